@@ -1,0 +1,1 @@
+"""Stores, file formats, and the models that turn images into a Problem."""

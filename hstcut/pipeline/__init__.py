@@ -1,0 +1,1 @@
+"""The task graph, broadcast, resume and clusters."""

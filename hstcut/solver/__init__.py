@@ -1,0 +1,1 @@
+"""Arrays in, labels out. Knows nothing of Dask, zarr, xarray or files."""
