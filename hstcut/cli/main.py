@@ -1,0 +1,76 @@
+"""The `hstcut` command: its table of verbs, and how errors become exit statuses."""
+
+import signal
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from types import FrameType
+from typing import Annotated
+
+import typer
+
+import hstcut
+from hstcut.pipeline.errors import RunError
+from hstcut.solver.errors import InputError
+
+# In workflow order. Module `hstcut.cli.VERB` has a function VERB, or a Typer `app` of sub-verbs.
+VERBS = ("demo", "generate", "ingest", "run", "status", "verify", "export", "report", "compare")
+REFUSED = 2
+SIGNALLED = 128
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"hstcut {hstcut.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Hierarchical graph cuts for whole corpora of semi-metric MRFs.
+
+    Exit status: 0 all done, 1 some instances failed or are wrong, 2 bad usage or input.
+    """
+
+
+for _verb in VERBS:
+    if find_spec(f"hstcut.cli.{_verb}") is None:
+        continue
+    _module = import_module(f"hstcut.cli.{_verb}")
+    if hasattr(_module, "app"):
+        app.add_typer(_module.app, name=_verb)
+    else:
+        app.command(_verb)(getattr(_module, _verb))
+
+
+def _stop(number: int, _frame: FrameType | None) -> None:
+    # Unwinding lets every command save or remove what it was writing, as after Ctrl-C.
+    raise SystemExit(SIGNALLED + number)
+
+
+def main() -> None:
+    """Run the command line; refusals print one message and exit with status 2."""
+    signal.signal(signal.SIGTERM, _stop)
+    # A shell starts background jobs with SIGINT ignored; `kill -INT` should still stop them.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        app(prog_name="hstcut")
+    except (InputError, RunError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(REFUSED)
+
+
+if __name__ == "__main__":
+    main()
