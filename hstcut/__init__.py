@@ -13,8 +13,18 @@ _HOMES = {
     "Mixture": "hstcut.solver.mixture",
     "Problem": "hstcut.solver.problem",
     "Result": "hstcut.solver.result",
+    "RunError": "hstcut.pipeline.errors",
     "Tree": "hstcut.solver.hst",
+    "compare": "hstcut.pipeline.compare",
+    "generate": "hstcut.datasets.synthetic",
+    "ingest_denoise": "hstcut.datasets.ingest.denoise",
+    "ingest_models": "hstcut.datasets.modelfiles.ingest",
+    "ingest_register": "hstcut.datasets.ingest.register",
+    "ingest_segment": "hstcut.datasets.ingest.segment",
+    "ingest_stereo": "hstcut.datasets.ingest.stereo",
     "learn_mixture": "hstcut.solver.mixture",
+    "open_results": "hstcut.datasets.results",
+    "run": "hstcut.pipeline.run",
     "solve": "hstcut.solver.steps",
 }
 _MODULES = {

@@ -1,0 +1,69 @@
+"""How kernels are compiled: without the GIL, for this CPU, and cached on disk."""
+
+import contextlib
+import hashlib
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls."""
+    return _cached(numba.njit(nogil=True, error_model="numpy")(function))
+
+
+def bare_kernel(function: Function) -> Function:
+    """Compile a hot function that Python calls and that allocates nothing.
+
+    Without its runtime, numba does not count references to each array at each inner call.
+    """
+    return _cached(numba.njit(nogil=True, error_model="numpy", _nrt=False)(function))
+
+
+def step(function: Function) -> Function:
+    """Compile one step of a kernel. It allocates nothing, and is inlined where it is called."""
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(Function, numba.njit(error_model="numpy", forceinline=True, **options)(function))
+
+
+def _cached(dispatcher: Any) -> Any:
+    # With no writable cache folder numba raises; each process then compiles for itself.
+    with contextlib.suppress(RuntimeError, AttributeError):
+        dispatcher.enable_caching()
+        # Numba stamps a cache entry with the kernel's own file, and would miss an edit to a step
+        # that the kernel calls in another one.
+        index = dispatcher._cache._cache_file
+        index._source_stamp = (index._source_stamp, _kernel_sources_digest())
+    return dispatcher
+
+
+@cache
+def _kernel_sources_digest() -> str:
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    compiled = (text for text in sources if b"@step" in text or b"@intrinsic" in text)
+    return hashlib.sha256(b"".join(compiled)).hexdigest()
+
+
+class _CompileNotice(event.Listener):
+    """Explains the one long pause of a first run."""
+
+    said = False
+
+    def on_start(self, happening: Any) -> None:
+        module = happening.data["dispatcher"].py_func.__module__ or ""
+        if not self.said and module.startswith("hstcut."):
+            self.said = True
+            print("hstcut: compiling kernels for this CPU (once; under a minute)", file=sys.stderr)
+
+    def on_end(self, happening: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

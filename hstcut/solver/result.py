@@ -1,0 +1,29 @@
+"""What a solve returns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A labeling, and how good it is known to be."""
+
+    labels: np.ndarray  # int32, in the problem's shape
+    energy: float
+    lower_bound: float  # no labeling has less energy; NaN where none was computed
+    seconds: float
+    component_energy: np.ndarray  # (tree,) of each tree's labeling, before they are fused
+
+    @property
+    def gap(self) -> float:
+        """(energy - lower_bound) / |energy|: 0 proves the labeling optimal."""
+        return float(relative_gap(self.energy, self.lower_bound))
+
+
+def relative_gap(energy: Any, bound: Any) -> Any:
+    """(energy - bound) / |energy|, of numbers or arrays; 0 where the two are equal."""
+    excess = np.subtract(energy, bound)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return excess / (np.abs(energy) + (excess == 0))

@@ -1,0 +1,92 @@
+"""Everything that decides a solve's result, besides the problem."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hstcut.solver import checks
+from hstcut.solver.errors import InputError
+from hstcut.solver.options import ENGINES, METHODS, PRESETS
+from hstcut.solver.presets import EFFORT, PLAIN_ITERATIONS, Effort
+from hstcut.solver.shapes import convex_steps
+
+if TYPE_CHECKING:
+    from hstcut.solver.mixture import Mixture
+
+_WHOLE_NUMBERS = {"seed": 0, "trees": 1, "iterations": 1}
+_REAL_NUMBERS = {"gap": 0, "time_limit": 0, "r": 1}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options of `solve`, checked. None stands for the preset's choice."""
+
+    method: str = "hst"
+    preset: str = "balanced"
+    seed: int = 0
+    trees: int | None = None
+    refine: bool | None = None
+    engine: str = "native"
+    gap: float | None = None
+    time_limit: float | None = None
+    r: float = 2.0
+    tree_distance: bool = False
+    iterations: int | None = None
+
+    def __post_init__(self) -> None:
+        checks.one_of("method", self.method, METHODS)
+        checks.one_of("preset", self.preset, PRESETS)
+        checks.one_of("engine", self.engine, ENGINES)
+        # NumPy scalars become plain numbers, which a store can record.
+        for name, least in _WHOLE_NUMBERS.items():
+            if (value := getattr(self, name)) is not None or name == "seed":
+                object.__setattr__(self, name, checks.whole_number(name, value, least))
+        for name, least in _REAL_NUMBERS.items():
+            if (value := getattr(self, name)) is not None or name == "r":
+                number = checks.real_number(name, value, least, strict=name == "r")
+                object.__setattr__(self, name, number)
+        for name in ("refine", "tree_distance"):
+            if (value := getattr(self, name)) is not None:
+                if not isinstance(value, int | np.bool_) or value not in (True, False):
+                    raise InputError(f"{name} is {value!r}: it must be True or False")
+                object.__setattr__(self, name, bool(value))
+        if self.gap is not None and not self.bounded:
+            what = "the paper preset" if self.method == "hst" else f"method {self.method}"
+            raise InputError(
+                f"gap needs a lower bound, and {what} computes none: drop gap, or use method trws "
+                "or the presets fast, balanced or best"
+            )
+
+    @property
+    def effort(self) -> Effort:
+        return EFFORT[self.preset]
+
+    @property
+    def components(self) -> int:
+        """How many trees are solved for each problem."""
+        return (self.trees or self.effort.trees) if self.method == "hst" else 0
+
+    @property
+    def message_iterations(self) -> int:
+        """The most forward and backward sweeps of messages; 0 where none are passed."""
+        if self.method in ("trws", "bp"):
+            return self.iterations or PLAIN_ITERATIONS
+        if self.method == "hst" and self.effort.iterations:
+            return self.iterations or self.effort.iterations
+        return 0
+
+    @property
+    def bounded(self) -> bool:
+        return self.message_iterations > 0 and self.method != "bp"
+
+    def check(self, distance: np.ndarray) -> None:
+        """Refuse a distance that the method cannot take."""
+        if self.method.startswith("range-"):
+            convex_steps(distance, self.method)
+
+    def learn(self, distance: np.ndarray) -> "Mixture":
+        # Imported here so that a process that only plans work need not load numba.
+        from hstcut.solver.mixture import learn_mixture
+
+        return learn_mixture(distance, self.components, self.r, self.seed)

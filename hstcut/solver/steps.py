@@ -1,0 +1,242 @@
+"""One problem in three steps: prepare, one component for each tree, and fuse.
+
+`solve` runs them in a loop and the pipeline as Dask tasks, so both give the same labels.
+"""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hstcut.solver import moves, ranges
+from hstcut.solver.bounding import Search, pass_messages
+from hstcut.solver.errors import InputError
+from hstcut.solver.hierarchy import solve_tree
+from hstcut.solver.hst import Tree
+from hstcut.solver.mixture import Mixture
+from hstcut.solver.model import LABEL, energy, energy_parts
+from hstcut.solver.moves import Engine, Limits, engine_for
+from hstcut.solver.presets import Effort
+from hstcut.solver.problem import Problem
+from hstcut.solver.refine import refine
+from hstcut.solver.region import Region, open_region, whole_region
+from hstcut.solver.result import Result, relative_gap
+from hstcut.solver.settings import Settings
+
+# Of a time limit, the shares by which the messages and then the trees must be done.
+MESSAGES_END, TREES_END = 0.6, 0.85
+_MESSAGES_ALONE = Effort(trees=0, iterations=0)
+_MOVES = {
+    "expansion": moves.expansion,
+    "swap": moves.swap,
+    "range-swap": ranges.range_swap,
+    "range-expansion": ranges.range_expansion,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """What the trees need of a problem, without the costs of its settled variables."""
+
+    settings: Settings
+    labels: np.ndarray  # the best so far, in the problem's shape
+    energy: float
+    lower_bound: float
+    seconds: float
+    region: Region | None = None  # None where nothing is left to do
+    outside: tuple[float, ...] = ()  # terms that sum to the energy beyond the region
+    # Seconds of the components that ran in this process, which share one time limit.
+    spent: list[float] = field(default_factory=list)
+
+    @property
+    def nbytes(self) -> int:
+        arrays = [self.labels]
+        if self.region:
+            *costs, graph = self.region.model
+            arrays += [*costs, *graph, self.region.nodes, *self.region.takers]
+        return sum({id(array): array.nbytes for array in arrays}.values())
+
+
+@dataclass(frozen=True, eq=False)
+class Component:
+    """One tree's labelings of the open region: the plain one, then the one that EM made of it."""
+
+    labelings: tuple[np.ndarray, ...]
+    energy: float  # of the whole problem, under the last labeling
+    seconds: float
+
+
+def prepare(problem: Problem, settings: Settings, init: ArrayLike | None = None) -> Prepared:
+    """Bound the problem and find its open region. Methods without trees finish here."""
+    started = time.perf_counter()
+    settings.check(problem.distance)
+    labels = _start(problem, init)
+    search = Search(problem, settings, labels, energy(problem._model, labels))
+    region = _search(search, started)
+    outside: tuple[float, ...] = ()
+    if region:
+        inside = energy_parts(region.model, search.labels[region.nodes])
+        outside = (*energy_parts(problem._model, search.labels), -inside[0], -inside[1])
+    labels, seconds = search.labels.reshape(problem.shape), time.perf_counter() - started
+    return Prepared(settings, labels, search.energy, search.bound, seconds, region, outside)
+
+
+def _start(problem: Problem, init: ArrayLike | None) -> np.ndarray:
+    """The caller's labeling, with each variable's cheapest label where it has no allowed one."""
+    if init is None:
+        return problem.unary.argmin(axis=1).astype(LABEL)
+    labels = problem._labeling("init", init)
+    forbidden = np.isinf(problem.unary[np.arange(len(labels)), labels])
+    labels[forbidden] = problem.unary[forbidden].argmin(axis=1)
+    return labels
+
+
+def _search(search: Search, started: float) -> Region | None:
+    settings, model = search.settings, search.problem._model
+    share = MESSAGES_END if settings.components else 1.0
+    limits = Limits(deadline=started + _allowance(settings, share))
+    if settings.method in _MOVES:
+        _MOVES[settings.method](engine_for(model, settings.engine), search.labels, limits)
+        search.energy = energy(model, search.labels)
+        return None
+    if not settings.message_iterations:
+        return whole_region(model)
+    if not settings.components:
+        pass_messages(search, _MESSAGES_ALONE, limits)
+        return None
+    if len(model.distance) <= 2:
+        # One swap between the only two labels is the exact minimum.
+        moves.swap(engine_for(model, settings.engine), search.labels, moves.UNLIMITED)
+        search.energy = search.bound = energy(model, search.labels)
+        return None
+    candidates = pass_messages(search, settings.effort, limits)
+    if candidates is None:
+        return None
+    region = open_region(model, search.labels, candidates, settings.effort.widen)
+    return region if len(region.nodes) else None
+
+
+def component(prepared: Prepared, mixture: Mixture, index: int) -> Component:
+    """Solve the open region bottom-up over the mixture's tree `index`."""
+    started = time.perf_counter()
+    settings, region = prepared.settings, prepared.region
+    if region is None:
+        return Component((), prepared.energy, 0.0)
+    left = _allowance(settings, TREES_END) - prepared.seconds - sum(prepared.spent)
+    limits = Limits(settings.effort.node_sweeps, started + left)
+    start = prepared.labels.ravel()[region.nodes]
+
+    def solved(tree: Tree) -> np.ndarray:
+        model = region.model
+        if settings.tree_distance:
+            model = model._replace(distance=tree.distance())
+        return solve_tree(engine_for(model, settings.engine), tree, region.takers, start, limits)
+
+    labelings = [solved(mixture.trees[index])]
+    if settings.refine and not limits.late():
+        rng = np.random.default_rng([settings.seed, index])
+        labelings.append(refine(region.model, labelings[0], solved, settings.r, rng))
+    reached = _whole_energy(prepared, region, labelings[-1])
+    seconds = time.perf_counter() - started
+    prepared.spent.append(seconds)
+    return Component(tuple(labelings), reached, seconds)
+
+
+def fuse(prepared: Prepared, components: Sequence[Component]) -> Result:
+    """Expansion over the components' labelings, from the best (section 5.2), then a polish."""
+    started = time.perf_counter()
+    settings, region = prepared.settings, prepared.region
+    labels, reached = prepared.labels.astype(np.int32, order="C"), prepared.energy
+    seconds = prepared.seconds + sum(part.seconds for part in components)
+    if region:
+        limits = Limits(deadline=started + _allowance(settings, 1.0) - seconds)
+        engine = engine_for(region.model, settings.engine)
+        best = prepared.labels.ravel()[region.nodes]
+        # The plain labelings go first and alone, so that refinement can only lower the result.
+        for stage in range(max((len(part.labelings) for part in components), default=0)):
+            offers = [part.labelings[stage] for part in components if stage < len(part.labelings)]
+            best = _fuse_labelings(engine, [best, *offers], limits)
+            if not _close_enough(prepared, _whole_energy(prepared, region, best)):
+                polish = replace(limits, sweeps=settings.effort.polish_sweeps)
+                moves.expansion(engine, best, polish, region.takers)
+        labels.ravel()[region.nodes] = best
+        reached = _whole_energy(prepared, region, best)
+    bound = float(np.minimum(prepared.lower_bound, reached))
+    energies = np.array([part.energy for part in components])
+    return Result(labels, reached, bound, seconds + time.perf_counter() - started, energies)
+
+
+def _fuse_labelings(engine: Engine, labelings: list[np.ndarray], limits: Limits) -> np.ndarray:
+    distinct = {labels.tobytes(): labels for labels in labelings}.values()
+    ranked = sorted(distinct, key=lambda labels: energy(engine.model, labels))
+    best = ranked[0].copy()
+    offers = [moves.whole(labels) for labels in ranked]
+    moves.descend(lambda k: engine.fuse(best, offers[k]), len(offers), limits, done=1)
+    return best
+
+
+def _whole_energy(prepared: Prepared, region: Region, labels: np.ndarray) -> float:
+    return math.fsum([*prepared.outside, *energy_parts(region.model, labels)])
+
+
+def _close_enough(prepared: Prepared, reached: float) -> bool:
+    asked = prepared.settings.gap
+    return asked is not None and bool(relative_gap(reached, prepared.lower_bound) <= asked)
+
+
+def _allowance(settings: Settings, share: float) -> float:
+    return math.inf if settings.time_limit is None else share * settings.time_limit
+
+
+def solve_with(problem: Problem, settings: Settings, init: ArrayLike | None = None) -> Result:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"problem is a {type(problem).__name__}: make one with Problem.grid or Problem.graph"
+        )
+    prepared = prepare(problem, settings, init)
+    if prepared.region is None:
+        return fuse(prepared, [Component((), prepared.energy, 0.0)] * settings.components)
+    started = time.perf_counter()
+    mixture = settings.learn(problem.distance)
+    prepared = replace(prepared, seconds=prepared.seconds + time.perf_counter() - started)
+    return fuse(prepared, [component(prepared, mixture, k) for k in range(settings.components)])
+
+
+def solve(
+    problem: Problem,
+    method: str = "hst",
+    preset: str = "balanced",
+    seed: int = 0,
+    *,
+    trees: int | None = None,
+    refine: bool | None = None,
+    init: ArrayLike | None = None,
+    engine: str = "native",
+    gap: float | None = None,
+    time_limit: float | None = None,
+    iterations: int | None = None,
+    r: float = 2.0,
+    tree_distance: bool = False,
+) -> Result:
+    """Find a labeling of low energy. The same arguments give the same labels.
+
+    method: hst, expansion, swap, trws, bp, range-swap or range-expansion.
+    preset: the effort of `hst`: fast, balanced or best, or paper for the published method alone.
+    seed: of the learned trees.
+    trees: how many, in place of the preset's number.
+    refine: improve each tree's labeling by hard EM.
+    init: a labeling to start from; the result is never worse.
+    engine: native, or pymaxflow for the plain twin of the fusion move.
+    gap: stop once (energy - lower_bound) / |energy| is at most this.
+    time_limit: stop after about this many seconds, with the best labeling so far.
+    iterations: the most iterations of TRW-S or BP.
+    r: the factor by which lengths shrink down each tree.
+    tree_distance: move by each tree's own distance (equation 2), not the true one.
+    """
+    settings = Settings(
+        method, preset, seed, trees, refine, engine, gap, time_limit, r, tree_distance, iterations
+    )
+    return solve_with(problem, settings, init)

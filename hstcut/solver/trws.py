@@ -1,0 +1,214 @@
+"""Sequential message passing: TRW-S (Kolmogorov, PAMI 2006) with its lower bound, and BP.
+
+Each edge keeps one float32 message, overwritten as the sweep passes. Costs are shifted to start at
+zero and scaled by the strongest edge. Every step is shrunk by more than its own rounding error, so
+the bound is true although it is computed in float32, and loses about a millionth of its value.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hstcut.solver.jit import bare_kernel, step
+from hstcut.solver.messages import Scratch, scratch_for, send
+from hstcut.solver.model import LABEL, Model
+from hstcut.solver.structure import Structure, aligned_zeros, structure_of
+from hstcut.solver.vectors import (
+    LANES,
+    at_most,
+    least,
+    load,
+    load_costs,
+    lowest_bit,
+    minimum,
+    splat,
+    store,
+)
+
+EPSILON = 2.0**-24
+# Covers the roundings of a weight, a distance, their product and the sums that form a message.
+SHRINK = 1 - 8 * EPSILON
+# Keep the scale and the weights inside float32. Lowering a weight keeps the bound true.
+LARGEST_SINGLE_SCALE = 2.0**100
+LARGEST_WEIGHT = 1e30
+
+
+class State(NamedTuple):
+    messages: np.ndarray  # (edge * label,), toward the end that the next sweep reaches first
+    belief: np.ndarray  # (width,) of the current node
+    floor: np.ndarray  # (node,) least unary cost
+    scale: float  # from energy to message units
+    weight_scale: float  # the same for a weight, times the largest distance
+    reweighted: bool  # False for BP
+
+
+class Reading(NamedTuple):
+    """What a sweep notes about each variable. An empty array asks for nothing."""
+
+    labels: np.ndarray  # (node,) the best label, given those already chosen
+    candidates: np.ndarray  # (node, width / 16) bits: labels with belief within `margin` of best
+    margin: float  # in message units
+
+
+NO_LABELS = np.empty(0, LABEL)
+NO_CANDIDATES = np.empty((0, 0), np.uint16)
+
+
+class MessagePassing:
+    """The messages of one problem, and the best bound that they have given."""
+
+    def __init__(
+        self,
+        model: Model,
+        floor: np.ndarray,
+        *,
+        reweighted: bool = True,
+        structure: Structure | None = None,
+    ) -> None:
+        self.model = model
+        self.structure = structure or structure_of(model.distance)
+        self.scratch = scratch_for(self.structure)
+        self.offset = self.bound = float(floor.sum())
+        longest = float(model.distance.max())
+        strongest = longest * float(model.graph.weight.max(initial=0))
+        scale = 1 / max(strongest, 1e-300) if strongest else 1.0
+        if len(model.single):
+            scale = float(
+                np.float32(np.clip(scale, 1 / LARGEST_SINGLE_SCALE, LARGEST_SINGLE_SCALE))
+            )
+        messages = aligned_zeros(len(model.graph.weight) * len(model.distance) + LANES)
+        belief = aligned_zeros(self.structure.width)
+        self.state = State(messages, belief, floor, scale, scale * longest * SHRINK, reweighted)
+        self.forward = True
+
+    def sweep(self) -> None:
+        """Pass over every node once, in the opposite direction to the last time."""
+        self._sweep(Reading(NO_LABELS, NO_CANDIDATES, 0.0))
+
+    def decode(self) -> np.ndarray:
+        """Sweep, and return a labeling."""
+        labels = np.zeros(len(self.state.floor), LABEL)
+        self._sweep(Reading(labels, NO_CANDIDATES, 0.0))
+        return labels
+
+    def decode_with_candidates(self, margin: float) -> tuple[np.ndarray, np.ndarray]:
+        """Sweep, and return a labeling and the labels within `margin` energy of each best."""
+        nodes = len(self.state.floor)
+        candidates = np.zeros((nodes, self.structure.width // LANES), np.uint16)
+        margin = min(margin * self.state.scale, LARGEST_WEIGHT)
+        reading = Reading(np.zeros(nodes, LABEL), candidates, margin)
+        self._sweep(reading)
+        return reading.labels, candidates
+
+    def _sweep(self, reading: Reading) -> None:
+        total = _sweep(self.model, self.structure, self.scratch, self.state, reading, self.forward)
+        self.forward = not self.forward
+        bound = self.offset + total / self.state.scale
+        self.bound = max(self.bound, bound) if self.state.reweighted else math.nan
+
+
+@bare_kernel
+def _sweep(
+    model: Model, s: Structure, scratch: Scratch, state: State, reading: Reading, forward: bool
+) -> float:
+    """Update every message once, and return the lower bound in message units."""
+    first, later, _, edge, _ = model.graph
+    nodes, bound = len(later), 0.0
+    for turn in range(nodes):
+        node = np.uint32(turn if forward else nodes - 1 - turn)
+        begin, middle, end = np.int64(first[node]), np.int64(later[node]), np.int64(first[node + 1])
+        ahead = (middle, end) if forward else (begin, middle)
+        behind = (begin, middle) if forward else (middle, end)
+        best = _believe(model, s, state, node, begin, end)
+        if len(reading.labels):
+            reading.labels[node] = _choose(model, s, scratch, state, reading, node, ahead, behind)
+        if len(reading.candidates):
+            limit = splat(best + reading.margin)
+            for block in range(0, s.width, LANES):
+                reading.candidates[node, block // LANES] = at_most(load(state.belief, block), limit)
+        # The belief is shared among the chains through the node; those that end here count it.
+        chains = max(middle - begin, end - middle, 1)
+        safety = 1 - (end - begin + 5) * EPSILON
+        share = max(safety, 0.0) / chains
+        bound += best * share * (chains - (ahead[1] - ahead[0]))
+        for arc in range(ahead[0], ahead[1]):
+            e = edge[np.uint32(arc)]
+            bound += _pass_on(model, s, scratch, state, e, share if state.reweighted else 1.0)
+    return bound
+
+
+@step
+def _costs(model: Model, state: State, node: int, block: int) -> float:
+    labels = len(model.distance)
+    at, floor = node * labels + block, state.floor[node]
+    if len(model.single):
+        return load_costs(model.single, at, labels - block, floor, state.scale)
+    return load_costs(model.double, at, labels - block, floor, state.scale)
+
+
+@step
+def _believe(model: Model, s: Structure, state: State, node: int, begin: int, end: int) -> float:
+    """Sum the node's costs and messages into `state.belief`, and return the least."""
+    best = splat(np.inf)
+    for block in range(0, s.width, LANES):
+        # Lanes past the last label read the next message, and stay +inf.
+        total = _costs(model, state, node, block)
+        for arc in range(begin, end):
+            total = total + load(
+                state.messages, model.graph.edge[np.uint32(arc)] * s.labels + block
+            )
+        store(state.belief, block, total)
+        best = minimum(best, total)
+    return least(best)
+
+
+@step
+def _pass_on(
+    model: Model, s: Structure, scratch: Scratch, state: State, edge: int, share: float
+) -> float:
+    """Replace the edge's incoming message by the outgoing one. Return the constant taken out."""
+    at, best = edge * s.labels, splat(np.inf)
+    for block in range(0, s.width, LANES):
+        source = load(state.belief, block) * splat(share) - load(state.messages, at + block)
+        store(scratch.source, s.width + block, source)
+        best = minimum(best, source)
+    constant = least(best)
+    for block in range(s.width, 2 * s.width, LANES):
+        store(
+            scratch.source, block, (load(scratch.source, block) - splat(constant)) * splat(SHRINK)
+        )
+    weight = np.float32(min(model.graph.weight[edge] * state.weight_scale, LARGEST_WEIGHT))
+    send(s, scratch, weight, state.messages, at)
+    return constant - abs(constant) * EPSILON
+
+
+@step
+def _choose(
+    model: Model,
+    s: Structure,
+    scratch: Scratch,
+    state: State,
+    reading: Reading,
+    node: int,
+    ahead: tuple[int, int],
+    behind: tuple[int, int],
+) -> int:
+    """The best label given the labels behind the node and the messages from ahead of it."""
+    _, _, neighbour, edge, weight = model.graph
+    best = splat(np.inf)
+    for block in range(0, s.width, LANES):
+        total = _costs(model, state, node, block)
+        for arc in range(ahead[0], ahead[1]):
+            total = total + load(state.messages, edge[arc] * s.labels + block)
+        for arc in range(behind[0], behind[1]):
+            w = splat(min(weight[edge[arc]] * state.weight_scale, LARGEST_WEIGHT))
+            total = total + w * load(s.rows, reading.labels[neighbour[arc]] * s.width + block)
+        store(scratch.source, s.width + block, total)
+        best = minimum(best, total)
+    limit = splat(least(best))
+    for block in range(0, s.width, LANES):
+        bits = at_most(load(scratch.source, s.width + block), limit)
+        if bits:
+            return block + lowest_bit(bits)
+    return 0

@@ -1,0 +1,196 @@
+"""Sixteen float32 lanes as one value in a kernel.
+
+LLVM maps the type onto whatever the CPU has: one AVX-512 register, two of AVX2, four of SSE or
+NEON. Nothing is fused or reordered, so every CPU computes the same bits. Arrays are addressed flat
+and unchecked; callers pad them.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 16
+_INT = ir.IntType(32)
+_FLOATS = ir.VectorType(ir.FloatType(), LANES)
+
+
+class _VectorType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("hstcut_vector")
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _FLOATS)
+
+
+_VECTOR = _VectorType()
+
+
+def _lanes(values: Any) -> Any:
+    return ir.Constant(ir.VectorType(_INT, LANES), list(values))
+
+
+def _broadcast(builder: Any, scalar: Any) -> Any:
+    empty = ir.Constant(ir.VectorType(scalar.type, LANES), ir.Undefined)
+    return builder.shuffle_vector(
+        builder.insert_element(empty, scalar, _INT(0)), empty, _lanes([0] * LANES)
+    )
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> tuple[Any, Any]:
+    data = context.make_array(kind)(context, builder, array).data
+    vector = ir.VectorType(context.get_data_type(kind.dtype), LANES)
+    return builder.bitcast(builder.gep(data, [offset]), vector.as_pointer()), vector
+
+
+def _first_lanes(builder: Any, count: Any) -> Any:
+    limit = _broadcast(builder, builder.trunc(count, _INT))
+    return builder.icmp_signed("<", _lanes(range(LANES)), limit)
+
+
+def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
+def _load_first(builder: Any, pointer: Any, vector: Any, count: Any) -> Any:
+    """`count` lanes, or all if it is more; the others are +inf. Masks are slow on some CPUs."""
+    name = f"llvm.masked.load.v{LANES}{vector.element.intrinsic_name}.p0"
+    with builder.if_else(builder.icmp_signed(">=", count, count.type(LANES))) as (full, part):
+        with full:
+            every, every_block = builder.load(pointer, typ=vector, align=4), builder.block
+        with part:
+            rest = ir.Constant(vector, [float("inf")] * LANES)
+            some = _call(
+                builder, name, vector, pointer, _INT(4), _first_lanes(builder, count), rest
+            )
+            some_block = builder.block
+    value = builder.phi(vector)
+    value.add_incoming(every, every_block)
+    value.add_incoming(some, some_block)
+    return value
+
+
+def _smaller(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
+@intrinsic
+def splat(typing: Any, value: Any) -> Any:
+    """The value, rounded to float32, in every lane."""
+    return _VECTOR(types.float32), lambda _, builder, __, args: _broadcast(builder, args[0])
+
+
+@intrinsic
+def load(typing: Any, array: Any, offset: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        pointer, vector = _address(context, builder, array, *args)
+        return builder.load(pointer, typ=vector, align=4)
+
+    return _VECTOR(array, types.int64), generate
+
+
+@intrinsic
+def store(typing: Any, array: Any, offset: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, array, *args[:2])[0], align=4)
+
+    return types.none(array, types.int64, _VECTOR), generate
+
+
+@intrinsic
+def load_costs(typing: Any, array: Any, offset: Any, count: Any, floor: Any, scale: Any) -> Any:
+    """(cost - floor) * scale in the array's own precision, then rounded; +inf past `count`."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        costs = _load_first(builder, *_address(context, builder, array, *args[:2]), args[2])
+        costs = builder.fsub(costs, _broadcast(builder, args[3]))
+        costs = builder.fmul(costs, _broadcast(builder, args[4]))
+        return costs if array.dtype == types.float32 else builder.fptrunc(costs, _FLOATS)
+
+    return _VECTOR(array, types.int64, types.int64, array.dtype, array.dtype), generate
+
+
+@intrinsic
+def store_first(typing: Any, array: Any, offset: Any, count: Any, value: Any) -> Any:
+    """Store `count` lanes, or all if it is more."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> None:
+        pointer = _address(context, builder, array, *args[:2])[0]
+        count, value = args[2:]
+        with builder.if_else(builder.icmp_signed(">=", count, count.type(LANES))) as (full, part):
+            with full:
+                builder.store(value, pointer, align=4)
+            with part:
+                name, mask = f"llvm.masked.store.v{LANES}f32.p0", _first_lanes(builder, count)
+                _call(builder, name, ir.VoidType(), value, pointer, _INT(4), mask)
+
+    return types.none(array, types.int64, types.int64, _VECTOR), generate
+
+
+@intrinsic
+def minimum(typing: Any, a: Any, b: Any) -> Any:
+    return _VECTOR(_VECTOR, _VECTOR), lambda _, builder, __, args: _smaller(builder, *args)
+
+
+@intrinsic
+def least(typing: Any, vector: Any) -> Any:
+    """The smallest lane."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        value = args[0]
+        for shift in (8, 4, 2, 1):
+            order = _lanes(lane ^ shift for lane in range(LANES))
+            value = _smaller(builder, value, builder.shuffle_vector(value, value, order))
+        return builder.extract_element(value, _INT(0))
+
+    return types.float32(_VECTOR), generate
+
+
+@intrinsic
+def at_most(typing: Any, a: Any, b: Any) -> Any:
+    """An integer with bit k set where lane k of `a` is at most that of `b`."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<=", *args), ir.IntType(LANES))
+        return builder.zext(bits, ir.IntType(64))
+
+    return types.int64(_VECTOR, _VECTOR), generate
+
+
+@intrinsic
+def lowest_bit(typing: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return builder.cttz(args[0], ir.IntType(1)(0))
+
+    return types.int64(types.int64), generate
+
+
+@intrinsic
+def highest_bit(typing: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return builder.sub(args[0].type(63), builder.ctlz(args[0], ir.IntType(1)(0)))
+
+    return types.int64(types.int64), generate
+
+
+def _define_operator(symbol: Callable[..., Any], instruction: str) -> None:
+    @type_callable(symbol)
+    def typed(typing: Any) -> Any:
+        return lambda a, b: _VECTOR if a == b == _VECTOR else None
+
+    @lower_builtin(symbol, _VectorType, _VectorType)
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return getattr(builder, instruction)(*args)
+
+
+_define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")
