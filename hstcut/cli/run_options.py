@@ -1,0 +1,60 @@
+"""The flags of every command that solves on a cluster."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from hstcut.pipeline.cluster_options import DASHBOARD, NO_DASHBOARD, QUEUES
+from hstcut.solver.options import ENGINES, METHODS, PRESETS
+
+
+def _solver(text: str, *names: str, **more: Any) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel="Solver", **more)
+
+
+def _cluster(text: str, *names: str, **more: Any) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel="Cluster", **more)
+
+
+Preset = Annotated[str, _solver(f"Effort: {', '.join(PRESETS)}.")]
+Method = Annotated[str, _solver(f"{', '.join(METHODS)}.")]
+Seed = Annotated[int, _solver("The same seed gives the same labels on any cluster.")]
+Trees = Annotated[int | None, _solver("Trees in the mixture, in place of the preset's.")]
+Refine = Annotated[bool | None, _solver("Hard-EM refinement.", "--refine/--no-refine")]
+Engine = Annotated[str, _solver(f"The max-flow code: {', '.join(ENGINES)}.")]
+Gap = Annotated[float | None, _solver("Stop an instance at this certified gap; 0.01 is 1%.")]
+TimeLimit = Annotated[float | None, _solver("Stop an instance after this many seconds.")]
+Ratio = Annotated[float, _solver("The r of the r-HSTs.", "--r")]
+TreeDistance = Annotated[
+    bool, _solver("Cut with each tree's distance, not the true one.", "--tree-distance")
+]
+Iterations = Annotated[int | None, _solver("Message passes, in place of the preset's.")]
+
+Workers = Annotated[
+    int | None,
+    _cluster("Workers to start here (default: one for each core), or at most in a queue."),
+]
+Scheduler = Annotated[
+    str | None, _cluster("Join the cluster at this address or scheduler file.", metavar="ADDRESS")
+]
+ClusterKind = Annotated[
+    str | None,
+    _cluster(f"Get workers from a queue: {', '.join(QUEUES)}.", "--cluster", metavar="KIND"),
+]
+MemoryLimit = Annotated[str | None, _cluster("What one worker may use, as in 4GB.", metavar="SIZE")]
+Dashboard = Annotated[
+    str | None,
+    _cluster(f"HOST:PORT of the dashboard (default {DASHBOARD}), or {NO_DASHBOARD}."),
+]
+TlsCaFile = Annotated[Path | None, _cluster("The certificate authority of a TLS cluster.")]
+TlsCert = Annotated[Path | None, _cluster("This client's certificate.")]
+TlsKey = Annotated[Path | None, _cluster("Its private key, unless that is in the same file.")]
+Wait = Annotated[
+    float | None,
+    _cluster("Give up after this long without a worker (default: never).", metavar="SECONDS"),
+]
+
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Discard existing results first.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
+Results = Annotated[str, typer.Argument(help="The results store: a path or a URL.")]

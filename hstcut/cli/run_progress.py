@@ -1,0 +1,74 @@
+"""A run's progress for a person: a bar on a terminal, plain lines in a log."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from hstcut.pipeline.errors import RunError
+from hstcut.pipeline.progress import Lines, Progress, Tally
+
+RESUME = "Finished instances are saved. To resume, run the same command again"
+
+
+class _Bar:
+    def __init__(self) -> None:
+        from rich import progress
+        from rich.console import Console
+
+        self.bar = progress.Progress(
+            progress.BarColumn(),
+            progress.MofNCompleteColumn(),
+            progress.TimeElapsedColumn(),
+            progress.TextColumn("{task.description}"),
+            console=Console(stderr=True),
+            refresh_per_second=2,
+            transient=True,
+            redirect_stdout=False,
+        )
+        self._task: Any = None
+
+    def notice(self, message: str) -> None:
+        self.bar.console.print(message, markup=False, highlight=False, soft_wrap=True, emoji=False)
+
+    def update(self, tally: Tally) -> None:
+        if self._task is None:
+            self._task = self.bar.add_task("")
+            self.bar.start()
+        finished = tally.done + tally.failed
+        text = tally.time_left + (f", [red]{tally.failed} failed" if tally.failed else "")
+        self.bar.update(self._task, total=tally.total, completed=finished, description=text)
+        if finished == tally.total:
+            self.bar.stop()
+            self.bar.remove_task(self._task)
+            self._task = None
+
+
+@contextmanager
+def watching() -> Iterator[Progress]:
+    """Show progress on standard error."""
+    if not sys.stderr.isatty():
+        yield Lines()
+        return
+    shown = _Bar()
+    try:
+        yield shown
+    finally:
+        shown.bar.stop()
+
+
+@contextmanager
+def display() -> Iterator[Progress]:
+    """Show a run's progress. One that is cut short says how to resume."""
+    try:
+        with watching() as progress:
+            yield progress
+    except (KeyboardInterrupt, SystemExit):
+        print(f"Stopped. {_resume()}", file=sys.stderr)
+        raise
+    except RunError as error:
+        raise RunError(f"{error}\n{_resume()}") from error
+
+
+def _resume() -> str:
+    return f"{RESUME}{' without --overwrite' if '--overwrite' in sys.argv else ''}."

@@ -1,0 +1,71 @@
+"""Where a run's work is done."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+from hstcut.solver.errors import InputError
+
+QUEUES = ("slurm", "pbs", "sge", "lsf")
+DASHBOARD = "127.0.0.1:8787"
+NO_DASHBOARD = "none"
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClusterOptions:
+    """With nothing set, a cluster starts on this machine. `hstcut.run` documents each field."""
+
+    workers: int | None = None
+    scheduler: str | Path | None = None
+    cluster: str | None = None
+    memory_limit: str | int | None = None
+    dashboard: str | None = None
+    tls_ca_file: str | Path | None = None
+    tls_cert: str | Path | None = None
+    tls_key: str | Path | None = None
+    wait: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and (self.workers != int(self.workers) or self.workers < 1):
+            raise InputError(f"workers is {self.workers}: give a whole number, 1 or more")
+        if self.cluster not in (None, *QUEUES):
+            raise InputError(f"cluster is {self.cluster!r}: choose from {', '.join(QUEUES)}")
+        if self.scheduler is not None and (self.cluster or self.workers):
+            raise InputError(
+                "--scheduler joins a cluster that has its own workers: "
+                "leave out --workers and --cluster"
+            )
+        if self.wait is not None and not self.wait >= 0:
+            raise InputError(f"wait is {self.wait}: give a number of seconds, 0 or more")
+        self._check_tls()
+        self.worker_bytes()
+
+    def _check_tls(self) -> None:
+        files = {
+            "--tls-ca-file": self.tls_ca_file,
+            "--tls-cert": self.tls_cert,
+            "--tls-key": self.tls_key,
+        }
+        if not any(files.values()):
+            return
+        if self.scheduler is None and self.cluster is None:
+            raise InputError("TLS settings need --scheduler or --cluster")
+        if not (self.tls_ca_file and self.tls_cert):
+            raise InputError("TLS needs both --tls-ca-file and --tls-cert")
+        for flag, path in files.items():
+            if path is not None and not Path(path).is_file():
+                raise InputError(f"{flag} {path}: no such file")
+
+    def worker_bytes(self) -> float:
+        """The stated memory limit of one worker; infinite if none was stated."""
+        if self.memory_limit is None:
+            return math.inf
+        from dask.utils import parse_bytes
+
+        try:
+            limit = parse_bytes(self.memory_limit)
+        except ValueError:
+            limit = 0
+        if limit <= 0:
+            raise InputError(f"memory limit {self.memory_limit!r} is not a size such as 4GB")
+        return limit

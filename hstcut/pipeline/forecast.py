@@ -1,0 +1,59 @@
+"""What a run would do, for `--dry-run`."""
+
+from dataclasses import dataclass
+
+from hstcut.datasets.location import Location
+from hstcut.datasets.results import DONE
+from hstcut.datasets.results_layout import NO_MIXTURE
+from hstcut.pipeline.cluster import Cluster
+from hstcut.pipeline.session import Session
+from hstcut.solver.settings import Settings
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Memory is in bytes, for one worker. `workers` is None unless they would be local."""
+
+    instances: int
+    done: int
+    to_solve: int
+    tasks: dict[str, int]
+    mixtures: int
+    memory: int
+    memory_limit: float
+    workers: int | None
+    refused: list[tuple[str, str]]
+    job_script: str | None
+
+
+def forecast(
+    store: Location, output: Location, settings: Settings, cluster: Cluster, *, overwrite: bool
+) -> Forecast:
+    """Makes every check that a run makes first, but writes nothing and starts no worker."""
+    plan = Session(store, output, settings, overwrite).plan(cluster)
+    count, mixtures = len(plan.needs), plan.mixtures
+    slots = set(mixtures.slots[list(plan.needs)].tolist()) - {NO_MIXTURE}
+    workers = script = None
+    if cluster.is_local:
+        workers = cluster.local_workers(plan.largest, plan.parallel_tasks)[1] if count else 0
+    if cluster.options.cluster:
+        from hstcut.pipeline.jobqueue import job_script
+
+        script = job_script(cluster.options)
+    return Forecast(
+        instances=len(plan.status),
+        done=int((plan.status == DONE).sum()),
+        to_solve=count,
+        tasks={
+            "prepare": count,
+            "component": count * settings.components,
+            "fuse": count,
+            "mixture": len(mixtures.shared),
+        },
+        mixtures=sum(not mixtures.stored[slot] for slot in slots),
+        memory=plan.largest if count else 0,
+        memory_limit=cluster.worker_memory(),
+        workers=workers,
+        refused=[(plan.corpus.names[index], cause) for index, cause in plan.refused.items()],
+        job_script=script,
+    )

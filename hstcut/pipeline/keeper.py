@@ -1,0 +1,112 @@
+"""The process that keeps a local cluster's workers alive: `python -m hstcut.pipeline.keeper`.
+
+It stands in for Dask's nannies. Imports and kernels are loaded once and the workers forked from
+it, so they start and restart at once, and the user's script is never imported a second time.
+It reads one line, `ADDRESS COUNT`, and ends with all its workers when standard input closes,
+which the kernel sees to even if the driver is killed.
+"""
+
+import asyncio
+import gc
+import logging
+import multiprocessing
+import os
+import queue
+import sys
+import threading
+import time
+from multiprocessing.connection import wait
+from multiprocessing.process import BaseProcess
+
+RESTART_PAUSE = 0.1
+CANNOT_START = 71
+LEAN_WORKER = {
+    # Each of these wakes a thread that takes the GIL from the solver's Python glue.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.tick.limit": "1h",
+    "distributed.admin.system-monitor.interval": "2s",
+    "distributed.admin.system-monitor.disk": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.diagnostics.nvml": False,
+    "distributed.worker.http.routes": [],
+}
+
+
+def _follow_driver(lines: "queue.Queue[bytes]") -> None:
+    """Pass on what the driver writes, and end this process once the driver is gone."""
+
+    def follow() -> None:
+        while line := os.read(0, 4096):
+            lines.put(line)
+        os._exit(0)
+
+    threading.Thread(target=follow, daemon=True).start()
+
+
+def _load() -> None:
+    import dask
+
+    dask.config.set(LEAN_WORKER)
+    from distributed.versions import get_versions
+
+    import hstcut.datasets.corpus
+    import hstcut.pipeline.tasks
+    import hstcut.solver.steps  # noqa: F401
+    from hstcut.solver.warmup import compile_kernels
+
+    # Every worker reports its packages' versions, which imports them.
+    get_versions()
+    compile_kernels()
+    # Failures reach the driver with their cause; Dask's own account of them is noise.
+    logging.disable(logging.CRITICAL)
+
+
+def _work(scheduler: str) -> None:
+    from distributed import Security, Worker
+
+    async def serve() -> None:
+        try:
+            worker = await Worker(
+                scheduler,
+                nthreads=1,
+                host="127.0.0.1",
+                dashboard=False,
+                dashboard_address="127.0.0.1:0",
+                security=Security(require_encryption=False),
+                # The driver budgets memory before it submits anything.
+                memory_limit=0,
+            )
+        except Exception as error:
+            print(f"a worker cannot start: {error.__cause__ or error}", file=sys.stderr)
+            os._exit(CANNOT_START)
+        await worker.finished()
+
+    _follow_driver(queue.Queue())
+    asyncio.run(serve())
+    os._exit(0)
+
+
+def main() -> None:
+    lines: queue.Queue[bytes] = queue.Queue()
+    _follow_driver(lines)
+    gc.disable()
+    _load()
+    gc.freeze()
+    gc.enable()
+    scheduler, count = lines.get().decode().split()
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    workers: list[BaseProcess] = []
+    while True:
+        workers = [worker for worker in workers if worker.is_alive()]
+        while len(workers) < int(count):
+            workers.append(context.Process(target=_work, args=(scheduler,)))  # type: ignore[attr-defined]
+            workers[-1].start()
+        wait([worker.sentinel for worker in workers])
+        time.sleep(RESTART_PAUSE)
+        if any(worker.exitcode == CANNOT_START for worker in workers):
+            os._exit(CANNOT_START)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,72 @@
+"""What a run tells whoever is watching."""
+
+import sys
+import time
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Protocol
+
+LINE_SECONDS = 5.0
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Counts of instances that are safely stored, earlier runs' included."""
+
+    total: int
+    done: int
+    failed: int
+    seconds_left: float | None
+
+    @property
+    def time_left(self) -> str:
+        if self.seconds_left is None:
+            return "time remaining unknown"
+        return f"{timedelta(seconds=round(self.seconds_left))} remaining"
+
+
+class Pace:
+    """Estimates the time remaining from the mean rate since it was made."""
+
+    def __init__(self) -> None:
+        self._started = time.monotonic()
+
+    def seconds_left(self, finished: int, left: int) -> float | None:
+        return (time.monotonic() - self._started) * left / finished if finished else None
+
+
+class Progress(Protocol):
+    def notice(self, message: str) -> None:
+        """Show one line."""
+
+    def update(self, tally: Tally) -> None:
+        """Show how far the run has come."""
+
+
+class Silent:
+    """Says nothing."""
+
+    def notice(self, message: str) -> None:
+        pass
+
+    def update(self, tally: Tally) -> None:
+        pass
+
+
+class Lines:
+    """Plain lines on standard error, few enough for a batch job's log."""
+
+    def __init__(self) -> None:
+        self._due = 0.0
+
+    def notice(self, message: str) -> None:
+        print(message, file=sys.stderr, flush=True)
+
+    def update(self, tally: Tally) -> None:
+        finished = tally.done + tally.failed == tally.total
+        if not finished and (tally.seconds_left is None or time.monotonic() < self._due):
+            return
+        self._due = 0.0 if finished else time.monotonic() + LINE_SECONDS
+        failed = f", {tally.failed} failed" if tally.failed else ""
+        left = "" if finished else f", {tally.time_left}"
+        self.notice(f"{tally.done}/{tally.total} done{failed}{left}")

@@ -1,0 +1,93 @@
+"""One run from start to end: claim the results, compare, plan, publish, execute."""
+
+from __future__ import annotations
+
+from contextlib import ExitStack
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hstcut.datasets import results_layout
+from hstcut.datasets.corpus import open_corpus
+from hstcut.datasets.location import Location, absolute
+from hstcut.datasets.results import DATASET_COPY, DONE, Results, input_attributes, read_root
+from hstcut.datasets.results_claim import Claim, check_claimable
+from hstcut.datasets.staging import Stage
+from hstcut.pipeline.cluster import Cluster
+from hstcut.pipeline.errors import writing
+from hstcut.pipeline.plan import Plan, make_plan
+from hstcut.pipeline.progress import Progress
+from hstcut.pipeline.resume import current_status, identity
+from hstcut.solver.settings import Settings
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Session:
+    def __init__(
+        self, dataset: Location | xr.Dataset, output: Location, settings: Settings, overwrite: bool
+    ) -> None:
+        self._dataset, self._settings, self._overwrite = dataset, settings, overwrite
+        self._corpus = open_corpus(dataset)
+        self._output = absolute(output)
+        self._copy = f"{self._output}/{DATASET_COPY}"
+        self._source = self._corpus.location or self._copy
+        check_claimable(self._output)
+
+    def plan(self, cluster: Cluster) -> Plan:
+        """What `run` would do. Writes nothing and starts nothing."""
+        old, status = self._compare()
+        return make_plan(self._corpus, self._settings, status, old, cluster.worker_memory())
+
+    def run(self, cluster: Cluster, progress: Progress) -> None:
+        with ExitStack() as stack:
+            with writing(self._output):
+                claim = stack.enter_context(Claim(self._output, progress.notice))
+            old, status = self._compare()
+            left = int((status != DONE).sum())
+            if not left:
+                progress.notice(f"Nothing to do: all {len(status)} instances are done")
+                assert old is not None
+                if self._corpus.location not in (None, old.attrs["input"]):
+                    self._publish(make_plan(self._corpus, self._settings, status, old, np.inf))
+                return
+            cluster.warm_up()
+            plan = make_plan(self._corpus, self._settings, status, old, cluster.worker_memory())
+            earlier = f" ({len(status) - left} done earlier)" if left < len(status) else ""
+            progress.notice(f"Solving {left} of {len(status)} instances{earlier}")
+            # Old results are discarded only once nothing else can refuse the run.
+            cluster.connect(plan.largest, plan.parallel_tasks, progress)
+            self._publish(plan)
+            # Dask and numba take a second to import, which a run with nothing to do is spared.
+            from hstcut.pipeline.execute import execute
+
+            execute(plan, self._source, claim, cluster, progress)
+
+    def _compare(self) -> tuple[Results | None, np.ndarray]:
+        resumed = not self._overwrite and read_root(self._output)
+        old = Results(self._output) if resumed else None
+        self._fingerprints = self._corpus.fingerprints()
+        return old, current_status(old, self._corpus, self._fingerprints, self._settings)
+
+    def _publish(self, plan: Plan) -> None:
+        corpus, mixtures = self._corpus, plan.mixtures
+        layout = results_layout.variables(corpus, self._settings.components, len(mixtures.keys))
+        attrs = identity(corpus, self._settings) | input_attributes(self._source, self._output)
+        columns = {
+            "instance": np.array(corpus.names, np.dtypes.StringDType()),
+            "fingerprint": self._fingerprints,
+            "status": plan.status,
+            "mixture_key": mixtures.keys,
+            "mixture_index": mixtures.slots,
+        }
+        with writing(self._output):
+            if self._overwrite:
+                results_layout.remove(self._output)
+                if self._source != self._copy:
+                    Stage(self._output).remove(DATASET_COPY)
+            if corpus.location is None:
+                from hstcut.datasets.results_dataset import copy_dataset
+
+                copy_dataset(self._dataset, corpus, self._output)  # type: ignore[arg-type]
+            results_layout.publish(self._output, layout, attrs, columns)

@@ -1,0 +1,193 @@
+"""Checking results against their input, trusting nothing that the run wrote down."""
+
+import math
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hstcut.datasets.corpus import Corpus, open_corpus
+from hstcut.datasets.location import Location, filesystem
+from hstcut.datasets.results import DONE, FAILED, PENDING, Results, input_location
+from hstcut.datasets.results_claim import Claim
+from hstcut.datasets.results_mixtures import stored_mixtures
+from hstcut.datasets.results_writer import fail, write_rows
+from hstcut.datasets.staging import Stage
+from hstcut.pipeline.cluster import Cluster, ClusterOptions
+from hstcut.pipeline.errors import writing
+from hstcut.pipeline.memory import estimate
+from hstcut.pipeline.progress import Pace, Progress, Tally
+from hstcut.solver.errors import InputError
+from hstcut.solver.settings import Settings
+
+TOLERANCE = 1e-9  # relative; sums in another order differ by less
+BATCH = 64
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`wrong` names instances, and `damaged` chunks that instances share, each with the cause."""
+
+    instances: int
+    checked: int
+    failed: int
+    pending: int
+    wrong: list[tuple[str, str]]
+    damaged: dict[str, str]
+
+
+def verify(
+    location: Location,
+    progress: Progress,
+    *,
+    source: Location | None = None,
+    workers: int | None = None,
+    reset: bool = False,
+) -> Verdict:
+    """Recompute the energy of every finished instance, and compare every stored chunk.
+
+    `source` is the input, if it has moved. `reset` marks wrong instances failed and removes
+    corrupt chunks, so that the next run solves them again.
+    """
+    results = Results(location, writable=reset)
+    corpus = _open_input(results, source)
+    with ExitStack() as stack:
+        if reset:
+            with writing(results.location):
+                stack.enter_context(Claim(results.location, progress.notice))
+        damaged: dict[str, str] = {}
+        # Status first: during a run, what it calls done is complete in the others.
+        shared = sorted(set(results.dims) - set(results.pictures), key=lambda n: n != "status")
+        tables = {name: _read_table(results, name, damaged) for name in shared}
+        audit = _Audit(results, corpus, tables)
+        done = np.flatnonzero(tables["status"] == DONE).tolist()
+        wrong = dict(audit.faults(done, workers, progress))
+        if reset:
+            with writing(results.location):
+                _reset(results, audit, wrong, damaged)
+        elif not damaged:
+            damaged |= _lost_mixtures(results, tables["mixture_index"][done])
+    return Verdict(
+        instances=len(results),
+        checked=len(done),
+        failed=int((tables["status"] == FAILED).sum()),
+        pending=int((tables["status"] == PENDING).sum()),
+        wrong=[(corpus.names[index], cause) for index, cause in wrong.items()],
+        damaged=damaged,
+    )
+
+
+def _open_input(results: Results, source: Location | None) -> Corpus:
+    try:
+        corpus = open_corpus(source or input_location(results.location))
+    except InputError as error:
+        hint = "" if source else ". If the input has moved, name it with --input"
+        raise InputError(f"cannot open the input of {results.location}: {error}{hint}") from error
+    if len(corpus) < len(results):
+        raise InputError(
+            f"{corpus.location} has {len(corpus)} instances but {results.location} has "
+            f"{len(results)}: name the right input with --input"
+        )
+    return corpus
+
+
+def _read_table(results: Results, name: str, damaged: dict[str, str]) -> np.ndarray:
+    """A variable with the fill value in place of any chunk that is noted in `damaged`."""
+    array = results[name]
+    fs, root = filesystem(results.location)
+    kept = results.dims[name][0] == "instance"  # mixtures are only tried, to keep memory flat
+    values = np.full(array.shape if kept else 0, array.fill_value, array.dtype)
+    for number, start in enumerate(range(0, array.shape[0], array.chunks[0])):
+        key, rows = f"{name}/c/{number}", slice(start, start + array.chunks[0])
+        try:
+            block = results.read(name, rows)
+        except InputError:
+            damaged[key] = "corrupt"
+            continue
+        if kept:
+            values[rows] = block
+        if name in ("status", "instance") and not fs.exists(f"{root}/{key}"):
+            damaged[key] = "missing"
+    return values
+
+
+def _lost_mixtures(results: Results, slots: np.ndarray) -> dict[str, str]:
+    if not results["component_energy"].shape[1]:
+        return {}
+    used = np.unique(slots)
+    lost = int((used < 0).sum() + (~stored_mixtures(results)[used[used >= 0]]).sum())
+    return {"mixtures": f"{lost} missing; the labels are unaffected"} if lost else {}
+
+
+class _Audit:
+    def __init__(self, results: Results, corpus: Corpus, tables: dict[str, np.ndarray]) -> None:
+        self.results, self.corpus, self.tables = results, corpus, tables
+        self.fingerprints = corpus.fingerprints()
+
+    def faults(
+        self, done: list[int], workers: int | None, progress: Progress
+    ) -> Iterator[tuple[int, str]]:
+        needs = estimate(self.corpus, Settings(), done)
+        if not needs:
+            return
+        machine = Cluster(ClusterOptions(workers=workers))
+        _, threads = machine.local_workers(max(needs.values()).alone, len(done))
+        pool, wrong, pace = ThreadPoolExecutor(threads), 0, Pace()
+        try:
+            for start in range(0, len(done), BATCH):
+                batch = done[start : start + BATCH]
+                causes = zip(batch, pool.map(self._fault, batch), strict=True)
+                for seen, (index, cause) in enumerate(causes, start + 1):
+                    if cause is not None:
+                        wrong += 1
+                        yield index, cause
+                    left = pace.seconds_left(seen, len(done) - seen)
+                    progress.update(Tally(len(done), seen - wrong, wrong, left))
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def _fault(self, index: int) -> str | None:
+        """What is wrong with a finished instance, if anything."""
+        answer: dict[str, Any] = {}
+        for name in self.results.answers:
+            try:
+                table = self.tables.get(name)
+                answer[name] = self.results.read(name, index) if table is None else table[index]
+            except InputError:
+                return f"its chunk of {name} is corrupt"
+        if self.tables["fingerprint"][index] != self.fingerprints[index]:
+            return "its input is not the one that was solved (the fingerprint differs)"
+        try:
+            problem = self.corpus.problem(index)
+        except InputError as error:
+            return f"its input cannot be read: {error}"
+        labels = answer["labels"][tuple(map(slice, problem.shape))]
+        if (labels == -1).all():
+            return "its chunk of labels is missing"
+        if labels.min() < 0 or labels.max() >= len(problem.distance):
+            return "some of its labels are missing or out of range"
+        offset = self.corpus.offset(index)
+        energy = problem.energy(labels) + offset
+        slack = TOLERANCE * (abs(energy) + abs(offset))
+        if not math.isclose(energy, answer["energy"], rel_tol=TOLERANCE, abs_tol=slack):
+            return f"its labels have energy {energy:.12g}, but {answer['energy']:.12g} is stored"
+        if answer["lower_bound"] > energy + slack:
+            return f"its lower bound {answer['lower_bound']:.12g} is above its energy {energy:.12g}"
+        if self.results.checksum(answer) != self.tables["checksum"][index]:
+            names = ", ".join(sorted(set(answer) - {"energy"}))
+            return f"its checksum differs: one of {names} was changed or lost"
+        return None
+
+
+def _reset(results: Results, audit: _Audit, wrong: dict[int, str], damaged: dict[str, str]) -> None:
+    stage = Stage(results.location)
+    for key in damaged:
+        stage.remove(key)
+    results["status"][:] = audit.tables["status"]
+    unnamed = np.flatnonzero(audit.tables["instance"] == "").tolist()
+    if unnamed:
+        write_rows(results["instance"], unnamed, [audit.corpus.names[i] for i in unnamed])
+    fail(results, {index: f"verify found that {cause}" for index, cause in wrong.items()})
