@@ -28,6 +28,7 @@ _HOMES = {
     "solve": "hstcut.solver.steps",
 }
 _MODULES = {
+    "compat": "hstcut.compat",
     "distances": "hstcut.solver.distances",
 }
 __all__ = sorted([*_HOMES, *_MODULES])

@@ -1,0 +1,133 @@
+import itertools
+import pickle
+import re
+
+import numpy as np
+import pytest
+
+import hstcut
+from hstcut import InputError, Problem, distances
+from tests.solver.problems import random_graph
+
+UNARY, POTTS = np.ones((3, 4, 2)), distances.potts(2)
+
+
+def with_entry(array, index, value):
+    array = np.array(array, float)
+    array[index] = value
+    return array
+
+
+def test_graph_energy_counts_every_edge_as_given():
+    arrays = random_graph(0, "semi-metric", edges=30)
+    labels = np.random.default_rng(0).integers(4, size=6)
+    assert arrays.problem().energy(labels) == pytest.approx(arrays.energies(labels))
+
+
+@pytest.mark.parametrize(
+    ("shape", "offsets"),
+    [
+        ((3, 4), [(1, 0), (0, 1)]),
+        ((3, 4), [(1, 0), (0, 1), (1, 1), (1, -1)]),
+        ((1, 5), [(1, 0), (0, 1), (1, 1), (1, -1)]),
+        ((2, 3, 4), [(1, 0, 0), (0, 1, 0), (0, 0, 1)]),
+    ],
+)
+def test_grid_energy_matches_a_loop_over_neighbours(shape, offsets):
+    rng = np.random.default_rng(1)
+    unary, labels = rng.random((*shape, 3)), rng.integers(3, size=shape)
+    weights = tuple(rng.random(np.subtract(shape, np.abs(offset))) for offset in offsets)
+    distance = distances.truncated_quadratic(3)
+    expected = 0.0
+    for here in itertools.product(*map(range, shape)):
+        expected += unary[here][labels[here]]
+        for offset, weight in zip(offsets, weights, strict=True):
+            there = np.add(here, offset)
+            if (there >= 0).all() and (there < shape).all():
+                corner = tuple(np.minimum(here, there))
+                expected += weight[corner] * distance[labels[here], labels[tuple(there)]]
+    problem = Problem.grid(unary, distance, weights)
+    assert problem.energy(labels) == pytest.approx(expected)
+    assert hstcut.solve(problem).labels.shape == shape
+
+
+def test_eight_connectivity_with_one_weight_adds_both_diagonals():
+    assert len(Problem.grid(UNARY, POTTS, 2.0, connectivity=8).edges) == 17 + 12
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (
+            lambda: Problem.grid(with_entry(UNARY, (1, 2, 1), np.nan), POTTS),
+            "unary[1, 2, 1] is NaN",
+        ),
+        (lambda: Problem.grid(with_entry(UNARY, (0, 3, 0), -np.inf), POTTS), "[0, 3, 0] is -inf"),
+        (lambda: Problem.grid(with_entry(UNARY, (2, 1), np.inf), POTTS), "unary[2, 1] is +inf for"),
+        (lambda: Problem.grid(with_entry(UNARY, (2, 1, 0), -1e308), POTTS), "would overflow"),
+        (lambda: Problem.grid(UNARY[0], POTTS), "unary has shape (4, 2)"),
+        (lambda: Problem.grid(UNARY[:0], POTTS), "unary has shape (0, 4, 2)"),
+        (lambda: Problem.grid(UNARY * 1j, POTTS), "unary has type complex128"),
+        (lambda: Problem.grid([[[1], [1, 2]]], POTTS), "unary is not a rectangular array"),
+        (lambda: Problem.grid(UNARY, distances.potts(3)), "distance has shape (3, 3)"),
+        (
+            lambda: Problem.grid(UNARY, [[0, 3], [4, 0]]),
+            "distance[0, 1] is 3 but distance[1, 0] is 4",
+        ),
+        (lambda: Problem.grid(UNARY, -POTTS), "distance[0, 1] is -1: it must not be negative"),
+        (lambda: Problem.grid(UNARY, POTTS + 1), "distance[0, 0] is 1: the diagonal"),
+        (lambda: Problem.grid(UNARY, [[0, np.inf], [np.inf, 0]]), "distance[0, 1] is inf"),
+        (lambda: Problem.grid(UNARY, POTTS, -1), "weights is -1"),
+        (lambda: Problem.grid(UNARY, POTTS, np.nan), "weights is NaN"),
+        (lambda: Problem.grid(UNARY, POTTS, np.ones((3, 4))), "weights has shape (3, 4)"),
+        (lambda: Problem.grid(UNARY, POTTS, (np.ones((3, 3)), 1)), "vertical weights has shape"),
+        (lambda: Problem.grid(UNARY, POTTS, (1, -np.eye(3))), "horizontal weights[0, 0] is -1"),
+        (lambda: Problem.grid(UNARY, POTTS, connectivity=6), "connectivity is 6"),
+        (
+            lambda: Problem.graph(UNARY[0], [[0, 1], [2, 4]], POTTS),
+            "edges[1, 1] is 4: out of range",
+        ),
+        (lambda: Problem.graph(UNARY[0], [[0, -1]], POTTS), "edges[0, 1] is -1: out of range"),
+        (lambda: Problem.graph(UNARY[0], [[0, 1.5]], POTTS), "edges[0, 1] is 1.5"),
+        (lambda: Problem.graph(UNARY[0], [[0, np.nan]], POTTS), "edges[0, 1] is NaN"),
+        (lambda: Problem.graph(UNARY[0], [[0, 1, 2]], POTTS), "edges has shape (1, 3)"),
+        (lambda: Problem.graph(UNARY[0], [[0, 1]], POTTS, [1, 2]), "weights has shape (2,)"),
+        (lambda: Problem.grid(UNARY, POTTS).energy(np.full((3, 4), 2)), "labels[0, 0] is 2"),
+        (lambda: Problem.grid(UNARY, POTTS).energy(np.zeros((4, 3))), "labels has shape (4, 3)"),
+        (lambda: distances.truncated_linear(4, -1), "cap is -1"),
+        (lambda: distances.potts(0), "labels is 0"),
+    ],
+)
+def test_bad_input_is_refused_by_name_place_and_cause(make, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        make()
+
+
+@pytest.mark.parametrize("dtype", [bool, np.uint8, np.int64, np.float16, np.float32, ">f8"])
+def test_any_type_and_layout_gives_the_same_problem(dtype):
+    unary = np.random.default_rng(0).integers(2, size=(4, 6, 3))
+    awkward = np.asfortranarray(unary.astype(dtype))[:, ::-1]
+    awkward.flags.writeable = False
+    plain = hstcut.solve(Problem.grid(unary[:, ::-1].astype(float), distances.potts(3)))
+    for copy in (True, False):
+        found = hstcut.solve(Problem.grid(awkward, distances.potts(3), copy=copy))
+        np.testing.assert_array_equal(found.labels, plain.labels)
+
+
+def test_large_integers_keep_every_digit():
+    problem = Problem.graph([[2**40 + 1, 2**40]], [], POTTS)
+    assert problem.energy([0]) - problem.energy([1]) == 1
+
+
+def test_a_problem_is_detached_from_the_callers_arrays_and_survives_pickling():
+    unary = np.ones((3, 4, 2), np.float32)
+    problem = Problem.grid(unary, POTTS)
+    unary[:] = np.nan
+    assert pickle.loads(pickle.dumps(problem)).energy(np.zeros((3, 4))) == 12
+
+
+def test_equation_14_truncates_each_axis_apart():
+    shifts, distance = distances.displacements(5).tolist(), distances.truncated_displacement(5, 5)
+    assert distance.shape == (121, 121)
+    assert shifts[:2] == [[-5, -5], [-4, -5]]
+    assert distance[shifts.index([-5, 0]), shifts.index([4, 2])] == 5 + 2
