@@ -1,0 +1,60 @@
+"""`hstcut export`."""
+
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+NAMED = 5  # failed instances that the warning names
+
+
+def export(
+    results: Annotated[str, Argument(help="The results store: a path or a URL.")],
+    folder: Annotated[str, Argument(metavar="DIR", help="The folder to write into.")],
+    format: Annotated[
+        str,
+        Option(
+            help="kitti (16-bit PNG), pfm, flo, png (colour-mapped), labels (PNG of label "
+            "numbers), npy, mp4, csv (figures), or npz (one instance, for a bug report)."
+        ),
+    ],
+    instance: Annotated[
+        list[str] | None, Option(help="Only this instance, by name or number; may be repeated.")
+    ] = None,
+    variable: Annotated[
+        str | None,
+        Option(help="disparity, flow, restored, labels, warped or occluded; default: the first."),
+    ] = None,
+    fps: Annotated[float, Option(help="Frames per second of an mp4.")] = 10.0,
+    overwrite: Annotated[
+        bool, Option("--overwrite", help="Replace instances' files that hold something else.")
+    ] = False,
+) -> None:
+    """Write results as images, a video or a table."""
+    from hstcut.datasets.export import formats
+    from hstcut.datasets.export.solutions import Solutions
+    from hstcut.datasets.results import FAILED, PENDING
+
+    chosen = instance or None
+    paths = formats.export(
+        results,
+        folder,
+        format=format,
+        instances=chosen,
+        variable=variable,
+        fps=fps,
+        overwrite=overwrite,
+    )
+    typer.echo(
+        f"Wrote {paths[0]}" if len(paths) == 1 else f"Wrote {len(paths):,} files to {folder}"
+    )
+    if paths[0].suffix in (".csv", ".npz"):
+        return
+    solutions = Solutions(results)
+    indices = solutions.select(chosen)
+    if pending := int((solutions.status[indices] == PENDING).sum()):
+        typer.echo(f"Left out {pending:,} not solved yet", err=True)
+    if failed := [solutions.names[i] for i in indices if solutions.status[i] == FAILED]:
+        names = ", ".join(map(repr, failed[:NAMED])) + (", ..." if len(failed) > NAMED else "")
+        typer.echo(f"Left out {len(failed):,} that failed: {names}", err=True)
+        raise typer.Exit(1)

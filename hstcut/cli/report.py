@@ -1,0 +1,16 @@
+"""`hstcut report`."""
+
+from typing import Annotated
+
+import typer
+from typer import Argument
+
+
+def report(
+    results: Annotated[str, Argument(help="The results store: a path or a URL.")],
+    file: Annotated[str, Argument(metavar="FILE.html", help="The page to write.")],
+) -> None:
+    """Write one self-contained HTML page about a run."""
+    from hstcut.datasets.report import page
+
+    typer.echo(f"Wrote {page.report(results, file)}")

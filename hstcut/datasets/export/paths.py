@@ -1,0 +1,61 @@
+"""Output files: names that stay inside their folder, and writes that are whole or absent."""
+
+import filecmp
+import re
+import unicodedata
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from hstcut.datasets.location import Location, absolute, is_local
+from hstcut.solver.errors import InputError
+
+UNSAFE = re.compile(r'[\x00-\x1f\x7f/\\:*?"<>|]|^[.\- ]|[. ]$')
+DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
+STEM_BYTES = 200
+
+
+def file_stems(names: list[str]) -> list[str]:
+    """A file name for each instance, distinct even where the file system ignores case."""
+    stems = [_safe(name) for name in names]
+    taken: set[str] = set()
+    # Names that need no change choose first, so that they always keep their own.
+    for index in sorted(range(len(names)), key=lambda index: stems[index] != names[index]):
+        while (key := unicodedata.normalize("NFC", stems[index]).casefold()) in taken:
+            stems[index] += f"~{index}"
+        taken.add(key)
+    return stems
+
+
+def _safe(name: str) -> str:
+    stem = UNSAFE.sub("_", name).encode(errors="replace")[:STEM_BYTES].decode(errors="ignore")
+    return f"_{stem}" if not stem or DEVICE.match(stem) else stem
+
+
+def local_path(location: Location) -> Path:
+    if not is_local(location):
+        raise InputError(f"{location} is a URL: write to a local path, and copy from there")
+    return Path(absolute(location))
+
+
+@contextmanager
+def writing(target: Path, *, overwrite: bool = True) -> Iterator[Path]:
+    """A path to write, which then takes the place of `target`, even of a link, in one step."""
+    aside = target.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield aside
+            if not overwrite and target.exists() and not filecmp.cmp(aside, target, shallow=False):
+                raise InputError(
+                    f"{target} exists with other content: choose another folder, or replace it "
+                    "with --overwrite"
+                )
+            aside.replace(target)
+        finally:
+            aside.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"cannot write {target}: {error}. Check the path, its permissions and the free space"
+        ) from error

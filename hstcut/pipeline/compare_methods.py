@@ -1,0 +1,61 @@
+"""What a name in `--methods` stands for, such as `swap`, `paper+em` or `trws+iterations=100`."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import fields
+from typing import Any
+
+from hstcut.solver.errors import InputError
+from hstcut.solver.options import METHODS, PRESETS
+from hstcut.solver.settings import Settings
+
+Methods = str | Iterable[str] | Mapping[str, Mapping[str, Any]]
+WORDS: dict[str, dict[str, Any]] = {
+    **{name: {"method": name} for name in METHODS},
+    **{name: {"preset": name} for name in PRESETS},
+    "em": {"refine": True},
+    "no-em": {"refine": False},
+}
+SETTINGS = tuple(field.name for field in fields(Settings))
+
+
+def contenders(methods: Methods, shared: Mapping[str, Any]) -> dict[str, Settings]:
+    """The settings of each method, by name. What a name leaves open comes from `shared`."""
+    if not isinstance(methods, Mapping):
+        listed = methods if isinstance(methods, str) else ",".join(methods)
+        methods = {name: _options(name) for name in listed.replace(",", " ").split()}
+    if not methods:
+        raise InputError("there are no methods to compare: give some, such as balanced,expansion")
+    chosen = {}
+    for name, own in methods.items():
+        options = {**shared, **own}
+        if unknown := [key for key in options if key not in SETTINGS]:
+            raise InputError(f"{name}: {unknown[0]} is no setting; they are {', '.join(SETTINGS)}")
+        try:
+            chosen[name] = Settings(**options)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from error
+    return chosen
+
+
+def _options(name: str) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    for word in name.split("+"):
+        key, assigns, value = word.partition("=")
+        if not assigns and word not in WORDS:
+            raise InputError(
+                f"{word!r} is no method or preset: choose from {', '.join(WORDS)}, or give "
+                "SETTING=VALUE; join them with +, as in paper+em"
+            )
+        meant = {key.replace("-", "_"): _value(value)} if assigns else WORDS[word]
+        if twice := options.keys() & meant.keys():
+            raise InputError(f"{name} gives {twice.pop()} twice: separate methods with commas")
+        options |= meant
+    return options
+
+
+def _value(text: str) -> Any:
+    try:
+        return json.loads(text.lower())
+    except ValueError:
+        return text
