@@ -25,7 +25,7 @@ def compare(
         ),
     ],
     # An option takes one word, so the others of `--methods a b c` arrive here.
-    more: Annotated[list[str] | None, Argument(hidden=True, metavar="")] = None,
+    more: Annotated[list[str] | None, Argument(hidden=True, metavar="METHOD")] = None,
     preset: o.Preset = "balanced",
     seed: o.Seed = 0,
     overwrite: o.Overwrite = False,
@@ -77,7 +77,7 @@ def _print_table(table: list["Row"]) -> None:
 
 
 def _cells(row: "Row") -> tuple[str, ...]:
-    figures = (row.energy, ",.8g"), (row.above_best, ".3%"), (row.gap, ".3%"), (row.seconds, ".3f")
+    figures = (row.energy, ",.9g"), (row.above_best, ".3%"), (row.gap, ".3%"), (row.seconds, ".3f")
     shown = ("-" if math.isnan(value) else format(value, style) for value, style in figures)
     return (row.method, f"{row.solved:,}", *shown)
 

@@ -13,12 +13,12 @@ from hstcut.datasets.comparison_table import plot_png, table_csv
 from hstcut.datasets.export.paths import file_stems
 from hstcut.datasets.location import Location, absolute
 from hstcut.datasets.results import DONE, PENDING, open_results
-from hstcut.datasets.source import FORMAT_VERSION, check_format
 from hstcut.datasets.staging import Stage, is_vacant
 from hstcut.solver.errors import InputError
 from hstcut.solver.result import relative_gap
 from hstcut.solver.settings import Settings
 
+FORMAT_VERSION = 1
 ATTRIBUTES = {"hstcut_kind": "comparison", "format_version": FORMAT_VERSION}
 TABLE, PLOT = "table.csv", "plot.png"
 DIMS = ("method", "instance")
@@ -44,7 +44,11 @@ def reserve(output: Location, methods: list[str]) -> dict[str, str]:
         attrs = {}
     if attrs.get("hstcut_kind") != ATTRIBUTES["hstcut_kind"]:
         raise InputError(f"{where} exists and is not a comparison: choose another location")
-    check_format(attrs, where)
+    if attrs.get("format_version") != FORMAT_VERSION:
+        raise InputError(
+            f"{where} has format version {attrs.get('format_version')}, but this hstcut writes "
+            f"version {FORMAT_VERSION}: upgrade hstcut, or choose another location"
+        )
     stems = zip(methods, file_stems(methods), strict=True)
     return {name: f"{where}/runs/{stem}.zarr" for name, stem in stems}
 

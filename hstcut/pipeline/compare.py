@@ -39,6 +39,7 @@ def compare(
     mapping from names of your own to options of `run`. `options` are those of `run`, for all.
     The dataset has `energy`, `lower_bound`, `gap` (to the best bound of any method), `seconds`,
     `status` and `applicable`. It is stored at `output`, with a table, a plot and each run.
+    Pick one method with `.sel({"method": name})`: as a keyword, xarray takes `method` for its own.
     """
     names = [field.name for field in fields(ClusterOptions)]
     where = ClusterOptions(**{name: options.pop(name) for name in names if name in options})

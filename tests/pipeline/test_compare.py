@@ -3,7 +3,7 @@ import csv
 import numpy as np
 import pytest
 import xarray as xr
-from PIL import Image
+from matplotlib.image import imread
 
 import hstcut
 from hstcut.datasets.corpus import open_corpus
@@ -37,23 +37,23 @@ def test_each_method_gives_what_solve_gives_and_a_rerun_adds_only_what_is_new(cl
     first = hstcut.compare(store, output, ["swap"], client, seed=3)
     assert np.isnan(first.gap).all()
     found = hstcut.compare(store, output, [*METHODS, "range-swap"], client, seed=3)
-    xr.testing.assert_identical(found.seconds.sel(method=["swap"]), first.seconds)
+    xr.testing.assert_identical(found.seconds.sel({"method": ["swap"]}), first.seconds)
     xr.testing.assert_equal(xr.open_zarr(output).load(), found)
 
     problems, rows = [open_corpus(store).problem(index) for index in range(3)], table(output)
-    bounds = found.lower_bound.sel(method="fast").values
+    bounds = found.lower_bound.sel({"method": "fast"}).values
     for name, options in METHODS.items():
         energy = np.array([hstcut.solve(problem, seed=3, **options).energy for problem in problems])
-        np.testing.assert_array_equal(found.energy.sel(method=name), energy)
+        np.testing.assert_array_equal(found.energy.sel({"method": name}), energy)
         assert float(rows[name]["energy"]) == pytest.approx(energy.mean())
         assert float(rows[name]["gap"]) == pytest.approx((1 - bounds / energy).mean())
-    assert not found.applicable.sel(method="range-swap").any()
+    assert not found.applicable.sel({"method": "range-swap"}).any()
     assert [rows["range-swap"][key] for key in ("not_applicable", "failed", "energy")] == [
         "3",
         "0",
         "",
     ]
-    assert Image.open(output / "plot.png").width > 500
+    assert imread(output / "plot.png").std() > 0.1
 
     with pytest.raises(InputError, match="seed was 3"):
         hstcut.compare(store, output, "swap", client)

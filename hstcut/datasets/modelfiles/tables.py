@@ -13,18 +13,24 @@ from hstcut.solver.errors import InputError
 PROHIBITIVE = 1e6
 # Taking a(i) and b(j) out of a table adds up the rounding of four entries.
 ROUNDINGS = 4
+# Entries examined at once, so that the arithmetic's temporaries stay small beside a large file.
+BLOCK_VALUES = 2**19
 
 
 @dataclass(frozen=True)
 class Block:
-    """The tables of one group that allow the same labels, cut down to those labels."""
+    """Some tables of one group that allow the same labels, cut down to those labels."""
 
     factors: Factors
     members: np.ndarray  # (table,) places in factors.tables
     rows: np.ndarray  # labels of the first variable
     columns: np.ndarray  # labels of the second
-    values: np.ndarray  # (table, row, column), finite
     rounding: Rounding
+
+    @property
+    def values(self) -> np.ndarray:
+        """(table, row, column), finite."""
+        return self.factors.tables[np.ix_(self.members, self.rows, self.columns)]
 
     @cached_property
     def strength(self) -> np.ndarray:
@@ -78,7 +84,9 @@ def blocks_of(factors: Factors, rounding: Rounding) -> Iterator[Block]:
         )
     for _, members in equal_rows(np.packbits(np.hstack([rows, columns]), axis=1)):
         i, j = np.flatnonzero(rows[members[0]]), np.flatnonzero(columns[members[0]])
-        yield Block(factors, members, i, j, factors.tables[np.ix_(members, i, j)], rounding)
+        step = max(1, BLOCK_VALUES // (len(i) * len(j)))
+        for start in range(0, len(members), step):
+            yield Block(factors, members[start : start + step], i, j, rounding)
 
 
 def check_semi_metric(block: Block) -> None:

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hstcut.datasets.modelfiles import tables
 from tests.datasets.modelfiles.files import (
     assert_same_energies,
     ingested,
@@ -44,6 +45,16 @@ def test_the_files_rounding_is_tolerated(tmp_path, name, options, seed):
     factors = random_model(seed, [5] * 4)
     corpus = ingested(write_model(tmp_path / name, [5] * 4, factors, **options))
     assert_same_energies(corpus, [5] * 4, factors, tolerance=1e-3)
+
+
+def test_tables_examined_in_pieces_share_one_distance(tmp_path, monkeypatch):
+    monkeypatch.setattr(tables, "BLOCK_VALUES", 20)
+    factors = random_model(2, [3] * 5)
+    assert_same_energies(
+        ingested(write_model(tmp_path / "m.h5", [3] * 5, factors)), [3] * 5, factors
+    )
+    odd = [((0, 1), POTTS)] * 4 + [((1, 2), 0.1 * LINEAR)]
+    assert "factor 4 (" in refusal(write_model(tmp_path / "odd.h5", [3] * 3, odd))
 
 
 def test_a_rounded_linear_distance_comes_back_exactly(tmp_path):

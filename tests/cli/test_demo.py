@@ -1,0 +1,35 @@
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import xarray as xr
+from matplotlib.image import imread
+from skimage.data import stereo_motorcycle
+
+import hstcut
+from tests.datasets.export.runs import solved
+
+
+def test_the_demo_prints_true_figures_and_replaces_an_earlier_demo(tmp_path):
+    folder = tmp_path / "hstcut-demo"
+    for name in ("stereo", "synthetic"):
+        hstcut.generate("metric", folder / f"demo-{name}.zarr", count=1, size=3, labels=2)
+        solved(folder / f"demo-{name}.zarr", folder / f"demo-{name}-results.zarr")
+    command = [sys.executable, "-m", "hstcut.cli.main", "demo"]
+    ran = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert ran.returncode == 0, ran.stderr
+
+    printed = {
+        name: float(number.replace(",", ""))
+        for name, number in re.findall(r"^  (\w[\w ]*?) +([\d,.]+)", ran.stdout, re.M)
+    }
+    results, truth = xr.open_zarr(folder / "demo-stereo-results.zarr"), stereo_motorcycle()[2]
+    error = np.abs(results.disparity.values[0] - truth)[np.isfinite(truth)]
+    assert printed["error"] == pytest.approx(error.mean(), abs=0.01)
+    assert (error > 2).mean() < 0.15
+    assert printed["energy"] == pytest.approx(results.energy.values[0], abs=0.1)
+    assert 0 <= printed["gap"] < 1
+    assert printed["lower bound"] <= printed["energy"]
+    assert imread(folder / "demo.png").std() > 0.1
