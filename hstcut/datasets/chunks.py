@@ -38,7 +38,7 @@ class ChunkedArray:
             block = values[region]
             if block.shape != self.chunks:
                 block = np.full(self.chunks, self.fill, self.dtype)
-                block[_corner(values[region].shape)] = values[region]
+                block[corner(values[region].shape)] = values[region]
             yield key, _ZSTD.encode(np.ascontiguousarray(block, self.dtype))
 
     def read(
@@ -56,7 +56,7 @@ class ChunkedArray:
                 block = np.frombuffer(_ZSTD.decode(content), self.dtype).reshape(self.chunks)
             except (RuntimeError, ValueError, MemoryError) as error:
                 raise InputError(f"chunk {key} of {root} is corrupt ({error}): {cure}") from None
-            values[region] = block[_corner(values[region].shape)]
+            values[region] = block[corner(values[region].shape)]
         return values
 
     def _cover(self, shape: tuple[int, ...], row: int | None) -> Iterator[tuple[str, Any]]:
@@ -78,5 +78,6 @@ def has_plain_chunks(metadata: dict[str, Any]) -> bool:
     )
 
 
-def _corner(shape: tuple[int, ...]) -> Any:
+def corner(shape: tuple[int, ...]) -> Any:
+    """The index of the first `shape` values along each axis."""
     return (*map(slice, shape), ...)

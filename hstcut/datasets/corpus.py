@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
     from hstcut.solver.problem import Problem
 
+Solve: TypeAlias = Callable[["Problem"], np.ndarray]
 # A model's name in a store, which is also its module in `models`, and its class there.
 MODELS = {
     "arrays": "ArrayCorpus",
@@ -102,9 +103,7 @@ class Corpus(ABC):
         """A uint64 for each instance. Appending instances leaves the earlier ones unchanged."""
         return self.source.fingerprints()
 
-    def interpret(
-        self, index: int, labels: np.ndarray, solve: Callable[[Problem], np.ndarray]
-    ) -> dict[str, np.ndarray]:
+    def interpret(self, index: int, labels: np.ndarray, solve: Solve) -> dict[str, np.ndarray]:
         """The unpadded value of each of `outputs`. `solve` labels any further problem needed."""
         return {}
 
@@ -117,6 +116,12 @@ class Corpus(ABC):
                 image = self.source.read(name, index)
                 return image[..., 0] if image.shape[2] == 1 else image
         return None
+
+    def _grid(self, index: int, unary: np.ndarray, weights: Any) -> Problem:
+        """Adopts `unary`. The solver is imported late, as a driver that only counts needs none."""
+        from hstcut.solver.problem import Problem
+
+        return Problem.grid(unary, self.distance(index), weights, copy=False)
 
     def _picture(self, dtype: str, fill: float = math.nan, **more: int) -> Output:
         """An output with a value at each pixel, and along any further dimensions."""

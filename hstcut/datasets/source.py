@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from hstcut.datasets.chunks import corner
 from hstcut.solver.errors import InputError
 
 FORMAT_VERSION = 1
@@ -71,7 +72,7 @@ class Source(ABC):
         if not 0 <= index < self.count:
             raise IndexError(f"instance {index} is outside {self}, which has {self.count}")
         if name not in self.varying:
-            return self.whole(name)[(*map(slice, self.shape(name, index)), ...)]
+            return self.whole(name)[corner(self.shape(name, index))]
         if not self.dims[name]:
             return self.whole(name)[index, ...]
         return self._row(name, index)

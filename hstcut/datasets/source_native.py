@@ -69,7 +69,7 @@ class NativeSource(Source):
         return self.arrays[name].read(self.fs, self.root, self.shape(name, index), index)
 
     def _all(self, name: str) -> np.ndarray:
-        shape = [self.count] if name in self.varying else map(self.sizes.get, self.dims[name])
+        shape = [self.count] if name in self.varying else [self.sizes[d] for d in self.dims[name]]
         return self.arrays[name].read(self.fs, self.root, tuple(shape))
 
 
@@ -119,7 +119,7 @@ def _chunk_shape(meta: dict[str, Any]) -> tuple[int, ...]:
 def _is_native(meta: dict[str, Any]) -> bool:
     if meta["node_type"] != "array" or not has_plain_chunks(meta):
         return False
-    dims = meta.get("dimension_names") or ()
+    dims = meta.get("dimension_names") or []
     if len(dims) != len(meta["shape"]):
         return False
     if INSTANCE in dims and len(dims) > 1:

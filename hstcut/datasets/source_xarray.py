@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hstcut.datasets.chunks import corner
 from hstcut.datasets.location import filesystem, zarr_store
 from hstcut.datasets.source import INSTANCE, Source, check_format, digest
 from hstcut.solver.errors import InputError
@@ -64,7 +65,7 @@ class XarraySource(Source):
         return self._load(name, slice(None))
 
     def _crop(self, name: str, index: int, padded: np.ndarray) -> np.ndarray:
-        return np.asarray(padded)[(*map(slice, self.shape(name, index)), ...)]
+        return np.asarray(padded)[corner(self.shape(name, index))]
 
     def _load(self, name: str, rows: slice) -> np.ndarray:
         """Some instances of a variable, with the instance axis first if it has one."""

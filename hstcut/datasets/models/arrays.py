@@ -1,13 +1,18 @@
 """Instances given as plain arrays of costs, on a grid or a graph."""
 
+from __future__ import annotations
+
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hstcut.datasets.corpus import Corpus
 from hstcut.datasets.source import Source
 from hstcut.solver.errors import InputError
-from hstcut.solver.problem import Problem
+
+if TYPE_CHECKING:
+    from hstcut.solver.problem import Problem
 
 LAYOUTS = (("y", "x"), ("z", "y", "x"), ("node",))
 # The step from an edge's first end to its second, in the order that Problem.grid takes weights.
@@ -64,6 +69,8 @@ class ArrayCorpus(Corpus):
         return self._read("distance", index)[:labels, :labels].astype(np.float64)
 
     def problem(self, index: int) -> Problem:
+        from hstcut.solver.problem import Problem
+
         unary, distance = self._read("unary", index), self.distance(index)
         weight = self.source.read("weight", index) if "weight" in self.source.dims else np.ones(())
         # What was read from a store is ours to give away; a dataset in memory is the caller's.
@@ -159,7 +166,7 @@ class ArrayCorpus(Corpus):
             # On the grid's own dimension, a weight sits at its edge's first end.
             start = int(dim == axis and DIRECTIONS[name].get(axis) == -1)
             window.append(slice(start, start + shape[self.label_dims.index(axis)]))
-        values = self.source.read(name, index)[(*window, ...)]
+        values = np.asarray(self.source.read(name, index)[tuple(window)])
         values = values.transpose([axes.index(a) for a in self.label_dims if a in axes])
         absent = [place for place, axis in enumerate(self.label_dims) if axis not in axes]
         return np.broadcast_to(np.expand_dims(values, absent), shape)
