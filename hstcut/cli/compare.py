@@ -1,6 +1,7 @@
 """`hstcut compare`."""
 
 import math
+from dataclasses import fields
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -15,6 +16,7 @@ HEADINGS = ("method", "solved", "mean energy", "above best", "gap", "seconds")
 
 
 def compare(
+    context: typer.Context,
     store: Annotated[str, Argument(help="The input store: a path or a URL.")],
     out: Annotated[str, Argument(help="Where the comparison goes: a path or a URL.")],
     methods: Annotated[
@@ -48,17 +50,7 @@ def compare(
     from hstcut.pipeline.compare_methods import contenders
 
     chosen = contenders([*methods, *(more or [])], {"preset": preset, "seed": seed})
-    options = ClusterOptions(
-        workers=workers,
-        scheduler=scheduler,
-        cluster=cluster,
-        memory_limit=memory_limit,
-        dashboard=dashboard,
-        tls_ca_file=tls_ca_file,
-        tls_cert=tls_cert,
-        tls_key=tls_key,
-        wait=wait,
-    )
+    options = ClusterOptions(**{f.name: context.params[f.name] for f in fields(ClusterOptions)})
     with display() as progress, Cluster(options) as started:
         table = rows(compare_corpus(store, out, chosen, started, progress, overwrite=overwrite))
     _print_table(table)

@@ -71,6 +71,12 @@ def test_failing_differs_from_not_applying(client, tmp_path):
     assert [row[key] for key in ("solved", "failed", "not_applicable")] == ["1"] * 3
 
 
+def test_a_comparison_may_live_at_a_url(client):
+    found = hstcut.compare(array_corpus(["a", "b"]), "memory://comparison", "swap,bp", client)
+    xr.testing.assert_equal(xr.open_zarr("memory://comparison").load(), found)
+    assert (found.status == 1).all()
+
+
 def test_another_folder_is_left_alone(client, tmp_path):
     (tmp_path / "table.csv").write_text("mine")
     with pytest.raises(InputError, match="is not a comparison"):

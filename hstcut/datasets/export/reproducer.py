@@ -8,6 +8,7 @@ import numpy as np
 from hstcut.datasets.export.solutions import Solutions
 from hstcut.datasets.modelfiles.npz import arrays_of
 from hstcut.datasets.results import DONE
+from hstcut.solver.errors import InputError
 
 
 def write_reproducer(path: Path, solutions: Solutions, index: int) -> None:
@@ -23,6 +24,11 @@ def write_reproducer(path: Path, solutions: Solutions, index: int) -> None:
         solutions.check_input(index)
         arrays["labels"] = solutions.read("labels", index)
         arrays |= {name: solutions.figures[name][index] for name in ("energy", "lower_bound")}
-    arrays |= arrays_of(corpus.problem(index), corpus.offset(index))
+    try:
+        arrays |= arrays_of(corpus.problem(index), corpus.offset(index))
+    except InputError as error:
+        raise InputError(
+            f"instance {solutions.names[index]} has no valid costs: {error}"
+        ) from error
     with path.open("wb") as file:
         np.savez_compressed(file, **arrays)  # type: ignore[arg-type]

@@ -71,10 +71,11 @@ def _names(paths: list[Path]) -> list[str]:
     """File names without their endings; where two would be alike, their paths."""
     stems = [ENDING.sub("", path.name) or path.name for path in paths]
     uses = Counter(stems)
-    root = os.path.commonpath([path.absolute().parent for path in paths]) if paths else ""
+    places = [path.parent.resolve() / path.name for path in paths]
+    root = os.path.commonpath([place.parent for place in places]) if places else ""
     return [
-        stem if uses[stem] == 1 else path.absolute().relative_to(root).as_posix()
-        for path, stem in zip(paths, stems, strict=True)
+        stem if uses[stem] == 1 else place.relative_to(root).as_posix()
+        for place, stem in zip(places, stems, strict=True)
     ]
 
 

@@ -102,7 +102,7 @@ def _contents(solutions: Solutions) -> dict[str, Any]:
         ],
         "unlisted": sum(len(names) for _, names in causes[CAUSES:]),
         "galleries": [
-            ("worst", f"Worst by {described[ranking].title}", list(map(card, worst))),
+            ("worst", f"Worst: {described[ranking].title}", list(map(card, worst))),
             ("sample", "A sample of the others", list(map(card, sample))),
         ],
     }
@@ -132,4 +132,4 @@ def _number(value: float) -> str:
         return "none"
     if abs(value) >= 100 and abs(value) < 1e15:
         return f"{value:,.2f}".removesuffix(".00")
-    return f"{value:.4g}"
+    return f"{value:.5g}"

@@ -17,7 +17,7 @@ def histogram(values: np.ndarray, label: str) -> bytes:
     low, high = values.min(), values.max()
     if high - low <= 1e-9 * max(abs(low), abs(high), 1):
         margin = abs(low) / 10 if abs(low) > 1e-9 else 1
-        low, high = low - margin, high + margin
+        low, high = max(low - margin, 0) if low >= 0 else low - margin, high + margin
     axes.hist(values, BINS, range=(low, high), color=BLUE)
     axes.set(xlabel=label, ylabel="instances")
     axes.xaxis.set_major_locator(MaxNLocator(5))

@@ -183,6 +183,11 @@ def test_a_bug_report_reproduces_the_solve(stereo, tmp_path):
     assert again.energy == hstcut.open_results(stereo).energy[1]
 
 
+def test_a_bug_report_of_invalid_costs_names_the_instance(awkward, tmp_path):
+    with pytest.raises(InputError, match="instance broken has no valid costs"):
+        export(awkward, tmp_path, format="npz", instances="broken")
+
+
 def test_a_volume_exports_as_an_array_but_as_no_image(tmp_path):
     results = solved(array_corpus(["cube"], dims=("z", "y", "x")), tmp_path / "r.zarr")
     (path,) = export(tmp_path / "r.zarr", tmp_path, format="npy")

@@ -111,6 +111,14 @@ def test_a_folder_of_differing_models_becomes_one_store(tmp_path):
     )
 
 
+def test_files_of_one_name_are_told_apart_by_their_folders(tmp_path):
+    for folder in "ab":
+        (tmp_path / folder).mkdir()
+        write_model(tmp_path / folder / "m.uai", [2], [])
+    ingest_models([tmp_path / "a/m.uai", tmp_path / "a/../b/*.uai"], tmp_path / "store")
+    assert open_corpus(tmp_path / "store").names == ["a/m.uai", "b/m.uai"]
+
+
 def test_a_forgotten_store_or_a_wrong_path_is_named(tmp_path):
     path = write_model(tmp_path / "a.uai", [2], [])
     with pytest.raises(InputError, match="give the store to write last"):
