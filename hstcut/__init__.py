@@ -16,6 +16,7 @@ _HOMES = {
     "RunError": "hstcut.pipeline.errors",
     "Tree": "hstcut.solver.hst",
     "compare": "hstcut.pipeline.compare",
+    "export": "hstcut.datasets.export.formats",
     "generate": "hstcut.datasets.synthetic",
     "ingest_denoise": "hstcut.datasets.ingest.denoise",
     "ingest_models": "hstcut.datasets.modelfiles.ingest",
@@ -24,6 +25,7 @@ _HOMES = {
     "ingest_stereo": "hstcut.datasets.ingest.stereo",
     "learn_mixture": "hstcut.solver.mixture",
     "open_results": "hstcut.datasets.results",
+    "report": "hstcut.datasets.report.page",
     "run": "hstcut.pipeline.run",
     "solve": "hstcut.solver.steps",
 }

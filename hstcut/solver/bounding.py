@@ -6,20 +6,18 @@ from functools import cached_property
 
 import numpy as np
 
-from hstcut.solver.model import energy
+from hstcut.solver.model import energy, mean_paid_edge
 from hstcut.solver.moves import Limits, engine_for, whole
-from hstcut.solver.presets import Effort
 from hstcut.solver.problem import Problem
 from hstcut.solver.result import relative_gap
 from hstcut.solver.settings import Settings
 from hstcut.solver.trws import MessagePassing
 
-# A gap below this share of the energy is the bound's own allowance for rounding.
-PROOF = 2e-6
-# Decoding costs about a sweep, so it is done each time the sweeps have grown by this factor.
-GROWTH = 1.25
-# Or at least this often, where a late labeling may be worse than an early one.
-LONGEST_WAIT = 20
+# Gaps, as shares of the energy. Below the first, only the allowance for float32 rounding may be
+# left, and a float64 sweep is worth its time. Below the second, the labeling counts as optimal.
+NEAR_PROOF, PROOF = 2e-5, 1e-6
+# Momentum rises toward the first figure, and its ceiling shrinks each time that the bound falls.
+MOST_MOMENTUM, LEAST_MOMENTUM, BRAKE = 0.9, 0.3, 0.9
 
 
 @dataclass
@@ -31,6 +29,7 @@ class Search:
     labels: np.ndarray
     energy: float
     bound: float = math.nan
+    sharpened: tuple[float, int] = (math.inf, 0)  # the energy and sweeps at the last float64 sweep
 
     def offer(self, labels: np.ndarray) -> None:
         if (reached := energy(self.problem._model, labels)) < self.energy:
@@ -40,57 +39,88 @@ class Search:
     def offset(self) -> float:
         return float(self.problem._floor.sum())
 
+    @property
+    def size(self) -> float:
+        """The energy above each variable's least cost, which no constant shift can change."""
+        return self.energy - self.offset
+
     @cached_property
     def integral(self) -> bool:
         """Whether every energy is a whole number, so that a bound may be rounded up."""
         parts = [self.problem.distance, self.problem.weights, self.problem._floor]
         parts += np.array_split(self.problem.unary, 1 + self.problem.unary.size // 2**18)
-        return abs(self.energy) < 2**50 and all((np.floor(part) == part).all() for part in parts)
+        return abs(self.energy) < 2**40 and all((np.floor(part) == part).all() for part in parts)
 
     def within(self, share: float) -> bool:
-        return self.energy - self.bound <= share * (self.energy - self.offset) < math.inf
+        return self.energy - self.bound <= share * self.size < math.inf
 
-    def finished(self) -> bool:
+    def finished(self, passing: MessagePassing) -> bool:
         """Whether the labeling is proved optimal, or as near as the caller asked."""
-        if 0 < self.energy - self.bound < 1 and self.integral:
+        self.bound = passing.bound
+        if not self._enough() and self.within(NEAR_PROOF):
+            reached, sweeps = self.sharpened
+            if self.energy < reached or passing.sweeps >= 2 * sweeps:
+                self.sharpened = self.energy, passing.sweeps
+                passing.sharpen()
+                self.bound = passing.bound
+        return self._enough()
+
+    def _enough(self) -> bool:
+        if 0 < self.energy - self.bound < 0.99 and self.integral:
             self.bound = self.energy
         asked = self.settings.gap
         reached = asked is not None and relative_gap(self.energy, self.bound) <= asked
         return bool(reached) or self.within(PROOF)
 
 
-def pass_messages(search: Search, effort: Effort, limits: Limits) -> np.ndarray | None:
-    """Improve the search in place. Returns the open candidates, if there is more to do."""
+def pass_plain_messages(search: Search, limits: Limits) -> None:
+    """TRW-S or BP as published: the best of each iteration's labeling."""
     problem, settings = search.problem, search.settings
     passing = MessagePassing(problem._model, problem._floor, reweighted=settings.method != "bp")
-    engine = engine_for(problem._model, settings.engine) if effort.fuse_decodings else None
-    total = 2 * settings.message_iterations - bool(effort.trees)
-    target = effort.gap if settings.gap is None else 0.0
-    bounds: list[float] = []
-    due = min(4, total)
-    while len(bounds) < total:
-        last = limits.late()
-        if len(bounds) + 1 < due and not last:
-            passing.sweep()
-            bounds.append(passing.bound)
-            continue
-        labels = passing.decode()
-        bounds.append(passing.bound)
-        if engine:
+    for _ in range(settings.message_iterations):
+        passing.sweep()
+        search.offer(passing.decode())
+        if search.finished(passing) or limits.late():
+            return
+
+
+def find_candidates(search: Search, limits: Limits, *, keep_start: bool) -> np.ndarray | None:
+    """TRW-S with momentum, each labeling fused with the best so far.
+
+    Returns the (node, block) bits of the labels left open, or None if nothing is left to do.
+    """
+    problem, settings, effort = search.problem, search.settings, search.settings.effort
+    passing = MessagePassing(problem._model, problem._floor)
+    engine = engine_for(problem._model, settings.engine)
+
+    def take(labels: np.ndarray) -> bool:
+        if keep_start or passing.decodings > 1:
             engine.fuse(labels, whole(search.labels))
         search.offer(labels)
-        search.bound = passing.bound
-        if search.finished() or last:
-            return None
-        rise = bounds[-1] - bounds[(len(bounds) - 1) // 2]
-        stalled = settings.gap is None and rise < effort.stall * (search.energy - search.offset)
-        if search.within(target) or stalled:
+        return search.finished(passing)
+
+    ceiling, due = MOST_MOMENTUM, 2
+    gaps: dict[int, float] = {}
+    for iteration in range(1, settings.message_iterations + 1):
+        before = passing.latest_bound
+        passing.momentum = min(ceiling, 1 - 1.5 / (iteration + 4) ** 0.75)
+        passing.sweep()
+        if iteration == settings.message_iterations or limits.late():
             break
-        due = min(math.ceil(due * GROWTH) + 1, due + LONGEST_WAIT, total)
-    if not effort.trees:
-        return None
-    margin = effort.margin * (search.energy - search.offset) / len(search.labels)
+        if iteration < due:
+            passing.sweep()
+        else:
+            if take(passing.decode()):
+                return None
+            due += max(2, iteration // 32)
+            gap = gaps[iteration] = search.energy - search.bound
+            earlier = [old for when, old in gaps.items() if 2 * when <= iteration]
+            stalled = earlier and earlier[-1] - gap < effort.stall * search.size
+            if settings.gap is None and (search.within(effort.gap) or stalled):
+                break
+        if passing.latest_bound < before:
+            ceiling = max(LEAST_MOMENTUM, BRAKE * passing.momentum)
+    passing.momentum = None
+    margin = effort.margin * mean_paid_edge(problem._model, search.labels)
     labels, candidates = passing.decode_with_candidates(margin)
-    search.offer(labels)
-    search.bound = passing.bound
-    return None if search.finished() else candidates
+    return None if take(labels) else candidates

@@ -12,12 +12,17 @@ from hstcut.solver.moves import Engine, Limits, constant, fuse_all
 
 
 def solve_tree(
-    engine: Engine, tree: Tree, takers: Sequence[np.ndarray], start: np.ndarray, limits: Limits
+    engine: Engine,
+    tree: Tree,
+    takers: Sequence[np.ndarray],
+    start: np.ndarray,
+    limits: Limits,
+    rng: np.random.Generator,
 ) -> np.ndarray:
     """The root's labeling, or `start` if time runs out first.
 
     At each node, a variable that may take one of the node's labels must do so. The others stay
-    at `start`.
+    at `start`. Children go in random order, so that equal trees still find different labelings.
     """
     labels = start.copy()
     solved: dict[int, Proposal] = {}
@@ -27,7 +32,7 @@ def solve_tree(
         if children:
             proposals = [
                 solved.pop(child) if child in solved else constant(takers[child], child)
-                for child in children
+                for child in rng.permutation(children).tolist()
             ]
             solved[node] = _combine(engine, labels, [p for p in proposals if len(p.nodes)], limits)
     for root in solved.values():

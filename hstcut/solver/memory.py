@@ -13,7 +13,7 @@ def peak_bytes(nodes: int, edges: int, labels: int, settings: Settings) -> int:
     # One float32 for each edge and label holds the messages or, after them, the flows.
     volumes = 4 * labels * (nodes + (0 if settings.method == "swap" else edges))
     if settings.method == "hst":
-        volumes += 2 * labels * nodes + 2 * settings.components * nodes
+        volumes += 2 * labels * (nodes + edges) + 2 * settings.components * nodes
     if settings.method.startswith("range-"):
         graph *= min(labels, LONGEST_INTERVAL) ** 2 // 2 + 1
     return graph + volumes + 64 * labels**2

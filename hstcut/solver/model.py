@@ -118,3 +118,16 @@ def _add(total: float, error: float, term: float) -> tuple[float, float]:
 
 def energy(model: Model, labels: np.ndarray) -> float:
     return sum(energy_parts(model, labels))
+
+
+@bare_kernel
+def mean_paid_edge(model: Model, labels: np.ndarray) -> float:
+    """The mean cost of the edges that cost anything, or 0."""
+    first, later, neighbour, edge, weight = model.graph
+    total, paid = 0.0, 0
+    for node in range(len(labels)):
+        for arc in range(later[node], first[node + 1]):
+            term = weight[edge[arc]] * model.distance[labels[node], labels[neighbour[arc]]]
+            total += term
+            paid += term > 0
+    return total / max(paid, 1)

@@ -11,35 +11,29 @@ class Effort:
     trees: int
     iterations: int  # of TRW-S, at most; 0 for none
     gap: float = 0.0  # messages stop once the certified gap is below this share
-    stall: float = 0.0  # or once the bound rose by less over the last half of them
-    margin: float = 0.0  # a label stays open within this many times the energy per variable
+    stall: float = 0.0  # or once it fell by less than this over the last half of them
+    margin: float = 0.0  # a label stays open within this many times the mean cost of a cut edge
     widen: int = 0  # open labels spread this many edges
     node_sweeps: float = math.inf  # of expansion at each node of a tree
     polish_sweeps: float = 0  # of expansion over the open labels, after the fusion
-    fuse_decodings: bool = False  # keep the best parts of every TRW-S labeling
 
 
 EFFORT = {
     "fast": Effort(
-        trees=1, iterations=8, gap=5e-3, margin=0.3, widen=1, node_sweeps=1, polish_sweeps=1
+        trees=1, iterations=12, gap=8e-3, margin=0.3, widen=1, node_sweeps=1, polish_sweeps=1
     ),
     "balanced": Effort(
         trees=4,
-        iterations=200,
-        gap=1.5e-3,
+        iterations=100,
+        gap=1e-3,
         stall=1e-3,
         margin=0.3,
-        widen=2,
+        widen=1,
         node_sweeps=1,
         polish_sweeps=3,
     ),
     "best": Effort(
-        trees=12,
-        iterations=1000,
-        margin=0.3,
-        widen=3,
-        polish_sweeps=math.inf,
-        fuse_decodings=True,
+        trees=16, iterations=1000, stall=1e-5, margin=0.5, widen=2, polish_sweeps=math.inf
     ),
     "paper": Effort(trees=50, iterations=0),
 }

@@ -16,6 +16,7 @@ _MOST_NODES = _MOST_EDGES = 2**30 - 1
 # Differences of float32 costs stay finite while each variable's least cost is below this.
 _LARGEST_SINGLE = 1e30
 _BLOCK = 1 << 18
+_LARGEST_COPY = 64e6  # bytes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,15 +38,15 @@ class Problem:
         weights: Any = 1.0,
         *,
         connectivity: int | None = None,
-        copy: bool = True,
+        copy: bool | None = None,
     ) -> "Problem":
         """A grid with `unary` of shape (y, x, label), or (z, y, x, label) for a volume.
 
         `weights` is one number, or a tuple with a number or an array for each direction:
         vertical (y - 1, x) and horizontal (y, x - 1). `connectivity=8` adds down-right and
         down-left, both (y - 1, x - 1); a volume starts with depth (z - 1, y, x).
-        A cost of +inf forbids a label. `copy=False` adopts a C-ordered float `unary`, which must
-        then stay unchanged.
+        A cost of +inf forbids a label. A C-ordered float `unary` of more than 64 MB is shared, not
+        copied, and must stay unchanged while the problem is in use; `copy` decides it either way.
         """
         costs = checks.numeric("unary", unary)
         if costs.ndim < 3:
@@ -64,7 +65,7 @@ class Problem:
         distance: ArrayLike,
         weights: ArrayLike = 1.0,
         *,
-        copy: bool = True,
+        copy: bool | None = None,
     ) -> "Problem":
         """Any graph: `unary` (node, label), `edges` (edge, 2), `weights` a number or (edge,).
 
@@ -95,7 +96,7 @@ class Problem:
         distance: np.ndarray,
         edges: np.ndarray,
         weights: np.ndarray,
-        copy: bool,
+        copy: bool | None,
     ) -> "Problem":
         if len(edges) > _MOST_EDGES:
             raise InputError(f"there are {len(edges):,} edges: the limit is {_MOST_EDGES:,}")
@@ -163,9 +164,10 @@ def _checked_sizes(costs: np.ndarray, distance: ArrayLike) -> np.ndarray:
     return matrix
 
 
-def _stored(costs: np.ndarray, copy: bool) -> np.ndarray:
+def _stored(costs: np.ndarray, copy: bool | None) -> np.ndarray:
     """The costs in C order: as float32 where that loses nothing, else as float64."""
     dtype = np.float32 if _fits_single(costs) else np.float64
+    copy = costs.nbytes <= _LARGEST_COPY if copy is None else copy
     return np.array(costs, dtype, order="C") if copy else np.require(costs, dtype, "CWA")
 
 

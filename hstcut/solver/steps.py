@@ -12,14 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hstcut.solver import moves, ranges
-from hstcut.solver.bounding import Search, pass_messages
+from hstcut.solver.bounding import Search, find_candidates, pass_plain_messages
 from hstcut.solver.errors import InputError
 from hstcut.solver.hierarchy import solve_tree
 from hstcut.solver.hst import Tree
 from hstcut.solver.mixture import Mixture
 from hstcut.solver.model import LABEL, energy, energy_parts
 from hstcut.solver.moves import Engine, Limits, engine_for
-from hstcut.solver.presets import Effort
 from hstcut.solver.problem import Problem
 from hstcut.solver.refine import refine
 from hstcut.solver.region import Region, open_region, whole_region
@@ -28,7 +27,6 @@ from hstcut.solver.settings import Settings
 
 # Of a time limit, the shares by which the messages and then the trees must be done.
 MESSAGES_END, TREES_END = 0.6, 0.85
-_MESSAGES_ALONE = Effort(trees=0, iterations=0)
 _MOVES = {
     "expansion": moves.expansion,
     "swap": moves.swap,
@@ -75,7 +73,7 @@ def prepare(problem: Problem, settings: Settings, init: ArrayLike | None = None)
     settings.check(problem.distance)
     labels = _start(problem, init)
     search = Search(problem, settings, labels, energy(problem._model, labels))
-    region = _search(search, started)
+    region = _search(search, started, given=init is not None)
     outside: tuple[float, ...] = ()
     if region:
         inside = energy_parts(region.model, search.labels[region.nodes])
@@ -94,7 +92,7 @@ def _start(problem: Problem, init: ArrayLike | None) -> np.ndarray:
     return labels
 
 
-def _search(search: Search, started: float) -> Region | None:
+def _search(search: Search, started: float, *, given: bool) -> Region | None:
     settings, model = search.settings, search.problem._model
     share = MESSAGES_END if settings.components else 1.0
     limits = Limits(deadline=started + _allowance(settings, share))
@@ -105,14 +103,14 @@ def _search(search: Search, started: float) -> Region | None:
     if not settings.message_iterations:
         return whole_region(model)
     if not settings.components:
-        pass_messages(search, _MESSAGES_ALONE, limits)
+        pass_plain_messages(search, limits)
         return None
     if len(model.distance) <= 2:
         # One swap between the only two labels is the exact minimum.
         moves.swap(engine_for(model, settings.engine), search.labels, moves.UNLIMITED)
         search.energy = search.bound = energy(model, search.labels)
         return None
-    candidates = pass_messages(search, settings.effort, limits)
+    candidates = find_candidates(search, limits, keep_start=given)
     if candidates is None:
         return None
     region = open_region(model, search.labels, candidates, settings.effort.widen)
@@ -129,15 +127,17 @@ def component(prepared: Prepared, mixture: Mixture, index: int) -> Component:
     limits = Limits(settings.effort.node_sweeps, started + left)
     start = prepared.labels.ravel()[region.nodes]
 
+    rng = np.random.default_rng([settings.seed, index])
+
     def solved(tree: Tree) -> np.ndarray:
         model = region.model
         if settings.tree_distance:
             model = model._replace(distance=tree.distance())
-        return solve_tree(engine_for(model, settings.engine), tree, region.takers, start, limits)
+        engine = engine_for(model, settings.engine)
+        return solve_tree(engine, tree, region.takers, start, limits, rng)
 
     labelings = [solved(mixture.trees[index])]
     if settings.refine and not limits.late():
-        rng = np.random.default_rng([settings.seed, index])
         labelings.append(refine(region.model, labelings[0], solved, settings.r, rng))
     reached = _whole_energy(prepared, region, labelings[-1])
     seconds = time.perf_counter() - started

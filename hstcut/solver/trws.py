@@ -2,7 +2,11 @@
 
 Each edge keeps one float32 message, overwritten as the sweep passes. Costs are shifted to start at
 zero and scaled by the strongest edge. Every step is shrunk by more than its own rounding error, so
-the bound is true although it is computed in float32, and loses about a millionth of its value.
+the bound is true although it is computed in float32, and loses a few millionths of its value.
+
+Information crosses flat regions slowly, like diffusion. With momentum, each forward sweep first
+carries every message further in the direction of its last change, which takes several times fewer
+sweeps. The bound holds for any messages, so it stays true, although it need not always rise.
 """
 
 import math
@@ -10,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hstcut.solver.exact import exact_sweep
 from hstcut.solver.jit import bare_kernel, step
 from hstcut.solver.messages import Scratch, scratch_for, send
 from hstcut.solver.model import LABEL, Model
@@ -17,10 +22,12 @@ from hstcut.solver.structure import Structure, aligned_zeros, structure_of
 from hstcut.solver.vectors import (
     LANES,
     at_most,
+    change_since,
     least,
     load,
     load_costs,
     lowest_bit,
+    maximum,
     minimum,
     splat,
     store,
@@ -32,10 +39,12 @@ SHRINK = 1 - 8 * EPSILON
 # Keep the scale and the weights inside float32. Lowering a weight keeps the bound true.
 LARGEST_SINGLE_SCALE = 2.0**100
 LARGEST_WEIGHT = 1e30
+NO_MOMENTUM = -1.0
 
 
 class State(NamedTuple):
     messages: np.ndarray  # (edge * label,), toward the end that the next sweep reaches first
+    previous: np.ndarray  # the same as bfloat16, at the last sweep with momentum
     belief: np.ndarray  # (width,) of the current node
     floor: np.ndarray  # (node,) least unary cost
     scale: float  # from energy to message units
@@ -69,7 +78,7 @@ class MessagePassing:
         self.model = model
         self.structure = structure or structure_of(model.distance)
         self.scratch = scratch_for(self.structure)
-        self.offset = self.bound = float(floor.sum())
+        self.offset = self.bound = self.latest_bound = float(floor.sum())
         longest = float(model.distance.max())
         strongest = longest * float(model.graph.weight.max(initial=0))
         scale = 1 / max(strongest, 1e-300) if strongest else 1.0
@@ -79,8 +88,15 @@ class MessagePassing:
             )
         messages = aligned_zeros(len(model.graph.weight) * len(model.distance) + LANES)
         belief = aligned_zeros(self.structure.width)
-        self.state = State(messages, belief, floor, scale, scale * longest * SHRINK, reweighted)
-        self.forward = True
+        previous = np.zeros(len(messages), np.uint16)
+        weight_scale = scale * longest * SHRINK
+        self.state = State(messages, previous, belief, floor, scale, weight_scale, reweighted)
+        self.sweeps = self.decodings = 0
+        self.momentum: float | None = None
+
+    @property
+    def forward(self) -> bool:
+        return self.sweeps % 2 == 0
 
     def sweep(self) -> None:
         """Pass over every node once, in the opposite direction to the last time."""
@@ -101,16 +117,34 @@ class MessagePassing:
         self._sweep(reading)
         return reading.labels, candidates
 
+    def sharpen(self) -> None:
+        """Sweep there and back in float64: slowly, but with almost no allowance for rounding."""
+        shape = len(self.model.graph.weight), self.structure.labels
+        messages, scale = self.state.messages[:-LANES].reshape(shape), self.state.scale
+        for _ in range(2):
+            self._note(exact_sweep(self.model, self.state.floor, messages, scale, self.forward))
+
     def _sweep(self, reading: Reading) -> None:
-        total = _sweep(self.model, self.structure, self.scratch, self.state, reading, self.forward)
-        self.forward = not self.forward
-        bound = self.offset + total / self.state.scale
-        self.bound = max(self.bound, bound) if self.state.reweighted else math.nan
+        momentum = self.momentum if self.forward and self.momentum is not None else NO_MOMENTUM
+        parts = self.model, self.structure, self.scratch, self.state
+        self._note(_sweep(*parts, reading, self.forward, momentum))
+        self.decodings += len(reading.labels) > 0
+
+    def _note(self, total: float) -> None:
+        self.sweeps += 1
+        self.latest_bound = self.offset + total / self.state.scale
+        self.bound = max(self.bound, self.latest_bound) if self.state.reweighted else math.nan
 
 
 @bare_kernel
 def _sweep(
-    model: Model, s: Structure, scratch: Scratch, state: State, reading: Reading, forward: bool
+    model: Model,
+    s: Structure,
+    scratch: Scratch,
+    state: State,
+    reading: Reading,
+    forward: bool,
+    momentum: float,
 ) -> float:
     """Update every message once, and return the lower bound in message units."""
     first, later, _, edge, _ = model.graph
@@ -120,6 +154,9 @@ def _sweep(
         begin, middle, end = np.int64(first[node]), np.int64(later[node]), np.int64(first[node + 1])
         ahead = (middle, end) if forward else (begin, middle)
         behind = (begin, middle) if forward else (middle, end)
+        if momentum != NO_MOMENTUM:
+            for arc in range(middle, end):
+                _extrapolate(s, state, edge[np.uint32(arc)], momentum)
         best = _believe(model, s, state, node, begin, end)
         if len(reading.labels):
             reading.labels[node] = _choose(model, s, scratch, state, reading, node, ahead, behind)
@@ -136,6 +173,16 @@ def _sweep(
             e = edge[np.uint32(arc)]
             bound += _pass_on(model, s, scratch, state, e, share if state.reweighted else 1.0)
     return bound
+
+
+@step
+def _extrapolate(s: Structure, state: State, edge: int, momentum: float) -> None:
+    for block in range(0, s.width, LANES):
+        at, count = edge * s.labels + block, s.labels - block
+        message = load(state.messages, at)
+        message = message + splat(momentum) * change_since(state.previous, at, count, message)
+        # The allowance for rounding assumes that no message is negative.
+        store(state.messages, at, maximum(message, splat(0)))
 
 
 @step

@@ -136,6 +136,35 @@ def store_first(typing: Any, array: Any, offset: Any, count: Any, value: Any) ->
 
 
 @intrinsic
+def change_since(typing: Any, array: Any, offset: Any, count: Any, value: Any) -> Any:
+    """Store `count` lanes as bfloat16, and return how far they are from those stored there before.
+
+    Both sides are rounded alike, so an unchanged value gives exactly zero. Lanes past `count`
+    keep what is stored, and give zero.
+    """
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        pointer, halves = _address(context, builder, array, *args[:2])
+        words, half = ir.VectorType(_INT, LANES), _lanes([16] * LANES)
+        before = builder.load(pointer, typ=halves, align=2)
+        now = builder.trunc(builder.lshr(builder.bitcast(args[3], words), half), halves)
+        now = builder.select(_first_lanes(builder, args[2]), now, before)
+        builder.store(now, pointer, align=2)
+        wide = (builder.shl(builder.zext(bits, words), half) for bits in (now, before))
+        return builder.fsub(*(builder.bitcast(bits, _FLOATS) for bits in wide))
+
+    return _VECTOR(array, types.int64, types.int64, _VECTOR), generate
+
+
+@intrinsic
+def maximum(typing: Any, a: Any, b: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *args), *args)
+
+    return _VECTOR(_VECTOR, _VECTOR), generate
+
+
+@intrinsic
 def minimum(typing: Any, a: Any, b: Any) -> Any:
     return _VECTOR(_VECTOR, _VECTOR), lambda _, builder, __, args: _smaller(builder, *args)
 

@@ -17,7 +17,7 @@ EVERY_WAY = [{"method": m} for m in METHODS[1:]] + [{"preset": p} for p in PRESE
 
 def hard_problem(seed=0):
     """A loose relaxation, so that the messages leave work for the trees."""
-    return random_grid(seed, "semi-metric", size=20, labels=12, strength=4.0)
+    return random_grid(seed, "semi-metric", size=30, labels=16, strength=1.5)
 
 
 @given(SEEDS, st.sampled_from(KINDS), st.sampled_from(PRESETS), st.booleans(), st.booleans())
