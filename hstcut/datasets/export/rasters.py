@@ -25,7 +25,7 @@ def write_kitti(path: Path, values: np.ndarray) -> None:
     if coded.min() < 0 or coded.max() > UINT16_MAX:
         raise InputError(
             f"its values run from {np.nanmin(values):g} to {np.nanmax(values):g}, but KITTI's PNG "
-            f"holds {-shift / factor:g} to {(UINT16_MAX - shift) / factor:.2f}: use --format "
+            f"holds {-shift / factor:g} to {(UINT16_MAX - shift) / factor:g}: use --format "
             + ("pfm" if values.ndim == 2 else "flo")
         )
     # A stored 0 means "unknown", so a disparity of 0 becomes the next value up.

@@ -1,8 +1,8 @@
 """The largest model file that is read. Declared sizes are held to these before any allocation."""
 
+from hstcut.datasets.files.limits import MAX_LABELS
 from hstcut.solver.errors import InputError
 
-MAX_LABELS = 4096
 MAX_VALUES = 2**29
 MAX_TEXT_BYTES = 2**30
 
