@@ -4,6 +4,7 @@ import json
 import math
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any
@@ -59,13 +60,13 @@ def write_store(
     if append and overwrite:
         raise InputError("--append and --overwrite exclude each other: give one")
     try:
-        if not is_vacant(where):
-            _check_replaceable(where, append or overwrite)
-            if append:
-                with exclusive(where, where):
+        with ExitStack() as stack:
+            if not is_vacant(where):
+                _check_replaceable(where, append or overwrite)
+                stack.enter_context(exclusive(where, where))
+                if append:
                     return _Writer(Stage(where), layout, open_native(where)).write(instances)
-        with creating(where) as stage:
-            return _Writer(stage, layout, None).write(instances)
+            return _Writer(stack.enter_context(creating(where)), layout, None).write(instances)
     except OSError as error:
         raise InputError(
             f"cannot write {where}: {error}. Check its permissions and the free space"

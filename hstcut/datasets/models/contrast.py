@@ -3,6 +3,11 @@
 import numpy as np
 
 
+def brightness(image: np.ndarray) -> np.ndarray:
+    """float32 (y, x): the mean of the channels."""
+    return np.einsum("yxc->yx", image.astype(np.float32)) / np.float32(image.shape[2])
+
+
 def squared_steps(image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Mean over channels of the squared difference, for vertical and for horizontal neighbours."""
     values = image.astype(np.float32)

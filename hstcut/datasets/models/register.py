@@ -44,7 +44,7 @@ class RegisterModel:
 
 
 REGISTER_MODELS = {
-    "default": RegisterModel("default", 2.0, 3, cell=1, cost_cap=8.0, floor=0.2, subpixel=True),
+    "default": RegisterModel("default", 4.0, 3, cell=1, cost_cap=8.0, floor=0.2, subpixel=True),
     "paper": RegisterModel("paper", 1.0, 5, cell=3),
 }
 

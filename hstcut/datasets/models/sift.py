@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.ndimage import correlate1d, gaussian_filter
 
+from hstcut.datasets.models.contrast import brightness
 from hstcut.solver.jit import kernel
 
 ORIENTATIONS = 8
@@ -14,7 +15,7 @@ FLAT = 4.0  # gradients far weaker than this are noise, and are not scaled up to
 
 def dense_sift(image: np.ndarray, cell: int) -> np.ndarray:
     """uint8 (y, x, 128) from (y, x, channel). `cell` is the side of a cell, in pixels."""
-    grey = gaussian_filter(image.mean(2, dtype=np.float32), 0.5, mode="nearest")
+    grey = gaussian_filter(brightness(image), 0.5, mode="nearest")
     down, across = (correlate1d(grey, [-0.5, 0, 0.5], axis, mode="nearest") for axis in (0, 1))
     turn = np.arctan2(down, across)[..., None] * np.float32(ORIENTATIONS / (2 * np.pi))
     half = ORIENTATIONS / 2

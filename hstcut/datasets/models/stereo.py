@@ -40,8 +40,8 @@ class StereoModel:
     ease: float = 0.0  # makes steps of one label cheap, as slanted surfaces need
     # Weights fall to `floor` of their value across edges of the left image: gradually, over
     # steps of about `edge_scale` grey levels, or at once from `edge_scale` on.
-    edge_scale: float = 12.0
-    floor: float = 0.25
+    edge_scale: float = 8.0
+    floor: float = 0.15
     gradual: bool = True
 
     labels: int | None = None  # unless the user gives a number
@@ -56,7 +56,7 @@ def _published(name: str, **parameters: Any) -> StereoModel:
     return StereoModel(name=name, gradual=False, subpixel=False, **given)
 
 
-_COLOUR: dict[str, Any] = {"weight": 20.0, "truncation": 3.0, "ease": 0.4}
+_COLOUR: dict[str, Any] = {"weight": 26.0, "truncation": 3.0, "ease": 0.4}
 COSTS = {
     model.cost: model
     for model in (
@@ -64,14 +64,14 @@ COSTS = {
             cost="adaptive-census",
             cost_cap=24,
             outside=22,
-            tolerance=20,
+            tolerance=12,
             gradient_weight=3,
             gradient_cap=3,
             weight=22,
             truncation=3,
             ease=0.4,
         ),
-        StereoModel(cost="census", cost_cap=24, outside=16, weight=12, truncation=4, ease=0.3),
+        StereoModel(cost="census", cost_cap=24, outside=16, weight=17, truncation=4, ease=0.3),
         StereoModel(cost="birchfield-tomasi", cost_cap=30, outside=15, **_COLOUR),
         StereoModel(cost="absolute-difference", cost_cap=45, outside=25, **_COLOUR),
     )

@@ -7,21 +7,25 @@ A pixel pools that over the neighbours on its own surface: those whose labels ar
 import numpy as np
 from scipy.ndimage import correlate1d, uniform_filter
 
+from hstcut.datasets.models.contrast import brightness
 from hstcut.solver.jit import kernel
 
 RADIUS = 4
-BACKGROUND = 9  # side of the local mean that is taken out, against differences in exposure
+WINDOW = 5  # side of the area whose mean and contrast are evened out, against changes of exposure
+CONTRAST = 10.0  # that every area is brought to, in grey levels
+NOISE = 2.0  # unless its own is below this
 MISFIT = 3.0  # residual, in grey levels, at which a pixel's say is halved
 PRIOR = 1.0  # pull of the neighbours' own labels, in squared grey levels per squared pixel
-REACH = 1.0  # furthest that the result may lie from the label
+REACH = 0.5  # furthest that the result may lie from the label
 
 
 def refine(first: np.ndarray, second: np.ndarray, moves: np.ndarray, vertical: bool) -> np.ndarray:
     """float32 (y, x, 2) near the integer `moves`, which take `first` to `second`, x first."""
     planes = []
     for image in (first, second):
-        grey = image.mean(2, dtype=np.float32)
-        grey -= uniform_filter(grey, BACKGROUND, mode="nearest")
+        grey = brightness(image)
+        grey -= uniform_filter(grey, WINDOW, mode="nearest")
+        grey *= CONTRAST / np.sqrt(uniform_filter(grey**2, WINDOW, mode="nearest") + NOISE**2)
         across, down = (correlate1d(grey, [-0.5, 0, 0.5], axis, mode="nearest") for axis in (1, 0))
         planes.append(np.stack([grey, across, down * np.float32(vertical)], axis=2))
     moves = np.ascontiguousarray(moves, np.int32)
