@@ -11,7 +11,7 @@ from hstcut.datasets.location import filesystem, zarr_store
 from hstcut.datasets.source import INSTANCE, Source, check_format, digest
 from hstcut.solver.errors import InputError
 
-BLOCK_BYTES = 64 << 20  # read at once when every instance is hashed
+BLOCK_BYTES = 64 << 20  # of several instances, read at once
 
 
 class XarraySource(Source):
@@ -32,6 +32,7 @@ class XarraySource(Source):
                 )
         sizes = {str(dim): size for dim, size in dataset.sizes.items()}
         super().__init__(location, dataset.attrs, sizes, dims)
+        self._blocks: dict[str, tuple[int, np.ndarray]] = {}
 
     def digests(self) -> np.ndarray:
         """Nothing is recorded, so every instance is read. One that cannot be read gets 0."""
@@ -59,7 +60,19 @@ class XarraySource(Source):
         return [v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in values]
 
     def _row(self, name: str, index: int) -> np.ndarray:
-        return self._crop(name, index, self._load(name, slice(index, index + 1))[0])
+        variable = self.variables[name]
+        step = variable.encoding.get("preferred_chunks", {}).get(INSTANCE, 1)
+        if self.location is None or not 1 < step <= BLOCK_BYTES * self.count / (
+            variable.nbytes or 1
+        ):
+            return self._crop(name, index, self._load(name, slice(index, index + 1))[0])
+        # A chunk is decoded whole, and its other instances are likely to be asked for next.
+        start, block = self._blocks.get(name, (None, None))
+        if block is None or start != index - index % step:
+            start = index - index % step
+            block = self._load(name, slice(start, start + step))
+            self._blocks[name] = start, block
+        return self._crop(name, index, block[index % step]).copy()
 
     def _all(self, name: str) -> np.ndarray:
         return self._load(name, slice(None))

@@ -25,7 +25,8 @@ class Stage:
     def put(self, key: str, content: bytes) -> None:
         path = f"{self.root}/{key}"
         folder = path.rpartition("/")[0]
-        if folder not in self._folders:
+        # Object stores have no folders: making one there would create a misspelt bucket.
+        if folder not in self._folders and not self.fs.async_impl:
             self.fs.makedirs(folder, exist_ok=True)
             self._folders.add(folder)
         if self.local:

@@ -51,6 +51,8 @@ def class_probabilities(
 
 def _fractions(raster: Raster, stored: np.ndarray, logits: bool) -> np.ndarray:
     values = stored.astype(np.float32)
+    if logits:
+        values = np.maximum(values, np.float32(-1e30))  # the logarithm of a probability of 0
     wrong = ~np.isfinite(values) if logits else ~np.isfinite(values) | (values < 0)
     if wrong.any():
         at = tuple(np.argwhere(wrong)[0].tolist())

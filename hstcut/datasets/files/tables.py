@@ -12,6 +12,7 @@ from hstcut.datasets.text import decode_text
 from hstcut.solver.errors import InputError
 
 NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
+COMMENT = re.compile(r"\s*(?:sep=|#(?![A-Z/0]+[!?]|N/A))")  # but not a spreadsheet's #DIV/0!
 Line = tuple[int, list[str]]  # its number in the file, and its cells
 
 
@@ -65,7 +66,7 @@ def _cells(text: str) -> tuple[str, list[Line]]:
     lines = [
         (number, line.replace("\u2212", "-").replace("\xa0", " ").strip())
         for number, line in enumerate(text.split("\n"), 1)
-        if re.search(r"\w", line) and not line.lstrip().lower().startswith(("#", "sep="))
+        if re.search(r"\w", line) and not COMMENT.match(line)
     ]
     # Headers may hold any punctuation, so the last line of numbers decides.
     last = re.sub(r'"[^"]*"', "", lines[-1][1]) if lines else ""

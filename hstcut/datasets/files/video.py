@@ -1,5 +1,6 @@
 """Decode a video one frame at a time."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -43,20 +44,22 @@ def _complete_frames(container: Any, path: Path) -> Iterator[Any]:
     """FFmpeg ends quietly where a file is cut off, so its header is checked against the data."""
     stream = container.streams.video[0]
     check_pixels(path, stream.codec_context.height, stream.codec_context.width)
-    packets, last = 0, None
+    step = 1 / float(stream.average_rate or stream.guessed_rate or 1)
+    packets, end = 0, None
     for packet in container.demux(stream):
         if packet.is_corrupt:
             raise EOFError("its data is incomplete")
         packets += packet.dts is not None or packet.size > 0
-        for frame in packet.decode():
-            last = frame.time or 0.0
-            yield frame
-    if last is None:
+        if packet.size:
+            start = float((packet.pts or packet.dts or 0) * stream.time_base)
+            end = max(end or 0, start + (float((packet.duration or 0) * stream.time_base) or step))
+        yield from packet.decode()
+    if end is None:
         raise EOFError("it has no frames")
-    step = 1 / float(stream.average_rate or 1)
     # AVI counts the empty slots of a variable frame rate as frames.
-    if packets < stream.frames and last + 1.5 * step < stream.frames * step:
+    if packets < stream.frames and end + step / 2 < stream.frames * step:
         raise EOFError(f"the header promises {stream.frames} frames")
-    only_video = len(container.streams) == 1 and not stream.frames
-    if only_video and last + 2.5 * step < (container.duration or 0) / 1e6:
-        raise EOFError(f"the header promises {container.duration / 1e6:.2f} seconds")
+    # Matroska counts no frames, but gives each stream's length.
+    length = re.fullmatch(r"(\d+):(\d+):(\d+\.?\d*)", stream.metadata.get("DURATION", ""))
+    if length and end + step / 2 < int(length[1]) * 3600 + int(length[2]) * 60 + float(length[3]):
+        raise EOFError(f"the header promises a length of {length[0]}")

@@ -74,8 +74,10 @@ def ingest_stereo(
     disparities = chosen.labels if disparities is None else disparities
     extras = {role: layout for role, layout in EXTRAS.items() if role in sides}
 
+    leading = sides.pop("left")
+
     def instances() -> Iterator[Instance]:
-        for frame, row in ingest.select(pair(sides.pop("left"), **sides)):
+        for frame, row in ingest.select(pair(leading, **sides)):
             views = _views(frame, row.get("right"), split, ingest.bits)
             arrays: dict[str, Any] = dict(
                 zip(("left", "right"), map(ingest.shrink, views), strict=True)
@@ -83,7 +85,7 @@ def ingest_stereo(
             width = arrays["left"].shape[1]
             arrays["disparities"] = _range(disparities, min_disparity, frame, width, ingest)
             arrays |= _truth(row, frame, views[0], truth_scale, ingest)
-            yield Instance(_name(frame), arrays)
+            yield Instance(_name(frame) if leading.single else frame.name, arrays)
 
     stored = replace(chosen, labels=None)  # each instance records its own
     return ingest.write(store, "stereo", stored, VARIABLES | extras, instances())

@@ -62,10 +62,19 @@ def test_less_common_encodings_give_the_clean_image(tmp_path):
         np.testing.assert_array_equal(picture(path), COLOUR, err_msg=path.name)
 
 
+@pytest.mark.parametrize("white", [1, 255])
+def test_floats_that_noise_pushed_out_of_range_are_clipped(tmp_path, white):
+    np.save(tmp_path / "a.npy", np.array([[-0.1, 0.2, 1.1]]) * white)
+    assert picture(tmp_path / "a.npy").ravel().tolist() == [0, 51, 255]
+    np.save(tmp_path / "a.npy", np.array([[-1.0, 1.0]]) * white)
+    with pytest.raises(InputError, match="rescale"):
+        picture(tmp_path / "a.npy")
+
+
 def test_bits_settles_the_depth_of_a_dark_image(tmp_path):
     path = save(tmp_path / "dark.png", (GREY // 8).astype(np.uint16) << 4)
     np.testing.assert_array_equal(picture(path, bits=12), GREY // 8)
-    with pytest.raises(InputError, match=r"dark\.png has the value 496.*--bits"):
+    with pytest.raises(InputError, match=r"dark\.png has values from 0 to 496.*--bits"):
         picture(path, bits=8)
 
 

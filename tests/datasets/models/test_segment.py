@@ -47,6 +47,11 @@ def test_one_plane_is_a_foreground_and_certainty_stays_finite(tmp_path):
     np.testing.assert_allclose(open_corpus(tmp_path / "s").problem(0).unary, expected, rtol=1e-5)
 
 
+def test_a_log_probability_may_be_minus_infinity(tmp_path):
+    ingest_segment(np.full((2, 3, 2), (-np.inf, 0)), tmp_path / "s", logits=True)
+    assert (stored(tmp_path / "s", "probability") == (0, 1)).all()
+
+
 def test_a_table_gives_the_distance(tmp_path):
     table = [[0, 1, 4], [1, 0, 2], [4, 2, 0]]
     np.save(tmp_path / "d.npy", table)
