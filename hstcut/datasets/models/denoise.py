@@ -9,6 +9,7 @@ import numpy as np
 
 from hstcut.datasets.corpus import Corpus, Output, Solve
 from hstcut.datasets.models.contrast import contrast_weights
+from hstcut.datasets.models.holes import fill_holes
 from hstcut.datasets.models.measures import psnr
 from hstcut.datasets.models.parameters import restore
 from hstcut.datasets.source import Source
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from hstcut.solver.problem import Problem
 
 LEVELS = 256
-LEAST_NOISE = 0.25  # a clean image still needs some smoothness to fill its holes
+LEAST_NOISE = 0.25  # about that of rounding to whole levels
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class DenoiseModel:
     weight: float
     power: int
     truncation: float
-    adaptive: bool = False  # weights are multiplied by the noise, and fall across edges
+    adaptive: bool = False  # interpolates holes; weights grow with noise and fall across edges
     noise: float | None = None  # None estimates it for each image
     blur: float = 1.0  # of the image in which edges are sought, in pixels
     edge_scale: float = 0.5  # in units of the noise
@@ -74,10 +75,19 @@ class DenoiseCorpus(Corpus):
         observed = np.ones(image.shape[:2], bool)
         if "observed" in self.source.dims:
             observed = self.source.read("observed", index) > 0
+        model, (height, width) = self._model, image.shape[:2]
+        if model.adaptive:
+            noise = estimate_noise(image, observed) if model.noise is None else model.noise
+            # Under a linear distance alone, a hole would fill with flat blocks.
+            image = np.rint(fill_holes(image, observed)).astype(np.uint8)
+            observed = np.ones_like(observed)
+            weights = _adaptive_weights(image, max(noise, LEAST_NOISE), model)
+        else:
+            shapes = (height - 1, width), (height, width - 1)
+            weights = tuple(np.full(shape, model.weight) for shape in shapes)
         levels = np.arange(LEVELS, dtype=np.float32)
         costs = np.vstack([(levels[:, None] - levels) ** 2, np.zeros_like(levels)])
         rows = np.where(observed, np.moveaxis(image, 2, 0), np.intp(LEVELS))  # the row of zeros
-        weights = edge_weights(image, observed, self._model)
         if self._colour:
             layers = (np.broadcast_to(w, (len(rows), *w.shape)) for w in weights)
             weights = (np.zeros((len(rows) - 1, *observed.shape), np.float32), *layers)
@@ -94,29 +104,14 @@ class DenoiseCorpus(Corpus):
         return found
 
 
-def edge_weights(
-    image: np.ndarray, observed: np.ndarray, model: DenoiseModel
+def _adaptive_weights(
+    image: np.ndarray, noise: float, model: DenoiseModel
 ) -> tuple[np.ndarray, ...]:
     """Vertical and horizontal, shared by the channels so that their edges coincide."""
-    if not model.adaptive:
-        height, width = observed.shape
-        return np.full((height - 1, width), model.weight), np.full(
-            (height, width - 1), model.weight
-        )
     from scipy.ndimage import gaussian_filter
 
-    noise = estimate_noise(image, observed) if model.noise is None else model.noise
-    noise = max(noise, LEAST_NOISE)
-    known = observed[..., None].astype(np.float32)
-    total, share = (gaussian_filter(v, (model.blur, model.blur, 0)) for v in (image * known, known))
-    guide = total / np.maximum(share, 1e-6)
-    weight = model.weight * noise
-    vertical, horizontal = contrast_weights(guide, weight, model.edge_scale * noise, model.floor)
-    # Inside a hole the guide shows no real edges.
-    return (
-        np.where(observed[1:] | observed[:-1], vertical, weight * model.floor),
-        np.where(observed[:, 1:] | observed[:, :-1], horizontal, weight * model.floor),
-    )
+    guide = gaussian_filter(image.astype(np.float32), (model.blur, model.blur, 0))
+    return contrast_weights(guide, model.weight * noise, model.edge_scale * noise, model.floor)
 
 
 def estimate_noise(image: np.ndarray, observed: np.ndarray) -> float:

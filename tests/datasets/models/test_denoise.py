@@ -27,9 +27,10 @@ def test_grey_and_colour_images_lose_their_noise_and_their_holes(tmp_path):
         assert found["psnr"] > peak_signal_noise_ratio(CLEAN, NOISY) + 6
 
 
-def test_inpainting_keeps_the_pixels_of_a_clean_image(tmp_path):
-    ingest_denoise(CLEAN[..., 0] * MASK, tmp_path / "s", mask=MASK)
-    np.testing.assert_array_equal(solved(tmp_path / "s")["restored"], CLEAN[..., 0])
+def test_inpainting_continues_a_ramp_and_keeps_its_known_pixels(tmp_path):
+    ramp = (np.indices(MASK.shape).sum(0) * 5).astype(np.uint8)
+    ingest_denoise(ramp * MASK, tmp_path / "s", mask=MASK)
+    np.testing.assert_array_equal(solved(tmp_path / "s")["restored"], ramp)
 
 
 def test_the_papers_energy(tmp_path):
