@@ -3,7 +3,6 @@
 import signal
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from types import FrameType
 from typing import Annotated
 
@@ -46,8 +45,6 @@ def _root(
 
 
 for _verb in VERBS:
-    if find_spec(f"hstcut.cli.{_verb}") is None:
-        continue
     _module = import_module(f"hstcut.cli.{_verb}")
     if hasattr(_module, "app"):
         app.add_typer(_module.app, name=_verb)

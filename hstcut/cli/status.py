@@ -37,9 +37,11 @@ def print_summary(summary: "Summary") -> None:
         **{name: (mean, ".4g") for name, mean in summary.measures.items()},
     }
     width = max(map(len, figures))
+    if summary.done:
+        print("Means over the instances that are done:")
     for name, (mean, style) in figures.items():
         if not math.isnan(mean):
-            print(f"  mean {name:<{width}}  {mean:{style}}")
+            print(f"  {name:<{width}}  {mean:{style}}")
     print_causes("failed", summary.failures)
     if (summary.failed or summary.pending) and not summary.running:
         print("The same `hstcut run` command solves the instances that are not done.")

@@ -102,6 +102,11 @@ def read_root(location: str) -> dict[str, Any] | None:
         return None
     except Exception as error:  # each file system raises its own kinds
         raise InputError(f"cannot read {location}/{ROOT}: {error}") from error
+    if attrs.get("hstcut_kind") == "comparison":
+        raise InputError(
+            f"{location} is a comparison, not hstcut's results: those of each method are in "
+            f"{location}/runs"
+        )
     if attrs.get("hstcut_kind") != "results":
         kind = "an input store" if attrs.get("hstcut_kind") == "input" else "another zarr store"
         raise InputError(f"{location} is {kind}, not hstcut's results: give another location")

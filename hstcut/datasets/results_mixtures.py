@@ -1,6 +1,7 @@
 """The mixtures in a results store: one for each distinct distance."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,8 @@ def write_mixtures(results: Results, mixtures: Mapping[int, Mapping[str, np.ndar
         array = results[f"mixture_{part}"]
         rows = np.full((len(mixtures), *array.shape[1:]), array.fill_value, array.dtype)
         for row, mixture in enumerate(mixtures.values()):
-            rows[(row, *map(slice, np.shape(mixture[part])))] = mixture[part]
+            corner: Any = (row, *map(slice, np.shape(mixture[part])))
+            rows[corner] = mixture[part]
         write_rows(array, list(mixtures), rows)
 
 
@@ -40,7 +42,7 @@ def stored_mixtures(results: Results) -> np.ndarray:
     for start in range(0, count, step):
         rows = slice(start, start + step)
         stored[rows] = _complete({part: results.read(f"mixture_{part}", rows) for part in PARTS})
-    return stored
+    return stored & (results.read("mixture_key") != 0)
 
 
 def _complete(arrays: Mapping[str, np.ndarray]) -> np.ndarray:

@@ -1,9 +1,7 @@
-"""Keeping every worker busy with a short window of instances, whatever dies meanwhile."""
+"""Which instance goes to which worker when, and what becomes of it if that worker dies."""
 
-import asyncio
 import math
-import queue
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -13,15 +11,21 @@ from distributed import KilledWorker
 
 from hstcut.pipeline.cluster import Cluster, Worker
 from hstcut.pipeline.errors import RunError
+from hstcut.pipeline.flights import Cancelled, Flights, Stranded
 from hstcut.pipeline.memory import Need, together, too_large
 from hstcut.pipeline.roster import Roster
 from hstcut.solver.errors import InputError
 
 # Instances for each thread. Small ones go deeper, so that they can be submitted in batches.
-DEPTH, SMALL_DEPTH = 2, 8
+DEPTH, SMALL_DEPTH = 2, 16
 SMALL_BYTES = 8 << 20
 TICK_SECONDS = 0.25
-MOST_ATTEMPTS = 3
+# After this many attempts an instance waits to run alone, and after that many it fails.
+SHARED_ATTEMPTS, MOST_ATTEMPTS = 2, 5
+KILLER = (
+    "its worker died each time it ran, also when it ran alone. The usual cause is running out of "
+    "memory or walltime: see the worker's log, and give workers more"
+)
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,7 @@ class Feed:
 
     Each instance is offered to one worker, so that its costs stay where they were built and the
     worker's memory can be budgeted. Dask may still move tasks to a worker that has nothing to do.
+    `later` counts the instances of a later pass, for which workers should keep coming.
     """
 
     def __init__(
@@ -49,36 +54,32 @@ class Feed:
         *,
         later: int = 0,
     ) -> None:
-        self._later = later  # instances of a later pass, for which workers should keep coming
-        self._cluster, self._roster, self._needs, self._build = cluster, roster, needs, build
+        self._roster, self._needs, self._build, self._later = roster, needs, build, later
+        self._flights = Flights(cluster)
         self._waiting = deque(needs)
         self._suspects: deque[int] = deque()
-        self._attempts: dict[int, int] = {}
-        self._flying: dict[int, tuple[str, Any]] = {}
-        self._loads: dict[str, set[int]] = {}
-        self._landed: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
+        self._attempts: Counter[int] = Counter()
         self._isolating = False
 
-    def outcomes(self) -> Generator[Outcome | None, None, None]:
-        """Outcomes as they come, and None now and then so that the caller can keep time."""
+    def outcomes(self) -> Generator[list[Outcome], None, None]:
+        """Outcomes as they come, in batches where they come faster than one a second."""
         try:
-            while remaining := len(self._waiting) + len(self._suspects) + len(self._flying):
-                self._roster.refresh(remaining + self._later)
-                yield from self._refuse_misfits()
-                self._top_up(remaining)
-                try:
-                    landed = [self._landed.get(timeout=min(TICK_SECONDS, self._roster.interval))]
-                except queue.Empty:
-                    yield None
+            while remaining := len(self._waiting) + len(self._suspects) + len(self._flights):
+                if self._roster.refresh(remaining + self._later):
+                    self._flights.recall_stranded(self._roster.workers)
+                if refused := list(self._refuse_misfits()):
+                    yield refused
                     continue
-                while not self._landed.empty():
-                    landed.append(self._landed.get())
-                # Values first, so that they are saved even if an error beside them ends the run.
-                for index, value in sorted(landed, key=lambda p: isinstance(p[1], BaseException)):
-                    yield self._judge(index, value)
+                self._top_up()
+                values = self._flights.land(min(TICK_SECONDS, self._roster.interval))
+                judged = (self._judge(index, value) for index, value in values.items())
+                if outcomes := [outcome for outcome in judged if outcome is not None]:
+                    yield outcomes
+                # Only now, so that the values which came with it have been saved.
+                if fault := next((v for v in values.values() if isinstance(v, RunError)), None):
+                    raise fault
         finally:
-            for _, future in self._flying.values():
-                future.release()
+            self._flights.abandon()
 
     def _refuse_misfits(self) -> Iterator[Outcome]:
         most = max((worker.memory for worker in self._roster.workers.values()), default=math.inf)
@@ -87,29 +88,29 @@ class Feed:
                 index = line.popleft()
                 yield Outcome(index, error=too_large(self._needs[index], most))
 
-    def _top_up(self, remaining: int) -> None:
-        workers = self._roster.workers
-        if not self._waiting:
-            if self._suspects and workers and not self._flying:
-                self._isolating = True
-                self._submit(
-                    max(workers, key=lambda a: workers[a].memory), [self._suspects.popleft()]
-                )
+    def _top_up(self) -> None:
+        workers, loads = self._roster.workers, self._flights.loads
+        if not workers:
             return
-        threads = sum(worker.threads for worker in workers.values())
-        for address in sorted(workers, key=lambda address: len(self._loads.get(address, ()))):
+        if self._waiting:
             # Near the end a deep window would leave one worker with all that is left.
-            if batch := self._take(address, workers[address], math.ceil(remaining / threads)):
-                self._submit(address, batch)
+            left = len(self._waiting) + sum(map(len, loads.values()))
+            share = math.ceil(left / sum(worker.threads for worker in workers.values()))
+            for address in sorted(workers, key=lambda address: len(loads.get(address, ()))):
+                self._submit(address, self._take(address, workers[address], share))
+        elif self._suspects and not self._flights:
+            self._isolating = True
+            largest = max(workers, key=lambda address: workers[address].memory)
+            self._submit(largest, [self._suspects.popleft()])
 
     def _take(self, address: str, worker: Worker, share: int) -> list[int]:
         if not self._waiting:
             return []
         small = self._needs[self._waiting[0]].held < SMALL_BYTES
         room = worker.threads * min(SMALL_DEPTH if small else DEPTH, share)
-        if len(self._loads.get(address, ())) > room // 2:
+        load = [self._needs[index] for index in self._flights.loads.get(address, ())]
+        if len(load) > room // 2:
             return []
-        load = [self._needs[index] for index in self._loads.get(address, ())]
         batch = []
         while self._waiting and len(load) < room:
             load.append(self._needs[self._waiting[0]])
@@ -119,57 +120,26 @@ class Feed:
         return batch
 
     def _submit(self, address: str, batch: list[int]) -> None:
-        built = [self._build(index, self._attempts.get(index, 0)) for index in batch]
-        with self._cluster.answering() as client:
-            futures = client.get(
-                {task.key: task for tasks in built for task in tasks},
-                [tasks[-1].key for tasks in built],
-                sync=False,
-                workers=[address],
-                allow_other_workers=True,
-                fifo_timeout="0 ms",  # earlier instances finish before later ones begin
-            )
-            for index, future in zip(batch, futures, strict=True):
-                self._flying[index] = address, future
-                self._loads.setdefault(address, set()).add(index)
-                client.loop.add_callback(self._collect, index, future)
-
-    async def _collect(self, index: int, future: Any) -> None:
-        """Runs on the client's event loop, so that a lost value never blocks the driver."""
-        try:
-            self._landed.put((index, await future))
-        except (Exception, asyncio.CancelledError) as error:
-            self._landed.put((index, error))
+        if batch:
+            self._flights.launch(address, {i: self._build(i, self._attempts[i]) for i in batch})
 
     def _judge(self, index: int, value: Any) -> Outcome | None:
-        address, future = self._flying.pop(index)
-        cancelled = future.cancelled()
-        future.release()
-        self._loads[address].discard(index)
-        if not self._loads[address]:
-            del self._loads[address]
         if not isinstance(value, BaseException):
             return Outcome(index, value)
         if isinstance(value, RunError):
-            raise value
-        if cancelled or isinstance(value, asyncio.CancelledError):
-            self._cluster.tend(len(self._needs))  # raises if the scheduler has gone
-            if self._attempts.get(index, 0) >= MOST_ATTEMPTS:
-                raise RunError("something keeps cancelling the run's tasks on the scheduler")
-            return self._again(index, self._suspects if self._isolating else self._waiting)
-        if isinstance(value, KilledWorker):
-            # Dask blames every task that a dead worker had. Only one that kills alone is guilty.
-            if not self._isolating:
-                return self._again(index, self._suspects)
-            return Outcome(
-                index,
-                error="its worker died each time it ran, also when it ran alone. The usual cause "
-                "is running out of memory: see the worker's log, and give workers more",
-            )
-        kind = "" if isinstance(value, InputError) else f"{type(value).__name__}: "
-        return Outcome(index, error=f"{kind}{value}")
-
-    def _again(self, index: int, line: deque[int]) -> Outcome | None:
-        self._attempts[index] = self._attempts.get(index, 0) + 1
-        line.append(index)
+            return None
+        if not isinstance(value, KilledWorker | Stranded | Cancelled):
+            kind = "" if isinstance(value, InputError) else f"{type(value).__name__}: "
+            return Outcome(index, error=f"{kind}{value}")
+        # A worker's death falls on all it had. Only an instance that kills alone is guilty.
+        self._attempts[index] += 1
+        killed, spent = isinstance(value, KilledWorker), self._attempts[index] >= MOST_ATTEMPTS
+        if spent and isinstance(value, Cancelled):
+            raise RunError("something keeps cancelling the run's tasks on the scheduler")
+        if self._isolating and (killed or spent):
+            return Outcome(index, error=KILLER)
+        if self._isolating or killed or self._attempts[index] >= SHARED_ATTEMPTS:
+            self._suspects.append(index)
+        else:
+            self._waiting.appendleft(index)
         return None

@@ -1,5 +1,6 @@
 """Workers from SLURM, PBS, SGE or LSF, through dask-jobqueue and Dask's own YAML."""
 
+import itertools
 import math
 import time
 from contextlib import ExitStack
@@ -8,6 +9,7 @@ from typing import Any, Self
 
 import dask
 from dask.utils import parse_bytes, parse_timedelta
+from distributed import Status
 
 from hstcut.pipeline import scheduler
 from hstcut.pipeline.cluster_options import ClusterOptions
@@ -65,7 +67,7 @@ class JobShape:
         """The configured arguments, with a lifetime that ends before the walltime does."""
         arguments = [str(a) for a in dask.config.get(f"jobqueue.{self.kind}.worker-extra-args")]
         words = " ".join(arguments).replace("=", " ").split()
-        given = dict(zip(words, words[1:], strict=False))  # noqa: RUF007
+        given = dict(itertools.pairwise([*words, ""]))
         if "--dashboard-address" not in given:
             arguments += ["--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
         if "--lifetime" not in given:
@@ -152,17 +154,19 @@ class Jobs:
         workers = options.workers or DEFAULT_JOBS * self._shape.processes
         self._most = math.ceil(workers / self._shape.processes)
         self._last_seen: dict[str, float] = {}
+        self._names = (f"hstcut-{number}" for number in itertools.count())
         stack.enter_context(scheduler.quiet_and_lean())
-        self._cluster = _queue_cluster(options)
+        with scheduler.any_free_port():
+            self._cluster = _queue_cluster(options)
         self.client = stack.enter_context(scheduler.own_client(self._cluster))
         # Cancelling hundreds of jobs may take longer than closing is given.
         stack.callback(lambda: self._cancel(set(self._cluster.worker_spec)))
         progress.notice(f"Scheduler at {self._cluster.scheduler_address}, for {self.describe()}")
 
     def describe(self) -> str:
-        text = f"up to {self._most} {self._shape.kind} jobs of {self._shape.cores} cores"
+        text = f"{self._shape.kind} jobs of {self._shape.cores} cores, up to {self._most} at once"
         if "127.0.0.1" in self._cluster.scheduler_address:
-            text += f" on this node (to use others, set jobqueue.{self._shape.kind}.interface)"
+            text += f", on this node (to use others, set jobqueue.{self._shape.kind}.interface)"
         return text
 
     def adapt(self, remaining: int, workers: dict[str, dict[str, Any]]) -> None:
@@ -185,20 +189,23 @@ class Jobs:
         if len(self._cluster.worker_spec) < wanted:
             self._submit(wanted)
 
-    def _cancel(self, jobs: set[str]) -> None:
-        if jobs:
-            self._cluster.sync(self._cluster.scale_down, jobs)
+    def _cancel(self, names: set[str]) -> None:
+        jobs = [job for name, job in self._cluster.workers.items() if name in names]
+        if names:
+            self._cluster.sync(self._cluster.scale_down, names)
+        for job in jobs:
+            job.status = Status.closed  # dask-jobqueue forgets to, and closing then asserts
 
     def _submit(self, wanted: int) -> None:
         async def grow() -> None:
             while len(self._cluster.worker_spec) < wanted:
-                self._cluster.worker_spec.update(self._cluster.new_worker_spec())
+                # Dask would reuse the name of an ended job, and the new one pass for ended too.
+                self._cluster.worker_spec[next(self._names)] = self._cluster.new_spec
             await self._cluster
 
         try:
             self._cluster.sync(grow)
         except (RuntimeError, OSError, ValueError) as error:
-            self._cluster.worker_spec.clear()
             raise RunError(
                 f"{self._shape.kind} did not accept a worker job; check that its commands are on "
                 f"PATH, and jobqueue.{self._shape.kind} in Dask's configuration: {error}"

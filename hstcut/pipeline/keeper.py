@@ -19,6 +19,7 @@ from multiprocessing.connection import wait
 from multiprocessing.process import BaseProcess
 
 RESTART_PAUSE = 0.1
+REPORT_SECONDS = 0.03
 CANNOT_START = 71
 LEAN_WORKER = {
     # Each of these wakes a thread that takes the GIL from the solver's Python glue.
@@ -80,6 +81,8 @@ def _work(scheduler: str) -> None:
         except Exception as error:
             print(f"a worker cannot start: {error.__cause__ or error}", file=sys.stderr)
             os._exit(CANNOT_START)
+        # Components end in quick succession, and one message can report them all.
+        worker.batched_stream.interval = REPORT_SECONDS
         await worker.finished()
 
     _follow_driver(queue.Queue())

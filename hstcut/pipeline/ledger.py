@@ -1,6 +1,6 @@
-"""The driver's record of finished instances, on its way into the results store."""
+"""The driver's part in storing results: what instances share, and the count of what is safe."""
 
-import time
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hstcut.datasets import results_writer
@@ -9,23 +9,19 @@ from hstcut.datasets.results_claim import Claim
 from hstcut.datasets.results_layout import NO_MIXTURE
 from hstcut.datasets.results_mixtures import write_mixtures
 from hstcut.pipeline.errors import writing
+from hstcut.pipeline.feed import Outcome
 from hstcut.pipeline.plan import Plan
 from hstcut.pipeline.progress import Pace, Progress, Tally
 
-# An instance is saved at once, unless the last save was this recent: then a few go together.
-SAVE_SECONDS = 1.0
 FAILURES_SHOWN = 20
 
 
 class Ledger:
-    def __init__(self, results: Results, claim: Claim, plan: Plan, progress: Progress) -> None:
-        self._results, self._claim, self._plan, self._progress = results, claim, plan, progress
-        self._rows: dict[int, dict[str, Any]] = {}
-        self._errors: dict[int, str] = {}
-        self._mixtures: dict[int, Any] = {}
+    def __init__(self, claim: Claim, plan: Plan, progress: Progress) -> None:
+        self._results = Results(claim.location, writable=True)
+        self._claim, self._plan, self._progress = claim, plan, progress
         self._done_before = self._done = int((plan.status == DONE).sum())
         self._failed = 0
-        self._saved = 0.0
         self.start_clock()
         self._report()
 
@@ -33,42 +29,32 @@ class Ledger:
         """Time spent waiting for the first worker says nothing of the time remaining."""
         self._pace = Pace()
 
-    def add_row(self, index: int, row: dict[str, Any]) -> None:
-        self._rows[index] = row
-
-    def add_error(self, index: int, error: str) -> None:
-        self._errors[index] = error
-        if self._failed + len(self._errors) <= FAILURES_SHOWN:
-            self._progress.notice(f"Failed: {self._plan.corpus.names[index]}: {error}")
-
-    def add_mixture(self, index: int, arrays: Any) -> None:
-        if (slot := int(self._plan.mixtures.slots[index])) != NO_MIXTURE:
-            self._mixtures[slot] = arrays
-
-    def save_if_due(self) -> None:
-        if time.monotonic() - self._saved >= SAVE_SECONDS:
-            self.save()
-
-    def save(self) -> None:
-        """Safe to repeat after an interruption."""
-        if not (self._rows or self._errors or self._mixtures):
-            return
-        retried = any(self._plan.status[index] == FAILED for index in self._rows)
+    def save_mixtures(self, by_instance: Mapping[int, Any]) -> None:
+        mixtures = {int(self._plan.mixtures.slots[i]): arrays for i, arrays in by_instance.items()}
+        mixtures.pop(NO_MIXTURE, None)
         with writing(self._results.location):
             self._claim.check()
-            write_mixtures(self._results, self._mixtures)
-            results_writer.commit(self._results, self._rows, retried=retried)
-            results_writer.fail(self._results, self._errors)
-        self._plan.mixtures.stored[list(self._mixtures)] = True
-        rows, errors = len(self._rows), len(self._errors)
-        self._rows, self._errors, self._mixtures = {}, {}, {}
-        self._done, self._failed = self._done + rows, self._failed + errors
-        if rows or errors:
-            self._saved = time.monotonic()
-            self._report()
+            write_mixtures(self._results, mixtures)
+        self._plan.mixtures.stored[list(mixtures)] = True
+
+    def save_instances(self, outcomes: Sequence[Outcome]) -> None:
+        if not outcomes:
+            return
+        solved = {o.index: o.value for o in outcomes if o.error is None}
+        errors = {o.index: o.error for o in outcomes if o.error is not None}
+        self.save_mixtures({i: value.mixture for i, value in solved.items() if value.mixture})
+        rows = {index: value.row for index, value in solved.items()}
+        retried = any(self._plan.status[index] == FAILED for index in rows)
+        with writing(self._results.location):
+            results_writer.commit(self._results, rows, retried=retried)
+            results_writer.fail(self._results, errors)
+        for index in list(errors)[: max(0, FAILURES_SHOWN - self._failed)]:
+            self._progress.notice(f"Failed: {self._plan.corpus.names[index]}: {errors[index]}")
+        self._done, self._failed = self._done + len(rows), self._failed + len(errors)
+        self._report()
 
     def _report(self) -> None:
-        total, solved = len(self._plan.status), self._done - self._done_before
+        total = len(self._plan.status)
         left = total - self._done - self._failed
-        seconds = self._pace.seconds_left(solved, left)
+        seconds = self._pace.seconds_left(self._done - self._done_before, left)
         self._progress.update(Tally(total, self._done, self._failed, seconds))

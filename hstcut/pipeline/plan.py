@@ -29,6 +29,10 @@ class Mixtures:
     stored: np.ndarray  # (mixture,) whether the results have it already
     shared: list[int]  # for each missing mixture that several instances need, one of them
 
+    def stored_slot(self, index: int) -> int | None:
+        slot = int(self.slots[index])
+        return slot if slot != NO_MIXTURE and self.stored[slot] else None
+
 
 @dataclass(frozen=True)
 class Plan:

@@ -39,10 +39,10 @@ class Roster:
         expected = not self.workers and (self._cluster.is_local or self._checks)
         return EAGER_POLL_SECONDS if settling or expected else POLL_SECONDS
 
-    def refresh(self, remaining: int) -> None:
-        """Look at the cluster if a look is due. Raises if it cannot do the run's work."""
+    def refresh(self, remaining: int) -> bool:
+        """Look at the cluster if a look is due, and say so. Raises if it is unfit or gone."""
         if time.monotonic() - self._polled < self.interval:
-            return
+            return False
         present = self._cluster.tend(remaining)
         self._polled = time.monotonic()
         fit = present if self._cluster.is_local else self._inspected(present)
@@ -54,6 +54,7 @@ class Roster:
             self._absent_since = self._polled
         else:
             self._wait(self._polled - self._absent_since)
+        return True
 
     def await_workers(self, remaining: int) -> None:
         self.refresh(remaining)

@@ -1,17 +1,20 @@
 """Starting a Dask scheduler on loopback, or joining one that runs elsewhere."""
 
+import asyncio
 import json
 import logging
 import ssl
 import time
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import dask
 from distributed import Client, Scheduler, Security, SpecCluster
+from distributed.comm import connect
 
 from hstcut.pipeline.cluster_options import DASHBOARD, NO_DASHBOARD, ClusterOptions
 from hstcut.pipeline.errors import RunError
@@ -21,6 +24,7 @@ from hstcut.solver.errors import InputError
 CONNECT_SECONDS = 10
 FILE_SECONDS = 60.0
 CLOSE_SECONDS = 3
+NOISY = ("distributed", "bokeh", "tornado")
 LEAN_SCHEDULER = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
@@ -35,12 +39,12 @@ LEAN_SCHEDULER = {
 
 @contextmanager
 def quiet_and_lean() -> Iterator[None]:
-    """Dask's settings while a scheduler of our own lives in this process."""
-    # The run reports faults in its own words; a taken dashboard port just means another port.
-    loggers = [logging.getLogger(name) for name in ("distributed", "bokeh", "tornado")]
+    """Dask's settings while a scheduler or a client of our own lives in this process."""
+    # The run reports faults in its own words.
+    known = list(logging.root.manager.loggerDict)
+    loggers = [logging.getLogger(name) for name in known if name.partition(".")[0] in NOISY]
     levels = [logger.level for logger in loggers]
-    with dask.config.set(LEAN_SCHEDULER), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message="Port .* is already in use")
+    with dask.config.set(LEAN_SCHEDULER):
         try:
             for logger in loggers:
                 logger.setLevel(logging.CRITICAL + 1)
@@ -48,6 +52,11 @@ def quiet_and_lean() -> Iterator[None]:
         finally:
             for logger, level in zip(loggers, levels, strict=True):
                 logger.setLevel(level)
+
+
+def any_free_port() -> warnings.catch_warnings:
+    """A dashboard whose port is taken moves to another, and the run prints where."""
+    return warnings.catch_warnings(action="ignore", category=UserWarning)
 
 
 def dashboard_options(address: str | None) -> dict[str, Any]:
@@ -99,7 +108,9 @@ def start_local(options: ClusterOptions) -> Iterator[Client]:
     keywords |= dashboard_options(options.dashboard)
     with quiet_and_lean():
         try:
-            cluster = SpecCluster(scheduler={"cls": Scheduler, "options": keywords}, security=plain)
+            with any_free_port():
+                spec = {"cls": Scheduler, "options": keywords}
+                cluster = SpecCluster(scheduler=spec, security=plain)
         except RuntimeError as error:
             raise RunError(f"the local scheduler could not start: {error}") from error
         with own_client(cluster) as client:
@@ -119,6 +130,7 @@ def join(options: ClusterOptions, progress: Progress) -> Iterator[Client]:
     progress.notice(f"Connecting to the scheduler at {address}")
     with quiet_and_lean():
         try:
+            _knock(address, tls or Security())
             client = Client(address, security=tls, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, TypeError, ValueError, RuntimeError) as error:
             raise RunError(_refusal(address, error)) from error
@@ -126,6 +138,18 @@ def join(options: ClusterOptions, progress: Progress) -> Iterator[Client]:
             yield client
         finally:
             _close(client)
+
+
+def _knock(address: str, tls: Security) -> None:
+    """Try the connection first: a Client that fails to start leaves its thread behind."""
+
+    async def knock() -> None:
+        comm = await connect(address, timeout=CONNECT_SECONDS, **tls.get_connection_args("client"))
+        await comm.close()
+
+    # A thread of its own, because a notebook's already runs an event loop.
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(asyncio.run, knock()).result()
 
 
 def _refusal(address: str, error: Exception) -> str:

@@ -112,6 +112,14 @@ class Staged:
         return place.mixture(self.slot, place.corpus.label_count(self.index))
 
 
+@dataclass(frozen=True)
+class Solved:
+    """What the driver stores of an instance: its numbers, and the arrays of any own mixture."""
+
+    row: dict[str, Any]
+    mixture: dict[str, np.ndarray] | None
+
+
 def mixture(job: str, index: int) -> dict[str, np.ndarray]:
     """Learn the mixture for the distance of instance `index`, which others share."""
     place = workplace(job)
@@ -132,8 +140,8 @@ def component(staged: Staged, tree: int) -> Any:
     return steps.component(staged.prepared, staged.mixture(), tree)
 
 
-def fuse(staged: Staged, *parts: Any) -> tuple[dict[str, Any], dict[str, np.ndarray] | None]:
-    """Reduce, and store the pictures. Returns the numbers and any own mixture, for the driver."""
+def fuse(staged: Staged, *parts: Any) -> Solved:
+    """Reduce, and store the labels and the model's pictures."""
     place, index = workplace(staged.job), staged.index
     result = steps.fuse(staged.prepared, list(parts))
     offset = place.corpus.offset(index)
@@ -150,7 +158,7 @@ def fuse(staged: Staged, *parts: Any) -> tuple[dict[str, Any], dict[str, np.ndar
     with writing(place.results.location):
         place.check_claim()
         row = write_pictures(place.results, index, answer)
-    return row, None if staged.own is None else staged.own.to_arrays()
+    return Solved(row, None if staged.own is None else staged.own.to_arrays())
 
 
 def _label(staged: Staged, problem: Problem) -> np.ndarray:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -62,14 +62,14 @@ def verify(
         # Status first: during a run, what it calls done is complete in the others.
         shared = sorted(set(results.dims) - set(results.pictures), key=lambda n: n != "status")
         tables = {name: _read_table(results, name, damaged) for name in shared}
-        audit = _Audit(results, corpus, tables)
-        done = np.flatnonzero(tables["status"] == DONE).tolist()
-        wrong = dict(audit.faults(done, workers, progress))
         if reset:
             with writing(results.location):
-                _reset(results, audit, wrong, damaged)
-        elif not damaged:
-            damaged |= _lost_mixtures(results, tables["mixture_index"][done])
+                _mend_tables(results, corpus, tables, damaged)
+        done = np.flatnonzero(tables["status"] == DONE).tolist()
+        wrong = dict(_Audit(results, corpus, tables).faults(done, workers, progress))
+        if reset:
+            with writing(results.location):
+                fail(results, {i: f"verify found that {cause}" for i, cause in wrong.items()})
     return Verdict(
         instances=len(results),
         checked=len(done),
@@ -114,18 +114,30 @@ def _read_table(results: Results, name: str, damaged: dict[str, str]) -> np.ndar
     return values
 
 
-def _lost_mixtures(results: Results, slots: np.ndarray) -> dict[str, str]:
-    if not results["component_energy"].shape[1]:
-        return {}
-    used = np.unique(slots)
-    lost = int((used < 0).sum() + (~stored_mixtures(results)[used[used >= 0]]).sum())
-    return {"mixtures": f"{lost} missing; the labels are unaffected"} if lost else {}
+def _mend_tables(
+    results: Results, corpus: Corpus, tables: dict[str, np.ndarray], damaged: dict[str, str]
+) -> None:
+    stage = Stage(results.location)
+    for key in damaged:
+        stage.remove(key)
+    results["status"][:] = tables["status"]
+    if unnamed := np.flatnonzero(tables["instance"] == "").tolist():
+        write_rows(results["instance"], unnamed, [corpus.names[index] for index in unnamed])
+
+
+def _lacks_mixture(results: Results, slots: np.ndarray) -> np.ndarray:
+    """For each instance, whether it should have a stored mixture and has none."""
+    if results["component_energy"].shape[1]:
+        with suppress(InputError):  # a corrupt chunk has been noted already
+            return ~np.isin(slots, np.flatnonzero(stored_mixtures(results)))
+    return np.zeros(len(slots), bool)
 
 
 class _Audit:
     def __init__(self, results: Results, corpus: Corpus, tables: dict[str, np.ndarray]) -> None:
         self.results, self.corpus, self.tables = results, corpus, tables
         self.fingerprints = corpus.fingerprints()
+        self.lacks_mixture = _lacks_mixture(results, tables["mixture_index"])
 
     def faults(
         self, done: list[int], workers: int | None, progress: Progress
@@ -179,15 +191,4 @@ class _Audit:
         if self.results.checksum(answer) != self.tables["checksum"][index]:
             names = ", ".join(sorted(set(answer) - {"energy"}))
             return f"its checksum differs: one of {names} was changed or lost"
-        return None
-
-
-def _reset(results: Results, audit: _Audit, wrong: dict[int, str], damaged: dict[str, str]) -> None:
-    stage = Stage(results.location)
-    for key in damaged:
-        stage.remove(key)
-    results["status"][:] = audit.tables["status"]
-    unnamed = np.flatnonzero(audit.tables["instance"] == "").tolist()
-    if unnamed:
-        write_rows(results["instance"], unnamed, [audit.corpus.names[i] for i in unnamed])
-    fail(results, {index: f"verify found that {cause}" for index, cause in wrong.items()})
+        return "its mixture is missing" if self.lacks_mixture[index] else None
