@@ -105,9 +105,13 @@ def test_jobs_that_end_are_replaced_and_all_are_cancelled_at_the_end(tmp_path, r
     submit = f'setsid bash -c "$(cat "$1")" >/dev/null 2>&1 & echo $! | tee -a {tmp_path}/submitted'
     short = {"cores": 1, "memory": "2GB", "worker-extra-args": ["--lifetime", "6s"]}
     probe.set(pause=0.15)
-    with mock.patch.dict(os.environ, probe.env), fake_queue(tmp_path, submit):
-        with configured("slurm", **short), mock.patch.object(jobqueue, "ABSENCE_SECONDS", 1):
-            run(store, results, cluster="slurm", workers=2, dashboard="none", progress=False)
+    with (
+        mock.patch.dict(os.environ, probe.env),
+        fake_queue(tmp_path, submit),
+        configured("slurm", **short),
+        mock.patch.object(jobqueue, "ABSENCE_SECONDS", 1),
+    ):
+        run(store, results, cluster="slurm", workers=2, dashboard="none", progress=False)
     assert_equals_solve(store, results)
     submitted = (tmp_path / "submitted").read_text().split()
     assert len(submitted) > 2
