@@ -146,7 +146,7 @@ class Cluster:
     def waiting_hint(self) -> str:
         """Where the awaited workers should come from."""
         if self._jobs:
-            return self._jobs.describe()
+            return f"asked for {self._jobs.describe()}; see the queue, and the logs of ended jobs"
         if self.is_local:
             return "they are starting on this machine"
         with self.answering() as client:

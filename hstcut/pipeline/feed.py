@@ -108,9 +108,10 @@ class Feed:
             return []
         small = self._needs[self._waiting[0]].held < SMALL_BYTES
         room = worker.threads * min(SMALL_DEPTH if small else DEPTH, share)
-        load = [self._needs[index] for index in self._flights.loads.get(address, ())]
-        if len(load) > room // 2:
+        held = self._flights.loads.get(address, set())
+        if len(held) > room // 2:
             return []
+        load = [self._needs[index] for index in held]
         batch = []
         while self._waiting and len(load) < room:
             load.append(self._needs[self._waiting[0]])

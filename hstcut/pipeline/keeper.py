@@ -29,6 +29,7 @@ LEAN_WORKER = {
     "distributed.admin.system-monitor.interval": "2s",
     "distributed.admin.system-monitor.disk": False,
     "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.low-level-log-length": 10,
     "distributed.diagnostics.nvml": False,
     "distributed.worker.http.routes": [],
 }

@@ -21,12 +21,9 @@ def identity(corpus: Corpus, settings: Settings) -> dict[str, Any]:
 
 
 def current_status(
-    old: Results | None, corpus: Corpus, fingerprints: np.ndarray, settings: Settings
+    old: Results, corpus: Corpus, fingerprints: np.ndarray, settings: Settings
 ) -> np.ndarray:
     """The status of each instance of `corpus`. Refuses results that were made otherwise."""
-    status = np.full(len(corpus), PENDING, np.int8)
-    if old is None:
-        return status
     stored = old.read("status")
     if difference := (
         _other_settings(old, corpus, settings) or _other_input(old, stored, corpus, fingerprints)
@@ -35,8 +32,7 @@ def current_status(
             f"{old.location} holds results for {difference}. To go on with them, use what they "
             "were made with; or choose another location, or discard them with --overwrite"
         )
-    status[: len(stored)] = stored
-    return status
+    return np.pad(stored, (0, len(corpus) - len(stored)), constant_values=PENDING)
 
 
 def _other_settings(old: Results, corpus: Corpus, settings: Settings) -> str | None:

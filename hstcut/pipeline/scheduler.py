@@ -33,6 +33,7 @@ LEAN_SCHEDULER = {
     "distributed.scheduler.work-stealing-interval": "250ms",
     # Dask keeps 100,000 task records by default, and the scheduler would grow with the corpus.
     "distributed.scheduler.dashboard.tasks.task-stream-length": 2000,
+    "distributed.admin.low-level-log-length": 10,
     "distributed.diagnostics.nvml": False,
 }
 

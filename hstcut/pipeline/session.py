@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import ExitStack
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,8 +11,15 @@ import numpy as np
 from hstcut.datasets import results_layout
 from hstcut.datasets.corpus import open_corpus
 from hstcut.datasets.location import Location, absolute
-from hstcut.datasets.results import DATASET_COPY, DONE, Results, input_attributes, read_root
-from hstcut.datasets.results_claim import Claim, check_claimable
+from hstcut.datasets.results import (
+    DATASET_COPY,
+    DONE,
+    PENDING,
+    Results,
+    input_attributes,
+    read_root,
+)
+from hstcut.datasets.results_claim import Claim, check_claimable, read_claim
 from hstcut.datasets.staging import Stage
 from hstcut.pipeline.cluster import Cluster
 from hstcut.pipeline.errors import writing
@@ -41,16 +49,17 @@ class Session:
         return make_plan(self._corpus, self._settings, status, old, cluster.worker_memory())
 
     def run(self, cluster: Cluster, progress: Progress) -> None:
+        if self._is_finished():
+            progress.notice(f"Nothing to do: all {len(self._corpus)} instances are done")
+            return
         with ExitStack() as stack:
             with writing(self._output):
                 claim = stack.enter_context(Claim(self._output, progress.notice))
             old, status = self._compare()
             left = int((status != DONE).sum())
             if not left:
-                progress.notice(f"Nothing to do: all {len(status)} instances are done")
-                assert old is not None
-                if self._corpus.location not in (None, old.attrs["input"]):
-                    self._publish(make_plan(self._corpus, self._settings, status, old, np.inf))
+                self._publish(make_plan(self._corpus, self._settings, status, old, np.inf))
+                progress.notice(f"Nothing to solve: all {len(status)} instances are done")
                 return
             cluster.warm_up()
             plan = make_plan(self._corpus, self._settings, status, old, cluster.worker_memory())
@@ -64,10 +73,23 @@ class Session:
 
             execute(plan, self._source, claim, cluster, progress)
 
+    def _is_finished(self) -> bool:
+        """Whether there is nothing at all to write, so that the results may be read-only."""
+        if read_claim(self._output):
+            return False
+        old, status = self._compare()
+        if old is None or self._corpus.location not in (None, old.attrs["input"]):
+            return False
+        return bool((status == DONE).all())
+
+    @cached_property
+    def _fingerprints(self) -> np.ndarray:
+        return self._corpus.fingerprints()
+
     def _compare(self) -> tuple[Results | None, np.ndarray]:
-        resumed = not self._overwrite and read_root(self._output)
-        old = Results(self._output) if resumed else None
-        self._fingerprints = self._corpus.fingerprints()
+        if self._overwrite or not read_root(self._output):
+            return None, np.full(len(self._corpus), PENDING, np.int8)
+        old = Results(self._output)
         return old, current_status(old, self._corpus, self._fingerprints, self._settings)
 
     def _publish(self, plan: Plan) -> None:

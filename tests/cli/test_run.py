@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from tests.cli.test_output_pages import follow
 from tests.pipeline.corpora import assert_equals_solve, chunk_files, dataset, save, synthetic
 from tests.pipeline.processes import HSTCUT, hstcut
 
@@ -33,6 +34,11 @@ def test_run_status_and_verify_agree_on_a_failure_and_exit_1(tmp_path):
     chunk_files(results / "labels")[0].unlink()
     verify = hstcut("verify", results)
     assert verify.returncode == 1 and "wrong: frame 0: its chunk of labels" in verify.stdout
+
+
+def test_the_commands_of_the_manual(tmp_path):
+    follow("running.md", tmp_path)
+    assert_equals_solve(tmp_path / "corpus.zarr", tmp_path / "results.zarr")
 
 
 def test_a_dry_run_prints_instances_tasks_and_memory(tmp_path):

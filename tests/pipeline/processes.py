@@ -16,7 +16,7 @@ from hstcut.datasets.results import DONE, Results
 from hstcut.solver.errors import InputError
 
 PROJECT = Path(__file__).resolve().parents[2]
-PATIENCE = 60  # seconds; a first run compiles
+PATIENCE = 180  # seconds; a first run compiles
 HSTCUT = [sys.executable, "-m", "hstcut.cli.main"]
 
 
