@@ -1,5 +1,6 @@
 """The `hstcut` command: its table of verbs, and how errors become exit statuses."""
 
+import gc
 import signal
 import sys
 from importlib import import_module
@@ -67,6 +68,8 @@ def main() -> None:
     except (InputError, RunError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(REFUSED)
+    finally:
+        gc.freeze()  # or the interpreter spends a third of a second collecting on its way out
 
 
 if __name__ == "__main__":

@@ -43,22 +43,6 @@ def run(
     json: o.Json = False,
 ) -> None:
     """Solve every instance of STORE that RESULTS lacks. Run it again to resume."""
-    from hstcut.pipeline.run import solve_corpus
-    from hstcut.solver.settings import Settings
-
-    settings = Settings(
-        method=method,
-        preset=preset,
-        seed=seed,
-        trees=trees,
-        refine=refine,
-        engine=engine,
-        gap=gap,
-        time_limit=time_limit,
-        r=r,
-        tree_distance=tree_distance,
-        iterations=iterations,
-    )
     options = ClusterOptions(
         workers=workers,
         scheduler=scheduler,
@@ -70,13 +54,31 @@ def run(
         tls_key=tls_key,
         wait=wait,
     )
-    if dry_run:
-        from hstcut.pipeline.forecast import forecast
-
-        expected = forecast(store, results, settings, Cluster(options), overwrite=overwrite)
-        (print_json if json else _print_forecast)(expected)
-        return
     with display() as progress, Cluster(options) as running:
+        if not dry_run:
+            running.anticipate(results, overwrite)
+        from hstcut.pipeline.run import solve_corpus
+        from hstcut.solver.settings import Settings
+
+        settings = Settings(
+            method=method,
+            preset=preset,
+            seed=seed,
+            trees=trees,
+            refine=refine,
+            engine=engine,
+            gap=gap,
+            time_limit=time_limit,
+            r=r,
+            tree_distance=tree_distance,
+            iterations=iterations,
+        )
+        if dry_run:
+            from hstcut.pipeline.forecast import forecast
+
+            expected = forecast(store, results, settings, running, overwrite=overwrite)
+            (print_json if json else _print_forecast)(expected)
+            return
         summary = solve_corpus(store, results, settings, running, progress, overwrite=overwrite)
     (print_json if json else print_summary)(summary)
     if summary.failed:

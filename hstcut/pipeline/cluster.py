@@ -3,11 +3,12 @@
 import math
 import os
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from hstcut.pipeline.cluster_options import ClusterOptions
+from hstcut.pipeline.cluster_options import NO_DASHBOARD, ClusterOptions
 from hstcut.pipeline.errors import RunError
 from hstcut.pipeline.local import LocalWorkers
 from hstcut.pipeline.progress import Progress
@@ -62,6 +63,11 @@ class Cluster:
         if self.is_local and self._local is None:
             self._local = LocalWorkers()
 
+    def anticipate(self, output: str | os.PathLike[str], overwrite: bool) -> None:
+        """Warm up at once if work is certain, before this process even does its imports."""
+        if overwrite or ("://" not in os.fspath(output) and not Path(output).exists()):
+            self.warm_up()
+
     def worker_memory(self) -> float:
         """The most bytes that one worker may use, as far as is known before any has started."""
         stated = self.options.worker_bytes()
@@ -92,8 +98,9 @@ class Cluster:
             if count != self._count:
                 self._local.serve(self._client.scheduler.address, count)
                 self._count = count
-        if not self._announced and (link := _dashboard_link(self._client)):
-            progress.notice(f"Dashboard: {link}")
+        if not self._announced and self.options.dashboard != NO_DASHBOARD:
+            with suppress(KeyError):  # a scheduler that serves no HTTP
+                progress.notice(f"Dashboard: {self._client.dashboard_link}")
         self._announced = True
         return self._client
 
@@ -160,12 +167,3 @@ def _machine_memory() -> int:
     megabytes = os.environ.get("SLURM_MEM_PER_NODE", "")
     granted = int(megabytes) * 2**20 if megabytes.isdigit() else 0
     return min(MEMORY_LIMIT, granted or MEMORY_LIMIT)
-
-
-def _dashboard_link(client: "Client") -> str | None:
-    if "dashboard" not in client.scheduler_info().get("services", {}):
-        return None
-    scheduler = getattr(client.cluster, "scheduler", None)
-    # A scheduler without its dashboard still lists the port of its other HTTP routes.
-    served = getattr(getattr(scheduler, "http_application", None), "applications", True)
-    return client.dashboard_link if served else None

@@ -11,7 +11,7 @@ import dask
 from dask.utils import parse_bytes, parse_timedelta
 from distributed import Status
 
-from hstcut.pipeline import scheduler
+from hstcut.pipeline import dashboard, scheduler
 from hstcut.pipeline.cluster_options import ClusterOptions
 from hstcut.pipeline.errors import RunError
 from hstcut.pipeline.progress import Progress
@@ -110,7 +110,7 @@ def _queue_cluster(options: ClusterOptions) -> Any:
     assert options.cluster is not None
     shape = JobShape.configured(options.cluster)
     config = dask.config.get(f"jobqueue.{shape.kind}")
-    keywords = scheduler.dashboard_options(options.dashboard)
+    keywords = dashboard.keywords(options.dashboard)
     for name, value in (config.get("scheduler-options") or {}).items():
         if options.dashboard is None or not name.startswith("dashboard"):
             keywords[name.replace("-", "_")] = value
@@ -156,9 +156,9 @@ class Jobs:
         self._last_seen: dict[str, float] = {}
         self._names = (f"hstcut-{number}" for number in itertools.count())
         stack.enter_context(scheduler.quiet_and_lean())
-        with scheduler.any_free_port():
+        with dashboard.any_free_port():
             self._cluster = _queue_cluster(options)
-        self.client = stack.enter_context(scheduler.own_client(self._cluster))
+        self.client = stack.enter_context(scheduler.own_client(self._cluster, options))
         # Cancelling hundreds of jobs may take longer than closing is given.
         stack.callback(lambda: self._cancel(set(self._cluster.worker_spec)))
         progress.notice(f"Scheduler at {self._cluster.scheduler_address}, for {self.describe()}")

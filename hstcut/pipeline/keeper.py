@@ -15,6 +15,8 @@ import queue
 import sys
 import threading
 import time
+from contextlib import suppress
+from importlib import import_module
 from multiprocessing.connection import wait
 from multiprocessing.process import BaseProcess
 
@@ -46,19 +48,24 @@ def _follow_driver(lines: "queue.Queue[bytes]") -> None:
     threading.Thread(target=follow, daemon=True).start()
 
 
+def _import_numba() -> None:
+    """Numba imports all of scipy.linalg to see if np.convolve may use BLAS. No kernel does."""
+    blas = "scipy.linalg.cython_blas"
+    sys.modules[blas] = None  # type: ignore[assignment]
+    with suppress(ImportError):
+        import_module("numba.np.arraymath")
+    del sys.modules[blas]
+
+
 def _load() -> None:
     import dask
 
     dask.config.set(LEAN_WORKER)
-    from distributed.versions import get_versions
-
-    import hstcut.datasets.corpus
-    import hstcut.pipeline.tasks
-    import hstcut.solver.steps  # noqa: F401
+    _import_numba()
+    import_module("distributed")
+    import_module("hstcut.pipeline.tasks")
     from hstcut.solver.warmup import compile_kernels
 
-    # Every worker reports its packages' versions, which imports them.
-    get_versions()
     compile_kernels()
     # Failures reach the driver with their cause; Dask's own account of them is noise.
     logging.disable(logging.CRITICAL)

@@ -12,7 +12,8 @@ from hstcut.pipeline.errors import RunError
 from hstcut.pipeline.progress import Progress
 
 POLL_SECONDS = 1.0
-EAGER_POLL_SECONDS = 0.05
+EAGER_POLL_SECONDS = 0.03
+SETTLING_SECONDS = 0.3  # workers that start together arrive a little apart
 FIRST_REMINDER = 3.0
 FIRST_LOCAL_REMINDER = 60.0  # a first-ever start compiles, and says so itself
 REMINDER_SECONDS = 60.0
@@ -35,7 +36,7 @@ class Roster:
     @property
     def interval(self) -> float:
         """Seconds between looks at the cluster: short while workers are expected any moment."""
-        settling = time.monotonic() - self._arrived < POLL_SECONDS
+        settling = time.monotonic() - self._arrived < SETTLING_SECONDS
         expected = not self.workers and (self._cluster.is_local or self._checks)
         return EAGER_POLL_SECONDS if settling or expected else POLL_SECONDS
 

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import fields
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hstcut.pipeline.cluster import Cluster, ClusterOptions
@@ -71,9 +69,7 @@ def solve_corpus(
     overwrite: bool = False,
 ) -> Summary:
     """`run` for callers that keep a cluster and a display over several corpora or settings."""
-    if overwrite or ("://" not in os.fspath(output) and not Path(output).exists()):
-        # There is work for certain, so workers can load while this process does its own imports.
-        cluster.warm_up()
+    cluster.anticipate(output, overwrite)
     from hstcut.datasets.results_summary import summarize
     from hstcut.pipeline.session import Session
 

@@ -5,18 +5,17 @@ import json
 import logging
 import ssl
 import time
-import warnings
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 import dask
 from distributed import Client, Scheduler, Security, SpecCluster
 from distributed.comm import connect
 
-from hstcut.pipeline.cluster_options import DASHBOARD, NO_DASHBOARD, ClusterOptions
+from hstcut.pipeline import dashboard
+from hstcut.pipeline.cluster_options import NO_DASHBOARD, ClusterOptions
 from hstcut.pipeline.errors import RunError
 from hstcut.pipeline.progress import Progress
 from hstcut.solver.errors import InputError
@@ -55,21 +54,6 @@ def quiet_and_lean() -> Iterator[None]:
                 logger.setLevel(level)
 
 
-def any_free_port() -> warnings.catch_warnings:
-    """A dashboard whose port is taken moves to another, and the run prints where."""
-    return warnings.catch_warnings(action="ignore", category=UserWarning)
-
-
-def dashboard_options(address: str | None) -> dict[str, Any]:
-    """The scheduler's keywords for a dashboard at `HOST:PORT`, at `PORT` on loopback, or none."""
-    if address == NO_DASHBOARD:
-        return {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    host, _, port = (address or DASHBOARD).rpartition(":")
-    if not port.isdigit() or int(port) > 65535:
-        raise InputError(f"dashboard is {address!r}: give HOST:PORT, PORT or {NO_DASHBOARD}")
-    return {"dashboard": True, "dashboard_address": f"{host or '127.0.0.1'}:{port}"}
-
-
 def security(options: ClusterOptions) -> Security | None:
     """TLS for every role from the given files; None leaves it to Dask's own configuration."""
     if options.tls_ca_file is None or options.tls_cert is None:
@@ -86,11 +70,13 @@ def security(options: ClusterOptions) -> Security | None:
 
 
 @contextmanager
-def own_client(cluster: SpecCluster, **keywords: Any) -> Iterator[Client]:
+def own_client(cluster: SpecCluster, options: ClusterOptions) -> Iterator[Client]:
     """A client of a cluster that we started; both are closed afterwards, without long waits."""
     with ExitStack() as stack:
         stack.callback(_close, cluster)
-        client = Client(cluster, set_as_default=False, **keywords)
+        if options.dashboard != NO_DASHBOARD:
+            dashboard.serve(cluster.scheduler)
+        client = Client(cluster, set_as_default=False)
         stack.callback(_close, client)
         yield client
 
@@ -106,15 +92,15 @@ def start_local(options: ClusterOptions) -> Iterator[Client]:
     # TLS in Dask's configuration is meant for other clusters, which cross a network.
     plain = Security(require_encryption=False)
     keywords = {"host": "127.0.0.1", "port": 0, "protocol": "tcp://", "security": plain}
-    keywords |= dashboard_options(options.dashboard)
+    keywords |= dashboard.keywords(options.dashboard)
     with quiet_and_lean():
         try:
-            with any_free_port():
+            with dashboard.any_free_port():
                 spec = {"cls": Scheduler, "options": keywords}
                 cluster = SpecCluster(scheduler=spec, security=plain)
         except RuntimeError as error:
             raise RunError(f"the local scheduler could not start: {error}") from error
-        with own_client(cluster) as client:
+        with own_client(cluster, options) as client:
             yield client
 
 

@@ -3,14 +3,18 @@
 Tasks carry a job and indices, never arrays. A worker opens the stores on its first task, and
 fetches a shared mixture from the results on first use and keeps it. So one that joins late or
 restarts needs nothing from the driver, and receives each mixture once.
+
+The driver and the scheduler import this module too, and are spared numba.
 """
+
+from __future__ import annotations
 
 import json
 import threading
 from collections import OrderedDict
 from dataclasses import asdict, dataclass
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,11 +25,12 @@ from hstcut.datasets.results_claim import read_claim
 from hstcut.datasets.results_mixtures import read_mixture
 from hstcut.datasets.results_writer import write_pictures
 from hstcut.pipeline.errors import RunError, writing
-from hstcut.solver import steps
-from hstcut.solver.mixture import Mixture
-from hstcut.solver.problem import Problem
 from hstcut.solver.result import relative_gap
 from hstcut.solver.settings import Settings
+
+if TYPE_CHECKING:
+    from hstcut.solver.mixture import Mixture
+    from hstcut.solver.problem import Problem
 
 MIXTURE_CACHE_BYTES = 128 << 20
 _opening = threading.Lock()
@@ -77,7 +82,7 @@ class Workplace:
                 size = sum(values.nbytes for values in arrays.values())
                 while sum(size for _, size in self._mixtures.values()) > MIXTURE_CACHE_BYTES:
                     self._mixtures.popitem(last=False)
-                self._mixtures[slot] = Mixture.from_arrays(arrays), size
+                self._mixtures[slot] = hstcut.Mixture.from_arrays(arrays), size
             self._mixtures.move_to_end(slot)
             return self._mixtures[slot][0]
 
@@ -128,6 +133,8 @@ def mixture(job: str, index: int) -> dict[str, np.ndarray]:
 
 def prepare(job: str, index: int, slot: int | None) -> Staged:
     """Read the instance and build its costs. With no `slot`, also learn its own mixture."""
+    from hstcut.solver import steps
+
     place = workplace(job)
     problem = place.corpus.problem(index)
     prepared = steps.prepare(problem, place.settings)
@@ -137,11 +144,15 @@ def prepare(job: str, index: int, slot: int | None) -> Staged:
 
 
 def component(staged: Staged, tree: int) -> Any:
+    from hstcut.solver import steps
+
     return steps.component(staged.prepared, staged.mixture(), tree)
 
 
 def fuse(staged: Staged, *parts: Any) -> Solved:
     """Reduce, and store the labels and the model's pictures."""
+    from hstcut.solver import steps
+
     place, index = workplace(staged.job), staged.index
     result = steps.fuse(staged.prepared, list(parts))
     offset = place.corpus.offset(index)
@@ -163,6 +174,8 @@ def fuse(staged: Staged, *parts: Any) -> Solved:
 
 def _label(staged: Staged, problem: Problem) -> np.ndarray:
     """Solve a model's further problem, such as stereo's other view, with the same mixture."""
+    from hstcut.solver import steps
+
     place = workplace(staged.job)
     if not np.array_equal(problem.distance, place.corpus.distance(staged.index)):
         return steps.solve_with(problem, place.settings).labels

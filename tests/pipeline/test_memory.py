@@ -6,10 +6,10 @@ import pytest
 from distributed import Client, LocalCluster
 
 from hstcut.datasets.corpus import open_corpus
-from hstcut.pipeline import tasks
 from hstcut.pipeline.cluster import Cluster, ClusterOptions
 from hstcut.pipeline.forecast import forecast
 from hstcut.pipeline.memory import estimate
+from hstcut.solver import steps
 from hstcut.solver.errors import InputError
 from hstcut.solver.settings import Settings
 from tests.pipeline.corpora import assert_equals_solve, dataset, solve_all, synthetic
@@ -73,7 +73,7 @@ def test_an_instance_that_cannot_fit_fails_alone(tmp_path, results, threads):
 @pytest.mark.parametrize("room", [1, 2])
 def test_memory_bounds_the_instances_in_flight(tmp_path, results, threads, room):
     store, flying, counts = synthetic(tmp_path, 8), set(), []
-    prepare, fuse = tasks.steps.prepare, tasks.steps.fuse
+    prepare, fuse = steps.prepare, steps.fuse
 
     def counted_prepare(*arguments):
         prepared = prepare(*arguments)
@@ -87,7 +87,7 @@ def test_memory_bounds_the_instances_in_flight(tmp_path, results, threads, room)
         return fuse(prepared, parts)
 
     limit = need(store).alone + (room - 1) * need(store).peak
-    with mock.patch.multiple(tasks.steps, prepare=counted_prepare, fuse=counted_fuse):
+    with mock.patch.multiple(steps, prepare=counted_prepare, fuse=counted_fuse):
         summary = solve_all(store, results, Cluster(ClusterOptions(memory_limit=limit), threads))
     assert summary.done == 8 and max(counts) == room
 
