@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import zarr
+from zarr.codecs import ZstdCodec
 
 from hstcut.datasets.location import Location, absolute, filesystem, is_local, zarr_store
 from hstcut.solver.errors import InputError
@@ -45,6 +46,8 @@ class Results:
         with zarr.config.set({"array.write_empty_chunks": True}):
             group = zarr.open_group(store, mode="r+" if writable else "r", zarr_format=3)
             self._arrays: dict[str, Any] = {name: group[name] for name in self.dims}
+        if writable:
+            _check_encoding(self)
 
     def __getitem__(self, name: str) -> Any:
         return self._arrays[name]
@@ -79,6 +82,22 @@ class Results:
             state.update(f"{name}{values.shape}".encode())
             state.update(values.tobytes())
         return int.from_bytes(state.digest()[:8], "little")
+
+
+def _check_encoding(results: Results) -> None:
+    """A copy made through xarray may be encoded otherwise, and new writes would spoil it."""
+    for name in results.dims:
+        array = results[name]
+        if (
+            [type(codec) for codec in array.compressors] != [ZstdCodec]
+            or array.shards
+            or array.metadata.encode_chunk_key((0,)) != "c/0"
+            or (name in results.pictures and array.chunks[0] != 1)
+        ):
+            raise InputError(
+                f"{name} in {results.location} has been rechunked or recompressed, so a run "
+                "cannot add to it: use the original store, or another location"
+            )
 
 
 def _unpadded(values: np.ndarray, fill: Any) -> np.ndarray:

@@ -87,7 +87,7 @@ def publish(
     leaves the old store, or none.
     """
     stage = Stage(location)
-    old = Results(location) if read_root(location) else None
+    old = Results(location, writable=True) if read_root(location) else None
     if old is None:
         for name in layout:
             stage.remove(name)  # what an interrupted creation or removal left

@@ -9,24 +9,23 @@ from typing import Any
 
 import numpy as np
 
+from hstcut.datasets.chunks import ChunkedArray
 from hstcut.datasets.results import DONE, FAILED, Results
 from hstcut.datasets.staging import Stage
 
 
 def write_pictures(results: Results, index: int, answer: Mapping[str, Any]) -> dict[str, Any]:
     """Store the large parts of one instance's answer; return the rest, for `commit`."""
+    stage = Stage(results.location)
     for name in results.pictures:
         array, values = results[name], np.asarray(answer[name])
-        # Whole chunks, so that zarr never reads what an earlier attempt left there.
-        ends = [
-            min(-(-size // step) * step, limit)
-            for size, step, limit in zip(
-                values.shape, array.chunks[1:], array.shape[1:], strict=True
-            )
-        ]
-        padded = np.full(ends, array.fill_value, array.dtype)
+        chunks = array.chunks[1:]
+        whole = [-(-size // step) * step for size, step in zip(values.shape, chunks, strict=True)]
+        padded = np.full(whole, array.fill_value, array.dtype)
         padded[tuple(map(slice, values.shape))] = values
-        array[(index, *map(slice, ends))] = padded
+        # As plain files: for small instances, zarr's event loop costs more than the write.
+        for key, content in ChunkedArray(name, array.dtype, chunks).encode(padded, index):
+            stage.replace(key.replace(".", "/"), content)
     numbers = [name for name in results.answers if name not in results.pictures]
     row = {name: np.asarray(answer[name]).tolist() for name in numbers}
     return row | {"checksum": results.checksum(answer)}

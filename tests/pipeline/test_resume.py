@@ -28,9 +28,9 @@ def test_a_rerun_with_nothing_to_do_starts_no_cluster_and_changes_nothing(
     store = synthetic(tmp_path)
     solve_all(store, results, cluster)
     before = contents(results)
-    unused = mock.create_autospec(Cluster, instance=True)
-    assert solve_all(store, results, unused).done == 6
-    assert unused.mock_calls == [] and contents(results) == before
+    with mock.patch.multiple(Cluster, warm_up=pytest.fail, connect=pytest.fail):
+        assert solve_all(store, results, Cluster()).done == 6
+    assert contents(results) == before
 
 
 def test_only_appended_instances_are_solved(tmp_path, results, cluster, cluster_probe):
@@ -114,6 +114,14 @@ def test_a_newer_format_is_refused_naming_both(tmp_path, results, cluster, newer
     (tmp_path / newer / "zarr.json").write_text(json.dumps(root))
     with pytest.raises(InputError, match=r"version 7.*version 1"):
         solve_all(store, results, cluster, overwrite=overwrite)
+
+
+def test_a_rechunked_copy_is_not_written_to(tmp_path, results, cluster):
+    solve_all(synthetic(tmp_path, 2), results, cluster)
+    copy, encoding = tmp_path / "copy", {"labels": {"chunks": (2, 10, 10)}}
+    xr.open_zarr(results).load().to_zarr(copy, encoding=encoding, consolidated=False)
+    with pytest.raises(InputError, match=r"labels .* rechunked"):
+        solve_all(synthetic(tmp_path, 3, append=True), copy, cluster)
 
 
 def test_nan_costs_fail_one_instance_until_it_is_mended(tmp_path, results, cluster, cluster_probe):

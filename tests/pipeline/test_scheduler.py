@@ -48,8 +48,8 @@ def folder(tmp_path_factory):
 def test_workers_that_join_late_are_awaited_and_get_the_mixture_once(
     tmp_path, results, folder, probe
 ):
-    store = save(dataset(count=100), tmp_path / "input.zarr")
-    probe.set(pause=0.5)
+    store = save(dataset(count=200), tmp_path / "input.zarr")
+    probe.set(pause=0.2)
     with start_run(store, results, "--scheduler", folder / "scheduler.json") as driver:
         driver.await_text("Waiting for workers")
         with by_hand(folder, "workers", 1, "--no-nanny", env=probe.env) as first:
