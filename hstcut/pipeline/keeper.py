@@ -20,6 +20,7 @@ from importlib import import_module
 from multiprocessing.connection import wait
 from multiprocessing.process import BaseProcess
 
+FORKS = sys.platform == "linux"
 RESTART_PAUSE = 0.1
 REPORT_SECONDS = 0.03
 CANNOT_START = 71
@@ -72,6 +73,8 @@ def _load() -> None:
 
 
 def _work(scheduler: str) -> None:
+    if not FORKS:
+        _load()
     from distributed import Security, Worker
 
     async def serve() -> None:
@@ -106,7 +109,7 @@ def main() -> None:
     gc.freeze()
     gc.enable()
     scheduler, count = lines.get().decode().split()
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    context = multiprocessing.get_context("fork" if FORKS else "spawn")
     workers: list[BaseProcess] = []
     while True:
         workers = [worker for worker in workers if worker.is_alive()]
