@@ -1,0 +1,46 @@
+PYTHON ?= python3
+VENV ?= .venv
+# The public benchmark data: docs/performance.md lists what the folder holds.
+DATA ?= ../shared/data
+COUNT ?= 100
+BIN := $(VENV)/bin
+
+.PHONY: demo test test-faults lint bench paper clean
+
+demo: $(VENV)/.base
+	$(BIN)/hstcut demo
+
+test: $(VENV)/.test
+	$(BIN)/pytest
+
+test-faults: $(VENV)/.test
+	$(BIN)/pytest -m faults
+
+lint: $(VENV)/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.solver $(DATA)
+	$(BIN)/python -m benchmarks.footprint $(DATA)
+	$(BIN)/python -m benchmarks.curves $(DATA) docs/energy-time.png
+	$(BIN)/python -m benchmarks.accuracy $(DATA)
+	$(BIN)/python -m benchmarks.throughput
+	$(BIN)/python -m benchmarks.scale
+
+paper: $(VENV)/.base
+	$(BIN)/python -m benchmarks.paper $(DATA) build/paper --count $(COUNT)
+
+clean:
+	rm -rf $(VENV) build hstcut-demo
+
+$(VENV)/.base: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hstcut needs Python 3.11 or newer: make PYTHON=python3.12")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.test $(VENV)/.bench: $(VENV)/.%: $(VENV)/.base
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@

@@ -1,0 +1,92 @@
+"""Memory, growth and start-up, each in a fresh process: python -m benchmarks.footprint DATA"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.instances import middlebury
+from benchmarks.tables import heading, row, verdict
+
+SMALL_SOLVE = """
+import numpy as np, hstcut
+unary = np.random.default_rng(0).uniform(0, 10, (30, 30, 8))
+hstcut.solve(hstcut.Problem.grid(unary, hstcut.distances.truncated_quadratic(8, 5), 3.0))
+"""
+# The peak is the whole process's, with the caller's own cost volume in it.
+MEASURED_SOLVE = """
+import sys, time, numpy as np, hstcut
+from hstcut.solver.warmup import compile_kernels
+compile_kernels()
+unary, distance, vertical, horizontal = np.load(sys.argv[1]).values()
+start = time.process_time()
+hstcut.solve(hstcut.Problem.grid(unary, distance, (vertical, horizontal)), preset=sys.argv[2])
+seconds = time.process_time() - start
+print(seconds, open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+"""
+
+
+def _wall_seconds(command: list[str], **variables: str) -> float:
+    start = time.perf_counter()
+    subprocess.run(command, check=True, capture_output=True, env=os.environ | variables)
+    return time.perf_counter() - start
+
+
+def start_up(folder: Path) -> None:
+    heading("Start-up, wall clock", "What", "Seconds", "Target")
+    cache = {"NUMBA_CACHE_DIR": str(folder / "cache")}
+    compile_all = "from hstcut.solver.warmup import compile_kernels; compile_kernels()"
+    for what, command, repeats, target in (
+        ("First-ever compile", [sys.executable, "-c", compile_all], 1, 60),
+        ("A new process solves 30x30x8", [sys.executable, "-c", SMALL_SOLVE], 3, 3),
+        ("`hstcut --help`", [str(Path(sys.executable).with_name("hstcut")), "--help"], 5, 0.5),
+    ):
+        seconds = np.median([_wall_seconds(command, **cache) for _ in range(repeats)])
+        row(what, f"{seconds:.2f}", f"{target} s: {verdict(bool(seconds <= target))}")
+
+
+def growth(data: Path, folder: Path) -> None:
+    heading(
+        "Ten times the pixels, by tiling",
+        *("Instance", "Preset", "Cost volume (MB)", "Peak (MB)", "Limit (MB)", "Seconds"),
+        *("Time ratio", "Memory ratio", "Targets"),
+    )
+    for name, preset in (("tsukuba", "balanced"), ("teddy", "fast"), ("teddy", "balanced")):
+        grid, figures = middlebury(data, name), []
+        for tiles in ((1, 1), (2, 5)):
+            unary = np.tile(grid.unary.astype(np.float32), (*tiles, 1))
+            vertical = np.tile(np.pad(grid.vertical, ((0, 1), (0, 0)), "edge"), tiles)[:-1]
+            horizontal = np.tile(np.pad(grid.horizontal, ((0, 0), (0, 1)), "edge"), tiles)[:, :-1]
+            np.savez(folder / "grid.npz", unary, grid.distance, vertical, horizontal)
+            command = [sys.executable, "-c", MEASURED_SOLVE, str(folder / "grid.npz"), preset]
+            seconds, kibibytes = map(float, subprocess.check_output(command).split())
+            figures.append((unary.nbytes / 1e6, kibibytes * 1024 / 1e6, seconds))
+        volume, peak, spent = np.transpose(figures)
+        limit, longer, larger = 4 * volume + 300, spent[1] / spent[0], peak[1] / peak[0]
+        row(
+            name,
+            f"`{preset}`",
+            *(f"{pair[0]:,.0f}, {pair[1]:,.0f}" for pair in (volume, peak, limit)),
+            f"{spent[0]:.2f}, {spent[1]:.2f}",
+            f"{longer:.1f}",
+            f"{larger:.1f}",
+            verdict((peak <= limit).all() and longer <= 13 and larger <= 11),
+        )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder that holds middlebury-mrf")
+    data = parser.parse_args().data
+    with tempfile.TemporaryDirectory() as folder:
+        start_up(Path(folder))
+        growth(data, Path(folder))
+
+
+if __name__ == "__main__":
+    main()

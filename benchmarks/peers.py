@@ -1,0 +1,56 @@
+"""The solvers that hstcut is measured beside, and the clock for all of them."""
+
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+import gco
+import numpy as np
+from maxflow import fastmin
+
+from benchmarks.instances import Grid
+from hstcut.solver.frt import is_metric
+
+Value = TypeVar("Value")
+# gco takes integers. Weights and distances keep two decimals, and unary costs four.
+DECIMALS = 100
+
+
+def timed(call: Callable[[], Value], repeats: int = 1) -> tuple[Value, float]:
+    """The call's value and the median of its CPU seconds."""
+    seconds = []
+    for _ in range(repeats):
+        start = time.process_time()
+        value = call()
+        seconds.append(time.process_time() - start)
+    return value, float(np.median(seconds))
+
+
+def move_for(grid: Grid) -> str:
+    """The peers' expansion needs a metric."""
+    return "expansion" if is_metric(np.array(grid.distance)) else "swap"
+
+
+def run_gco(grid: Grid, move: str, cycles: int = -1) -> np.ndarray:
+    edges, weights = grid.edge_list()
+    labels = len(grid.distance)
+    scale = (
+        1 if all((part == part.round()).all() for part in (weights, grid.distance)) else DECIMALS
+    )
+    unary = grid.unary.reshape(-1, labels)
+    solver = gco.GCO()
+    solver.create_general_graph(len(unary), labels, False)
+    solver.set_data_cost((unary if scale == 1 else np.rint(unary * scale**2)).astype(np.intc))
+    solver.set_all_neighbors(edges[:, 0], edges[:, 1], np.rint(weights * scale).astype(np.intc))
+    # Rounding up keeps the triangle inequality.
+    solver.set_smooth_cost(np.ceil(grid.distance * scale).astype(np.intc))
+    getattr(solver, move)(cycles)
+    found = solver.get_labels()
+    solver.destroy_graph()
+    return found
+
+
+def run_fastmin(grid: Grid, move: str) -> np.ndarray:
+    """PyMaxflow has no edge weights, so this takes only grids whose weights are all equal."""
+    solve = fastmin.aexpansion_grid if move == "expansion" else fastmin.abswap_grid
+    return solve(grid.unary.astype(np.float64), grid.distance * grid.vertical[0, 0])
