@@ -32,7 +32,7 @@ class Search:
     sharpened: tuple[float, int] = (math.inf, 0)  # the energy and sweeps at the last float64 sweep
 
     def offer(self, labels: np.ndarray) -> None:
-        if (reached := energy(self.problem._model, labels)) < self.energy:
+        if (reached := energy(self.problem._model, labels)) <= self.energy:
             self.labels, self.energy = labels, reached
 
     @cached_property
@@ -84,7 +84,7 @@ def pass_plain_messages(search: Search, limits: Limits) -> None:
             return
 
 
-def find_candidates(search: Search, limits: Limits, *, keep_start: bool) -> np.ndarray | None:
+def find_candidates(search: Search, limits: Limits) -> np.ndarray | None:
     """TRW-S with momentum, each labeling fused with the best so far.
 
     Returns the (node, block) bits of the labels left open, or None if nothing is left to do.
@@ -94,7 +94,7 @@ def find_candidates(search: Search, limits: Limits, *, keep_start: bool) -> np.n
     engine = engine_for(problem._model, settings.engine)
 
     def take(labels: np.ndarray) -> bool:
-        if keep_start or passing.decodings > 1:
+        if search.energy < math.inf:
             engine.fuse(labels, whole(search.labels))
         search.offer(labels)
         return search.finished(passing)

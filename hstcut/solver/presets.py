@@ -20,12 +20,12 @@ class Effort:
 
 EFFORT = {
     "fast": Effort(
-        trees=1, iterations=12, gap=8e-3, margin=0.3, widen=1, node_sweeps=1, polish_sweeps=1
+        trees=1, iterations=16, gap=0.065, margin=0.35, widen=1, node_sweeps=1, polish_sweeps=1
     ),
     "balanced": Effort(
         trees=4,
         iterations=100,
-        gap=1e-3,
+        gap=5e-3,
         stall=1e-3,
         margin=0.3,
         widen=1,

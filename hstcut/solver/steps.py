@@ -71,9 +71,13 @@ def prepare(problem: Problem, settings: Settings, init: ArrayLike | None = None)
     """Bound the problem and find its open region. Methods without trees finish here."""
     started = time.perf_counter()
     settings.check(problem.distance)
-    labels = _start(problem, init)
-    search = Search(problem, settings, labels, energy(problem._model, labels))
-    region = _search(search, started, given=init is not None)
+    if init is None and settings.message_iterations and len(problem.distance) > 2:
+        # The messages bring the first labeling.
+        search = Search(problem, settings, np.zeros(len(problem.unary), LABEL), math.inf)
+    else:
+        labels = _start(problem, init)
+        search = Search(problem, settings, labels, energy(problem._model, labels))
+    region = _search(search, started)
     outside: tuple[float, ...] = ()
     if region:
         inside = energy_parts(region.model, search.labels[region.nodes])
@@ -92,7 +96,7 @@ def _start(problem: Problem, init: ArrayLike | None) -> np.ndarray:
     return labels
 
 
-def _search(search: Search, started: float, *, given: bool) -> Region | None:
+def _search(search: Search, started: float) -> Region | None:
     settings, model = search.settings, search.problem._model
     share = MESSAGES_END if settings.components else 1.0
     limits = Limits(deadline=started + _allowance(settings, share))
@@ -110,7 +114,7 @@ def _search(search: Search, started: float, *, given: bool) -> Region | None:
         moves.swap(engine_for(model, settings.engine), search.labels, moves.UNLIMITED)
         search.energy = search.bound = energy(model, search.labels)
         return None
-    candidates = find_candidates(search, limits, keep_start=given)
+    candidates = find_candidates(search, limits)
     if candidates is None:
         return None
     region = open_region(model, search.labels, candidates, settings.effort.widen)

@@ -44,7 +44,7 @@ def structure_of(distance: np.ndarray) -> Structure:
         extended = convex_extension(unit[0], plain.width + 1)
         if band > WIDEST_CONVEX_BAND and extended is not None:
             return plain._replace(kind=CONVEX, profile=_mirrored(extended))
-        if band <= max(1, len(unit) // 4):
+        if band <= len(unit) // 2:
             steps = np.pad(unit[0], (0, plain.width + 1 - len(unit)), constant_values=1)
             return plain._replace(kind=BANDED, band=band, profile=_mirrored(steps))
     if len(unit) > 2 * LANES and (axes := summands(unit)):

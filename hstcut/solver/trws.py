@@ -17,8 +17,9 @@ import numpy as np
 from hstcut.solver.exact import exact_sweep
 from hstcut.solver.jit import bare_kernel, step
 from hstcut.solver.messages import Scratch, scratch_for, send
-from hstcut.solver.model import LABEL, Model
-from hstcut.solver.structure import Structure, aligned_zeros, structure_of
+from hstcut.solver.model import INDEX, LABEL, Model
+from hstcut.solver.schedule import interleaved
+from hstcut.solver.structure import Structure, aligned_zeros, padded, structure_of
 from hstcut.solver.vectors import (
     LANES,
     at_most,
@@ -29,6 +30,7 @@ from hstcut.solver.vectors import (
     lowest_bit,
     maximum,
     minimum,
+    prefetch,
     splat,
     store,
 )
@@ -40,12 +42,15 @@ SHRINK = 1 - 8 * EPSILON
 LARGEST_SINGLE_SCALE = 2.0**100
 LARGEST_WEIGHT = 1e30
 NO_MOMENTUM = -1.0
+# Values between the one in hand and the one prefetched. The CPU does not foresee a backward sweep.
+LOOK_AHEAD = 1024
 
 
 class State(NamedTuple):
     messages: np.ndarray  # (edge * label,), toward the end that the next sweep reaches first
     previous: np.ndarray  # the same as bfloat16, at the last sweep with momentum
     belief: np.ndarray  # (width,) of the current node
+    order: np.ndarray  # (node,) of a forward sweep
     floor: np.ndarray  # (node,) least unary cost
     scale: float  # from energy to message units
     weight_scale: float  # the same for a weight, times the largest distance
@@ -86,12 +91,17 @@ class MessagePassing:
             scale = float(
                 np.float32(np.clip(scale, 1 / LARGEST_SINGLE_SCALE, LARGEST_SINGLE_SCALE))
             )
-        messages = aligned_zeros(len(model.graph.weight) * len(model.distance) + LANES)
+        messages = aligned_zeros(padded(len(model.graph.weight) * len(model.distance)) + LANES)
         belief = aligned_zeros(self.structure.width)
+        # With more labels there is work enough within a node, and index order streams better.
+        narrow = self.structure.width == LANES
+        order = interleaved(model.graph) if narrow else np.arange(len(floor), dtype=INDEX)
         previous = np.zeros(len(messages), np.uint16)
         weight_scale = scale * longest * SHRINK
-        self.state = State(messages, previous, belief, floor, scale, weight_scale, reweighted)
-        self.sweeps = self.decodings = 0
+        self.state = State(
+            messages, previous, belief, order, floor, scale, weight_scale, reweighted
+        )
+        self.sweeps = 0
         self.momentum: float | None = None
 
     @property
@@ -120,7 +130,7 @@ class MessagePassing:
     def sharpen(self) -> None:
         """Sweep there and back in float64: slowly, but with almost no allowance for rounding."""
         shape = len(self.model.graph.weight), self.structure.labels
-        messages, scale = self.state.messages[:-LANES].reshape(shape), self.state.scale
+        messages, scale = self.state.messages[: math.prod(shape)].reshape(shape), self.state.scale
         for _ in range(2):
             self._note(exact_sweep(self.model, self.state.floor, messages, scale, self.forward))
 
@@ -128,7 +138,6 @@ class MessagePassing:
         momentum = self.momentum if self.forward and self.momentum is not None else NO_MOMENTUM
         parts = self.model, self.structure, self.scratch, self.state
         self._note(_sweep(*parts, reading, self.forward, momentum))
-        self.decodings += len(reading.labels) > 0
 
     def _note(self, total: float) -> None:
         self.sweeps += 1
@@ -147,17 +156,44 @@ def _sweep(
     momentum: float,
 ) -> float:
     """Update every message once, and return the lower bound in message units."""
+    # The same code three times: with a constant width, the compiler unrolls the label loops.
+    if s.width == LANES:
+        return _visit_all(model, _of_width(s, LANES), scratch, state, reading, forward, momentum)
+    if s.width == 2 * LANES:
+        return _visit_all(
+            model, _of_width(s, 2 * LANES), scratch, state, reading, forward, momentum
+        )
+    return _visit_all(model, s, scratch, state, reading, forward, momentum)
+
+
+@step
+def _of_width(s: Structure, width: int) -> Structure:
+    return Structure(s.kind, s.labels, width, s.rows, s.band, s.profile, s.across, s.down)
+
+
+@step
+def _visit_all(
+    model: Model,
+    s: Structure,
+    scratch: Scratch,
+    state: State,
+    reading: Reading,
+    forward: bool,
+    momentum: float,
+) -> float:
     first, later, _, edge, _ = model.graph
-    nodes, bound = len(later), 0.0
+    nodes, bound, extrapolated = len(later), 0.0, 0
+    soon = LOOK_AHEAD if forward else -LOOK_AHEAD
     for turn in range(nodes):
-        node = np.uint32(turn if forward else nodes - 1 - turn)
+        node = state.order[np.uint32(turn if forward else nodes - 1 - turn)]
         begin, middle, end = np.int64(first[node]), np.int64(later[node]), np.int64(first[node + 1])
         ahead = (middle, end) if forward else (begin, middle)
         behind = (begin, middle) if forward else (middle, end)
-        if momentum != NO_MOMENTUM:
-            for arc in range(middle, end):
-                _extrapolate(s, state, edge[np.uint32(arc)], momentum)
-        best = _believe(model, s, state, node, begin, end)
+        if momentum != NO_MOMENTUM and middle < end:
+            # Edges are numbered as a forward sweep meets them, so this stays just in front of it.
+            needed = (edge[np.uint32(end - 1)] + 1) * s.labels
+            extrapolated = _extrapolate(state, extrapolated, needed + LOOK_AHEAD // 4, momentum)
+        best = _believe(model, s, state, node, begin, end, soon)
         if len(reading.labels):
             reading.labels[node] = _choose(model, s, scratch, state, reading, node, ahead, behind)
         if len(reading.candidates):
@@ -169,38 +205,46 @@ def _sweep(
         safety = 1 - (end - begin + 5) * EPSILON
         share = max(safety, 0.0) / chains
         bound += best * share * (chains - (ahead[1] - ahead[0]))
+        share = share if state.reweighted else 1.0
         for arc in range(ahead[0], ahead[1]):
-            e = edge[np.uint32(arc)]
-            bound += _pass_on(model, s, scratch, state, e, share if state.reweighted else 1.0)
+            bound += _pass_on(model, s, scratch, state, edge[np.uint32(arc)], share, soon)
     return bound
 
 
 @step
-def _extrapolate(s: Structure, state: State, edge: int, momentum: float) -> None:
-    for block in range(0, s.width, LANES):
-        at, count = edge * s.labels + block, s.labels - block
-        message = load(state.messages, at)
-        message = message + splat(momentum) * change_since(state.previous, at, count, message)
+def _extrapolate(state: State, begin: int, end: int, momentum: float) -> int:
+    """Carry whole vectors of messages on in the direction of their last change. Return the end."""
+    while begin < min(end, len(state.messages)):
+        prefetch(state.messages, begin + LOOK_AHEAD)
+        prefetch(state.previous, begin + LOOK_AHEAD)
+        message = load(state.messages, begin)
+        message = message + splat(momentum) * change_since(state.previous, begin, message)
         # The allowance for rounding assumes that no message is negative.
-        store(state.messages, at, maximum(message, splat(0)))
+        store(state.messages, begin, maximum(message, splat(0)))
+        begin += LANES
+    return begin
 
 
 @step
-def _costs(model: Model, state: State, node: int, block: int) -> float:
+def _costs(model: Model, state: State, node: int, block: int, soon: int) -> float:
     labels = len(model.distance)
     at, floor = node * labels + block, state.floor[node]
     if len(model.single):
+        prefetch(model.single, at + soon)
         return load_costs(model.single, at, labels - block, floor, state.scale)
+    prefetch(model.double, at + soon)
     return load_costs(model.double, at, labels - block, floor, state.scale)
 
 
 @step
-def _believe(model: Model, s: Structure, state: State, node: int, begin: int, end: int) -> float:
+def _believe(
+    model: Model, s: Structure, state: State, node: int, begin: int, end: int, soon: int
+) -> float:
     """Sum the node's costs and messages into `state.belief`, and return the least."""
     best = splat(np.inf)
     for block in range(0, s.width, LANES):
         # Lanes past the last label read the next message, and stay +inf.
-        total = _costs(model, state, node, block)
+        total = _costs(model, state, node, block, soon)
         for arc in range(begin, end):
             total = total + load(
                 state.messages, model.graph.edge[np.uint32(arc)] * s.labels + block
@@ -212,11 +256,12 @@ def _believe(model: Model, s: Structure, state: State, node: int, begin: int, en
 
 @step
 def _pass_on(
-    model: Model, s: Structure, scratch: Scratch, state: State, edge: int, share: float
+    model: Model, s: Structure, scratch: Scratch, state: State, edge: int, share: float, soon: int
 ) -> float:
     """Replace the edge's incoming message by the outgoing one. Return the constant taken out."""
     at, best = edge * s.labels, splat(np.inf)
     for block in range(0, s.width, LANES):
+        prefetch(state.messages, at + block + soon)
         source = load(state.belief, block) * splat(share) - load(state.messages, at + block)
         store(scratch.source, s.width + block, source)
         best = minimum(best, source)
@@ -245,7 +290,7 @@ def _choose(
     _, _, neighbour, edge, weight = model.graph
     best = splat(np.inf)
     for block in range(0, s.width, LANES):
-        total = _costs(model, state, node, block)
+        total = _costs(model, state, node, block, 0)
         for arc in range(ahead[0], ahead[1]):
             total = total + load(state.messages, edge[arc] * s.labels + block)
         for arc in range(behind[0], behind[1]):

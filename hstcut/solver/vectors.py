@@ -106,6 +106,18 @@ def store(typing: Any, array: Any, offset: Any, value: Any) -> Any:
 
 
 @intrinsic
+def prefetch(typing: Any, array: Any, offset: Any) -> Any:
+    """Start to load a cache line. The offset may lie outside the array."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> None:
+        pointer = builder.bitcast(_address(context, builder, array, *args)[0], cgutils.voidptr_t)
+        read, every_cache, data = _INT(0), _INT(3), _INT(1)
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, read, every_cache, data)
+
+    return types.none(array, types.int64), generate
+
+
+@intrinsic
 def load_costs(typing: Any, array: Any, offset: Any, count: Any, floor: Any, scale: Any) -> Any:
     """(cost - floor) * scale in the array's own precision, then rounded; +inf past `count`."""
 
@@ -136,24 +148,22 @@ def store_first(typing: Any, array: Any, offset: Any, count: Any, value: Any) ->
 
 
 @intrinsic
-def change_since(typing: Any, array: Any, offset: Any, count: Any, value: Any) -> Any:
-    """Store `count` lanes as bfloat16, and return how far they are from those stored there before.
+def change_since(typing: Any, array: Any, offset: Any, value: Any) -> Any:
+    """Store the value as bfloat16, and return how far it is from what was stored there before.
 
-    Both sides are rounded alike, so an unchanged value gives exactly zero. Lanes past `count`
-    keep what is stored, and give zero.
+    Both sides are rounded alike, so an unchanged value gives exactly zero.
     """
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
         pointer, halves = _address(context, builder, array, *args[:2])
         words, half = ir.VectorType(_INT, LANES), _lanes([16] * LANES)
         before = builder.load(pointer, typ=halves, align=2)
-        now = builder.trunc(builder.lshr(builder.bitcast(args[3], words), half), halves)
-        now = builder.select(_first_lanes(builder, args[2]), now, before)
+        now = builder.trunc(builder.lshr(builder.bitcast(args[2], words), half), halves)
         builder.store(now, pointer, align=2)
         wide = (builder.shl(builder.zext(bits, words), half) for bits in (now, before))
         return builder.fsub(*(builder.bitcast(bits, _FLOATS) for bits in wide))
 
-    return _VECTOR(array, types.int64, types.int64, _VECTOR), generate
+    return _VECTOR(array, types.int64, _VECTOR), generate
 
 
 @intrinsic
