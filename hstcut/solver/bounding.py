@@ -8,6 +8,7 @@ import numpy as np
 
 from hstcut.solver.model import energy, mean_paid_edge
 from hstcut.solver.moves import Limits, engine_for, whole
+from hstcut.solver.presets import STANDSTILL
 from hstcut.solver.problem import Problem
 from hstcut.solver.result import relative_gap
 from hstcut.solver.settings import Settings
@@ -18,6 +19,8 @@ from hstcut.solver.trws import MessagePassing
 NEAR_PROOF, PROOF = 2e-5, 1e-6
 # Momentum rises toward the first figure, and its ceiling shrinks each time that the bound falls.
 MOST_MOMENTUM, LEAST_MOMENTUM, BRAKE = 0.9, 0.3, 0.9
+# Where the relaxation is loose, beliefs say little: the margin is this many gaps per variable.
+DOUBT = 10.0
 
 
 @dataclass
@@ -89,7 +92,7 @@ def find_candidates(search: Search, limits: Limits) -> np.ndarray | None:
 
     Returns the (node, block) bits of the labels left open, or None if nothing is left to do.
     """
-    problem, settings, effort = search.problem, search.settings, search.settings.effort
+    problem, settings = search.problem, search.settings
     passing = MessagePassing(problem._model, problem._floor)
     engine = engine_for(problem._model, settings.engine)
 
@@ -113,14 +116,30 @@ def find_candidates(search: Search, limits: Limits) -> np.ndarray | None:
             if take(passing.decode()):
                 return None
             due += max(2, iteration // 32)
-            gap = gaps[iteration] = search.energy - search.bound
-            earlier = [old for when, old in gaps.items() if 2 * when <= iteration]
-            stalled = earlier and earlier[-1] - gap < effort.stall * search.size
-            if settings.gap is None and (search.within(effort.gap) or stalled):
+            gaps[iteration] = search.energy - search.bound
+            if settings.gap is None and _worth_no_more(search, gaps, iteration):
                 break
         if passing.latest_bound < before:
             ceiling = max(LEAST_MOMENTUM, BRAKE * passing.momentum)
     passing.momentum = None
-    margin = effort.margin * mean_paid_edge(problem._model, search.labels)
-    labels, candidates = passing.decode_with_candidates(margin)
+    labels, candidates = passing.decode_with_candidates(_margin(search))
     return None if take(labels) else candidates
+
+
+def _margin(search: Search) -> float:
+    """How far above the best a belief may be, for its label to stay open."""
+    if search.energy == math.inf:
+        return 0.0
+    edge = mean_paid_edge(search.problem._model, search.labels)
+    gap = (search.energy - search.bound) / len(search.labels)
+    return max(search.settings.effort.margin * edge, DOUBT * gap)
+
+
+def _worth_no_more(search: Search, gaps: dict[int, float], iteration: int) -> bool:
+    """Whether the preset's gap is reached, or the gaps by iteration have stopped falling."""
+    effort, problem = search.settings.effort, search.problem
+    cheap = iteration * len(problem.weights) * len(problem.distance) < effort.cheap_work
+    earlier = [gap for when, gap in gaps.items() if 2 * when <= iteration]
+    fall = earlier[-1] - gaps[iteration] if earlier else math.inf
+    stalled = fall < (STANDSTILL if cheap else effort.stall) * search.size
+    return stalled or (not cheap and search.within(effort.gap))

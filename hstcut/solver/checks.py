@@ -11,6 +11,8 @@ from hstcut.solver.errors import InputError
 
 # Products and sums of weights and distances up to this size cannot overflow.
 LARGEST_FACTOR = 1e100
+# Nor can sums of such costs. A larger one, such as the largest float, is as good as forbidden.
+LARGEST_COST = 1e200
 
 
 def numeric(name: str, values: ArrayLike) -> np.ndarray:

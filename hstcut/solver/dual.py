@@ -12,8 +12,9 @@ from hstcut.solver.frt import cluster, is_metric, radii
 from hstcut.solver.hst import Tree, dominating_tree
 from hstcut.solver.jit import kernel, step
 
-# The clustering's other random choice, beta, is tried at this many evenly spaced values.
-PHASES = 4
+# The clustering's other random choice, beta, is tried at a few evenly spaced values: fewer where
+# there are many labels, since each try takes cubic time.
+MOST_PHASES, PHASES_TIMES_LABELS = 4, 256
 
 
 class DualProcedure:
@@ -36,8 +37,8 @@ class DualProcedure:
     def _best(
         self, metric: np.ndarray, y: np.ndarray, rng: np.random.Generator
     ) -> tuple[float, Tree, np.ndarray]:
-        found = []
-        for phase in (np.arange(PHASES) + rng.random()) / PHASES:
+        found, phases = [], min(max(PHASES_TIMES_LABELS // len(metric), 1), MOST_PHASES)
+        for phase in (np.arange(phases) + rng.random()) / phases:
             radius = radii(metric, self.r, phase)
             order = rng.permutation(len(metric))
             _order_centres(metric, radius, y, order)

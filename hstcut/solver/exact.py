@@ -25,7 +25,7 @@ def exact_sweep(
         node = turn if forward else nodes - 1 - turn
         begin, middle, end = np.int64(first[node]), np.int64(later[node]), np.int64(first[node + 1])
         ahead = range(middle, end) if forward else range(begin, middle)
-        chains, best = max(middle - begin, end - middle, 1), np.inf
+        chains, best = max(int(middle - begin), int(end - middle), 1), np.inf
         for i in range(labels):
             belief[i] = (unary_cost(model, node, i) - floor[node]) * scale
             for arc in range(begin, end):

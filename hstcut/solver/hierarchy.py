@@ -1,7 +1,8 @@
 """The move making algorithm over one tree (section 4.2): solve the children, then fuse them."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,31 +12,59 @@ from hstcut.solver.model import INDEX
 from hstcut.solver.moves import Engine, Limits, constant, fuse_all
 
 
+class Subtrees:
+    """The labelings of subtrees already solved. The trees of a mixture have most in common.
+
+    It only saves time, so it stops growing at `room` bytes and is empty after pickling.
+    """
+
+    def __init__(self, room: int) -> None:
+        self.room = room
+        self.solved: dict[Hashable, Proposal] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Subtrees, (self.room,)
+
+    def keep(self, shape: Hashable, proposal: Proposal) -> None:
+        if (len(self.solved) + 1) * proposal.labels.nbytes <= self.room:
+            self.solved[shape] = proposal
+
+
 def solve_tree(
     engine: Engine,
     tree: Tree,
     takers: Sequence[np.ndarray],
     start: np.ndarray,
     limits: Limits,
-    rng: np.random.Generator,
+    subtrees: Subtrees,
+    rng: np.random.Generator | None,
 ) -> np.ndarray:
     """The root's labeling, or `start` if time runs out first.
 
     At each node, a variable that may take one of the node's labels must do so. The others stay
-    at `start`. Children go in random order, so that equal trees still find different labelings.
+    at `start`. With `rng`, children go in random order, so that equal trees find different
+    labelings; without, in the order of their lowest labels.
     """
     labels = start.copy()
-    solved: dict[int, Proposal] = {}
+    shapes: list[Hashable] = []  # nested tuples of labels, in the order that they are fused
+    lowest: list[int] = []
+    waiting: dict[int, Proposal] = {}
     for node, children in enumerate(tree.children()):
         if limits.late():
             return start
-        if children:
-            proposals = [
-                solved.pop(child) if child in solved else constant(takers[child], child)
-                for child in rng.permutation(children).tolist()
-            ]
-            solved[node] = _combine(engine, labels, [p for p in proposals if len(p.nodes)], limits)
-    for root in solved.values():
+        children.sort(key=lowest.__getitem__)
+        lowest.append(lowest[children[0]] if children else node)
+        if rng:
+            rng.shuffle(children)
+        shapes.append(tuple(shapes[child] for child in children) or node)
+        if not children:
+            continue
+        parts = [waiting.pop(c) if c in waiting else constant(takers[c], c) for c in children]
+        if (solved := subtrees.solved.get(shapes[node])) is None:
+            solved = _combine(engine, labels, [part for part in parts if len(part.nodes)], limits)
+            subtrees.keep(shapes[node], solved)
+        waiting[node] = solved
+    for root in waiting.values():
         labels[root.nodes] = root.labels
     return labels
 

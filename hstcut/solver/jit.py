@@ -6,12 +6,13 @@ import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numba
 from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_BARE: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 
 
 def kernel(function: Function) -> Function:
@@ -24,13 +25,13 @@ def bare_kernel(function: Function) -> Function:
 
     Without its runtime, numba does not count references to each array at each inner call.
     """
-    return _cached(numba.njit(nogil=True, error_model="numpy", _nrt=False)(function))
+    return _cached(numba.njit(nogil=True, **_BARE)(function))
 
 
-def step(function: Function) -> Function:
+def step(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile one step of a kernel. It allocates nothing, and is inlined where it is called."""
-    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return cast(Function, numba.njit(error_model="numpy", forceinline=True, **options)(function))
+    options = _BARE | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(forceinline=True, **options)(function)
 
 
 def _cached(dispatcher: Any) -> Any:
@@ -47,8 +48,7 @@ def _cached(dispatcher: Any) -> Any:
 @cache
 def _kernel_sources_digest() -> str:
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    compiled = (text for text in sources if b"@step" in text or b"@intrinsic" in text)
-    return hashlib.sha256(b"".join(compiled)).hexdigest()
+    return hashlib.sha256(b"".join(sources)).hexdigest()
 
 
 class _CompileNotice(event.Listener):

@@ -17,6 +17,8 @@ NONE = ORPHAN = 0
 TERMINAL = 1
 FIRST_NODE, FIRST_ARC = 1, 2
 UNREACHABLE = 1 << 30
+# With more than this share of the nodes still sources, it pays to gather their excess first.
+CROWDED = 0.1
 
 NODE = np.dtype(
     [
@@ -34,14 +36,14 @@ NODE = np.dtype(
 # Arcs come in pairs: arc ^ 1 is the reverse.
 ARC = np.dtype([("residual", np.float64), ("head", np.uint32), ("next", np.uint32)], align=True)
 SEARCH = np.dtype(
-    [(name, np.int64) for name in ("front", "back", "active_sources", "orphans", "time")]
+    [(name, np.int64) for name in ("front", "back", "active_sources", "orphans", "adopted", "time")]
 )
 
 
 class Network(NamedTuple):
     nodes: np.ndarray
     arcs: np.ndarray
-    orphans: np.ndarray  # a stack
+    orphans: np.ndarray  # a circular queue
     search: np.ndarray  # one SEARCH record
 
 
@@ -88,9 +90,11 @@ def minimum_cut(network: Network, end: int) -> None:
         while bridge != NONE:
             search.time += 1
             _augment(network, bridge)
-            while search.orphans:
-                search.orphans -= 1
-                _adopt(network, network.orphans[search.orphans])
+            while search.adopted != search.orphans:
+                orphan = network.orphans[search.adopted]
+                search.adopted = _after(network, search.adopted)
+                _adopt(network, orphan)
+            search.adopted = search.orphans = 0
             bridge = _grow(network, node)
 
 
@@ -98,10 +102,15 @@ def minimum_cut(network: Network, end: int) -> None:
 def _plant(network: Network, end: int) -> None:
     search = network.search[0]
     search.front = search.back = NONE
-    search.active_sources = search.orphans = search.time = 0
+    search.active_sources = search.orphans = search.adopted = search.time = 0
+    sources = 0
     for node in range(FIRST_NODE, end):
         if network.nodes[node].excess > 0:
             _spill(network, node)
+            sources += network.nodes[node].excess > 0
+    if sources > CROWDED * end:
+        for node in range(FIRST_NODE, end):
+            _gather(network, node)
     for node in range(FIRST_NODE, end):
         record = network.nodes[node]
         record.tree = SOURCE if record.excess > 0 else SINK if record.excess < 0 else FREE
@@ -129,6 +138,27 @@ def _spill(network: Network, node: int) -> None:
         other.excess += flow
         _push(network, arc, flow)
         arc = link.next
+
+
+@step
+def _gather(network: Network, node: int) -> None:
+    """Hand the whole excess, of either sign, to a later neighbour if an arc can carry it.
+
+    That changes no cut's cost, and leaves fewer terminals to find paths for.
+    """
+    record = network.nodes[node]
+    best, widest = np.uint32(NONE), abs(record.excess)
+    arc = record.first if record.excess != 0 else np.uint32(NONE)
+    while arc != NONE:
+        link = network.arcs[arc]
+        room = network.arcs[_outward(arc, SOURCE if record.excess > 0 else SINK)].residual
+        if link.head > node and room > widest:
+            best, widest = arc, room
+        arc = link.next
+    if best != NONE:
+        _push(network, best, record.excess)
+        network.nodes[network.arcs[best].head].excess += record.excess
+        record.excess = 0.0
 
 
 @step
@@ -245,7 +275,12 @@ def _orphan(network: Network, node: int) -> None:
     search = network.search[0]
     network.nodes[node].parent = ORPHAN
     network.orphans[search.orphans] = node
-    search.orphans += 1
+    search.orphans = _after(network, search.orphans)
+
+
+@step
+def _after(network: Network, place: int) -> int:
+    return place + 1 if place + 1 < len(network.orphans) else 0
 
 
 @step

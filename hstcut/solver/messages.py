@@ -19,6 +19,7 @@ from hstcut.solver.structure import (
 )
 from hstcut.solver.vectors import (
     LANES,
+    Vector,
     at_most,
     highest_bit,
     least,
@@ -120,12 +121,19 @@ def _convex(s: Structure, scratch: Scratch, weight: float, out: np.ndarray, at: 
     begin, end = _span(s, scratch, weight)
     for block in range(0, s.width, LANES):
         lowest, highest = _best_sources(s, scratch, weight, block + LANES - 1, begin, end)
-        best = w
-        for label in range(begin, highest + 1):
-            value = splat(scratch.source[np.uint32(s.width + label)])
-            best = minimum(best, value + w * load(s.profile, s.width + block - label))
-        store_first(out, at + block, s.labels - block, best)
+        even = odd = w
+        # Two at a time hide the latency of the minimum. One source too many does no harm.
+        for label in range(begin, highest + 1, 2):
+            even = minimum(even, _reached(s, scratch, w, label, block))
+            odd = minimum(odd, _reached(s, scratch, w, label + 1, block))
+        store_first(out, at + block, s.labels - block, minimum(even, odd))
         begin = max(begin, lowest)
+
+
+@step
+def _reached(s: Structure, scratch: Scratch, w: Vector, label: int, block: int) -> Vector:
+    value = splat(scratch.source[np.uint32(s.width + label)])
+    return value + w * load(s.profile, s.width + block - label)
 
 
 @step
@@ -136,6 +144,11 @@ def _best_sources(
     w, best, start = splat(weight), splat(np.inf), begin - begin % LANES
     for block in range(start, end, LANES):
         reach = w * load(s.profile, s.width + block - target)
+        # Past the target, the distance only grows. Once it alone is too much, so is the rest.
+        nearest = weight * s.profile[np.uint32(s.width + block - target)]
+        if block > target and at_most(best, splat(nearest * np.float32(TIE**-2))):
+            end = block
+            break
         best = minimum(best, load(scratch.source, s.width + block) + reach)
     limit = splat(least(best) * np.float32(TIE))
     lowest, highest = end, begin

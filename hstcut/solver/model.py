@@ -50,7 +50,9 @@ def graph_of(nodes: int, edges: np.ndarray, weights: np.ndarray) -> Graph:
         np.empty(2 * len(low), INDEX),
         np.empty(len(low)),
     )
-    _link(graph, low, high, np.require(weights, np.float64, "CWA"), np.zeros(nodes, INDEX))
+    _link(
+        graph, low, high, np.require(weights, np.float64, ["C", "W", "A"]), np.zeros(nodes, INDEX)
+    )
     return graph
 
 

@@ -98,7 +98,9 @@ def expansion(
 def swap(engine: Engine, labels: np.ndarray, limits: Limits) -> None:
     """Alpha-beta swap, in place."""
     count = len(engine.model.distance)
+    # Far labels first: in ascending order, small steps scatter islands that no swap can remove.
     alphas, betas = np.triu_indices(count, 1)
+    betas = count + alphas - betas
     holders = [np.flatnonzero(labels == label).astype(INDEX) for label in range(count)]
 
     def move(index: int) -> bool:

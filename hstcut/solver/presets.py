@@ -3,6 +3,9 @@
 import math
 from dataclasses import dataclass
 
+# Messages stop, however cheap, once the gap fell by less than this over the last half of them.
+STANDSTILL = 1e-5
+
 
 @dataclass(frozen=True)
 class Effort:
@@ -12,8 +15,11 @@ class Effort:
     iterations: int  # of TRW-S, at most; 0 for none
     gap: float = 0.0  # messages stop once the certified gap is below this share
     stall: float = 0.0  # or once it fell by less than this over the last half of them
+    cheap_work: float = 0.0  # neither applies within this many iterations x edges x labels
     margin: float = 0.0  # a label stays open within this many times the mean cost of a cut edge
     widen: int = 0  # open labels spread this many edges
+    refine: bool = False  # by hard EM
+    shuffled: bool = True  # children go in random order; if not, equal subtrees are solved once
     node_sweeps: float = math.inf  # of expansion at each node of a tree
     polish_sweeps: float = 0  # of expansion over the open labels, after the fusion
 
@@ -27,15 +33,22 @@ EFFORT = {
         iterations=100,
         gap=5e-3,
         stall=1e-3,
+        cheap_work=4e7,
         margin=0.3,
         widen=1,
         node_sweeps=1,
         polish_sweeps=3,
     ),
     "best": Effort(
-        trees=16, iterations=1000, stall=1e-5, margin=0.5, widen=2, polish_sweeps=math.inf
+        trees=10,
+        iterations=400,
+        refine=True,
+        stall=STANDSTILL,
+        margin=0.5,
+        widen=2,
+        polish_sweeps=math.inf,
     ),
-    "paper": Effort(trees=50, iterations=0),
+    "paper": Effort(trees=50, iterations=0, shuffled=False),
 }
 # Of method="trws" and "bp", unless `iterations` is given.
 PLAIN_ITERATIONS = 100

@@ -168,7 +168,7 @@ def _stored(costs: np.ndarray, copy: bool | None) -> np.ndarray:
     """The costs in C order: as float32 where that loses nothing, else as float64."""
     dtype = np.float32 if _fits_single(costs) else np.float64
     copy = costs.nbytes <= _LARGEST_COPY if copy is None else copy
-    return np.array(costs, dtype, order="C") if copy else np.require(costs, dtype, "CWA")
+    return np.array(costs, dtype, order="C") if copy else np.require(costs, dtype, ["C", "W", "A"])
 
 
 def _fits_single(costs: np.ndarray) -> bool:
@@ -194,8 +194,8 @@ def _checked_floor(costs: np.ndarray) -> np.ndarray:
             f"{checks.entry('unary', place)} is +inf for every label: every label of this "
             "variable is forbidden, so give at least one a finite cost"
         )
-    if np.abs(floor).max() > checks.LARGEST_FACTOR**2:
-        huge = (np.abs(floor) > checks.LARGEST_FACTOR**2).reshape(*costs.shape[:-1], 1)
+    if np.abs(floor).max() > checks.LARGEST_COST:
+        huge = (np.abs(floor) > checks.LARGEST_COST).reshape(*costs.shape[:-1], 1)
         rule = "the energy would overflow, so scale the costs down"
         checks.refuse_where("unary", costs, huge & (costs == costs.min(-1, keepdims=True)), rule)
     return floor

@@ -68,6 +68,10 @@ class Settings:
         return (self.trees or self.effort.trees) if self.method == "hst" else 0
 
     @property
+    def refined(self) -> bool:
+        return self.effort.refine if self.refine is None else self.refine
+
+    @property
     def message_iterations(self) -> int:
         """The most forward and backward sweeps of messages; 0 where none are passed."""
         if self.method in ("trws", "bp"):

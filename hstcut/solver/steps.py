@@ -13,9 +13,11 @@ from numpy.typing import ArrayLike
 
 from hstcut.solver import moves, ranges
 from hstcut.solver.bounding import Search, find_candidates, pass_plain_messages
+from hstcut.solver.checks import LARGEST_COST
 from hstcut.solver.errors import InputError
-from hstcut.solver.hierarchy import solve_tree
+from hstcut.solver.hierarchy import Subtrees, solve_tree
 from hstcut.solver.hst import Tree
+from hstcut.solver.memory import SUBTREE_BYTES
 from hstcut.solver.mixture import Mixture
 from hstcut.solver.model import LABEL, energy, energy_parts
 from hstcut.solver.moves import Engine, Limits, engine_for
@@ -48,6 +50,7 @@ class Prepared:
     outside: tuple[float, ...] = ()  # terms that sum to the energy beyond the region
     # Seconds of the components that ran in this process, which share one time limit.
     spent: list[float] = field(default_factory=list)
+    subtrees: Subtrees = field(default_factory=lambda: Subtrees(SUBTREE_BYTES))
 
     @property
     def nbytes(self) -> int:
@@ -87,11 +90,9 @@ def prepare(problem: Problem, settings: Settings, init: ArrayLike | None = None)
 
 
 def _start(problem: Problem, init: ArrayLike | None) -> np.ndarray:
-    """The caller's labeling, with each variable's cheapest label where it has no allowed one."""
-    if init is None:
-        return problem.unary.argmin(axis=1).astype(LABEL)
-    labels = problem._labeling("init", init)
-    forbidden = np.isinf(problem.unary[np.arange(len(labels)), labels])
+    """The caller's labeling or the paper's constant one, with any forbidden label replaced."""
+    labels = problem._labeling("init", np.zeros(problem.shape, LABEL) if init is None else init)
+    forbidden = problem.unary[np.arange(len(labels)), labels] > np.float64(LARGEST_COST)
     labels[forbidden] = problem.unary[forbidden].argmin(axis=1)
     return labels
 
@@ -138,10 +139,12 @@ def component(prepared: Prepared, mixture: Mixture, index: int) -> Component:
         if settings.tree_distance:
             model = model._replace(distance=tree.distance())
         engine = engine_for(model, settings.engine)
-        return solve_tree(engine, tree, region.takers, start, limits, rng)
+        if settings.effort.shuffled:
+            return solve_tree(engine, tree, region.takers, start, limits, Subtrees(0), rng)
+        return solve_tree(engine, tree, region.takers, start, limits, prepared.subtrees, None)
 
     labelings = [solved(mixture.trees[index])]
-    if settings.refine and not limits.late():
+    if settings.refined and not limits.late():
         labelings.append(refine(region.model, labelings[0], solved, settings.r, rng))
     reached = _whole_energy(prepared, region, labelings[-1])
     seconds = time.perf_counter() - started
@@ -231,7 +234,7 @@ def solve(
     preset: the effort of `hst`: fast, balanced or best, or paper for the published method alone.
     seed: of the learned trees.
     trees: how many, in place of the preset's number.
-    refine: improve each tree's labeling by hard EM.
+    refine: improve each tree's labeling by hard EM, as the best preset does.
     init: a labeling to start from; the result is never worse.
     engine: native, or pymaxflow for the plain twin of the fusion move.
     gap: stop once (energy - lower_bound) / |energy| is at most this.

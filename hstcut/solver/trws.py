@@ -22,6 +22,7 @@ from hstcut.solver.schedule import interleaved
 from hstcut.solver.structure import Structure, aligned_zeros, padded, structure_of
 from hstcut.solver.vectors import (
     LANES,
+    Vector,
     at_most,
     change_since,
     least,
@@ -201,7 +202,7 @@ def _visit_all(
             for block in range(0, s.width, LANES):
                 reading.candidates[node, block // LANES] = at_most(load(state.belief, block), limit)
         # The belief is shared among the chains through the node; those that end here count it.
-        chains = max(middle - begin, end - middle, 1)
+        chains = max(int(middle - begin), int(end - middle), 1)
         safety = 1 - (end - begin + 5) * EPSILON
         share = max(safety, 0.0) / chains
         bound += best * share * (chains - (ahead[1] - ahead[0]))
@@ -226,7 +227,7 @@ def _extrapolate(state: State, begin: int, end: int, momentum: float) -> int:
 
 
 @step
-def _costs(model: Model, state: State, node: int, block: int, soon: int) -> float:
+def _costs(model: Model, state: State, node: int, block: int, soon: int) -> Vector:
     labels = len(model.distance)
     at, floor = node * labels + block, state.floor[node]
     if len(model.single):
