@@ -18,16 +18,19 @@ import numpy as np, hstcut
 unary = np.random.default_rng(0).uniform(0, 10, (30, 30, 8))
 hstcut.solve(hstcut.Problem.grid(unary, hstcut.distances.truncated_quadratic(8, 5), 3.0))
 """
-# The peak is the whole process's, with the caller's own cost volume in it.
+# The peak is the whole process's. The second solve is the one timed: a virtual machine can take
+# seconds to hand over memory for the first time.
 MEASURED_SOLVE = """
 import sys, time, numpy as np, hstcut
 from hstcut.solver.warmup import compile_kernels
 compile_kernels()
 unary, distance, vertical, horizontal = np.load(sys.argv[1]).values()
-start = time.process_time()
-hstcut.solve(hstcut.Problem.grid(unary, distance, (vertical, horizontal)), preset=sys.argv[2])
-seconds = time.process_time() - start
-print(seconds, open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+seconds = []
+for _ in range(2):
+    start = time.process_time()
+    hstcut.solve(hstcut.Problem.grid(unary, distance, (vertical, horizontal)), preset=sys.argv[2])
+    seconds.append(time.process_time() - start)
+print(seconds[1], open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 """
 
 
@@ -53,8 +56,15 @@ def start_up(folder: Path) -> None:
 def growth(data: Path, folder: Path) -> None:
     heading(
         "Ten times the pixels, by tiling",
-        *("Instance", "Preset", "Cost volume (MB)", "Peak (MB)", "Limit (MB)", "Seconds"),
-        *("Time ratio", "Memory ratio", "Targets"),
+        *(
+            "Instance",
+            "Preset",
+            "Cost volume (MB)",
+            "Limit (MB)",
+            "Peak (MB)",
+            "With the caller's costs",
+        ),
+        *("Seconds", "Time ratio (13)", "Memory ratio (11)"),
     )
     for name, preset in (("tsukuba", "balanced"), ("teddy", "fast"), ("teddy", "balanced")):
         grid, figures = middlebury(data, name), []
@@ -71,12 +81,16 @@ def growth(data: Path, folder: Path) -> None:
         row(
             name,
             f"`{preset}`",
-            *(f"{pair[0]:,.0f}, {pair[1]:,.0f}" for pair in (volume, peak, limit)),
+            *(_both(sizes) for sizes in (volume, limit)),
+            *(f"{_both(used)}: {verdict((used <= limit).all())}" for used in (peak - volume, peak)),
             f"{spent[0]:.2f}, {spent[1]:.2f}",
-            f"{longer:.1f}",
-            f"{larger:.1f}",
-            verdict((peak <= limit).all() and longer <= 13 and larger <= 11),
+            f"{longer:.1f}: {verdict(longer <= 13)}",
+            f"{larger:.1f}: {verdict(larger <= 11)}",
         )
+
+
+def _both(sizes: np.ndarray) -> str:
+    return f"{sizes[0]:.0f}, {sizes[1]:.0f}"
 
 
 def main() -> None:

@@ -110,3 +110,43 @@ def test_a_chain_is_solved_exactly(seed, kind, method):
     result = hstcut.solve(arrays.problem(), method)
     assert result.energy == pytest.approx(arrays.optimum())
     assert np.isnan(result.lower_bound) == (method == "bp")
+
+
+@given(SEEDS, st.sampled_from(KINDS))
+def test_momentum_and_the_float64_sweep_keep_the_bound_true(seed, kind):
+    arrays = random_graph(seed, kind, edges=14, forbid=0.1)
+    passing = passed(arrays, 0)
+    passing.momentum = 0.9
+    for _ in range(30):
+        passing.sweep()
+    passing.sharpen()
+    assert passing.bound <= arrays.optimum() + 1e-12
+
+
+def test_the_float64_sweep_is_the_plain_twin_of_the_vector_one():
+    arrays = random_grid(1, "semi-metric", size=8, labels=20)
+    vector, plain = passed(arrays, 2), passed(arrays, 0)
+    plain.sharpen()
+    np.testing.assert_allclose(vector.state.messages, plain.state.messages, atol=1e-5)
+    assert vector.bound < plain.bound < vector.bound * (1 + 1e-5)
+
+
+def test_momentum_raises_the_bound_sooner():
+    arrays = random_grid(2, "linear", size=40, strength=10.0)
+    eager = passed(arrays, 0)
+    eager.momentum = 0.75
+    for _ in range(30):
+        eager.sweep()
+    assert eager.bound > passed(arrays, 60).bound
+
+
+@pytest.mark.parametrize(
+    "arrays", [random_grid(0, "linear"), random_graph(0, "metric", 50, 4, 120)]
+)
+def test_the_interleaved_order_gives_the_messages_of_index_order(arrays):
+    woven, plain = passed(arrays, 4), passed(arrays, 0)
+    assert (np.diff(woven.state.order.astype(int)) != 1).any()
+    plain.state.order.sort()
+    for _ in range(4):
+        plain.sweep()
+    np.testing.assert_array_equal(woven.state.messages, plain.state.messages)
