@@ -5,8 +5,8 @@ import numpy as np
 import xarray as xr
 from PIL import Image
 
-from tests.cli.test_output_pages import follow
 from tests.datasets.scenes import save, save_pfm, save_video, shifted_pair, texture
+from tests.pages import follow
 
 BANDS = np.arange(30, dtype=np.uint8)[None].repeat(20, 0) // 10
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from tests.cli.test_output_pages import follow
+from tests.pages import follow
 from tests.pipeline.corpora import assert_equals_solve, chunk_files, dataset, save, synthetic
 from tests.pipeline.processes import HSTCUT, hstcut
 
