@@ -10,9 +10,8 @@ from hstcut.solver import checks, distances
 from hstcut.solver.dual import DualProcedure
 from hstcut.solver.hst import ROOT, Tree
 
-# The paper leaves the learning rate open. It also is the temperature of equation 6, where the
-# stretches are taken relative to the worst so that the sharpness suits any distance.
-LEAST_RATE = 0.05
+# Of equation 6. Stretches are taken relative to the worst, so that it suits any distance.
+TEMPERATURE = 0.05
 _UNUSED = ROOT - 1
 
 
@@ -59,5 +58,5 @@ def learn_mixture(distance: ArrayLike, trees: int = 50, r: float = 2.0, seed: in
         learned.append(tree)
         weights = np.append((1 - rate) * weights, rate)
         stretch = (1 - rate) * stretch + rate * lengths * inverse
-        y = inverse * np.exp((stretch / (stretch.max() or 1.0) - 1) / LEAST_RATE)
+        y = inverse * np.exp((stretch / (stretch.max() or 1.0) - 1) / TEMPERATURE)
     return Mixture(tuple(learned), weights, max(float(stretch.max()), 1.0))
