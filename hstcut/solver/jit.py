@@ -30,7 +30,7 @@ def bare_kernel(function: Function) -> Function:
 
 def step(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile one step of a kernel. It allocates nothing, and is inlined where it is called."""
-    options = _BARE | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    options: dict[str, Any] = _BARE | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return numba.njit(forceinline=True, **options)(function)
 
 
