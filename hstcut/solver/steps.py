@@ -26,6 +26,7 @@ from hstcut.solver.refine import refine
 from hstcut.solver.region import Region, open_region, whole_region
 from hstcut.solver.result import Result, relative_gap
 from hstcut.solver.settings import Settings
+from hstcut.solver.warmup import compile_kernels
 
 # Of a time limit, the shares by which the messages and then the trees must be done.
 MESSAGES_END, TREES_END = 0.6, 0.85
@@ -72,6 +73,7 @@ class Component:
 
 def prepare(problem: Problem, settings: Settings, init: ArrayLike | None = None) -> Prepared:
     """Bound the problem and find its open region. Methods without trees finish here."""
+    compile_kernels()
     started = time.perf_counter()
     settings.check(problem.distance)
     if init is None and settings.message_iterations and len(problem.distance) > 2:

@@ -1,21 +1,31 @@
 """Compiling every kernel of the default method at once."""
 
+from functools import cache
+
 import numpy as np
 
 from hstcut.solver.distances import truncated_quadratic
-from hstcut.solver.model import mean_paid_edge
+from hstcut.solver.mixture import learn_mixture
+from hstcut.solver.model import LABEL, energy, mean_paid_edge
+from hstcut.solver.moves import UNLIMITED, engine_for, swap
 from hstcut.solver.problem import Problem
 from hstcut.solver.region import open_region
-from hstcut.solver.steps import solve
 from hstcut.solver.trws import MessagePassing
 
 
+@cache
 def compile_kernels() -> None:
-    """Compile the kernels or load them from the cache, so that workers do not each compile."""
+    """Compile the kernels or load them from the cache.
+
+    An easy problem needs only some of them, and the rest would stall a later one.
+    """
     problem = Problem.grid(np.arange(16).reshape(2, 2, 4) % 5, truncated_quadratic(4))
-    solve(problem, "trws")
-    solve(problem, "swap")
-    solve(problem, preset="paper", trees=1)
-    mean_paid_edge(problem._model, np.zeros(4, np.uint16))
-    MessagePassing(problem._model, problem._floor).sharpen()
-    open_region(problem._model, np.zeros(4, np.uint16), np.full((4, 1), 3, np.uint16), 1)
+    model, labels = problem._model, np.zeros(4, LABEL)
+    passing = MessagePassing(model, problem._floor)
+    passing.sweep()
+    passing.sharpen()
+    swap(engine_for(model, "native"), labels, UNLIMITED)
+    energy(model, labels)
+    mean_paid_edge(model, labels)
+    open_region(model, labels, np.full((4, 1), 3, np.uint16), 1)
+    learn_mixture(model.distance, trees=1)
