@@ -177,9 +177,6 @@ def _label(staged: Staged, problem: Problem) -> np.ndarray:
     from hstcut.solver import steps
 
     place = workplace(staged.job)
-    if not np.array_equal(problem.distance, place.corpus.distance(staged.index)):
-        return steps.solve_with(problem, place.settings).labels
-    prepared = steps.prepare(problem, place.settings)
-    trees = range(place.settings.components)
-    parts = [steps.component(prepared, staged.mixture(), tree) for tree in trees]
-    return steps.fuse(prepared, parts).labels
+    same = np.array_equal(problem.distance, place.corpus.distance(staged.index))
+    known = staged.mixture() if same and place.settings.components else None
+    return steps.solve_with(problem, place.settings, mixture=known).labels

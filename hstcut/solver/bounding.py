@@ -10,7 +10,6 @@ from hstcut.solver.model import energy, mean_paid_edge
 from hstcut.solver.moves import Limits, engine_for, whole
 from hstcut.solver.presets import STANDSTILL
 from hstcut.solver.problem import Problem
-from hstcut.solver.result import relative_gap
 from hstcut.solver.settings import Settings
 from hstcut.solver.trws import MessagePassing
 
@@ -71,9 +70,7 @@ class Search:
     def _enough(self) -> bool:
         if 0 < self.energy - self.bound < 0.99 and self.integral:
             self.bound = self.energy
-        asked = self.settings.gap
-        reached = asked is not None and relative_gap(self.energy, self.bound) <= asked
-        return bool(reached) or self.within(PROOF)
+        return self.settings.gap_reached(self.energy, self.bound) or self.within(PROOF)
 
 
 def pass_plain_messages(search: Search, limits: Limits) -> None:

@@ -36,6 +36,10 @@ def model_of(unary: np.ndarray, distance: np.ndarray, graph: Graph) -> Model:
     return Model(np.empty((0, 0), np.float32), unary, distance, graph)
 
 
+def unary_of(model: Model) -> np.ndarray:
+    return model.single if len(model.single) else model.double
+
+
 def graph_of(nodes: int, edges: np.ndarray, weights: np.ndarray) -> Graph:
     """Adjacency of checked (edge, 2) edges. Loops and zero weights cost nothing and are dropped."""
     low = np.minimum(edges[:, 0], edges[:, 1]).astype(INDEX, copy=False)

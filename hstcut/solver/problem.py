@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from hstcut.solver import checks, distances
 from hstcut.solver.errors import InputError
 from hstcut.solver.grids import grid_edges
-from hstcut.solver.model import LABEL, Model, edges_of, energy, graph_of, model_of
+from hstcut.solver.model import LABEL, Model, edges_of, energy, graph_of, model_of, unary_of
 
 _MOST_LABELS = np.iinfo(LABEL).max
 _MOST_NODES = _MOST_EDGES = 2**30 - 1
@@ -112,7 +112,7 @@ class Problem:
     @property
     def unary(self) -> np.ndarray:
         """(node, label) costs, read-only. A grid's nodes are numbered in C order."""
-        return _read_only(self._model.single if len(self._model.single) else self._model.double)
+        return _read_only(unary_of(self._model))
 
     @property
     def distance(self) -> np.ndarray:

@@ -4,7 +4,7 @@ import maxflow
 import numpy as np
 
 from hstcut.solver.fusion import NO_FLOW, Proposal
-from hstcut.solver.model import Model, edges_of, energy
+from hstcut.solver.model import Model, edges_of, energy, unary_of
 
 
 class PyMaxflowEngine:
@@ -12,7 +12,7 @@ class PyMaxflowEngine:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.unary = model.single if len(model.single) else model.double
+        self.unary = unary_of(model)
         self.edges = edges_of(model.graph)
 
     def fuse(self, labels: np.ndarray, proposal: Proposal, flow: np.ndarray = NO_FLOW) -> bool:

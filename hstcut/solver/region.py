@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hstcut.solver.jit import kernel
-from hstcut.solver.model import INDEX, Graph, Model, graph_of, model_of
+from hstcut.solver.model import INDEX, Graph, Model, graph_of, model_of, unary_of
 from hstcut.solver.vectors import LANES
 
 
@@ -42,7 +42,7 @@ def open_region(model: Model, labels: np.ndarray, candidates: np.ndarray, widen:
     ]
     if len(nodes) == len(labels):
         return Region(model, nodes, takers)
-    unary = (model.single if len(model.single) else model.double).take(nodes, axis=0)
+    unary = unary_of(model).take(nodes, axis=0)
     graph = graph_of(len(nodes), edges, weights)
     return Region(model_of(unary, model.distance, graph), nodes, takers)
 

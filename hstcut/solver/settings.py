@@ -9,6 +9,7 @@ from hstcut.solver import checks
 from hstcut.solver.errors import InputError
 from hstcut.solver.options import ENGINES, METHODS, PRESETS
 from hstcut.solver.presets import EFFORT, PLAIN_ITERATIONS, Effort
+from hstcut.solver.result import relative_gap
 from hstcut.solver.shapes import convex_steps
 
 if TYPE_CHECKING:
@@ -83,6 +84,10 @@ class Settings:
     @property
     def bounded(self) -> bool:
         return self.message_iterations > 0 and self.method != "bp"
+
+    def gap_reached(self, energy: float, bound: float) -> bool:
+        """Whether the caller asked for a gap, and this energy is within it."""
+        return self.gap is not None and bool(relative_gap(energy, bound) <= self.gap)
 
     def check(self, distance: np.ndarray) -> None:
         """Refuse a distance that the method cannot take."""

@@ -24,7 +24,7 @@ from hstcut.solver.moves import Engine, Limits, engine_for
 from hstcut.solver.problem import Problem
 from hstcut.solver.refine import refine
 from hstcut.solver.region import Region, open_region, whole_region
-from hstcut.solver.result import Result, relative_gap
+from hstcut.solver.result import Result
 from hstcut.solver.settings import Settings
 from hstcut.solver.warmup import compile_kernels
 
@@ -168,7 +168,9 @@ def fuse(prepared: Prepared, components: Sequence[Component]) -> Result:
         for stage in range(max((len(part.labelings) for part in components), default=0)):
             offers = [part.labelings[stage] for part in components if stage < len(part.labelings)]
             best = _fuse_labelings(engine, [best, *offers], limits)
-            if not _close_enough(prepared, _whole_energy(prepared, region, best)):
+            if not settings.gap_reached(
+                _whole_energy(prepared, region, best), prepared.lower_bound
+            ):
                 polish = replace(limits, sweeps=settings.effort.polish_sweeps)
                 moves.expansion(engine, best, polish, region.takers)
         labels.ravel()[region.nodes] = best
@@ -191,16 +193,17 @@ def _whole_energy(prepared: Prepared, region: Region, labels: np.ndarray) -> flo
     return math.fsum([*prepared.outside, *energy_parts(region.model, labels)])
 
 
-def _close_enough(prepared: Prepared, reached: float) -> bool:
-    asked = prepared.settings.gap
-    return asked is not None and bool(relative_gap(reached, prepared.lower_bound) <= asked)
-
-
 def _allowance(settings: Settings, share: float) -> float:
     return math.inf if settings.time_limit is None else share * settings.time_limit
 
 
-def solve_with(problem: Problem, settings: Settings, init: ArrayLike | None = None) -> Result:
+def solve_with(
+    problem: Problem,
+    settings: Settings,
+    init: ArrayLike | None = None,
+    mixture: Mixture | None = None,
+) -> Result:
+    """The three steps in a loop. `mixture` spares learning it again for the same distance."""
     if not isinstance(problem, Problem):
         raise InputError(
             f"problem is a {type(problem).__name__}: make one with Problem.grid or Problem.graph"
@@ -209,7 +212,7 @@ def solve_with(problem: Problem, settings: Settings, init: ArrayLike | None = No
     if prepared.region is None:
         return fuse(prepared, [Component((), prepared.energy, 0.0)] * settings.components)
     started = time.perf_counter()
-    mixture = settings.learn(problem.distance)
+    mixture = mixture or settings.learn(problem.distance)
     prepared = replace(prepared, seconds=prepared.seconds + time.perf_counter() - started)
     return fuse(prepared, [component(prepared, mixture, k) for k in range(settings.components)])
 
