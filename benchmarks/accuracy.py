@@ -14,11 +14,11 @@ from typing import Any
 import cv2
 import numpy as np
 
-from hstcut.datasets.corpus import Corpus, open_corpus
-from hstcut.datasets.ingest.register import ingest_register
-from hstcut.datasets.ingest.stereo import ingest_stereo
-from hstcut.datasets.models.measures import disparity_measures, flow_measures
-from hstcut.datasets.models.occlusion import fill_from_background
+from hstcut.applications.measures import disparity_measures, flow_measures
+from hstcut.applications.register.ingest import ingest_register
+from hstcut.applications.stereo.ingest import ingest_stereo
+from hstcut.applications.stereo.occlusion import fill_from_background
+from hstcut.datasets.inputs.corpus import Corpus, open_corpus
 from hstcut.solver.steps import solve
 
 KITTI_DISPARITIES = 96

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 import hstcut
 from benchmarks.instances import STEREO, ingest_middlebury
 from benchmarks.tables import heading, row, verdict
-from hstcut.datasets.synthetic import CASES, synthetic_problem
+from hstcut.applications.arrays.synthetic import CASES, synthetic_problem
 
 METHODS = (
     *("expansion", "swap", "trws", "bp", "range-swap", "range-expansion"),

@@ -9,7 +9,7 @@ import numpy as np
 from maxflow import fastmin
 
 from benchmarks.instances import Grid
-from hstcut.solver.frt import is_metric
+from hstcut.solver.trees.frt import is_metric
 
 Value = TypeVar("Value")
 # gco takes integers. Weights and distances keep two decimals, and unary costs four.

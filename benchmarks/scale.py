@@ -19,7 +19,7 @@ import psutil
 
 from benchmarks.tables import heading, row, verdict
 from benchmarks.throughput import HSTCUT, command
-from hstcut.datasets.synthetic import generate
+from hstcut.applications.arrays.synthetic import generate
 from hstcut.solver.settings import Settings
 from hstcut.solver.warmup import compile_kernels
 

@@ -12,7 +12,7 @@ from benchmarks.instances import BEST_KNOWN, BOUND, STEREO, Grid, middlebury, sy
 from benchmarks.peers import move_for, run_fastmin, run_gco, timed
 from benchmarks.tables import heading, row, verdict
 from hstcut import distances
-from hstcut.datasets.synthetic import CASES
+from hstcut.applications.arrays.synthetic import CASES
 from hstcut.solver.settings import Settings
 from hstcut.solver.warmup import compile_kernels
 

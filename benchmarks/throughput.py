@@ -12,8 +12,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.tables import heading, row, verdict
-from hstcut.datasets.corpus import open_corpus
-from hstcut.datasets.synthetic import CASES, generate
+from hstcut.applications.arrays.synthetic import CASES, generate
+from hstcut.datasets.inputs.corpus import open_corpus
 from hstcut.solver.steps import solve
 
 HSTCUT = [sys.executable, "-m", "hstcut.cli.main"]

@@ -10,28 +10,28 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "InputError": "hstcut.solver.errors",
-    "Mixture": "hstcut.solver.mixture",
-    "Problem": "hstcut.solver.problem",
+    "Mixture": "hstcut.solver.trees.mixture",
+    "Problem": "hstcut.solver.energy.problem",
     "Result": "hstcut.solver.result",
     "RunError": "hstcut.pipeline.errors",
-    "Tree": "hstcut.solver.hst",
+    "Tree": "hstcut.solver.trees.hst",
     "compare": "hstcut.pipeline.compare",
-    "export": "hstcut.datasets.export.formats",
-    "generate": "hstcut.datasets.synthetic",
-    "ingest_denoise": "hstcut.datasets.ingest.denoise",
-    "ingest_models": "hstcut.datasets.modelfiles.ingest",
-    "ingest_register": "hstcut.datasets.ingest.register",
-    "ingest_segment": "hstcut.datasets.ingest.segment",
-    "ingest_stereo": "hstcut.datasets.ingest.stereo",
-    "learn_mixture": "hstcut.solver.mixture",
-    "open_results": "hstcut.datasets.results",
-    "report": "hstcut.datasets.report.page",
+    "export": "hstcut.outputs.export",
+    "generate": "hstcut.applications.arrays.synthetic",
+    "ingest_denoise": "hstcut.applications.denoise.ingest",
+    "ingest_models": "hstcut.applications.modelfiles.ingest",
+    "ingest_register": "hstcut.applications.register.ingest",
+    "ingest_segment": "hstcut.applications.segment.ingest",
+    "ingest_stereo": "hstcut.applications.stereo.ingest",
+    "learn_mixture": "hstcut.solver.trees.mixture",
+    "open_results": "hstcut.datasets.results.store",
+    "report": "hstcut.outputs.report.page",
     "run": "hstcut.pipeline.run",
     "solve": "hstcut.solver.steps",
 }
 _MODULES = {
     "compat": "hstcut.compat",
-    "distances": "hstcut.solver.distances",
+    "distances": "hstcut.solver.energy.distances",
 }
 __all__ = sorted([*_HOMES, *_MODULES])
 

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hstcut.solver import checks, distances
+from hstcut.solver.energy import checks, distances
+from hstcut.solver.energy.grids import grid_edges
+from hstcut.solver.energy.problem import Problem
 from hstcut.solver.errors import InputError
-from hstcut.solver.grids import grid_edges
-from hstcut.solver.problem import Problem
 from hstcut.solver.steps import solve
 
 __all__ = [

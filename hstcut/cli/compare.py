@@ -10,7 +10,7 @@ from typer import Argument, Option
 from hstcut.cli import run_options as o
 
 if TYPE_CHECKING:
-    from hstcut.datasets.comparison_table import Row
+    from hstcut.outputs.comparison_table import Row
 
 HEADINGS = ("method", "solved", "mean energy", "above best", "gap", "seconds")
 
@@ -43,9 +43,9 @@ def compare(
 ) -> None:
     """Solve one corpus with several methods, and tabulate energy, gap and time."""
     from hstcut.cli.run_progress import display
-    from hstcut.datasets.comparison import PLOT, TABLE
-    from hstcut.datasets.comparison_table import rows
-    from hstcut.pipeline.cluster import Cluster, ClusterOptions
+    from hstcut.outputs.comparison import PLOT, TABLE
+    from hstcut.outputs.comparison_table import rows
+    from hstcut.pipeline.clusters.cluster import Cluster, ClusterOptions
     from hstcut.pipeline.compare import compare_corpus
     from hstcut.pipeline.compare_methods import contenders
 

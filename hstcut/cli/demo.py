@@ -9,7 +9,7 @@ from typer import Argument
 from hstcut.cli import run_options as o
 
 if TYPE_CHECKING:
-    from hstcut.datasets.export.solutions import Solutions
+    from hstcut.outputs.solutions import Solutions
 
 DISPARITIES = 64
 SYNTHETIC = 6
@@ -24,13 +24,13 @@ def demo(
     """Take a real stereo pair and a small synthetic batch through the whole pipeline."""
     from skimage.data import stereo_motorcycle
 
+    from hstcut.applications.arrays.synthetic import generate
+    from hstcut.applications.stereo.ingest import ingest_stereo
     from hstcut.cli.demo_picture import draw
     from hstcut.cli.run_progress import display
-    from hstcut.datasets.export.solutions import Solutions
-    from hstcut.datasets.ingest.stereo import ingest_stereo
-    from hstcut.datasets.report.page import report
-    from hstcut.datasets.synthetic import generate
-    from hstcut.pipeline.cluster import Cluster, ClusterOptions
+    from hstcut.outputs.report.page import report
+    from hstcut.outputs.solutions import Solutions
+    from hstcut.pipeline.clusters.cluster import Cluster, ClusterOptions
     from hstcut.pipeline.run import solve_corpus
     from hstcut.solver.settings import Settings
 

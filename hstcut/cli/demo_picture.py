@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from hstcut.datasets.export.paths import writing
+from hstcut.outputs.paths import writing
 
 CREDIT = "Images and truth: Middlebury 2014 stereo data, Scharstein et al."
 

@@ -31,9 +31,9 @@ def export(
     ] = False,
 ) -> None:
     """Write results as images, a video or a table."""
-    from hstcut.datasets.export import formats
-    from hstcut.datasets.export.solutions import Solutions
-    from hstcut.datasets.results import FAILED, PENDING
+    from hstcut.datasets.results.store import FAILED, PENDING
+    from hstcut.outputs import export as formats
+    from hstcut.outputs.solutions import Solutions
 
     chosen = instance or None
     paths = formats.export(

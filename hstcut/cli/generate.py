@@ -20,7 +20,7 @@ def generate(
     overwrite: Overwrite = False,
 ) -> None:
     """Write random grid problems of one of the paper's five synthetic cases."""
-    from hstcut.datasets import synthetic
+    from hstcut.applications.arrays import synthetic
 
     added = synthetic.generate(
         case,

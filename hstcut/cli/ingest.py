@@ -186,6 +186,6 @@ def _split(paths: list[str], first: str, second: str) -> dict[str, str | None]:
 
 
 def _ingest(kind: str, context: Context, **paths: str | None) -> None:
-    function = getattr(import_module(f"hstcut.datasets.ingest.{kind}"), f"ingest_{kind}")
+    function = getattr(import_module(f"hstcut.applications.{kind}.ingest"), f"ingest_{kind}")
     options = {name: value for name, value in context.params.items() if name != "paths"} | paths
     announce(function(**options), str(options["store"]))

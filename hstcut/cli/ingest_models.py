@@ -18,6 +18,6 @@ def models(
     overwrite: Overwrite = False,
 ) -> None:
     """Model files whose pairwise tables are w*d(i,j) + a(i) + b(j), one instance each."""
-    from hstcut.datasets.modelfiles.ingest import ingest_models
+    from hstcut.applications.modelfiles.ingest import ingest_models
 
     announce(ingest_models(files, store, prefix=prefix, append=append, overwrite=overwrite), store)

@@ -11,6 +11,6 @@ def report(
     file: Annotated[str, Argument(metavar="FILE.html", help="The page to write.")],
 ) -> None:
     """Write one self-contained HTML page about a run."""
-    from hstcut.datasets.report import page
+    from hstcut.outputs.report import page
 
     typer.echo(f"Wrote {page.report(results, file)}")

@@ -7,7 +7,7 @@ import typer
 from hstcut.cli import run_options as o
 from hstcut.cli.run_progress import display
 from hstcut.cli.status import print_json, print_summary
-from hstcut.pipeline.cluster import Cluster, ClusterOptions
+from hstcut.pipeline.clusters.cluster import Cluster, ClusterOptions
 
 if TYPE_CHECKING:
     from hstcut.pipeline.forecast import Forecast

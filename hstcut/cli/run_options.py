@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from hstcut.pipeline.cluster_options import DASHBOARD, NO_DASHBOARD, QUEUES
+from hstcut.pipeline.clusters.options import DASHBOARD, NO_DASHBOARD, QUEUES
 from hstcut.solver.options import ENGINES, METHODS, PRESETS
 
 

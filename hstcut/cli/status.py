@@ -10,14 +10,14 @@ import typer
 from hstcut.cli import run_options as o
 
 if TYPE_CHECKING:
-    from hstcut.datasets.results_summary import Summary
+    from hstcut.datasets.results.summary import Summary
 
 LISTED = 10
 
 
 def status(results: o.Results, json: o.Json = False) -> None:
     """Show how far RESULTS has come, also while a run is writing it."""
-    from hstcut.datasets.results_summary import summarize
+    from hstcut.datasets.results.summary import summarize
 
     summary = summarize(results)
     (print_json if json else print_summary)(summary)

@@ -1,1 +1,1 @@
-"""Stores, file formats, and the models that turn images into a Problem."""
+"""The two zarr stores."""

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from hstcut.datasets.inputs.native import chunk_times
 from hstcut.datasets.location import filesystem, is_local
-from hstcut.datasets.source_native import chunk_times
 from hstcut.solver.errors import InputError
 
 UNFINISHED = "unfinished-ingest"  # marks a remote store that has no root metadata yet

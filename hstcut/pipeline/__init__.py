@@ -1,1 +1,1 @@
-"""The task graph, broadcast, resume and clusters."""
+"""Solving a corpus on Dask: the plan, the tasks, resuming and verifying."""

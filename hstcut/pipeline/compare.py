@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from hstcut.datasets import comparison
-from hstcut.datasets.corpus import Corpus, open_corpus
+from hstcut.datasets.inputs.corpus import Corpus, open_corpus
 from hstcut.datasets.location import Location
-from hstcut.pipeline.cluster import Cluster, ClusterOptions
+from hstcut.outputs import comparison
+from hstcut.pipeline.clusters.cluster import Cluster, ClusterOptions
 from hstcut.pipeline.compare_methods import Methods, contenders
 from hstcut.pipeline.progress import Lines, Progress, Silent
 from hstcut.pipeline.run import solve_corpus
-from hstcut.solver import distances
+from hstcut.solver.energy import distances
 from hstcut.solver.errors import InputError
 from hstcut.solver.settings import Settings
 

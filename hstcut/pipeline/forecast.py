@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from hstcut.datasets.location import Location
-from hstcut.datasets.results import DONE
-from hstcut.datasets.results_layout import NO_MIXTURE
-from hstcut.pipeline.cluster import Cluster
+from hstcut.datasets.results.layout import NO_MIXTURE
+from hstcut.datasets.results.store import DONE
+from hstcut.pipeline.clusters.cluster import Cluster
 from hstcut.pipeline.session import Session
 from hstcut.solver.settings import Settings
 
@@ -37,7 +37,7 @@ def forecast(
     if cluster.is_local:
         workers = cluster.local_workers(plan.largest, plan.parallel_tasks)[1] if count else 0
     if cluster.options.cluster:
-        from hstcut.pipeline.jobqueue import job_script
+        from hstcut.pipeline.clusters.queues import job_script
 
         script = job_script(cluster.options)
     return Forecast(

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from hstcut.datasets.corpus import Corpus
+from hstcut.datasets.inputs.corpus import Corpus
 from hstcut.solver.memory import peak_bytes
 from hstcut.solver.settings import Settings
 

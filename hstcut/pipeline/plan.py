@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hstcut.datasets.corpus import Corpus
+from hstcut.datasets.inputs.corpus import Corpus
+from hstcut.datasets.inputs.source import digest
 from hstcut.datasets.location import is_local
-from hstcut.datasets.results import DONE, Results
-from hstcut.datasets.results_layout import NO_MIXTURE
-from hstcut.datasets.results_mixtures import stored_mixtures
-from hstcut.datasets.source import digest
+from hstcut.datasets.results.layout import NO_MIXTURE
+from hstcut.datasets.results.mixtures import stored_mixtures
+from hstcut.datasets.results.store import DONE, Results
 from hstcut.pipeline.memory import Need, estimate, too_large
-from hstcut.solver import distances
+from hstcut.solver.energy import distances
 from hstcut.solver.errors import InputError
 from hstcut.solver.settings import Settings
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from hstcut.datasets.corpus import Corpus
-from hstcut.datasets.results import DONE, FAILED, PENDING, Results
+from hstcut.datasets.inputs.corpus import Corpus
+from hstcut.datasets.results.store import DONE, FAILED, PENDING, Results
 from hstcut.solver.errors import InputError
 from hstcut.solver.settings import Settings
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
-from hstcut.pipeline.cluster import Cluster, ClusterOptions
+from hstcut.pipeline.clusters.cluster import Cluster, ClusterOptions
 from hstcut.pipeline.progress import Lines, Progress, Silent
 from hstcut.solver.errors import InputError
 from hstcut.solver.settings import Settings
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
     from hstcut.datasets.location import Location
-    from hstcut.datasets.results_summary import Summary
+    from hstcut.datasets.results.summary import Summary
 
 
 def run(
@@ -54,7 +54,7 @@ def run(
     with Cluster(where, client) as cluster:
         watcher = Lines() if progress else Silent()
         solve_corpus(dataset, output, settings, cluster, watcher, overwrite=overwrite)
-    from hstcut.datasets.results import open_results
+    from hstcut.datasets.results.store import open_results
 
     return open_results(output)
 
@@ -70,7 +70,7 @@ def solve_corpus(
 ) -> Summary:
     """`run` for callers that keep a cluster and a display over several corpora or settings."""
     cluster.anticipate(output, overwrite)
-    from hstcut.datasets.results_summary import summarize
+    from hstcut.datasets.results.summary import summarize
     from hstcut.pipeline.session import Session
 
     Session(dataset, output, settings, overwrite).run(cluster, progress)

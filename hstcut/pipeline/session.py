@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hstcut.datasets import results_layout
-from hstcut.datasets.corpus import open_corpus
+from hstcut.datasets.inputs.corpus import open_corpus
 from hstcut.datasets.location import Location, absolute
-from hstcut.datasets.results import (
+from hstcut.datasets.results import layout as results_layout
+from hstcut.datasets.results.claim import Claim, check_claimable, read_claim
+from hstcut.datasets.results.store import (
     DATASET_COPY,
     DONE,
     PENDING,
@@ -19,9 +20,8 @@ from hstcut.datasets.results import (
     input_attributes,
     read_root,
 )
-from hstcut.datasets.results_claim import Claim, check_claimable, read_claim
 from hstcut.datasets.staging import Stage
-from hstcut.pipeline.cluster import Cluster
+from hstcut.pipeline.clusters.cluster import Cluster
 from hstcut.pipeline.errors import writing
 from hstcut.pipeline.plan import Plan, make_plan
 from hstcut.pipeline.progress import Progress
@@ -69,7 +69,7 @@ class Session:
             cluster.connect(plan.largest, plan.parallel_tasks, progress)
             self._publish(plan)
             # Dask and numba take a second to import, which a run with nothing to do is spared.
-            from hstcut.pipeline.execute import execute
+            from hstcut.pipeline.dispatch.execute import execute
 
             execute(plan, self._source, claim, cluster, progress)
 
@@ -109,7 +109,7 @@ class Session:
                 if self._source != self._copy:
                     Stage(self._output).remove(DATASET_COPY)
             if corpus.location is None:
-                from hstcut.datasets.results_dataset import copy_dataset
+                from hstcut.datasets.results.dataset_copy import copy_dataset
 
                 copy_dataset(self._dataset, corpus, self._output)  # type: ignore[arg-type]
             results_layout.publish(self._output, layout, attrs, columns)

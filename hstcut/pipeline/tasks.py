@@ -19,18 +19,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import hstcut
-from hstcut.datasets.corpus import open_corpus
-from hstcut.datasets.results import Results
-from hstcut.datasets.results_claim import read_claim
-from hstcut.datasets.results_mixtures import read_mixture
-from hstcut.datasets.results_writer import write_pictures
+from hstcut.datasets.inputs.corpus import open_corpus
+from hstcut.datasets.results.claim import read_claim
+from hstcut.datasets.results.mixtures import read_mixture
+from hstcut.datasets.results.store import Results
+from hstcut.datasets.results.writer import write_pictures
 from hstcut.pipeline.errors import RunError, writing
 from hstcut.solver.result import relative_gap
 from hstcut.solver.settings import Settings
 
 if TYPE_CHECKING:
-    from hstcut.solver.mixture import Mixture
-    from hstcut.solver.problem import Problem
+    from hstcut.solver.energy.problem import Problem
+    from hstcut.solver.trees.mixture import Mixture
 
 MIXTURE_CACHE_BYTES = 128 << 20
 _opening = threading.Lock()

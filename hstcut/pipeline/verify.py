@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from hstcut.datasets.corpus import Corpus, open_corpus
+from hstcut.datasets.inputs.corpus import Corpus, open_corpus
 from hstcut.datasets.location import Location, filesystem
-from hstcut.datasets.results import DONE, FAILED, PENDING, Results, input_location
-from hstcut.datasets.results_claim import Claim
-from hstcut.datasets.results_mixtures import stored_mixtures
-from hstcut.datasets.results_writer import fail, write_rows
+from hstcut.datasets.results.claim import Claim
+from hstcut.datasets.results.mixtures import stored_mixtures
+from hstcut.datasets.results.store import DONE, FAILED, PENDING, Results, input_location
+from hstcut.datasets.results.writer import fail, write_rows
 from hstcut.datasets.staging import Stage
-from hstcut.pipeline.cluster import Cluster, ClusterOptions
+from hstcut.pipeline.clusters.cluster import Cluster, ClusterOptions
 from hstcut.pipeline.errors import writing
 from hstcut.pipeline.memory import estimate
 from hstcut.pipeline.progress import Pace, Progress, Tally

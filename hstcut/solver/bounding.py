@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from hstcut.solver.model import energy, mean_paid_edge
-from hstcut.solver.moves import Limits, engine_for, whole
+from hstcut.solver.cuts.moves import Limits, engine_for, whole
+from hstcut.solver.energy.model import energy, mean_paid_edge
+from hstcut.solver.energy.problem import Problem
+from hstcut.solver.messages.trws import MessagePassing
 from hstcut.solver.presets import STANDSTILL
-from hstcut.solver.problem import Problem
 from hstcut.solver.settings import Settings
-from hstcut.solver.trws import MessagePassing
 
 # Gaps, as shares of the energy. Below the first, only the allowance for float32 rounding may be
 # left, and a float64 sweep is worth its time. Below the second, the labeling counts as optimal.

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hstcut.solver.energy.model import INDEX, Graph, Model, graph_of, model_of, unary_of
 from hstcut.solver.jit import kernel
-from hstcut.solver.model import INDEX, Graph, Model, graph_of, model_of, unary_of
-from hstcut.solver.vectors import LANES
+from hstcut.solver.messages.vectors import LANES
 
 
 @dataclass(frozen=True)

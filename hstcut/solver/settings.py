@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hstcut.solver import checks
+from hstcut.solver.energy import checks
+from hstcut.solver.energy.shapes import convex_steps
 from hstcut.solver.errors import InputError
 from hstcut.solver.options import ENGINES, METHODS, PRESETS
 from hstcut.solver.presets import EFFORT, PLAIN_ITERATIONS, Effort
 from hstcut.solver.result import relative_gap
-from hstcut.solver.shapes import convex_steps
 
 if TYPE_CHECKING:
-    from hstcut.solver.mixture import Mixture
+    from hstcut.solver.trees.mixture import Mixture
 
 _WHOLE_NUMBERS = {"seed": 0, "trees": 1, "iterations": 1}
 _REAL_NUMBERS = {"gap": 0, "time_limit": 0, "r": 1}
@@ -96,6 +96,6 @@ class Settings:
 
     def learn(self, distance: np.ndarray) -> "Mixture":
         # Imported here so that a process that only plans work need not load numba.
-        from hstcut.solver.mixture import learn_mixture
+        from hstcut.solver.trees.mixture import learn_mixture
 
         return learn_mixture(distance, self.components, self.r, self.seed)

@@ -11,21 +11,21 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hstcut.solver import moves, ranges
 from hstcut.solver.bounding import Search, find_candidates, pass_plain_messages
-from hstcut.solver.checks import LARGEST_COST
+from hstcut.solver.cuts import moves, ranges
+from hstcut.solver.cuts.moves import Engine, Limits, engine_for
+from hstcut.solver.energy.checks import LARGEST_COST
+from hstcut.solver.energy.model import LABEL, energy, energy_parts
+from hstcut.solver.energy.problem import Problem
 from hstcut.solver.errors import InputError
-from hstcut.solver.hierarchy import Subtrees, solve_tree
-from hstcut.solver.hst import Tree
 from hstcut.solver.memory import SUBTREE_BYTES
-from hstcut.solver.mixture import Mixture
-from hstcut.solver.model import LABEL, energy, energy_parts
-from hstcut.solver.moves import Engine, Limits, engine_for
-from hstcut.solver.problem import Problem
-from hstcut.solver.refine import refine
 from hstcut.solver.region import Region, open_region, whole_region
 from hstcut.solver.result import Result
 from hstcut.solver.settings import Settings
+from hstcut.solver.trees.hierarchy import Subtrees, solve_tree
+from hstcut.solver.trees.hst import Tree
+from hstcut.solver.trees.mixture import Mixture
+from hstcut.solver.trees.refine import refine
 from hstcut.solver.warmup import compile_kernels
 
 # Of a time limit, the shares by which the messages and then the trees must be done.

@@ -4,13 +4,13 @@ from functools import cache
 
 import numpy as np
 
-from hstcut.solver.distances import truncated_quadratic
-from hstcut.solver.mixture import learn_mixture
-from hstcut.solver.model import LABEL, energy, mean_paid_edge
-from hstcut.solver.moves import UNLIMITED, engine_for, swap
-from hstcut.solver.problem import Problem
+from hstcut.solver.cuts.moves import UNLIMITED, engine_for, swap
+from hstcut.solver.energy.distances import truncated_quadratic
+from hstcut.solver.energy.model import LABEL, energy, mean_paid_edge
+from hstcut.solver.energy.problem import Problem
+from hstcut.solver.messages.trws import MessagePassing
 from hstcut.solver.region import open_region
-from hstcut.solver.trws import MessagePassing
+from hstcut.solver.trees.mixture import learn_mixture
 
 
 @cache

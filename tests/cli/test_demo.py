@@ -9,7 +9,7 @@ from matplotlib.image import imread
 from skimage.data import stereo_motorcycle
 
 import hstcut
-from tests.datasets.export.runs import solved
+from tests.outputs.runs import solved
 
 
 def test_the_demo_prints_true_figures_and_replaces_an_earlier_demo(tmp_path):

@@ -4,8 +4,8 @@ import pytest
 from typer.testing import CliRunner
 
 import hstcut
+from hstcut.applications.ingest import Options
 from hstcut.cli import ingest
-from hstcut.datasets.ingest.options import Options
 
 POSITIONAL = {"context", "paths", "left", "right", "first", "second", "store", "options"}
 

@@ -5,7 +5,7 @@ import numpy as np
 import xarray as xr
 from PIL import Image
 
-from tests.datasets.scenes import save, save_pfm, save_video, shifted_pair, texture
+from tests.applications.scenes import save, save_pfm, save_video, shifted_pair, texture
 from tests.pages import follow
 
 BANDS = np.arange(30, dtype=np.uint8)[None].repeat(20, 0) // 10

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from tests.datasets.export.runs import write_pairs
+from tests.outputs.runs import write_pairs
 from tests.pages import DOCS, follow
 
 

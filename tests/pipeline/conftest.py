@@ -3,7 +3,7 @@ from unittest import mock
 
 import pytest
 
-from hstcut.pipeline.cluster import Cluster, ClusterOptions
+from hstcut.pipeline.clusters.cluster import Cluster, ClusterOptions
 from hstcut.pipeline.progress import Silent
 from tests.pipeline.processes import Probe
 

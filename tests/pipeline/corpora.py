@@ -4,11 +4,11 @@ import numpy as np
 import xarray as xr
 
 import hstcut
-from hstcut.datasets.corpus import open_corpus
-from hstcut.datasets.synthetic import generate
+from hstcut.applications.arrays.synthetic import generate
+from hstcut.datasets.inputs.corpus import open_corpus
 from hstcut.pipeline.progress import Silent
 from hstcut.pipeline.run import solve_corpus
-from hstcut.solver import distances
+from hstcut.solver.energy import distances
 from hstcut.solver.settings import Settings
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from hstcut.datasets.results import DONE, Results
+from hstcut.datasets.results.store import DONE, Results
 from hstcut.solver.errors import InputError
 
 PROJECT = Path(__file__).resolve().parents[2]

@@ -6,11 +6,11 @@ import xarray as xr
 from matplotlib.image import imread
 
 import hstcut
-from hstcut.datasets.corpus import open_corpus
+from hstcut.datasets.inputs.corpus import open_corpus
 from hstcut.pipeline.compare_methods import contenders
 from hstcut.solver.errors import InputError
 from hstcut.solver.settings import Settings
-from tests.datasets.export.runs import array_corpus, in_process
+from tests.outputs.runs import array_corpus, in_process
 
 METHODS = {
     "fast": {"preset": "fast"},

@@ -14,7 +14,7 @@ from contextlib import suppress
 import pytest
 import xarray as xr
 
-from hstcut.datasets.results import read_root
+from hstcut.datasets.results.store import read_root
 from hstcut.pipeline.progress import Silent
 from hstcut.pipeline.verify import verify
 from tests.pipeline.corpora import assert_equals_solve, dataset, save, synthetic

@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 import xarray as xr
 
-from hstcut.datasets.results import open_results
-from hstcut.datasets.results_summary import summarize
-from hstcut.datasets.synthetic import generate
+from hstcut.applications.arrays.synthetic import generate
+from hstcut.datasets.results.store import open_results
+from hstcut.datasets.results.summary import summarize
 from hstcut.pipeline.progress import Silent
 from hstcut.pipeline.verify import verify
 from tests.pipeline.corpora import solve_all

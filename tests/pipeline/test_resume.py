@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from hstcut.datasets.results_summary import summarize
+from hstcut.datasets.results.summary import summarize
 from hstcut.datasets.staging import Stage
-from hstcut.pipeline.cluster import Cluster
+from hstcut.pipeline.clusters.cluster import Cluster
 from hstcut.pipeline.errors import RunError
 from hstcut.solver.errors import InputError
 from tests.pipeline.corpora import assert_equals_solve, dataset, save, solve_all, synthetic

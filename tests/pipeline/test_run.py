@@ -9,15 +9,15 @@ import xarray as xr
 from dask.utils import key_split
 from distributed import SchedulerPlugin
 
-from hstcut.datasets.corpus import open_corpus
-from hstcut.datasets.results import Results
-from hstcut.datasets.results_mixtures import read_mixture
-from hstcut.datasets.writer import Instance, Layout, write_store
-from hstcut.pipeline.cluster import Cluster, ClusterOptions
+from hstcut.datasets.inputs.corpus import open_corpus
+from hstcut.datasets.inputs.writer import Instance, Layout, write_store
+from hstcut.datasets.results.mixtures import read_mixture
+from hstcut.datasets.results.store import Results
+from hstcut.pipeline.clusters.cluster import Cluster, ClusterOptions
 from hstcut.pipeline.progress import Silent
 from hstcut.pipeline.run import run
 from hstcut.pipeline.verify import verify
-from hstcut.solver import distances
+from hstcut.solver.energy import distances
 from hstcut.solver.errors import InputError
 from hstcut.solver.settings import Settings
 from tests.pipeline.corpora import Heard, assert_equals_solve, dataset, save, solve_all, synthetic

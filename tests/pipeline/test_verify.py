@@ -1,8 +1,8 @@
 import pytest
 import zarr
 
-from hstcut.datasets.results import Results
-from hstcut.datasets.synthetic import generate
+from hstcut.applications.arrays.synthetic import generate
+from hstcut.datasets.results.store import Results
 from hstcut.pipeline.progress import Silent
 from hstcut.pipeline.verify import verify
 from hstcut.solver.errors import InputError

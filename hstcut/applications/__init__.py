@@ -1,0 +1,1 @@
+"""What turns images and model files into problems, and labels back into answers."""

@@ -1,0 +1,180 @@
+"""Instances given as plain arrays of costs, on a grid or a graph."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hstcut.datasets.inputs.corpus import Corpus
+from hstcut.datasets.inputs.source import Source
+from hstcut.solver.errors import InputError
+
+if TYPE_CHECKING:
+    from hstcut.solver.energy.problem import Problem
+
+LAYOUTS = (("y", "x"), ("z", "y", "x"), ("node",))
+# The step from an edge's first end to its second, in the order that Problem.grid takes weights.
+DIRECTIONS = {
+    "weight_depth": {"z": 1},
+    "weight_vertical": {"y": 1},
+    "weight_horizontal": {"x": 1},
+    "weight_down_right": {"y": 1, "x": 1},
+    "weight_down_left": {"y": 1, "x": -1},
+}
+DIAGONALS = ("weight_down_right", "weight_down_left")
+
+
+class ArrayCorpus(Corpus):
+    def __init__(self, source: Source) -> None:
+        super().__init__(source)
+        found = next(
+            (own for own in LAYOUTS if {*own, "label"} == set(source.dims.get("unary", ()))), None
+        )
+        if found is None:
+            raise self._misfit(
+                "unary",
+                "(instance, y, x, label), (instance, z, y, x, label) or (instance, node, label)",
+            )
+        self.label_dims = found
+        self.shared_distance = not {"distance", "label_size"} & source.varying
+        self._axes = {"unary": (*found, "label"), "distance": ("label", "other_label")}
+        self._directions = self._find_directions()
+        if found == ("node",):
+            self._axes["edges"] = ("edge", "end")
+        for name, axes in self._axes.items():
+            if set(source.dims.get(name, ())) != set(axes):
+                raise self._misfit(name, f"({', '.join(axes)}), with or without instance")
+        self._check_sizes()
+        self._check_weights()
+        self._weight_axes = {
+            name: self._match_axes(name) for name in self._directions if name in source.dims
+        }
+
+    @property
+    def max_labels(self) -> int:
+        return self.source.sizes["label"]
+
+    def label_count(self, index: int) -> int:
+        return self.source.extent("label", index)
+
+    def edge_count(self, index: int) -> int:
+        if "edges" in self._axes:
+            return self.source.extent("edge", index)
+        return sum(math.prod(self._edge_shape(name, index)) for name in self._directions)
+
+    def distance(self, index: int) -> np.ndarray:
+        labels = self.label_count(index)
+        return self._read("distance", index)[:labels, :labels].astype(np.float64)
+
+    def problem(self, index: int) -> Problem:
+        from hstcut.solver.energy.problem import Problem
+
+        unary, distance = self._read("unary", index), self.distance(index)
+        weight = self.source.read("weight", index) if "weight" in self.source.dims else np.ones(())
+        # What was read from a store is ours to give away; a dataset in memory is the caller's.
+        copy = self.location is None or "unary" not in self.source.varying
+        if "edges" in self._axes:
+            return Problem.graph(unary, self._read("edges", index), distance, weight[()], copy=copy)
+        weights = tuple(
+            self._grid_weight(name, index) if name in self.source.dims else weight[()]
+            for name in self._directions
+        )
+        connectivity = 8 if DIAGONALS[0] in self._directions else None
+        return Problem.grid(unary, distance, weights, connectivity=connectivity, copy=copy)
+
+    def _read(self, name: str, index: int) -> np.ndarray:
+        order = [self.source.dims[name].index(dim) for dim in self._axes[name]]
+        return self.source.read(name, index).transpose(order)
+
+    def _find_directions(self) -> list[str]:
+        given = [name for name in DIAGONALS if name in self.source.dims]
+        if len(given) == 1:
+            raise InputError(
+                f"{self.source} has {given[0]} alone: an 8-connected grid needs both "
+                f"{' and '.join(DIAGONALS)}"
+            )
+        diagonal = given and self.label_dims == ("y", "x")
+        return [
+            name
+            for name, step in DIRECTIONS.items()
+            if set(step) <= set(self.label_dims) and (diagonal or name not in DIAGONALS)
+        ]
+
+    def _check_sizes(self) -> None:
+        sizes = self.source.sizes
+        for dim in self._axes["unary"]:
+            if sizes[dim] == 0:
+                raise InputError(f"the dimension {dim} of {self.source} is empty")
+        for dim, needed in (("other_label", sizes["label"]), ("end", 2)):
+            if any(dim in axes for axes in self._axes.values()) and sizes[dim] != needed:
+                raise InputError(
+                    f"the dimension {dim} of {self.source} has length {sizes[dim]}: "
+                    f"it must have length {needed}"
+                )
+
+    def _check_weights(self) -> None:
+        """A misspelt weight must not pass for a weight of 1."""
+        known = ["weight", *self._directions]
+        for name in self.source.dims:
+            if name.startswith(("weight", "edges")) and name not in (*known, *self._axes):
+                raise InputError(
+                    f"{self.source} has the variable {name}, which means nothing beside "
+                    f"unary{self.source.dims['unary']}: the weights there are {', '.join(known)}"
+                )
+        if "edges" in self._axes and self.source.dims.get("weight", ()) not in ((), ("edge",)):
+            raise self._misfit("weight", "(edge), with or without instance")
+        if "edges" not in self._axes and self.source.dims.get("weight"):
+            raise self._misfit("weight", f"(instance) or none; arrays go in {', '.join(known[1:])}")
+        if self.source.dims.get("offset"):
+            raise self._misfit("offset", "(instance) or none")
+
+    def _match_axes(self, name: str) -> list[str]:
+        """The grid axis that each dimension of a weight runs along.
+
+        xarray gives one length to one name, so an axis that is one shorter than the grid's needs
+        a name of its own. Any will do: it is matched by length, then by its initial.
+        """
+        sizes, dims = self.source.sizes, self.source.dims[name]
+        free = [axis for axis in DIRECTIONS[name] if axis not in dims]
+        axes = []
+        for dim in dims:
+            if dim in self.label_dims:
+                axes.append(dim)
+                continue
+            fitting = [axis for axis in free if sizes[axis] - 1 == sizes[dim]]
+            if not fitting:
+                wanted = [f"{a} - 1" if a in DIRECTIONS[name] else a for a in self.label_dims]
+                raise InputError(
+                    f"the dimension {dim} of {name} in {self.source} has length {sizes[dim]}, "
+                    f"which does not fit a grid of {self.padded_shape}: {name} must have the "
+                    f"shape ({', '.join(wanted)}), and share the grid's names where it is as long"
+                )
+            axes.append(next((axis for axis in fitting if dim.startswith(axis)), fitting[0]))
+            free.remove(axes[-1])
+        return axes
+
+    def _edge_shape(self, name: str, index: int) -> tuple[int, ...]:
+        step = DIRECTIONS[name]
+        return tuple(self.source.extent(a, index) - abs(step.get(a, 0)) for a in self.label_dims)
+
+    def _grid_weight(self, name: str, index: int) -> np.ndarray:
+        axes, shape = self._weight_axes[name], self._edge_shape(name, index)
+        window = []
+        for dim, axis in zip(self.source.dims[name], axes, strict=True):
+            # On the grid's own dimension, a weight sits at its edge's first end.
+            start = int(dim == axis and DIRECTIONS[name].get(axis) == -1)
+            window.append(slice(start, start + shape[self.label_dims.index(axis)]))
+        values = np.asarray(self.source.read(name, index)[tuple(window)])
+        values = values.transpose([axes.index(a) for a in self.label_dims if a in axes])
+        absent = [place for place, axis in enumerate(self.label_dims) if axis not in axes]
+        return np.broadcast_to(np.expand_dims(values, absent), shape)
+
+    def _misfit(self, name: str, wanted: str) -> InputError:
+        if name in self.source.dims:
+            found = f"{name} in {self.source} has the dimensions {self.source.dims[name]}"
+        else:
+            others = ", ".join(self.source.content) or "none"
+            found = f"{self.source} has no numeric variable {name} (it has: {others})"
+        return InputError(f"{found}: {name} needs the dimensions {wanted}")

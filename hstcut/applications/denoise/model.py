@@ -1,0 +1,122 @@
+"""Denoising and inpainting: a label is a grey level, and each colour channel is its own layer."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hstcut.applications.contrast import contrast_weights
+from hstcut.applications.denoise.holes import fill_holes
+from hstcut.applications.measures import psnr
+from hstcut.applications.parameters import restore
+from hstcut.datasets.inputs.corpus import Corpus, Output, Solve
+from hstcut.datasets.inputs.source import Source
+from hstcut.solver.energy import distances
+from hstcut.solver.errors import InputError
+
+if TYPE_CHECKING:
+    from hstcut.solver.energy.problem import Problem
+
+LEVELS = 256
+LEAST_NOISE = 0.25  # about that of rounding to whole levels
+
+
+@dataclass(frozen=True)
+class DenoiseModel:
+    """Squared differences from the image, plus weight * min(|i - j| ** power, truncation)."""
+
+    name: str
+    weight: float
+    power: int
+    truncation: float
+    adaptive: bool = False  # interpolates holes; weights grow with noise and fall across edges
+    noise: float | None = None  # None estimates it for each image
+    blur: float = 1.0  # of the image in which edges are sought, in pixels
+    edge_scale: float = 0.5  # in units of the noise
+    floor: float = 0.2
+
+    def __post_init__(self) -> None:
+        if self.noise is not None and not self.adaptive:
+            raise InputError(f"the model {self.name} has fixed weights: leave out --noise")
+
+
+DENOISE_MODELS = {
+    "default": DenoiseModel("default", 1.6, 1, 255, adaptive=True),
+    "paper": DenoiseModel("paper", 30, 1, 50),
+    "penguin": DenoiseModel("penguin", 25, 2, 200),
+    "house": DenoiseModel("house", 5, 2, 255**2),
+}
+
+
+class DenoiseCorpus(Corpus):
+    def __init__(self, source: Source) -> None:
+        super().__init__(source)
+        self._model = restore(DenoiseModel, self.parameters)
+        self._colour = source.sizes["channel"] > 1
+        self.label_dims = ("channel", "y", "x") if self._colour else ("y", "x")
+
+    @property
+    def outputs(self) -> dict[str, Output]:
+        channels = {"channel": self.source.sizes["channel"]} if self._colour else {}
+        measures = {"psnr": Output()} if "truth" in self.source.dims else {}
+        return {"restored": self._picture("uint8", 0, **channels), **measures}
+
+    def label_count(self, index: int) -> int:
+        return LEVELS
+
+    def distance(self, index: int) -> np.ndarray:
+        truncated = (distances.truncated_linear, distances.truncated_quadratic)
+        return truncated[self._model.power - 1](LEVELS, self._model.truncation)
+
+    def problem(self, index: int) -> Problem:
+        image = self.source.read("image", index)
+        observed = np.ones(image.shape[:2], bool)
+        if "observed" in self.source.dims:
+            observed = self.source.read("observed", index) > 0
+        model, (height, width) = self._model, image.shape[:2]
+        if model.adaptive:
+            noise = estimate_noise(image, observed) if model.noise is None else model.noise
+            # Under a linear distance alone, a hole would fill with flat blocks.
+            image = np.rint(fill_holes(image, observed)).astype(np.uint8)
+            observed = np.ones_like(observed)
+            weights = _adaptive_weights(image, max(noise, LEAST_NOISE), model)
+        else:
+            shapes = (height - 1, width), (height, width - 1)
+            weights = tuple(np.full(shape, model.weight) for shape in shapes)
+        levels = np.arange(LEVELS, dtype=np.float32)
+        costs = np.vstack([(levels[:, None] - levels) ** 2, np.zeros_like(levels)])
+        rows = np.where(observed, np.moveaxis(image, 2, 0), np.intp(LEVELS))  # the row of zeros
+        if self._colour:
+            layers = (np.broadcast_to(w, (len(rows), *w.shape)) for w in weights)
+            weights = (np.zeros((len(rows) - 1, *observed.shape), np.float32), *layers)
+        unary = costs.take(rows if self._colour else rows[0], axis=0)
+        return self._grid(index, unary, weights)
+
+    def interpret(self, index: int, labels: np.ndarray, solve: Solve) -> dict[str, np.ndarray]:
+        restored = np.moveaxis(labels.reshape(-1, *labels.shape[-2:]), 0, 2).astype(np.uint8)
+        # A grey image among colour ones fills every channel.
+        filled = np.broadcast_to(restored, (*restored.shape[:2], self.source.sizes["channel"]))
+        found = {"restored": np.ascontiguousarray(filled if self._colour else filled[..., 0])}
+        if "truth" in self.source.dims:
+            found["psnr"] = np.asarray(psnr(restored, self.source.read("truth", index)))
+        return found
+
+
+def _adaptive_weights(
+    image: np.ndarray, noise: float, model: DenoiseModel
+) -> tuple[np.ndarray, ...]:
+    """Vertical and horizontal, shared by the channels so that their edges coincide."""
+    from scipy.ndimage import gaussian_filter
+
+    guide = gaussian_filter(image.astype(np.float32), (model.blur, model.blur, 0))
+    return contrast_weights(guide, model.weight * noise, model.edge_scale * noise, model.floor)
+
+
+def estimate_noise(image: np.ndarray, observed: np.ndarray) -> float:
+    """The standard deviation, from the median of a mixed difference that smooth shading lacks."""
+    values = np.where(observed[..., None], image, np.float32(np.nan))
+    detail = np.abs(np.diff(np.diff(values, axis=0), axis=1)) / 2
+    detail = detail[np.isfinite(detail)]
+    return float(np.median(detail)) / 0.6745 if detail.size else 0.0

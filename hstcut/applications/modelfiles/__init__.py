@@ -1,0 +1,1 @@
+"""UAI, OpenGM and .npz models."""

@@ -1,0 +1,125 @@
+"""Model files into an input store."""
+
+import glob
+import os
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from hstcut.applications.arrays.model import DIRECTIONS
+from hstcut.applications.modelfiles.decomposition import decompose
+from hstcut.datasets.inputs.writer import Instance, Layout, write_store
+from hstcut.datasets.location import Location
+from hstcut.formats import npz
+from hstcut.formats.frames import natural_key
+from hstcut.formats.opengm import read_opengm
+from hstcut.formats.uai import read_uai
+from hstcut.solver.errors import InputError
+
+READERS: dict[str, Callable[[Path], npz.Arrays]] = {
+    "npz": npz.read_npz,
+    "uai": lambda path: decompose(read_uai(path)),
+    "lg": lambda path: decompose(read_uai(path, logarithms=True)),
+    "h5": lambda path: decompose(read_opengm(path)),
+    "hdf5": lambda path: decompose(read_opengm(path)),
+}
+ENDING = re.compile(rf"\.({'|'.join(READERS)})((?<=uai)\.(gz|bz2|xz)|(?<=lg)\.(gz|bz2|xz))?$", re.I)
+KNOWN = ".npz, .h5, .hdf5, .uai or .LG (the last two also with .gz, .bz2 or .xz)"
+
+
+def ingest_models(
+    files: Location | Iterable[Location],
+    store: Location,
+    *,
+    prefix: str = "",
+    append: bool = False,
+    overwrite: bool = False,
+) -> int:
+    """Write one instance for each model file, and return how many were added.
+
+    `files` are `.npz`, UAI or OpenGM files, or folders or globs of them. If one is refused, the
+    store stays as it was. Energies of the results are in each file's own terms.
+    """
+    if ENDING.search(os.fspath(store)):
+        raise InputError(f"{store} is named like a model file: give the store to write last")
+    given = [files] if isinstance(files, str | os.PathLike) else files
+    paths = [path for place in given for path in _model_files(Path(place).expanduser())]
+    directions = _shared_directions(paths)
+    instances = (
+        _instance(path, prefix + name, directions)
+        for path, name in zip(paths, _names(paths), strict=True)
+    )
+    return write_store(store, _layout(directions), instances, append=append, overwrite=overwrite)
+
+
+def _model_files(place: Path) -> list[Path]:
+    if place.is_file():
+        if not ENDING.search(place.name):
+            raise InputError(f"{place} is no model file: its name must end in {KNOWN}")
+        return [place]
+    inside = place.iterdir() if place.is_dir() else map(Path, glob.iglob(str(place)))  # noqa: PTH207
+    found = [p for p in inside if ENDING.search(p.name) and not p.name.startswith(".")]
+    if not found:
+        fault = f"holds no {KNOWN} file" if place.is_dir() else "matches no model file"
+        raise InputError(f"{place} {fault}: check the path")
+    return sorted(found, key=lambda path: natural_key(str(path)))
+
+
+def _names(paths: list[Path]) -> list[str]:
+    """File names without their endings; where two would be alike, their paths."""
+    stems = [ENDING.sub("", path.name) or path.name for path in paths]
+    uses = Counter(stems)
+    places = [path.parent.resolve() / path.name for path in paths]
+    root = os.path.commonpath([place.parent for place in places]) if places else ""
+    return [
+        stem if uses[stem] == 1 else place.relative_to(root).as_posix()
+        for place, stem in zip(places, stems, strict=True)
+    ]
+
+
+def _kind(path: Path) -> str:
+    return ENDING.findall(path.name)[0][0].lower()
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    except OSError as error:
+        raise InputError(f"{path}: it cannot be read ({error})") from error
+    except MemoryError as error:
+        raise InputError(f"{path}: it does not fit in memory: use a larger machine") from error
+
+
+def _shared_directions(paths: list[Path]) -> tuple[str, ...]:
+    """Grids stay grids if every file is one of the same kind. Otherwise all become graphs."""
+    kinds = set()
+    for path in paths:
+        with _naming(path):
+            kinds.add(npz.npz_directions(path) if _kind(path) == "npz" else npz.GRAPH)
+    return kinds.pop() if len(kinds) == 1 else npz.GRAPH
+
+
+def _layout(directions: tuple[str, ...]) -> Layout:
+    dims: dict[str, tuple[str, ...]] = {"distance": ("label", "other_label"), "offset": ()}
+    if directions == npz.GRAPH:
+        dims |= {"unary": ("node", "label"), "weight": ("edge",)}
+    else:
+        axes = npz.GRID_AXES if directions == npz.VOLUME else npz.GRID_AXES[1:]
+        dims["unary"] = (*axes, "label")
+        for name in directions:
+            dims[name] = tuple(f"{a}_edge" if a in DIRECTIONS[name] else a for a in axes)
+    variables = {name: (own, "float64") for name, own in dims.items()}
+    if directions == npz.GRAPH:
+        variables["edges"] = (("edge", "end"), "int32")
+    return Layout(variables)
+
+
+def _instance(path: Path, name: str, directions: tuple[str, ...]) -> Instance:
+    with _naming(path):
+        problem, offset = npz.problem_of(READERS[_kind(path)](path))
+        return Instance(name, npz.arrays_of(problem, offset, directions))

@@ -1,0 +1,1 @@
+"""Scene registration and optical flow."""

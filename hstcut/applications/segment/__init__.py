@@ -1,0 +1,1 @@
+"""Segments from a classifier's probabilities."""

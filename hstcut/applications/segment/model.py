@@ -1,0 +1,77 @@
+"""Segmentation: smooth a classifier's per-pixel probabilities along the edges of the image."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hstcut.applications.contrast import squared_steps
+from hstcut.applications.measures import CLASS_MEASURES, class_measures
+from hstcut.applications.parameters import restore
+from hstcut.datasets.inputs.corpus import Corpus, Output, Solve
+from hstcut.datasets.inputs.source import Source
+from hstcut.solver.energy import distances
+
+if TYPE_CHECKING:
+    from hstcut.solver.energy.problem import Problem
+
+
+@dataclass(frozen=True)
+class SegmentModel:
+    name: str
+    weight: float
+    floor: float  # share of the weight that is left across the strongest edge
+    least_probability: float = 1e-6  # keeps a classifier's certainty from forbidding a class
+
+
+SEGMENT_MODELS = {
+    "default": SegmentModel("default", weight=2.0, floor=0.2),
+    "uniform": SegmentModel("uniform", weight=1.0, floor=1.0),
+}
+
+
+class SegmentCorpus(Corpus):
+    def __init__(self, source: Source) -> None:
+        super().__init__(source)
+        self._model = restore(SegmentModel, self.parameters)
+        # An append may have brought another table or another number of classes.
+        classes = np.unique(source.whole("label_size"))
+        self.shared_distance = "distance" not in source.dims and len(classes) == 1
+
+    @property
+    def max_labels(self) -> int:
+        return self.source.sizes["label"]
+
+    @property
+    def outputs(self) -> dict[str, Output]:
+        return dict.fromkeys(CLASS_MEASURES if "truth" in self.source.dims else (), Output())
+
+    def label_count(self, index: int) -> int:
+        return self.source.extent("label", index)
+
+    def distance(self, index: int) -> np.ndarray:
+        if "distance" in self.source.dims:
+            return self.source.read("distance", index)
+        return distances.potts(self.label_count(index))
+
+    def problem(self, index: int) -> Problem:
+        probability = self.source.read("probability", index)
+        unary = -np.log(np.maximum(probability, np.float32(self._model.least_probability)))
+        return self._grid(index, unary, self._weights(index))
+
+    def interpret(self, index: int, labels: np.ndarray, solve: Solve) -> dict[str, np.ndarray]:
+        if "truth" not in self.source.dims:
+            return {}
+        measures = class_measures(labels, self.source.read("truth", index))
+        return {name: np.asarray(value) for name, value in measures.items()}
+
+    def _weights(self, index: int) -> float | tuple[np.ndarray, ...]:
+        """Boykov and Jolly's Gaussian, whose width follows the image's own mean contrast."""
+        weight, floor = self._model.weight, self._model.floor
+        if "image" not in self.source.dims:
+            return weight
+        steps = squared_steps(self.source.read("image", index))
+        mean = sum(float(step.sum()) for step in steps) / max(1, self.edge_count(index))
+        return tuple(weight * (floor + (1 - floor) * np.exp(-s / (2 * mean or 1))) for s in steps)

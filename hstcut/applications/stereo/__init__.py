@@ -1,0 +1,1 @@
+"""Disparity from stereo pairs."""

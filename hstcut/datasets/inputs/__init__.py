@@ -1,0 +1,1 @@
+"""Input stores: reading anybody's, and writing our own."""

@@ -1,0 +1,69 @@
+"""How far a results store has come, and how good its answers are."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hstcut.datasets.location import Location
+from hstcut.datasets.results.claim import read_claim, seems_alive
+from hstcut.datasets.results.store import DONE, FAILED, Results
+
+SOLVER_FIGURES = ("energy", "lower_bound", "gap", "seconds")
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Means are over the finished instances that have the figure, and NaN where none has."""
+
+    results: str
+    input: str
+    settings: dict[str, Any]
+    running: bool
+    instances: int
+    done: int
+    failed: int
+    pending: int
+    mean_energy: float
+    mean_lower_bound: float
+    mean_gap: float
+    mean_seconds: float
+    measures: dict[str, float]
+    failures: list[tuple[str, str]]
+
+
+def summarize(location: Location) -> Summary:
+    """Reads a few numbers for each instance and no labels. Safe while a run is writing."""
+    results = Results(location)
+    claim = read_claim(results.location)
+    # Status is written last, so it is read first.
+    status = results.read("status")
+    done, failed = status == DONE, status == FAILED
+    scalars = [name for name in results.answers if len(results.dims[name]) == 1]
+    means = {name: _mean(results.read(name)[done]) for name in sorted(scalars)}
+    failures = []
+    if failed.any():
+        names, errors = (results.read(name)[failed].tolist() for name in ("instance", "error"))
+        failures = list(zip(names, errors, strict=True))
+    return Summary(
+        results=results.location,
+        input=results.attrs["input"],
+        settings=results.attrs["settings"],
+        running=claim is not None and seems_alive(claim),
+        instances=len(status),
+        done=int(done.sum()),
+        failed=len(failures),
+        pending=int((~done & ~failed).sum()),
+        mean_energy=means["energy"],
+        mean_lower_bound=means["lower_bound"],
+        mean_gap=means["gap"],
+        mean_seconds=means["seconds"],
+        measures={name: mean for name, mean in means.items() if name not in SOLVER_FIGURES},
+        failures=failures,
+    )
+
+
+def _mean(values: np.ndarray) -> float:
+    known = values[~np.isnan(values)]
+    return float(known.mean()) if known.size else math.nan

@@ -1,0 +1,140 @@
+"""One instance as an `.npz` file, whose arrays are named like an input store's variables."""
+
+import math
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from numpy.lib import format as npy
+
+from hstcut.applications.arrays.model import DIAGONALS, DIRECTIONS
+from hstcut.formats.model_limits import check_costs, check_declared
+from hstcut.solver.energy.problem import Problem
+from hstcut.solver.errors import InputError
+
+Arrays = Mapping[str, np.ndarray]
+GRID_AXES = ("z", "y", "x")
+# The grids that a store can hold, by their weights in the order that Problem.grid takes them.
+PLANE = ("weight_vertical", "weight_horizontal")
+VOLUME = ("weight_depth", *PLANE)
+GRAPH: tuple[str, ...] = ()
+
+
+def npz_directions(path: Path) -> tuple[str, ...]:
+    """The weights of the file's grid, or GRAPH. Only the arrays' headers are read."""
+    with _opened(path) as archive:
+        return _directions(_declared_shapes(archive))
+
+
+def read_npz(path: Path) -> dict[str, np.ndarray]:
+    with _opened(path) as archive:
+        names = _declared_shapes(archive)
+        return {name: npy.read_array(archive.open(f"{name}.npy")) for name in names}
+
+
+def problem_of(arrays: Arrays) -> tuple[Problem, float]:
+    """The checked problem, and the constant to add to its energy."""
+    directions = _directions({name: values.shape for name, values in arrays.items()})
+    offset = arrays.get("offset", np.zeros(()))
+    if offset.size != 1 or not np.isfinite(offset).all():
+        raise InputError(f"offset is {offset}: it must be one finite number")
+    unary, distance = arrays["unary"], arrays["distance"]
+    weight = arrays.get("weight", arrays.get("weights", np.ones(())))[()]
+    if directions == GRAPH:
+        return Problem.graph(unary, arrays["edges"], distance, weight), float(offset.item())
+    if np.ndim(weight):
+        raise InputError(
+            f"weight has the shape {weight.shape}, but a grid's is one number: arrays go in "
+            f"{', '.join(directions)}"
+        )
+    weights = tuple(arrays[name][()] if name in arrays else weight for name in directions)
+    connectivity = 8 if DIAGONALS[0] in directions else None
+    return Problem.grid(unary, distance, weights, connectivity=connectivity), float(offset.item())
+
+
+def arrays_of(
+    problem: Problem, offset: float, directions: tuple[str, ...] | None = None
+) -> dict[str, np.ndarray]:
+    """The inverse of `problem_of`: a grid with these `directions` (None: its own), or a GRAPH."""
+    arrays = {"distance": problem.distance, "offset": np.array(offset)}
+    if directions == GRAPH or len(problem.shape) == 1:
+        return {"unary": problem.unary, "edges": problem.edges, "weight": problem.weights, **arrays}
+    arrays["unary"] = problem.unary.reshape(*problem.shape, -1)
+    ends = np.sort(problem.edges, axis=1).T
+    first, second = (np.array(np.unravel_index(end, problem.shape)) for end in ends)
+    steps, corner = (second - first).T, np.minimum(first, second)
+    if directions is None:
+        diagonals = DIAGONALS if (np.abs(steps).sum(axis=1) > 1).any() else ()
+        directions = VOLUME if len(problem.shape) == 3 else PLANE + diagonals
+    for name in directions:
+        step = [DIRECTIONS[name].get(axis, 0) for axis in GRID_AXES[-len(problem.shape) :]]
+        along = (steps == step).all(axis=1)
+        arrays[name] = np.zeros(tuple(problem.shape - np.abs(step)), problem.weights.dtype)
+        arrays[name][tuple(corner[:, along])] = problem.weights[along]
+    return arrays
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[zipfile.ZipFile]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            yield archive
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"it cannot be read as .npz ({error}): is it cut short? Write it with numpy.savez"
+        ) from error
+
+
+def _declared_shapes(archive: zipfile.ZipFile) -> dict[str, tuple[int, ...]]:
+    """The shapes of the arrays that make up the model. Others, such as `labels`, are left alone."""
+    held = [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
+    for needed in ("unary", "distance"):
+        if needed not in held:
+            raise InputError(
+                f"it has no array named {needed} (it has: {', '.join(held) or 'none'}): write it "
+                "with numpy.savez(file, unary=..., distance=...)"
+            )
+    shapes = {}
+    for name in held:
+        if name not in ("unary", "distance", "edges", "offset") and not name.startswith("weight"):
+            continue
+        with archive.open(f"{name}.npy") as file:
+            old = npy.read_magic(file) == (1, 0)
+            shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
+                file
+            )
+        if dtype.kind not in "biuf":
+            raise InputError(f"{name} has the type {dtype}: it must hold real numbers")
+        check_declared(math.prod(shape), f"values in {name}")
+        if math.prod(shape) * dtype.itemsize > archive.getinfo(f"{name}.npy").file_size:
+            raise InputError(f"{name} is shorter than its declared shape {shape}: it is damaged")
+        shapes[name] = shape
+    if shapes["unary"]:
+        check_costs(math.prod(shapes["unary"][:-1]), shapes["unary"][-1])
+    return shapes
+
+
+def _directions(shapes: Mapping[str, tuple[int, ...]]) -> tuple[str, ...]:
+    axes = len(shapes["unary"]) - 1
+    if axes not in (1, 2, 3) or (axes == 1) != ("edges" in shapes):
+        raise InputError(
+            f"unary has the shape {shapes['unary']}: it must be (node, label) with an array named "
+            "edges, or (y, x, label) or (z, y, x, label) without one"
+        )
+    diagonals = DIAGONALS if all(name in shapes for name in DIAGONALS) else ()
+    directions = (GRAPH, PLANE + diagonals, VOLUME)[axes - 1]
+    known = ("weights" if "weights" in shapes else "weight", *directions)
+    for name in shapes:
+        # A misspelt weight must not pass for a weight of 1.
+        if name.startswith("weight") and name not in known:
+            raise InputError(
+                f"{name} means nothing beside unary of shape {shapes['unary']}: the weights are "
+                f"{', '.join(known)}"
+                + (f", or also both {DIAGONALS}" if directions == PLANE else "")
+            )
+    return directions

@@ -1,0 +1,86 @@
+"""What the samples of a classifier's output mean."""
+
+import numpy as np
+
+from hstcut.formats.images.read import Raster
+from hstcut.formats.limits import MAX_LABELS, check_pixels
+from hstcut.solver.errors import InputError
+
+CLASS_AXES = {"first": 0, "last": 2}
+TOLERANCE = 0.05  # of a sum of probabilities that were rounded to 8 bits or to half precision
+
+
+def class_probabilities(
+    raster: Raster, class_axis: str | None, logits: bool, size: tuple[int, ...] | None
+) -> np.ndarray:
+    """float32 (y, x, class) that sums to 1. `size` is the image's, where there is one."""
+    if class_axis is not None and class_axis not in CLASS_AXES:
+        raise InputError(f"class_axis is {class_axis!r}: choose from {', '.join(CLASS_AXES)}")
+    stored = raster.values[0] if raster.values.shape[:-3] == (1,) else raster.values
+    if stored.ndim not in (2, 3) or stored.size == 0:
+        raise InputError(
+            f"{raster.origin} has the shape {raster.values.shape}: a map of probabilities is "
+            "(y, x, class), (class, y, x), or (y, x) for a foreground"
+        )
+    values = _fractions(raster, stored, logits)
+    if values.ndim == 2:
+        values = values[..., None]
+    else:
+        axis = CLASS_AXES[class_axis] if class_axis else _find_axis(raster, values, logits, size)
+        values = np.moveaxis(values, axis, 2)
+    check_pixels(raster.origin, *values.shape[:2])
+    if values.shape[2] > MAX_LABELS:
+        raise InputError(
+            f"{raster.origin} has {values.shape[2]} classes, over the limit of {MAX_LABELS}: "
+            "check --class-axis"
+        )
+    if values.shape[2] == 1:
+        if not logits and values.max() > 1:
+            raise InputError(
+                f"{raster.origin} has one value for each pixel, up to {values.max():g}: the "
+                "probability of a foreground is at most 1. For scores, give --logits"
+            )
+        values = np.concatenate([np.zeros_like(values) if logits else 1 - values, values], axis=2)
+    if logits:
+        values = np.exp(values - values.max(2, keepdims=True))
+    values = np.ascontiguousarray(values)
+    total = values.sum(2, keepdims=True)
+    uniform = np.full_like(values, 1 / values.shape[2])  # where a classifier gave no opinion
+    return np.divide(values, total, out=uniform, where=total > 0)
+
+
+def _fractions(raster: Raster, stored: np.ndarray, logits: bool) -> np.ndarray:
+    values = stored.astype(np.float32)
+    if logits:
+        values = np.maximum(values, np.float32(-1e30))  # the logarithm of a probability of 0
+    wrong = ~np.isfinite(values) if logits else ~np.isfinite(values) | (values < 0)
+    if wrong.any():
+        at = tuple(np.argwhere(wrong)[0].tolist())
+        cure = "for scores or log-probabilities, give --logits"
+        raise InputError(
+            f"{raster.origin} has the value {values[at]:g} at {at}, which is no probability: "
+            + (cure if np.isfinite(values[at]) else "every value must be finite")
+        )
+    if stored.dtype in (np.uint8, np.uint16) and not logits and values.max() > 1:
+        return values / (raster.white or np.iinfo(stored.dtype).max)
+    return values
+
+
+def _find_axis(
+    raster: Raster, values: np.ndarray, logits: bool, size: tuple[int, ...] | None
+) -> int:
+    """The axis that leaves the image's size, or else the one along which the values sum to 1."""
+    axes = list(CLASS_AXES.values())
+    fitting = [a for a in axes if values.shape[:a] + values.shape[a + 1 :] == size]
+    shares = np.exp(values.clip(max=1)) if logits else values
+    summing = [a for a in axes if np.mean(abs(shares.sum(a) - 1) < TOLERANCE) > 0.5]
+    single = [a for a in axes if values.shape[a] == 1]
+    for found in (fitting, summing, single):
+        if len(found) == 1:
+            return found[0]
+    if len(summing) == 2:
+        return axes[1]
+    raise InputError(
+        f"{raster.origin} has the shape {values.shape} and sums to 1 along neither its first axis "
+        "nor its last, so which holds the classes is unclear: give --class-axis first or last"
+    )

@@ -1,0 +1,1 @@
+"""What people get from a results store: files, a report, and comparisons."""

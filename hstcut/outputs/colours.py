@@ -1,0 +1,75 @@
+"""Results as pictures for a person."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import hsv_to_rgb
+
+from hstcut.outputs.solutions import Solutions
+
+SCALE_SAMPLE = 16  # instances that set a corpus's colour scale
+OUTLIERS = 0.5  # percent of the pixels at either end that may saturate
+GOLDEN = (5**0.5 - 1) / 2
+
+
+@dataclass(frozen=True)
+class Palette:
+    """How one variable is drawn. One palette serves a whole corpus, so a video does not flicker."""
+
+    variable: str
+    low: float = 0.0
+    high: float = 1.0
+    classes: bool = False
+
+    def paint(self, values: np.ndarray) -> np.ndarray:
+        """(y, x, 3) uint8; images and masks that are grey stay (y, x)."""
+        if self.variable in ("restored", "warped"):
+            image = np.rint(values).clip(0, 255).astype(np.uint8)
+            return image[..., 0] if image.shape[2:] == (1,) else image
+        if self.variable == "occluded":
+            return np.where(values > 0, 255, 0).astype(np.uint8)
+        if self.variable == "flow":
+            across, down = np.moveaxis(np.nan_to_num(values), -1, 0)
+            hue = np.arctan2(down, across) / (2 * np.pi) % 1
+            return _from_hsv(hue, (np.hypot(across, down) / self.high).clip(0, 1), 1.0)
+        if self.classes:
+            return _from_hsv(values * GOLDEN % 1, 0.65, 0.95 - 0.2 * (values % 3))
+        shades = (values - self.low) / (self.high - self.low)
+        return colormaps["turbo"](shades, bytes=True)[..., :3]
+
+    def legend(self) -> str:
+        if self.variable == "flow":
+            return f"flow: hue is direction, full colour is {self.high:.3g} px"
+        if self.classes or self.variable not in ("disparity", "labels"):
+            return self.variable
+        return f"{self.variable}: blue {self.low:.3g} to red {self.high:.3g}"
+
+
+def _from_hsv(
+    hue: np.ndarray, saturation: np.ndarray | float, value: np.ndarray | float
+) -> np.ndarray:
+    colours = hsv_to_rgb(np.stack(np.broadcast_arrays(hue, saturation, value), axis=-1))
+    return np.rint(255 * colours).astype(np.uint8)
+
+
+def spread(indices: np.ndarray, count: int) -> list[int]:
+    """At most `count` of `indices`, evenly spaced."""
+    places = np.linspace(0, len(indices) - 1, min(count, len(indices)))
+    return indices[places.round().astype(int)].tolist()
+
+
+def palette_for(solutions: Solutions, variable: str, indices: list[int] | None = None) -> Palette:
+    """A palette that spans these instances, or by default a sample of the corpus."""
+    if variable == "labels" and solutions.attrs["model"] == "segment":
+        return Palette(variable, classes=True)
+    if variable not in ("disparity", "flow", "labels"):
+        return Palette(variable)
+    ranges = []
+    for index in indices or spread(solutions.done, SCALE_SAMPLE):
+        values = solutions.read(variable, index)
+        sizes = np.linalg.norm(values, axis=-1) if variable == "flow" else values
+        outliers = 0 if variable == "labels" else OUTLIERS
+        ranges.append(np.nanpercentile(sizes, [outliers, 100 - outliers]))
+    low, high = 0.0 if variable == "flow" else float(np.min(ranges)), float(np.max(ranges))
+    return Palette(variable, low, high if high > low else low + 1)

@@ -1,0 +1,61 @@
+"""Input beside result, for the few instances that a report shows."""
+
+import io
+from typing import NamedTuple
+
+import numpy as np
+from PIL import Image
+
+from hstcut.outputs.colours import Palette, palette_for
+from hstcut.outputs.solutions import Solutions
+from hstcut.solver.errors import InputError
+
+BOX = 560, 320  # the largest width and height of a thumbnail
+VIEWS = {"node": " (nodes in order, row by row)", "z": " (middle slice)"}
+
+
+class Panel(NamedTuple):
+    caption: str
+    jpeg: bytes | None = None  # None if there is only the caption, which then says why
+
+
+def panels(solutions: Solutions, index: int) -> list[Panel]:
+    """A store that is gone or damaged costs the report a picture, not the page."""
+    variable = solutions.variables[0]
+    try:
+        values = solutions.read(variable, index)
+    except InputError as error:
+        return [Panel(f"No picture: {error}")]
+    palette = palette_for(solutions, variable, [index])
+    axis = next(iter(solutions.sizes(variable)))
+    result = Panel(palette.legend() + VIEWS.get(axis, ""), _drawn(values, axis, palette))
+    try:
+        solutions.check_input(index)
+        if (picture := solutions.corpus.preview(index)) is not None:
+            return [Panel("input", _thumbnail(picture)), result]
+        problem = solutions.corpus.problem(index)
+    except (InputError, OSError) as error:
+        return [Panel(f"No picture of the input: {error}"), result]
+    cheapest = problem.unary.argmin(axis=1).reshape(problem.shape)
+    caption = "input: the cheapest label of each variable"
+    return [Panel(caption, _drawn(cheapest, axis, palette)), result]
+
+
+def _drawn(values: np.ndarray, first_axis: str, palette: Palette) -> bytes:
+    if first_axis == "node":
+        width = int(np.ceil(np.sqrt(len(values))))
+        padded = np.append(values, np.full(-len(values) % width, np.nan))
+        values = padded.reshape(-1, width)
+    elif first_axis == "z":
+        values = values[len(values) // 2]
+    return _thumbnail(palette.paint(values))
+
+
+def _thumbnail(picture: np.ndarray) -> bytes:
+    image = Image.fromarray(np.ascontiguousarray(picture))
+    zoom = min(BOX[0] / image.width, BOX[1] / image.height)
+    size = max(1, round(image.width * zoom)), max(1, round(image.height * zoom))
+    resampling = Image.Resampling.NEAREST if zoom > 1 else Image.Resampling.BOX
+    buffer = io.BytesIO()
+    image.resize(size, resampling).save(buffer, "JPEG", quality=80)
+    return buffer.getvalue()

@@ -1,0 +1,1 @@
+"""Where workers come from: this machine, a batch queue, or an existing scheduler."""

@@ -1,0 +1,126 @@
+"""The process that keeps a local cluster's workers alive.
+
+It stands in for Dask's nannies. Imports and kernels are loaded once and the workers forked from
+it, so they start and restart at once, and the user's script is never imported a second time.
+It reads one line, `ADDRESS COUNT`, and ends with all its workers when standard input closes,
+which the kernel sees to even if the driver is killed.
+"""
+
+import asyncio
+import gc
+import logging
+import multiprocessing
+import os
+import queue
+import sys
+import threading
+import time
+from contextlib import suppress
+from importlib import import_module
+from multiprocessing.connection import wait
+from multiprocessing.process import BaseProcess
+
+FORKS = sys.platform == "linux"
+RESTART_PAUSE = 0.1
+REPORT_SECONDS = 0.03
+CANNOT_START = 71
+LEAN_WORKER = {
+    # Each of these wakes a thread that takes the GIL from the solver's Python glue.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.tick.limit": "1h",
+    "distributed.admin.system-monitor.interval": "2s",
+    "distributed.admin.system-monitor.disk": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.low-level-log-length": 10,
+    "distributed.diagnostics.nvml": False,
+    "distributed.worker.http.routes": [],
+}
+
+
+def _follow_driver(lines: "queue.Queue[bytes]") -> None:
+    """Pass on what the driver writes, and end this process once the driver is gone."""
+
+    def follow() -> None:
+        while line := os.read(0, 4096):
+            lines.put(line)
+        os._exit(0)
+
+    threading.Thread(target=follow, daemon=True).start()
+
+
+def _import_numba() -> None:
+    """Numba imports all of scipy.linalg to see if np.convolve may use BLAS. No kernel does."""
+    blas = "scipy.linalg.cython_blas"
+    sys.modules[blas] = None  # type: ignore[assignment]
+    with suppress(ImportError):
+        import_module("numba.np.arraymath")
+    del sys.modules[blas]
+
+
+def _load() -> None:
+    import dask
+
+    dask.config.set(LEAN_WORKER)
+    _import_numba()
+    import_module("distributed")
+    import_module("hstcut.pipeline.tasks")
+    from hstcut.solver.warmup import compile_kernels
+
+    compile_kernels()
+    # Failures reach the driver with their cause; Dask's own account of them is noise.
+    logging.disable(logging.CRITICAL)
+
+
+def _work(scheduler: str) -> None:
+    if not FORKS:
+        _load()
+    from distributed import Security, Worker
+
+    async def serve() -> None:
+        try:
+            worker = await Worker(
+                scheduler,
+                nthreads=1,
+                host="127.0.0.1",
+                dashboard=False,
+                dashboard_address="127.0.0.1:0",
+                security=Security(require_encryption=False),
+                # The driver budgets memory before it submits anything.
+                memory_limit=0,
+            )
+        except Exception as error:
+            print(f"a worker cannot start: {error.__cause__ or error}", file=sys.stderr)
+            os._exit(CANNOT_START)
+        # Components end in quick succession, and one message can report them all.
+        worker.batched_stream.interval = REPORT_SECONDS
+        await worker.finished()
+
+    _follow_driver(queue.Queue())
+    asyncio.run(serve())
+    os._exit(0)
+
+
+def main() -> None:
+    lines: queue.Queue[bytes] = queue.Queue()
+    _follow_driver(lines)
+    gc.disable()
+    _load()
+    gc.freeze()
+    gc.enable()
+    scheduler, count = lines.get().decode().split()
+    context = multiprocessing.get_context("fork" if FORKS else "spawn")
+    workers: list[BaseProcess] = []
+    while True:
+        workers = [worker for worker in workers if worker.is_alive()]
+        while len(workers) < int(count):
+            workers.append(context.Process(target=_work, args=(scheduler,)))  # type: ignore[attr-defined]
+            workers[-1].start()
+        wait([worker.sentinel for worker in workers])
+        time.sleep(RESTART_PAUSE)
+        if any(worker.exitcode == CANNOT_START for worker in workers):
+            os._exit(CANNOT_START)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Which instance goes to which worker, and saving what comes back."""

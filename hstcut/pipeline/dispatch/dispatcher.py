@@ -1,0 +1,146 @@
+"""Which instance goes to which worker when, and what becomes of it if that worker dies."""
+
+import math
+from collections import Counter, deque
+from collections.abc import Callable, Generator, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from dask.task_spec import Task
+from distributed import KilledWorker
+
+from hstcut.pipeline.clusters.cluster import Cluster, Worker
+from hstcut.pipeline.dispatch.submissions import Cancelled, Flights, Stranded
+from hstcut.pipeline.dispatch.workers import Roster
+from hstcut.pipeline.errors import RunError
+from hstcut.pipeline.memory import Need, together, too_large
+from hstcut.solver.errors import InputError
+
+# Instances for each thread. Small ones go deeper, so that they can be submitted in batches.
+DEPTH, SMALL_DEPTH = 2, 16
+SMALL_BYTES = 8 << 20
+TICK_SECONDS = 0.25
+# After this many attempts an instance waits to run alone, and after that many it fails.
+SHARED_ATTEMPTS, MOST_ATTEMPTS = 2, 5
+KILLER = (
+    "its worker died each time it ran, also when it ran alone. The usual cause is running out of "
+    "memory or walltime: see the worker's log, and give workers more"
+)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The value of an instance's last task, or else why there is none."""
+
+    index: int
+    value: Any = None
+    error: str | None = None
+
+
+class Feed:
+    """One pass over `needs`. `build(index, attempt)` gives the tasks of an instance.
+
+    Each instance is offered to one worker, so that its costs stay where they were built and the
+    worker's memory can be budgeted. Dask may still move tasks to a worker that has nothing to do.
+    `later` counts the instances of a later pass, for which workers should keep coming.
+    """
+
+    def __init__(
+        self,
+        cluster: Cluster,
+        roster: Roster,
+        needs: Mapping[int, Need],
+        build: Callable[[int, int], list[Task]],
+        *,
+        later: int = 0,
+    ) -> None:
+        self._roster, self._needs, self._build, self._later = roster, needs, build, later
+        self._flights = Flights(cluster)
+        self._waiting = deque(needs)
+        self._suspects: deque[int] = deque()
+        self._attempts: Counter[int] = Counter()
+        self._isolating = False
+
+    def outcomes(self) -> Generator[list[Outcome], None, None]:
+        """Outcomes as they come, in batches where they come faster than one a second."""
+        try:
+            while remaining := len(self._waiting) + len(self._suspects) + len(self._flights):
+                if self._roster.refresh(remaining + self._later):
+                    self._flights.recall_stranded(self._roster.workers)
+                if refused := list(self._refuse_misfits()):
+                    yield refused
+                    continue
+                self._top_up()
+                values = self._flights.land(min(TICK_SECONDS, self._roster.interval))
+                judged = (self._judge(index, value) for index, value in values.items())
+                if outcomes := [outcome for outcome in judged if outcome is not None]:
+                    yield outcomes
+                # Only now, so that the values which came with it have been saved.
+                if fault := next((v for v in values.values() if isinstance(v, RunError)), None):
+                    raise fault
+        finally:
+            self._flights.abandon()
+
+    def _refuse_misfits(self) -> Iterator[Outcome]:
+        most = max((worker.memory for worker in self._roster.workers.values()), default=math.inf)
+        for line in (self._waiting, self._suspects):
+            while line and self._needs[line[0]].alone > most:
+                index = line.popleft()
+                yield Outcome(index, error=too_large(self._needs[index], most))
+
+    def _top_up(self) -> None:
+        workers, loads = self._roster.workers, self._flights.loads
+        if not workers:
+            return
+        if self._waiting:
+            # Near the end a deep window would leave one worker with all that is left.
+            left = len(self._waiting) + sum(map(len, loads.values()))
+            share = math.ceil(left / sum(worker.threads for worker in workers.values()))
+            for address in sorted(workers, key=lambda address: len(loads.get(address, ()))):
+                self._submit(address, self._take(address, workers[address], share))
+        elif self._suspects and not self._flights:
+            self._isolating = True
+            largest = max(workers, key=lambda address: workers[address].memory)
+            self._submit(largest, [self._suspects.popleft()])
+
+    def _take(self, address: str, worker: Worker, share: int) -> list[int]:
+        if not self._waiting:
+            return []
+        small = self._needs[self._waiting[0]].held < SMALL_BYTES
+        room = worker.threads * min(SMALL_DEPTH if small else DEPTH, share)
+        held = self._flights.loads.get(address, set())
+        if len(held) > room // 2:
+            return []
+        load = [self._needs[index] for index in held]
+        batch = []
+        while self._waiting and len(load) < room:
+            load.append(self._needs[self._waiting[0]])
+            if together(load, worker.threads) > worker.memory:
+                break
+            batch.append(self._waiting.popleft())
+        return batch
+
+    def _submit(self, address: str, batch: list[int]) -> None:
+        if batch:
+            self._flights.launch(address, {i: self._build(i, self._attempts[i]) for i in batch})
+
+    def _judge(self, index: int, value: Any) -> Outcome | None:
+        if not isinstance(value, BaseException):
+            return Outcome(index, value)
+        if isinstance(value, RunError):
+            return None
+        if not isinstance(value, KilledWorker | Stranded | Cancelled):
+            kind = "" if isinstance(value, InputError) else f"{type(value).__name__}: "
+            return Outcome(index, error=f"{kind}{value}")
+        # A worker's death falls on all it had. Only an instance that kills alone is guilty.
+        self._attempts[index] += 1
+        killed, spent = isinstance(value, KilledWorker), self._attempts[index] >= MOST_ATTEMPTS
+        if spent and isinstance(value, Cancelled):
+            raise RunError("something keeps cancelling the run's tasks on the scheduler")
+        if self._isolating and (killed or spent):
+            return Outcome(index, error=KILLER)
+        if self._isolating or killed or self._attempts[index] >= SHARED_ATTEMPTS:
+            self._suspects.append(index)
+        else:
+            self._waiting.appendleft(index)
+        return None

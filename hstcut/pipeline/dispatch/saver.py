@@ -1,0 +1,60 @@
+"""The driver's part in storing results: what instances share, and the count of what is safe."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from hstcut.datasets.results import writer as results_writer
+from hstcut.datasets.results.claim import Claim
+from hstcut.datasets.results.layout import NO_MIXTURE
+from hstcut.datasets.results.mixtures import write_mixtures
+from hstcut.datasets.results.store import DONE, FAILED, Results
+from hstcut.pipeline.dispatch.dispatcher import Outcome
+from hstcut.pipeline.errors import writing
+from hstcut.pipeline.plan import Plan
+from hstcut.pipeline.progress import Pace, Progress, Tally
+
+FAILURES_SHOWN = 20
+
+
+class Ledger:
+    def __init__(self, claim: Claim, plan: Plan, progress: Progress) -> None:
+        self._results = Results(claim.location, writable=True)
+        self._claim, self._plan, self._progress = claim, plan, progress
+        self._done_before = self._done = int((plan.status == DONE).sum())
+        self._failed = 0
+        self.start_clock()
+        self._report()
+
+    def start_clock(self) -> None:
+        """Time spent waiting for the first worker says nothing of the time remaining."""
+        self._pace = Pace()
+
+    def save_mixtures(self, by_instance: Mapping[int, Any]) -> None:
+        mixtures = {int(self._plan.mixtures.slots[i]): arrays for i, arrays in by_instance.items()}
+        mixtures.pop(NO_MIXTURE, None)
+        with writing(self._results.location):
+            self._claim.check()
+            write_mixtures(self._results, mixtures)
+        self._plan.mixtures.stored[list(mixtures)] = True
+
+    def save_instances(self, outcomes: Sequence[Outcome]) -> None:
+        if not outcomes:
+            return
+        solved = {o.index: o.value for o in outcomes if o.error is None}
+        errors = {o.index: o.error for o in outcomes if o.error is not None}
+        self.save_mixtures({i: value.mixture for i, value in solved.items() if value.mixture})
+        rows = {index: value.row for index, value in solved.items()}
+        retried = any(self._plan.status[index] == FAILED for index in rows)
+        with writing(self._results.location):
+            results_writer.commit(self._results, rows, retried=retried)
+            results_writer.fail(self._results, errors)
+        for index in list(errors)[: max(0, FAILURES_SHOWN - self._failed)]:
+            self._progress.notice(f"Failed: {self._plan.corpus.names[index]}: {errors[index]}")
+        self._done, self._failed = self._done + len(rows), self._failed + len(errors)
+        self._report()
+
+    def _report(self) -> None:
+        total = len(self._plan.status)
+        left = total - self._done - self._failed
+        seconds = self._pace.seconds_left(self._done - self._done_before, left)
+        self._progress.update(Tally(total, self._done, self._failed, seconds))

@@ -1,0 +1,129 @@
+"""The instances that are on the scheduler, from their submission until their value is here."""
+
+import asyncio
+import queue
+import time
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from dask.task_spec import Task
+
+from hstcut.pipeline.clusters.cluster import ANSWER_SECONDS, Cluster
+
+FETCH_SECONDS = 1.0
+
+
+class Stranded(Exception):
+    """The value of an instance that lost its worker when there was no other."""
+
+
+class Cancelled(Exception):
+    """The value of an instance that the scheduler dropped, as on a restart."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Flight:
+    index: int
+    address: str
+    keys: list[Any]
+    future: Any
+
+
+class Flights:
+    def __init__(self, cluster: Cluster) -> None:
+        self.loads: dict[str, set[int]] = {}  # by worker, the instances still being worked on
+        self._cluster = cluster
+        self._flights: dict[int, _Flight] = {}
+        self._finished: list[_Flight] = []  # whose values are yet to be asked for
+        self._fetched = 0.0
+        # From other threads: a flight that finished, or the values of some.
+        self._news: queue.SimpleQueue[_Flight | dict[_Flight, Any]] = queue.SimpleQueue()
+
+    def __len__(self) -> int:
+        return len(self._flights)
+
+    def launch(self, address: str, graphs: Mapping[int, list[Task]]) -> None:
+        """Submit the tasks of these instances in one message, for that worker if it lives."""
+        with self._cluster.answering() as client:
+            futures = client.get(
+                {task.key: task for tasks in graphs.values() for task in tasks},
+                [tasks[-1].key for tasks in graphs.values()],
+                sync=False,
+                workers=[address],
+                allow_other_workers=True,
+                fifo_timeout="0 ms",  # earlier instances finish before later ones begin
+            )
+            for (index, tasks), future in zip(graphs.items(), futures, strict=True):
+                flight = _Flight(index, address, [task.key for task in tasks], future)
+                self._flights[index] = flight
+                self.loads.setdefault(address, set()).add(index)
+                future.add_done_callback(lambda _, flight=flight: self._news.put(flight))
+
+    def land(self, timeout: float) -> dict[int, Any]:
+        """Wait for news. Returns the values or exceptions that have arrived, by instance."""
+        self._fetch_if_due()
+        values: dict[int, Any] = {}
+        with suppress(queue.Empty):
+            while True:
+                news, timeout = self._news.get(timeout=timeout), 0
+                if isinstance(news, dict):
+                    values |= {f.index: value for f, value in news.items() if self._end(f)}
+                elif self._flights.get(news.index) is news:
+                    self._unload(news)
+                    self._finished.append(news)
+        return values
+
+    def recall_stranded(self, present: Collection[str]) -> None:
+        """Dask never offers a newcomer a task that preferred a worker which has gone."""
+        orphans = [flight for flight in self._flights.values() if flight.address not in present]
+        if not (orphans and present):
+            return
+        with self._cluster.answering() as client:
+            keys = [key for flight in orphans for key in flight.keys]
+            states = client.sync(
+                client.scheduler.get_task_status, keys=keys, callback_timeout=ANSWER_SECONDS
+            )
+        stuck = [f for f in orphans if any(states[key] == "no-worker" for key in f.keys)]
+        self._news.put({flight: Stranded() for flight in stuck})
+
+    def abandon(self) -> None:
+        for flight in list(self._flights.values()):
+            self._end(flight)
+
+    def _unload(self, flight: _Flight) -> None:
+        load = self.loads.get(flight.address, set())
+        load.discard(flight.index)
+        if not load:
+            self.loads.pop(flight.address, None)
+
+    def _end(self, flight: _Flight) -> bool:
+        """False for late news of an attempt that has been given up."""
+        if self._flights.get(flight.index) is not flight:
+            return False
+        del self._flights[flight.index]
+        self._unload(flight)
+        flight.future.release()
+        return True
+
+    def _fetch_if_due(self) -> None:
+        """A round trip and a save for each small instance would cost more than solving it."""
+        due = time.monotonic() - self._fetched >= FETCH_SECONDS or not self.loads
+        if self._finished and due:
+            with self._cluster.answering() as client:
+                client.loop.add_callback(self._fetch, self._finished)
+            self._finished, self._fetched = [], time.monotonic()
+
+    async def _fetch(self, flights: list[_Flight]) -> None:
+        """Runs on the client's event loop, so that a lost value never blocks the driver."""
+
+        async def value(flight: _Flight) -> Any:
+            try:
+                return await flight.future
+            except (Exception, asyncio.CancelledError) as error:
+                # Unless the task itself raised, the fault is the cluster's.
+                return error if flight.future.status == "error" else Cancelled()
+
+        values = await asyncio.gather(*map(value, flights))
+        self._news.put(dict(zip(flights, values, strict=True)))

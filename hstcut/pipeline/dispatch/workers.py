@@ -1,0 +1,131 @@
+"""The workers that may be given work: present, with our hstcut, and able to see the stores."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any
+
+import hstcut
+from hstcut.pipeline.clusters.cluster import ANSWER_SECONDS, Cluster, Worker
+from hstcut.pipeline.errors import RunError
+from hstcut.pipeline.progress import Progress
+
+POLL_SECONDS = 1.0
+EAGER_POLL_SECONDS = 0.03
+SETTLING_SECONDS = 0.3  # workers that start together arrive a little apart
+FIRST_REMINDER = 3.0
+FIRST_LOCAL_REMINDER = 60.0  # a first-ever start compiles, and says so itself
+REMINDER_SECONDS = 60.0
+
+
+class Roster:
+    def __init__(self, cluster: Cluster, job: str, progress: Progress) -> None:
+        self.workers: dict[str, Worker] = {}
+        self._cluster, self._job, self._progress = cluster, job, progress
+        self._checks: dict[str, Future[Any]] = {}
+        self._polled = 0.0
+        self._reset_waiting()
+        if not cluster.is_local:
+            with cluster.answering() as client:
+                check = _inspection(hstcut.__version__, None)
+                fault = client.sync(client.run_on_scheduler, check, callback_timeout=ANSWER_SECONDS)
+            if fault:
+                raise RunError(f"the scheduler is unfit: {fault}")
+
+    @property
+    def interval(self) -> float:
+        """Seconds between looks at the cluster: short while workers are expected any moment."""
+        settling = time.monotonic() - self._arrived < SETTLING_SECONDS
+        expected = not self.workers and (self._cluster.is_local or self._checks)
+        return EAGER_POLL_SECONDS if settling or expected else POLL_SECONDS
+
+    def refresh(self, remaining: int) -> bool:
+        """Look at the cluster if a look is due, and say so. Raises if it is unfit or gone."""
+        if time.monotonic() - self._polled < self.interval:
+            return False
+        present = self._cluster.tend(remaining)
+        self._polled = time.monotonic()
+        fit = present if self._cluster.is_local else self._inspected(present)
+        if fit and not self.workers:
+            self._reset_waiting()
+            self._arrived = self._polled
+        self.workers = fit
+        if present:
+            self._absent_since = self._polled
+        else:
+            self._wait(self._polled - self._absent_since)
+        return True
+
+    def await_workers(self, remaining: int) -> None:
+        self.refresh(remaining)
+        while not self.workers:
+            time.sleep(self.interval)
+            self.refresh(remaining)
+
+    def _reset_waiting(self) -> None:
+        self._absent_since, self._arrived = time.monotonic(), 0.0
+        self._reminder = FIRST_LOCAL_REMINDER if self._cluster.is_local else FIRST_REMINDER
+
+    def _wait(self, waited: float) -> None:
+        patience = self._cluster.options.wait
+        if patience is not None and waited > patience:
+            raise RunError(f"no worker for {patience:g} s: {self._cluster.waiting_hint()}")
+        if waited >= self._reminder:
+            self._reminder += REMINDER_SECONDS
+            hint = self._cluster.waiting_hint()
+            self._progress.notice(f"Waiting for workers ({waited:.0f} s so far): {hint}")
+
+    def _inspected(self, present: dict[str, Worker]) -> dict[str, Worker]:
+        """Newcomers are checked in the background, so that the others are kept busy."""
+        self._checks = {a: self._checks.get(a) or self._inspect(a) for a in present}
+        fit = {}
+        for address, check in list(self._checks.items()):
+            if not check.done():
+                continue
+            if isinstance(check.exception(), OSError | KeyError):
+                del self._checks[address]  # it was leaving; if it stays it is asked again
+            elif fault := check.exception() or check.result().get(address):
+                raise RunError(f"worker {address} is unfit: {fault}")
+            else:
+                fit[address] = present[address]
+        # No work starts before every worker that was there first has answered.
+        return fit if self.workers or len(fit) == len(self._checks) else {}
+
+    def _inspect(self, address: str) -> Future[Any]:
+        async def ask() -> Any:
+            return await client.run(_inspection(hstcut.__version__, self._job), workers=[address])
+
+        with self._cluster.answering() as client:
+            return asyncio.run_coroutine_threadsafe(ask(), client.loop.asyncio_loop)
+
+
+def _inspection(version: str, job: str | None) -> Callable[[], Any]:
+    """A function that returns what is wrong with a process, or None.
+
+    It is nested so that it travels by value, and runs even where hstcut is missing.
+    """
+
+    def look() -> str | None:
+        try:
+            import hstcut
+
+            if hstcut.__version__ != version:
+                return (
+                    f"it has hstcut {hstcut.__version__} but this run has {version}: "
+                    "install the same version everywhere"
+                )
+            from hstcut.pipeline.tasks import workplace
+        except ImportError as error:
+            return f"it cannot import hstcut ({error}): install version {version} there"
+        try:
+            if job is not None:
+                workplace(job)
+        except RuntimeError as error:
+            return str(error)
+        return None
+
+    async def inspect() -> str | None:
+        return await asyncio.to_thread(look)
+
+    return inspect

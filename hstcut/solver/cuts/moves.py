@@ -1,0 +1,124 @@
+"""Expansion and swap: each is a choice of proposals for the fusion move."""
+
+import itertools
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from hstcut.solver.cuts.fusion import NO_FLOW, NativeEngine, Proposal
+from hstcut.solver.energy.model import INDEX, LABEL, Model
+
+
+class Engine(Protocol):
+    model: Model
+
+    def fuse(self, labels: np.ndarray, proposal: Proposal, flow: np.ndarray = ...) -> bool: ...
+
+    def replace(self, labels: np.ndarray, proposal: Proposal) -> bool: ...
+
+
+def engine_for(model: Model, name: str) -> Engine:
+    if name == "native":
+        return NativeEngine(model)
+    from hstcut.solver.cuts.reference import PyMaxflowEngine
+
+    return PyMaxflowEngine(model)
+
+
+@dataclass(frozen=True)
+class Limits:
+    """When to stop moving before convergence."""
+
+    sweeps: float = math.inf
+    deadline: float = math.inf  # on time.perf_counter
+
+    def late(self) -> bool:
+        return time.perf_counter() >= self.deadline
+
+
+UNLIMITED = Limits()
+
+
+def constant(nodes: np.ndarray, label: int) -> Proposal:
+    return Proposal(nodes, np.full(len(nodes), label, LABEL))
+
+
+def whole(labels: np.ndarray) -> Proposal:
+    return Proposal(np.arange(len(labels), dtype=INDEX), labels)
+
+
+def descend(move: Callable[[int], bool], count: int, limits: Limits, *, done: int = 0) -> None:
+    """Cycle through moves 0 to count - 1 until each has failed since the last one succeeded.
+
+    The first `done` moves are known to fail at the start.
+    """
+    fruitless = done
+    for turn in itertools.count(done):
+        if fruitless >= count or turn >= limits.sweeps * count or limits.late():
+            return
+        fruitless = 1 if move(turn % count) else fruitless + 1
+
+
+def fuse_all(
+    engine: Engine,
+    labels: np.ndarray,
+    proposal: Callable[[int], Proposal],
+    count: int,
+    limits: Limits,
+    *,
+    done: int = 0,
+) -> None:
+    """Alpha-expansion over `count` proposals (equation 2), in place, reusing each one's flow."""
+    edges = len(engine.model.graph.weight)
+    flows: dict[int, np.ndarray] = {}
+
+    def move(index: int) -> bool:
+        offer = proposal(index)
+        # A small cut is cheaper to solve again than a flow for every edge is to keep.
+        if index not in flows and limits.sweeps > 1 and 4 * len(offer.nodes) > len(labels):
+            flows[index] = np.zeros(edges, np.float32)
+        return engine.fuse(labels, offer, flows.get(index, NO_FLOW))
+
+    descend(move, count, limits, done=done)
+
+
+def expansion(
+    engine: Engine, labels: np.ndarray, limits: Limits, takers: Sequence[np.ndarray] | None = None
+) -> None:
+    """Alpha-expansion, in place. `takers[label]` limits the variables that may take each label."""
+    count = len(engine.model.distance)
+    nodes = takers or [np.arange(len(labels), dtype=INDEX)] * count
+    fuse_all(engine, labels, lambda label: constant(nodes[label], label), count, limits)
+
+
+def swap(engine: Engine, labels: np.ndarray, limits: Limits) -> None:
+    """Alpha-beta swap, in place."""
+    count = len(engine.model.distance)
+    # Far labels first: in ascending order, small steps scatter islands that no swap can remove.
+    alphas, betas = np.triu_indices(count, 1)
+    betas = count + alphas - betas
+    holders = [np.flatnonzero(labels == label).astype(INDEX) for label in range(count)]
+
+    def move(index: int) -> bool:
+        alpha, beta = int(alphas[index]), int(betas[index])
+        nodes = np.sort(np.concatenate([holders[alpha], holders[beta]]), kind="stable")
+        if not (len(nodes) and swap_move(engine, labels, nodes, alpha, beta)):
+            return False
+        holders[alpha], holders[beta] = nodes[labels[nodes] == alpha], nodes[labels[nodes] == beta]
+        return True
+
+    descend(move, len(alphas), limits)
+
+
+def swap_move(engine: Engine, labels: np.ndarray, nodes: np.ndarray, alpha: int, beta: int) -> bool:
+    """Fusing all-beta into all-alpha is submodular under any semi-metric."""
+    before = labels[nodes]
+    labels[nodes] = alpha
+    engine.fuse(labels, constant(nodes, beta))
+    after = labels[nodes]
+    labels[nodes] = before
+    return engine.replace(labels, Proposal(nodes, after))

@@ -1,0 +1,1 @@
+"""A problem and its energy: graphs, distances and checks."""

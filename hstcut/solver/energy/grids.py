@@ -1,0 +1,55 @@
+"""The edges of a grid with any number of axes."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from hstcut.solver.energy import checks
+from hstcut.solver.energy.model import INDEX
+from hstcut.solver.errors import InputError
+
+_AXIS_NAMES = ("depth", "vertical", "horizontal")
+_DIAGONALS = {"down-right": (1, 1), "down-left": (1, -1)}
+_TAILS = {0: slice(None), 1: slice(None, -1), -1: slice(1, None)}
+
+
+def grid_edges(
+    shape: tuple[int, ...], weights: Any, connectivity: int | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The (edge, 2) edges and (edge,) weights of a grid whose nodes are numbered in C order."""
+    listed = isinstance(weights, tuple | list)
+    if connectivity is None:
+        connectivity = 8 if listed and len(shape) == 2 and len(weights) == 4 else 2 * len(shape)
+    directions = _directions(len(shape), connectivity)
+    if not listed:
+        weights = checks.non_negative("weights", weights)
+    if (len(weights) != len(directions)) if listed else weights.ndim:
+        found = f"{len(weights)} parts" if listed else f"shape {weights.shape}"
+        raise InputError(
+            f"weights has {found}: give one number, or a tuple ({', '.join(directions)})"
+        )
+    node = np.arange(math.prod(shape), dtype=INDEX).reshape(shape)
+    tails, heads, values = [], [], []
+    for k, (name, offset) in enumerate(directions.items()):
+        tail = node[tuple(_TAILS[move] for move in offset)]
+        part = checks.non_negative(f"{name} weights", weights[k]) if listed else weights
+        if part.ndim and part.shape != tail.shape:
+            raise InputError(
+                f"{name} weights has shape {part.shape}: a grid of shape {shape} needs {tail.shape}"
+            )
+        tails.append(tail.ravel())
+        heads.append(node[tuple(_TAILS[-move] for move in offset)].ravel())
+        values.append(np.broadcast_to(part, tail.shape).ravel())
+    return np.concatenate(tails + heads).reshape(2, -1).T, np.concatenate(values)
+
+
+def _directions(axes: int, connectivity: int) -> dict[str, tuple[int, ...]]:
+    names = _AXIS_NAMES[-axes:] if axes <= 3 else tuple(f"axis {k}" for k in range(axes))
+    straight = {name: tuple(int(k == i) for k in range(axes)) for i, name in enumerate(names)}
+    if connectivity == 2 * axes:
+        return straight
+    if axes == 2 and connectivity == 8:
+        return straight | _DIAGONALS
+    allowed = "4 or 8" if axes == 2 else str(2 * axes)
+    raise InputError(f"connectivity is {connectivity!r}: a grid with {axes} axes takes {allowed}")

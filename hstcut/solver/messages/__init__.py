@@ -1,0 +1,1 @@
+"""TRW-S and BP, and their vector code."""

@@ -1,0 +1,1 @@
+"""The paper, section by section: r-HSTs, their mixture, and moves up a tree."""

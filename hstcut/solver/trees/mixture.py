@@ -1,0 +1,62 @@
+"""Learning a mixture of r-HSTs that approximates a distance (section 5.1, equations 4 and 6)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hstcut.solver.energy import checks, distances
+from hstcut.solver.trees.dual import DualProcedure
+from hstcut.solver.trees.hst import ROOT, Tree
+
+# Of equation 6. Stretches are taken relative to the worst, so that it suits any distance.
+TEMPERATURE = 0.05
+_UNUSED = ROOT - 1
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """Trees, their probabilities, and the largest expected stretch of a positive distance."""
+
+    trees: tuple[Tree, ...]
+    weights: np.ndarray
+    distortion: float
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        """Arrays of a fixed size, for a store. `parent` is -2 past a tree's last node."""
+        shape = len(self.trees), 2 * self.trees[0].labels - 1
+        parent, length = np.full(shape, _UNUSED, np.int32), np.zeros(shape)
+        for k, tree in enumerate(self.trees):
+            parent[k, : len(tree.parent)], length[k, : len(tree.parent)] = tree.parent, tree.length
+        arrays = {"weights": self.weights, "parent": parent, "length": length}
+        return arrays | {"distortion": np.array(self.distortion)}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Mixture":
+        """The inverse of `to_arrays`."""
+        trees = []
+        for parent, length in zip(arrays["parent"], arrays["length"], strict=True):
+            nodes = int(np.argmax(parent == ROOT)) + 1
+            trees.append(Tree(parent[:nodes].astype(np.int32), length[:nodes].astype(np.float64)))
+        return cls(tuple(trees), np.array(arrays["weights"]), float(arrays["distortion"]))
+
+
+def learn_mixture(distance: ArrayLike, trees: int = 50, r: float = 2.0, seed: int = 0) -> Mixture:
+    """Learn `trees` r-HSTs that each dominate the (label, label) semi-metric."""
+    matrix = distances.checked(distance)
+    count = checks.whole_number("trees", trees, 1)
+    dual = DualProcedure(matrix, checks.real_number("r", r, 1, strict=True))
+    rng = np.random.default_rng(checks.whole_number("seed", seed, 0))
+    # Pairs at distance zero have no stretch, and are left out.
+    inverse = np.divide(1, matrix, out=np.zeros_like(matrix), where=matrix > 1e-200)
+    learned, weights = [], np.empty(0)
+    stretch, y = np.zeros_like(matrix), np.ones_like(matrix)
+    for done in range(count):
+        tree, lengths = dual.solve(y, rng)
+        rate = 1 / (done + 1)
+        learned.append(tree)
+        weights = np.append((1 - rate) * weights, rate)
+        stretch = (1 - rate) * stretch + rate * lengths * inverse
+        y = inverse * np.exp((stretch / (stretch.max() or 1.0) - 1) / TEMPERATURE)
+    return Mixture(tuple(learned), weights, max(float(stretch.max()), 1.0))
