@@ -14,11 +14,13 @@ from typing import Any
 import cv2
 import numpy as np
 
-from hstcut.applications.measures import disparity_measures, flow_measures
+from hstcut.applications.corpus import Corpus
 from hstcut.applications.register.ingest import ingest_register
+from hstcut.applications.register.measures import flow_measures
 from hstcut.applications.stereo.ingest import ingest_stereo
+from hstcut.applications.stereo.measures import disparity_measures
 from hstcut.applications.stereo.occlusion import fill_from_background
-from hstcut.datasets.inputs.corpus import Corpus, open_corpus
+from hstcut.applications.table import open_corpus
 from hstcut.solver.steps import solve
 
 KITTI_DISPARITIES = 96

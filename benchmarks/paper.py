@@ -75,8 +75,8 @@ def images(arguments: argparse.Namespace) -> None:
     for name in ("tsukuba", "teddy", "penguin", "house", "RubberWhale"):
         store = arguments.out / f"{name}.zarr"
         if name == "RubberWhale" and not store.exists():
-            frames = (arguments.data / "flow" / name / f"frame1{k}.png" for k in (0, 1))
-            hstcut.ingest_register(*frames, store, model="paper", downscale=2)
+            first, second = (arguments.data / "flow" / name / f"frame1{k}.png" for k in (0, 1))
+            hstcut.ingest_register(first, second, store, model="paper", downscale=2)
         elif not store.exists():
             options = {"disparities": 40} if name in STEREO else {}
             ingest_middlebury(arguments.data, name, store, "paper", **options)

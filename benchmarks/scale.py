@@ -86,7 +86,7 @@ def main() -> None:
         row(what, *figures, f"at most {most:g} times", verdict(after <= most * before))
 
     sizes = (f"{count:,}", f"{GROWTH * count:,}")
-    heading("Instances of 8x8x4, one worker", "What", *sizes, "Growth", "Target", "Verdict")
+    heading("Instances of 8x8x4, one worker", "What", *sizes, "Growth", "Target", "Findings")
     growth("Time", few.seconds, many.seconds, "s", MOST_TIME)
     for role in ROLES:
         before, after = few.peak_bytes[role] / 1e6, many.peak_bytes[role] / 1e6

@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.tables import heading, row, verdict
 from hstcut.applications.arrays.synthetic import CASES, generate
-from hstcut.datasets.inputs.corpus import open_corpus
+from hstcut.applications.table import open_corpus
 from hstcut.solver.steps import solve
 
 HSTCUT = [sys.executable, "-m", "hstcut.cli.main"]

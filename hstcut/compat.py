@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from hstcut.solver.energy import checks, distances
 from hstcut.solver.energy.grids import grid_edges
-from hstcut.solver.energy.problem import Problem
+from hstcut.solver.energy.problem import Problem, checked_labeling
 from hstcut.solver.errors import InputError
 from hstcut.solver.steps import solve
 
@@ -179,7 +179,7 @@ def _minimise(problem: Problem, move: str, cycles: int, start: ArrayLike) -> np.
         # Some builds of pygco take label_cost in this place.
         _refuse_label_cost(cycles)
     elif cycles == 0:
-        return problem._labeling("labels", start).astype(np.int32).reshape(problem.shape)
+        return checked_labeling(problem, "labels", start).astype(np.int32).reshape(problem.shape)
     moved = solve(problem, move, init=start)
     return solve(problem, init=moved.labels).labels
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass
 from itertools import islice
-from typing import Any, TypedDict, TypeVar
+from typing import Any, Self, TypedDict, TypeVar
 
 import numpy as np
 from PIL import Image
@@ -36,6 +36,12 @@ class Ingest:
     prefix: str = ""
     append: bool = False
     overwrite: bool = False
+
+    @classmethod
+    def of(cls, options: Options) -> Self:
+        if unknown := [name for name in options if name not in Options.__annotations__]:
+            raise TypeError(f"this ingest has no option {unknown[0]}: help() lists those it has")
+        return cls(**options)
 
     def __post_init__(self) -> None:
         if not 1 <= self.downscale < math.inf:

@@ -15,8 +15,8 @@ def choose(models: Mapping[str, Model], name: str, **changes: Any) -> Model:
     if name not in models:
         raise InputError(f"there is no model {name!r} here: choose from {', '.join(models)}")
     given = {key: value for key, value in changes.items() if value is not None}
-    for key in given.keys() & {"weight", "truncation", "noise"}:
-        if not 0 <= given[key] < math.inf:
+    for key in ("weight", "truncation", "noise"):
+        if not 0 <= given.get(key, 0) < math.inf:
             raise InputError(f"{key} is {given[key]}: it must be finite and not negative")
     plain = {key: value.item() if hasattr(value, "item") else value for key, value in given.items()}
     return replace(models[name], **plain)

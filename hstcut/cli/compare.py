@@ -1,18 +1,15 @@
 """`hstcut compare`."""
 
-import math
-from dataclasses import fields
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
 from hstcut.cli import run_options as o
-
-if TYPE_CHECKING:
-    from hstcut.outputs.comparison_table import Row
-
-HEADINGS = ("method", "solved", "mean energy", "above best", "gap", "seconds")
+from hstcut.cli.printing import print_comparison
+from hstcut.cli.progress import display
+from hstcut.pipeline.options import split
+from hstcut.pipeline.run import cluster_for
 
 
 def compare(
@@ -42,41 +39,15 @@ def compare(
     wait: o.Wait = None,
 ) -> None:
     """Solve one corpus with several methods, and tabulate energy, gap and time."""
-    from hstcut.cli.run_progress import display
-    from hstcut.outputs.comparison import PLOT, TABLE
-    from hstcut.outputs.comparison_table import rows
-    from hstcut.pipeline.clusters.cluster import Cluster, ClusterOptions
-    from hstcut.pipeline.compare import compare_corpus
-    from hstcut.pipeline.compare_methods import contenders
+    of_solver, of_cluster = split(context.params)
+    with display() as progress, cluster_for(out, overwrite, of_cluster) as started:
+        from hstcut.outputs.comparison_table import PLOT, TABLE, rows
+        from hstcut.pipeline.compare import compare_corpus
 
-    chosen = contenders([*methods, *(more or [])], {"preset": preset, "seed": seed})
-    options = ClusterOptions(**{f.name: context.params[f.name] for f in fields(ClusterOptions)})
-    with display() as progress, Cluster(options) as started:
-        table = rows(compare_corpus(store, out, chosen, started, progress, overwrite=overwrite))
-    _print_table(table)
+        named = [*methods, *(more or [])]
+        table = rows(compare_corpus(store, out, named, of_solver, started, progress, overwrite))
+    print_comparison(table)
     typer.echo(f"\nWrote {out}, with {TABLE} and {PLOT}")
     if any(row.failed for row in table):
         typer.echo(f"For the causes of failures: hstcut status {out}/runs/METHOD.zarr")
         raise typer.Exit(1)
-
-
-def _print_table(table: list["Row"]) -> None:
-    cells = [HEADINGS, *map(_cells, table)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    for line, note in zip(cells, ["", *map(_note, table)], strict=True):
-        figures = map(str.rjust, line[1:], widths[1:])
-        typer.echo("  ".join([line[0].ljust(widths[0]), *figures, note]).rstrip())
-
-
-def _cells(row: "Row") -> tuple[str, ...]:
-    figures = (row.energy, ",.9g"), (row.above_best, ".3%"), (row.gap, ".3%"), (row.seconds, ".3f")
-    shown = ("-" if math.isnan(value) else format(value, style) for value, style in figures)
-    return (row.method, f"{row.solved:,}", *shown)
-
-
-def _note(row: "Row") -> str:
-    notes = [f"{row.failed:,} failed"] if row.failed else []
-    if row.not_applicable:
-        some = f" to {row.not_applicable:,}" if row.solved or row.failed else ""
-        notes.append(f"does not apply{some}")
-    return ", ".join(notes)

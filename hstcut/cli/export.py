@@ -10,14 +10,18 @@ NAMED = 5  # failed instances that the warning names
 
 def export(
     results: Annotated[str, Argument(help="The results store: a path or a URL.")],
-    folder: Annotated[str, Argument(metavar="DIR", help="The folder to write into.")],
-    format: Annotated[
+    folder: Annotated[
         str,
+        Argument(metavar="DIR", help="The folder to write into, or one file, as in results.csv."),
+    ],
+    format: Annotated[
+        str | None,
         Option(
             help="kitti (16-bit PNG), pfm, flo, png (colour-mapped), labels (PNG of label "
-            "numbers), npy, mp4, csv (figures), or npz (one instance, for a bug report)."
+            "numbers), npy, mp4, csv (figures), or npz (one instance, for a bug report). "
+            "Default: by the file's name."
         ),
-    ],
+    ] = None,
     instance: Annotated[
         list[str] | None, Option(help="Only this instance, by name or number; may be repeated.")
     ] = None,
@@ -31,12 +35,10 @@ def export(
     ] = False,
 ) -> None:
     """Write results as images, a video or a table."""
-    from hstcut.datasets.results.store import FAILED, PENDING
-    from hstcut.outputs import export as formats
-    from hstcut.outputs.solutions import Solutions
+    from hstcut.outputs.export import export, unsolved
 
     chosen = instance or None
-    paths = formats.export(
+    paths = export(
         results,
         folder,
         format=format,
@@ -48,13 +50,12 @@ def export(
     typer.echo(
         f"Wrote {paths[0]}" if len(paths) == 1 else f"Wrote {len(paths):,} files to {folder}"
     )
-    if paths[0].suffix in (".csv", ".npz"):
+    if paths[0].suffix.lower() in (".csv", ".npz"):
         return
-    solutions = Solutions(results)
-    indices = solutions.select(chosen)
-    if pending := int((solutions.status[indices] == PENDING).sum()):
+    pending, failed = unsolved(results, chosen)
+    if pending:
         typer.echo(f"Left out {pending:,} not solved yet", err=True)
-    if failed := [solutions.names[i] for i in indices if solutions.status[i] == FAILED]:
+    if failed:
         names = ", ".join(map(repr, failed[:NAMED])) + (", ..." if len(failed) > NAMED else "")
         typer.echo(f"Left out {len(failed):,} that failed: {names}", err=True)
         raise typer.Exit(1)

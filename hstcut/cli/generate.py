@@ -2,12 +2,14 @@
 
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
-from hstcut.cli.store_options import Append, Overwrite, Store, announce
+import hstcut
+from hstcut.applications.flags import Append, Overwrite, Store, write
 
 
 def generate(
+    context: Context,
     case: Annotated[
         str, Argument(help="truncated-linear, truncated-quadratic, hst, metric or semi-metric.")
     ],
@@ -20,16 +22,4 @@ def generate(
     overwrite: Overwrite = False,
 ) -> None:
     """Write random grid problems of one of the paper's five synthetic cases."""
-    from hstcut.applications.arrays import synthetic
-
-    added = synthetic.generate(
-        case,
-        store,
-        count=count,
-        size=size,
-        labels=labels,
-        seed=seed,
-        append=append,
-        overwrite=overwrite,
-    )
-    announce(added, store)
+    write(hstcut.generate, context.params)

@@ -3,11 +3,13 @@
 import gc
 import signal
 import sys
+import warnings
 from importlib import import_module
 from types import FrameType
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 import hstcut
 from hstcut.pipeline.errors import RunError
@@ -18,7 +20,16 @@ VERBS = ("demo", "generate", "ingest", "run", "status", "verify", "export", "rep
 REFUSED = 2
 SIGNALLED = 128
 
+
+class _InWorkflowOrder(TyperGroup):
+    """Typer would list the verbs that have sub-verbs last."""
+
+    def list_commands(self, ctx: Any) -> list[str]:
+        return list(VERBS)
+
+
 app = typer.Typer(
+    cls=_InWorkflowOrder,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -58,11 +69,16 @@ def _stop(number: int, _frame: FrameType | None) -> None:
     raise SystemExit(SIGNALLED + number)
 
 
+def _as_one_line(message: Warning | str, *_: object) -> str:
+    return f"warning: {message}\n"
+
+
 def main() -> None:
     """Run the command line; refusals print one message and exit with status 2."""
     signal.signal(signal.SIGTERM, _stop)
     # A shell starts background jobs with SIGINT ignored; `kill -INT` should still stop them.
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    warnings.formatwarning = _as_one_line  # type: ignore[assignment]
     try:
         app(prog_name="hstcut")
     except (InputError, RunError, OSError) as error:

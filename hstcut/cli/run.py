@@ -1,19 +1,18 @@
 """`hstcut run`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from hstcut.cli import run_options as o
-from hstcut.cli.run_progress import display
-from hstcut.cli.status import print_json, print_summary
-from hstcut.pipeline.clusters.cluster import Cluster, ClusterOptions
-
-if TYPE_CHECKING:
-    from hstcut.pipeline.forecast import Forecast
+from hstcut.cli.printing import print_forecast, print_json, print_summary
+from hstcut.cli.progress import display
+from hstcut.pipeline.options import split
+from hstcut.pipeline.run import cluster_for
 
 
 def run(
+    context: typer.Context,
     store: Annotated[str, typer.Argument(help="The input store: a path or a URL.")],
     results: o.Results,
     preset: o.Preset = "balanced",
@@ -43,61 +42,20 @@ def run(
     json: o.Json = False,
 ) -> None:
     """Solve every instance of STORE that RESULTS lacks. Run it again to resume."""
-    options = ClusterOptions(
-        workers=workers,
-        scheduler=scheduler,
-        cluster=cluster,
-        memory_limit=memory_limit,
-        dashboard=dashboard,
-        tls_ca_file=tls_ca_file,
-        tls_cert=tls_cert,
-        tls_key=tls_key,
-        wait=wait,
-    )
-    with display() as progress, Cluster(options) as running:
-        if not dry_run:
-            running.anticipate(results, overwrite)
-        from hstcut.pipeline.run import solve_corpus
-        from hstcut.solver.settings import Settings
+    of_solver, of_cluster = split(context.params)
+    with (
+        display() as progress,
+        cluster_for(None if dry_run else results, overwrite, of_cluster) as running,
+    ):
+        from hstcut.pipeline.forecast import forecast
+        from hstcut.pipeline.session import checked_settings, solve_corpus
 
-        settings = Settings(
-            method=method,
-            preset=preset,
-            seed=seed,
-            trees=trees,
-            refine=refine,
-            engine=engine,
-            gap=gap,
-            time_limit=time_limit,
-            r=r,
-            tree_distance=tree_distance,
-            iterations=iterations,
-        )
+        settings = checked_settings(of_solver)
         if dry_run:
-            from hstcut.pipeline.forecast import forecast
-
             expected = forecast(store, results, settings, running, overwrite=overwrite)
-            (print_json if json else _print_forecast)(expected)
+            (print_json if json else print_forecast)(expected)
             return
         summary = solve_corpus(store, results, settings, running, progress, overwrite=overwrite)
     (print_json if json else print_summary)(summary)
     if summary.failed:
         raise typer.Exit(1)
-
-
-def _print_forecast(forecast: "Forecast") -> None:
-    from hstcut.pipeline.memory import in_words
-
-    kinds = ", ".join(f"{count} {name}" for name, count in forecast.tasks.items())
-    print(f"instances  {forecast.instances} ({forecast.to_solve} to solve, {forecast.done} done)")
-    print(f"tasks      {sum(forecast.tasks.values())} ({kinds})")
-    print(f"mixtures   {forecast.mixtures} to learn")
-    limit = in_words(forecast.memory_limit)
-    print(f"memory     {in_words(forecast.memory)} on a worker for the largest instance", end="")
-    print(f" (limit: {limit})" if forecast.memory_limit < float("inf") else "")
-    if forecast.workers is not None:
-        print(f"workers    {forecast.workers} on this machine")
-    for name, cause in forecast.refused:
-        print(f"refused    {name} {cause}")
-    if forecast.job_script:
-        print(f"\nEach worker job would be:\n{forecast.job_script}")

@@ -17,13 +17,22 @@ def _cluster(text: str, *names: str, **more: Any) -> Any:
     return typer.Option(*names, help=text, rich_help_panel="Cluster", **more)
 
 
+def _share(text: str) -> float:
+    return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+
+
 Preset = Annotated[str, _solver(f"Effort: {', '.join(PRESETS)}.")]
 Method = Annotated[str, _solver(f"{', '.join(METHODS)}.")]
 Seed = Annotated[int, _solver("The same seed gives the same labels on any cluster.")]
 Trees = Annotated[int | None, _solver("Trees in the mixture, in place of the preset's.")]
 Refine = Annotated[bool | None, _solver("Hard-EM refinement.", "--refine/--no-refine")]
 Engine = Annotated[str, _solver(f"The max-flow code: {', '.join(ENGINES)}.")]
-Gap = Annotated[float | None, _solver("Stop an instance at this certified gap; 0.01 is 1%.")]
+Gap = Annotated[
+    float | None,
+    _solver(
+        "Stop an instance at this certified gap, as in 0.01 or 1%.", parser=_share, metavar="SHARE"
+    ),
+]
 TimeLimit = Annotated[float | None, _solver("Stop an instance after this many seconds.")]
 Ratio = Annotated[float, _solver("The r of the r-HSTs.", "--r")]
 TreeDistance = Annotated[

@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from hstcut.cli import run_options as o
-from hstcut.cli.run_progress import watching
-from hstcut.cli.status import print_causes, print_json
+from hstcut.cli.printing import print_causes, print_json
+from hstcut.cli.progress import watching
 
 
 def verify(
@@ -24,19 +24,19 @@ def verify(
     from hstcut.pipeline.verify import verify as check
 
     with watching() as progress:
-        verdict = check(results, progress, source=source, workers=workers, reset=reset)
+        findings = check(results, progress, source=source, workers=workers, reset=reset)
     if json:
-        print_json(verdict)
+        print_json(findings)
     else:
-        right = verdict.checked - len(verdict.wrong)
+        right = findings.checked - len(findings.wrong)
         print(
-            f"{verdict.instances} instances: {right} right, {len(verdict.wrong)} wrong, "
-            f"{verdict.failed} failed, {verdict.pending} pending"
+            f"{findings.instances} instances: {right} right, {len(findings.wrong)} wrong, "
+            f"{findings.failed} failed, {findings.pending} pending"
         )
-        print_causes("wrong", verdict.wrong)
-        print_causes("damaged", list(verdict.damaged.items()))
-        if verdict.wrong or verdict.damaged:
+        print_causes("wrong", findings.wrong)
+        print_causes("damaged", list(findings.damaged.items()))
+        if findings.wrong or findings.damaged:
             first = "" if reset else f"run `hstcut verify {results} --reset`, then "
             print(f"To solve them again, {first}repeat the `hstcut run` command.")
-    if verdict.wrong or verdict.damaged or verdict.failed:
+    if findings.wrong or findings.damaged or findings.failed:
         raise typer.Exit(1)

@@ -1,27 +1,42 @@
 """Where a store lives: a local path or any fsspec URL."""
 
-from __future__ import annotations
-
 import os
+import re
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import fsspec
+from zarr.abc.store import Store
+from zarr.storage import FsspecStore, LocalStore
 
 from hstcut.solver.errors import InputError
 
-if TYPE_CHECKING:
-    from zarr.abc.store import Store
-
 Location: TypeAlias = str | os.PathLike[str]
+# A store is a folder, so a new one with such a name is a slip: most often, STORE was left out.
+FILE_ENDING = re.compile(
+    r"\.(png|jpe?g|tiff?|p[fgp]m|flo|np[yz]|csv|html?|json|txt|mp4|mkv|avi|mov|ply|nii|nc|zip"
+    r"|h5|hdf5|uai|lg|gz|bz2|xz)$",
+    re.IGNORECASE,
+)
 
 
 def absolute(location: Location) -> str:
     """The spelling of `location` that means the same in any working directory."""
+    if not isinstance(location, str | os.PathLike):
+        raise InputError(f"a location is a path or a URL, not a {type(location).__name__}")
     text = os.fspath(location).removeprefix("file://")
     if not text:
         raise InputError("the location of a store is empty: give a path or a URL")
     return text.rstrip("/") if "://" in text else str(Path(text).expanduser().resolve())
+
+
+def check_store_name(location: str, cure: str) -> None:
+    """Refuse to create a store under the name of a file."""
+    if ending := FILE_ENDING.search(location):
+        raise InputError(
+            f"{location} is named like a {ending[0]} file, but hstcut writes a zarr store there, "
+            f"which is a folder: {cure}"
+        )
 
 
 def is_local(location: Location) -> bool:
@@ -45,8 +60,6 @@ def filesystem(location: Location) -> tuple[fsspec.AbstractFileSystem, str]:
 
 def zarr_store(location: Location, *, read_only: bool = True) -> Store:
     """`location` as a store for zarr and xarray. Nothing is read or created yet."""
-    from zarr.storage import FsspecStore, LocalStore
-
     text = absolute(location)
     if is_local(text):
         return LocalStore(text, read_only=read_only)

@@ -9,6 +9,8 @@ MAX_PIXELS = 1 << 26
 MAX_VALUES = 1 << 30  # pixels times channels or classes
 MAX_LABELS = 4096
 MAX_TEXT_BYTES = 1 << 28
+MAX_MODEL_VALUES = 1 << 29
+MAX_MODEL_TEXT_BYTES = 1 << 30
 
 
 def check_pixels(name: object, height: int, width: int) -> None:
@@ -27,3 +29,16 @@ def check_values(name: object, shape: Sequence[int]) -> None:
             f"{name} declares an array of shape {tuple(shape)}, over the limit of "
             f"{MAX_VALUES:,} values: if the file is sound, split it"
         )
+
+
+def check_declared(count: float, what: str, limit: int = MAX_MODEL_VALUES) -> None:
+    if count > limit:
+        raise InputError(
+            f"it declares {int(count):,} {what}, above the limit of {limit:,}: "
+            "the file is damaged, or the model must be split"
+        )
+
+
+def check_costs(variables: int, labels: int) -> None:
+    check_declared(labels, "labels", MAX_LABELS)
+    check_declared(variables * labels, f"costs ({variables:,} variables by {labels:,} labels)")

@@ -10,17 +10,12 @@ from pathlib import Path
 import numpy as np
 from numpy.lib import format as npy
 
-from hstcut.applications.arrays.model import DIAGONALS, DIRECTIONS
-from hstcut.formats.model_limits import check_costs, check_declared
+from hstcut.formats.grid_weights import DIAGONALS, DIRECTIONS, GRAPH, GRID_AXES, PLANE, VOLUME
+from hstcut.formats.limits import check_costs, check_declared
 from hstcut.solver.energy.problem import Problem
 from hstcut.solver.errors import InputError
 
 Arrays = Mapping[str, np.ndarray]
-GRID_AXES = ("z", "y", "x")
-# The grids that a store can hold, by their weights in the order that Problem.grid takes them.
-PLANE = ("weight_vertical", "weight_horizontal")
-VOLUME = ("weight_depth", *PLANE)
-GRAPH: tuple[str, ...] = ()
 
 
 def npz_directions(path: Path) -> tuple[str, ...]:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hstcut.formats.extras import require
 from hstcut.formats.factors import (
     FactorGraph,
     Factors,
@@ -16,7 +17,7 @@ from hstcut.formats.factors import (
     read_scopes,
     table_shapes,
 )
-from hstcut.formats.model_limits import check_declared
+from hstcut.formats.limits import check_declared
 from hstcut.solver.errors import InputError
 
 EXPLICIT, POTTS = 16000, 16006
@@ -48,12 +49,7 @@ class Uses(NamedTuple):
 
 
 def read_opengm(path: Path) -> FactorGraph:
-    try:
-        import h5py
-    except ImportError as error:
-        raise InputError(
-            "reading OpenGM files needs h5py: `pip install h5py`, or install hstcut's hdf5 extra"
-        ) from error
+    h5py = require("h5py", "reading OpenGM files", "hdf5")
     try:
         with h5py.File(path, "r") as file:
             return _factor_graph(_model_group(file))

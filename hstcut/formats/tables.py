@@ -1,4 +1,4 @@
-"""Small text inputs: Middlebury's calib.txt, and tables of distances between classes."""
+"""Tables of distances between classes, as spreadsheets and people write them."""
 
 import csv
 import re
@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from hstcut.formats.images.read import read_raster
-from hstcut.formats.limits import MAX_TEXT_BYTES
-from hstcut.formats.text import decode_text
+from hstcut.formats.text import read_text
 from hstcut.solver.errors import InputError
 
 NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
@@ -16,27 +15,11 @@ COMMENT = re.compile(r"\s*(?:sep=|#(?![A-Z/0]+[!?]|N/A))")  # but not a spreadsh
 Line = tuple[int, list[str]]  # its number in the file, and its cells
 
 
-def read_calibration(path: Path) -> dict[str, int]:
-    """`ndisp` and `width`, where the file gives them."""
-    found: dict[str, int] = {}
-    entry = r"""^[^\S\n]*["']?(ndisp|width)["']?[^\S\n]*[=:]([^#\n]*)"""
-    for key, text in re.findall(entry, _text(path), re.IGNORECASE | re.MULTILINE):
-        number = re.fullmatch(r"""["']?\+?(\d{1,9})(?:[.,]0{1,2})?["']?[\s;,]*""", text.strip())
-        if not number or int(number[1]) < 1:
-            raise InputError(
-                f"{path} gives {key} as {text.strip()!r}: it must be a positive whole number. "
-                "Mend it, or give --disparities"
-            )
-        if found.setdefault(key.lower(), int(number[1])) != int(number[1]):
-            raise InputError(f"{path} gives two values for {key}: keep one, or give --disparities")
-    return found
-
-
 def read_table(path: Path, size: int) -> np.ndarray:
     """A `size` x `size` matrix from .npy or CSV, which may name its rows and columns."""
     if path.suffix.lower() in (".npy", ".npz"):
         return read_raster(path).values
-    delimiter, lines = _cells(_text(path))
+    delimiter, lines = _cells(read_text(path))
     # A title or a header has no more than words, or else numbers the columns.
     while len(lines) > size and (_is_words(lines[0][1]) or _is_numbering(lines[0][1], size)):
         header, lines = lines[0][1], lines[1:]
@@ -51,15 +34,6 @@ def read_table(path: Path, size: int) -> np.ndarray:
     names = [cells[0] for _, cells in lines]
     named = named and (_is_words(names) or _is_numbering(names, size))
     return np.array([_numbers(path, at, cells[named:], size, delimiter) for at, cells in lines])
-
-
-def _text(path: Path) -> str:
-    try:
-        if path.stat().st_size > MAX_TEXT_BYTES:
-            raise InputError(f"{path} is over the limit of {MAX_TEXT_BYTES:,} bytes for text")
-        return decode_text(path.read_bytes(), str(path))
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from error
 
 
 def _cells(text: str) -> tuple[str, list[Line]]:

@@ -1,7 +1,9 @@
 """Text files as editors, spreadsheets and Windows save them."""
 
 import codecs
+from pathlib import Path
 
+from hstcut.formats.limits import MAX_TEXT_BYTES
 from hstcut.solver.errors import InputError
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
@@ -18,6 +20,15 @@ ZEROS = {
     (False, True, False, True): "utf-16-le",
     (True, False, True, False): "utf-16-be",
 }
+
+
+def read_text(path: Path) -> str:
+    try:
+        if path.stat().st_size > MAX_TEXT_BYTES:
+            raise InputError(f"{path} is over the limit of {MAX_TEXT_BYTES:,} bytes for text")
+        return decode_text(path.read_bytes(), str(path))
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
 
 
 def decode_text(data: bytes, name: str) -> str:

@@ -19,7 +19,7 @@ from hstcut.formats.factors import (
     read_scopes,
     table_shapes,
 )
-from hstcut.formats.model_limits import MAX_TEXT_BYTES, check_declared
+from hstcut.formats.limits import MAX_MODEL_TEXT_BYTES, check_declared
 from hstcut.formats.text import decode_text
 from hstcut.solver.errors import InputError
 
@@ -59,9 +59,11 @@ def _content(path: Path) -> bytes:
     try:
         with opener(path) if opener else path.open("rb") as file:
             # Seeking unpacks without keeping anything, so a bomb takes no memory.
-            file.seek(MAX_TEXT_BYTES)
+            file.seek(MAX_MODEL_TEXT_BYTES)
             if file.read(1):
-                raise InputError(f"its text is longer than the limit of {MAX_TEXT_BYTES:,} bytes")
+                raise InputError(
+                    f"its text is longer than the limit of {MAX_MODEL_TEXT_BYTES:,} bytes"
+                )
             file.seek(0)
             return file.read()
     except (EOFError, OSError, lzma.LZMAError, zlib.error) as error:

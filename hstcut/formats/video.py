@@ -1,28 +1,26 @@
-"""Decode a video one frame at a time."""
+"""Videos, read and written one frame at a time."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from hstcut.formats.extras import require
 from hstcut.formats.limits import MAX_PIXELS, check_pixels
 from hstcut.solver.errors import InputError
 
 VIDEO_SUFFIXES = frozenset(
     {".avi", ".m4v", ".mkv", ".mov", ".mp4", ".mpeg", ".mpg", ".mts", ".webm", ".wmv", ".y4m"}
 )
+MAX_FPS = 1000
 
 
 def read_video(path: Path) -> Iterator[np.ndarray]:
     """Frames as uint8, (y, x, 3), turned the way that a player shows them."""
-    try:
-        import av
-    except ImportError:
-        raise InputError(
-            f"reading the video {path} needs PyAV: pip install av, or hstcut's `video` extra"
-        ) from None
+    av = require("av", f"reading the video {path}", "video")
     count = 0
     # Only this file may be opened: a playlist in disguise could name others, or the network.
     options = {"protocol_whitelist": "none", "max_pixels": str(MAX_PIXELS)}
@@ -63,3 +61,27 @@ def _complete_frames(container: Any, path: Path) -> Iterator[Any]:
     length = re.fullmatch(r"(\d+):(\d+):(\d+\.?\d*)", stream.metadata.get("DURATION", ""))
     if length and end + step / 2 < int(length[1]) * 3600 + int(length[2]) * 60 + float(length[3]):
         raise EOFError(f"the header promises a length of {length[0]}")
+
+
+def write_video(
+    path: Path, pictures: Iterable[np.ndarray | None], size: tuple[int, int], fps: float
+) -> None:
+    """H.264 where the encoder exists. Smaller pictures are padded to `size`; None is black."""
+    av = require("av", "writing MP4", "video")
+    if not 1 / MAX_FPS <= fps <= MAX_FPS:
+        raise InputError(f"fps is {fps}: it must be from {1 / MAX_FPS} to {MAX_FPS}")
+    # Players expect 4:2:0 colour, which needs even sides.
+    height, width = (side + side % 2 for side in size)
+    rate = Fraction(fps).limit_denominator(1001)
+    with av.open(str(path), "w", format="mp4", options={"movflags": "+faststart"}) as container:
+        if "libx264" in av.codecs_available:
+            stream = container.add_stream("libx264", rate, {"crf": "16"})
+        else:
+            stream = container.add_stream("mpeg4", rate, bit_rate=int(height * width * rate))
+        stream.height, stream.width, stream.pix_fmt = height, width, "yuv420p"
+        for picture in pictures:
+            canvas = np.zeros((height, width, 3), np.uint8)
+            if picture is not None:
+                canvas[: picture.shape[0], : picture.shape[1]] = np.atleast_3d(picture)
+            container.mux(stream.encode(av.VideoFrame.from_ndarray(canvas, format="rgb24")))
+        container.mux(stream.encode())

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import hsv_to_rgb
 
+from hstcut.applications.corpus import Drawing
 from hstcut.outputs.solutions import Solutions
 
 SCALE_SAMPLE = 16  # instances that set a corpus's colour scale
@@ -18,30 +19,30 @@ class Palette:
     """How one variable is drawn. One palette serves a whole corpus, so a video does not flicker."""
 
     variable: str
+    drawing: Drawing
     low: float = 0.0
     high: float = 1.0
-    classes: bool = False
 
     def paint(self, values: np.ndarray) -> np.ndarray:
         """(y, x, 3) uint8; images and masks that are grey stay (y, x)."""
-        if self.variable in ("restored", "warped"):
+        if self.drawing == "image":
             image = np.rint(values).clip(0, 255).astype(np.uint8)
             return image[..., 0] if image.shape[2:] == (1,) else image
-        if self.variable == "occluded":
+        if self.drawing == "mask":
             return np.where(values > 0, 255, 0).astype(np.uint8)
-        if self.variable == "flow":
+        if self.drawing == "flow":
             across, down = np.moveaxis(np.nan_to_num(values), -1, 0)
             hue = np.arctan2(down, across) / (2 * np.pi) % 1
             return _from_hsv(hue, (np.hypot(across, down) / self.high).clip(0, 1), 1.0)
-        if self.classes:
+        if self.drawing == "classes":
             return _from_hsv(values * GOLDEN % 1, 0.65, 0.95 - 0.2 * (values % 3))
         shades = (values - self.low) / (self.high - self.low)
         return colormaps["turbo"](shades, bytes=True)[..., :3]
 
     def legend(self) -> str:
-        if self.variable == "flow":
+        if self.drawing == "flow":
             return f"flow: hue is direction, full colour is {self.high:.3g} px"
-        if self.classes or self.variable not in ("disparity", "labels"):
+        if self.drawing not in ("shades", "labels"):
             return self.variable
         return f"{self.variable}: blue {self.low:.3g} to red {self.high:.3g}"
 
@@ -61,15 +62,14 @@ def spread(indices: np.ndarray, count: int) -> list[int]:
 
 def palette_for(solutions: Solutions, variable: str, indices: list[int] | None = None) -> Palette:
     """A palette that spans these instances, or by default a sample of the corpus."""
-    if variable == "labels" and solutions.attrs["model"] == "segment":
-        return Palette(variable, classes=True)
-    if variable not in ("disparity", "flow", "labels"):
-        return Palette(variable)
+    drawing = solutions.model.pictures[variable]
+    if drawing not in ("shades", "flow", "labels"):
+        return Palette(variable, drawing)
     ranges = []
     for index in indices or spread(solutions.done, SCALE_SAMPLE):
         values = solutions.read(variable, index)
-        sizes = np.linalg.norm(values, axis=-1) if variable == "flow" else values
-        outliers = 0 if variable == "labels" else OUTLIERS
+        sizes = np.linalg.norm(values, axis=-1) if drawing == "flow" else values
+        outliers = 0 if drawing == "labels" else OUTLIERS
         ranges.append(np.nanpercentile(sizes, [outliers, 100 - outliers]))
-    low, high = 0.0 if variable == "flow" else float(np.min(ranges)), float(np.max(ranges))
-    return Palette(variable, low, high if high > low else low + 1)
+    low, high = 0.0 if drawing == "flow" else float(np.min(ranges)), float(np.max(ranges))
+    return Palette(variable, drawing, low, high if high > low else low + 1)

@@ -9,10 +9,11 @@ import numpy as np
 import xarray as xr
 from zarr.storage import MemoryStore
 
-from hstcut.datasets.location import Location, absolute
-from hstcut.datasets.results.store import DONE, PENDING, open_results
+from hstcut.datasets.location import Location, absolute, check_store_name
+from hstcut.datasets.results.dataset import open_results
+from hstcut.datasets.results.store import DONE, PENDING
 from hstcut.datasets.staging import Stage, is_vacant
-from hstcut.outputs.comparison_table import plot_png, table_csv
+from hstcut.outputs.comparison_table import PLOT, TABLE, plot_png, table_csv
 from hstcut.outputs.paths import file_stems
 from hstcut.solver.errors import InputError
 from hstcut.solver.result import relative_gap
@@ -20,7 +21,6 @@ from hstcut.solver.settings import Settings
 
 FORMAT_VERSION = 1
 ATTRIBUTES = {"hstcut_kind": "comparison", "format_version": FORMAT_VERSION}
-TABLE, PLOT = "table.csv", "plot.png"
 DIMS = ("method", "instance")
 
 
@@ -36,6 +36,7 @@ def reserve(output: Location, methods: list[str]) -> dict[str, str]:
     where = absolute(output)
     stage = Stage(where)
     if is_vacant(where):
+        check_store_name(where, "give it another name, and find the table and the plot inside")
         group = {"zarr_format": 3, "node_type": "group", "attributes": ATTRIBUTES}
         stage.put("zarr.json", json.dumps(group).encode())
     try:
@@ -65,6 +66,7 @@ def publish(output: Location, instances: list[str], runs: list[Run]) -> xr.Datas
     stage.replace(PLOT, plot_png(dataset))
     for key in sorted(keys, key=lambda key: key == "zarr.json"):
         stage.replace(key, keys[key].to_bytes())
+    dataset.encoding["source"] = absolute(output)
     return dataset
 
 

@@ -12,6 +12,7 @@ from hstcut.datasets.results.store import DONE, FAILED
 from hstcut.outputs.figures import as_text
 from hstcut.solver.result import relative_gap
 
+TABLE, PLOT = "table.csv", "plot.png"
 BLUE, ORANGE = "#2f6db5", "#d9822b"
 
 

@@ -1,6 +1,7 @@
 """Output files: names that stay inside their folder, and writes that are whole or absent."""
 
 import filecmp
+import os
 import re
 import unicodedata
 import uuid
@@ -39,6 +40,11 @@ def local_path(location: Location) -> Path:
     return Path(absolute(location))
 
 
+def names_folder(location: Location) -> bool:
+    """Whether a folder is there already, or the name ends in a separator."""
+    return os.fspath(location).endswith(("/", os.sep)) or local_path(location).is_dir()
+
+
 @contextmanager
 def writing(target: Path, *, overwrite: bool = True) -> Iterator[Path]:
     """A path to write, which then takes the place of `target`, even of a link, in one step."""
@@ -49,7 +55,7 @@ def writing(target: Path, *, overwrite: bool = True) -> Iterator[Path]:
             yield aside
             if not overwrite and target.exists() and not filecmp.cmp(aside, target, shallow=False):
                 raise InputError(
-                    f"{target} exists with other content: choose another folder, or replace it "
+                    f"{target} exists with other content: choose another place, or replace it "
                     "with --overwrite"
                 )
             aside.replace(target)

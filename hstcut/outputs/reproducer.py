@@ -12,7 +12,7 @@ from hstcut.solver.errors import InputError
 
 
 def write_reproducer(path: Path, solutions: Solutions, index: int) -> None:
-    attrs, corpus = solutions.attrs, solutions.corpus
+    attrs, corpus, row = solutions.attrs, solutions.corpus, int(solutions.rows[index])
     notes = {
         "name": solutions.names[index],
         "settings": json.dumps(attrs["settings"]),
@@ -25,7 +25,7 @@ def write_reproducer(path: Path, solutions: Solutions, index: int) -> None:
         arrays["labels"] = solutions.read("labels", index)
         arrays |= {name: solutions.figures[name][index] for name in ("energy", "lower_bound")}
     try:
-        arrays |= arrays_of(corpus.problem(index), corpus.offset(index))
+        arrays |= arrays_of(corpus.problem(row), corpus.offset(row))
     except InputError as error:
         raise InputError(
             f"instance {solutions.names[index]} has no valid costs: {error}"

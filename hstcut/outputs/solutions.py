@@ -4,28 +4,53 @@ from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
+import xarray as xr
 
-from hstcut.datasets.inputs.corpus import Corpus, open_corpus
+from hstcut.applications.corpus import Corpus
+from hstcut.applications.table import corpus_class, open_corpus
+from hstcut.datasets.inputs.source import as_names
 from hstcut.datasets.location import Location
+from hstcut.datasets.results.dataset import location_of
 from hstcut.datasets.results.store import DONE, FAILED, Results, input_location
 from hstcut.datasets.results.summary import SOLVER_FIGURES
 from hstcut.solver.errors import InputError
 
-# What the labels mean, in order of preference; then what else a model may give for each pixel.
-VARIABLES = ("disparity", "flow", "restored", "labels", "warped", "occluded")
 Choice = Iterable[str | int] | str | int | None
 
 
 class Solutions:
-    def __init__(self, location: Location) -> None:
-        self.location = location
-        self._results = Results(location)
+    """Every instance of a store; or, of a dataset that was opened on one, those that it has."""
+
+    def __init__(self, results: Location | xr.Dataset) -> None:
+        self.location = location_of(results)
+        self._results = Results(self.location)
+        self._dataset = results if isinstance(results, xr.Dataset) else None
         self.attrs = self._results.attrs
         # Status first: during a run, what it calls done is complete in the others.
-        self.status = self._results.read("status")
+        status, names = self._results.read("status"), self._results.read("instance").tolist()
+        self.rows = np.arange(len(names)) if self._dataset is None else self._rows_of(names)
+        self.status = status[self.rows]
         self.done = np.flatnonzero(self.status == DONE)
-        self.names: list[str] = self._results.read("instance").tolist()
-        self.variables = [name for name in VARIABLES if name in self._results.dims]
+        self.names: list[str] = [names[row] for row in self.rows]
+        self.model = corpus_class(self.attrs["model"], self.location)
+        self.variables = [name for name in self.model.pictures if name in self._results.dims]
+
+    def _rows_of(self, names: list[str]) -> np.ndarray:
+        assert self._dataset is not None
+        if "instance" in self._dataset.coords and "instance" not in self._dataset.dims:
+            self._dataset = self._dataset.expand_dims("instance")
+        held = (
+            as_names(self._dataset["instance"].values) if "instance" in self._dataset.coords else []
+        )
+        if held and held == names[: len(held)]:
+            return np.arange(len(held))
+        places = {name: row for row, name in enumerate(names)}
+        if not held or not places.keys() >= set(held):
+            raise InputError(
+                f"the dataset's `instance` coordinate does not name instances of {self.location}: "
+                "give that location itself"
+            )
+        return np.array([places[name] for name in held])
 
     def sizes(self, variable: str) -> dict[str, int]:
         """The padded length of each dimension but `instance`, in order."""
@@ -37,13 +62,13 @@ class Solutions:
         """Energy, bound, gap, time and the measures against truth: (instance,), NaN unless done."""
         scalars = sorted(name for name in self._results.answers if not self.sizes(name))
         return {
-            name: np.where(self.status == DONE, self._results.read(name), np.nan)
+            name: np.where(self.status == DONE, self._results.read(name)[self.rows], np.nan)
             for name in dict.fromkeys([*SOLVER_FIGURES, *scalars])
         }
 
     @cached_property
     def errors(self) -> list[str]:
-        causes = zip(self._results.read("error").tolist(), self.status, strict=True)
+        causes = zip(self._results.read("error")[self.rows].tolist(), self.status, strict=True)
         return [cause if status == FAILED else "" for cause, status in causes]
 
     @cached_property
@@ -69,14 +94,16 @@ class Solutions:
 
     def read(self, variable: str, index: int) -> np.ndarray:
         """One solved instance's values, without the padding."""
-        answer = {name: self._results.read(name, index) for name in self._results.pictures}
-        answer |= {name: values[index] for name, values in self._tables.items()}
+        row = int(self.rows[index])
+        answer = {name: self._results.read(name, row) for name in self._results.pictures}
+        answer |= {name: values[row] for name, values in self._tables.items()}
         # A lost chunk reads as its fill value, which would pass for a black or unknown picture.
         if self._results.checksum(answer) != answer["checksum"]:
             raise InputError(
                 f"instance {self.names[index]} of {self.location} was changed or partly lost "
                 f"since it was solved: run `hstcut verify {self.location} --reset` and resume"
             )
+        self._check_unchanged(variable, index, answer[variable])
         used, dims = answer["labels"] >= 0, list(self.sizes("labels"))
         extents = {
             dim: used.any(tuple(set(range(used.ndim)) - {axis})).sum()
@@ -84,10 +111,22 @@ class Solutions:
         }
         return answer[variable][tuple(slice(extents.get(dim)) for dim in self.sizes(variable))]
 
+    def _check_unchanged(self, variable: str, index: int, stored: np.ndarray) -> None:
+        """What is exported is the store's, which must not pass for a caller's own edits."""
+        if self._dataset is None or variable not in self._dataset:
+            return
+        given = self._dataset[variable].isel(instance=index).values
+        if not np.array_equal(given, stored, equal_nan=True):
+            raise InputError(
+                f"{variable} of the dataset differs from that in {self.location}: only instances "
+                "may be selected. To save values of your own, use xarray or NumPy"
+            )
+
     def check_input(self, index: int) -> None:
         """Refuse an input store whose instance is no longer the one that was solved."""
-        recorded = self._results.read("fingerprint", index)
-        if index >= len(self.corpus) or self._fingerprints[index] != recorded:
+        row = int(self.rows[index])
+        recorded = self._results.read("fingerprint", row)
+        if row >= len(self.corpus) or self._fingerprints[row] != recorded:
             raise InputError(
                 f"instance {self.names[index]} of {self.corpus.location} has changed since it "
                 "was solved: run it again with --overwrite"

@@ -1,26 +1,24 @@
 """Several methods over one corpus, on one cluster. Each is an ordinary, resumable run."""
 
-from __future__ import annotations
-
-from dataclasses import fields
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
+from distributed import Client
 
-from hstcut.datasets.inputs.corpus import Corpus, open_corpus
+from hstcut.applications.corpus import Corpus
+from hstcut.applications.table import open_corpus
 from hstcut.datasets.location import Location
 from hstcut.outputs import comparison
-from hstcut.pipeline.clusters.cluster import Cluster, ClusterOptions
-from hstcut.pipeline.compare_methods import Methods, contenders
+from hstcut.pipeline.clusters.cluster import Cluster
+from hstcut.pipeline.methods import Methods, settings_by_method
+from hstcut.pipeline.options import RunOptions, refuse_unknown, split
 from hstcut.pipeline.progress import Lines, Progress, Silent
-from hstcut.pipeline.run import solve_corpus
+from hstcut.pipeline.session import solve_corpus
 from hstcut.solver.energy import distances
 from hstcut.solver.errors import InputError
 from hstcut.solver.settings import Settings
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 
 def compare(
@@ -29,9 +27,10 @@ def compare(
     methods: Methods,
     client: Client | None = None,
     *,
+    preset: str = "balanced",
     overwrite: bool = False,
     progress: bool = True,
-    **options: Any,
+    **options: Unpack[RunOptions],
 ) -> xr.Dataset:
     """Solve a corpus with each of `methods`, and return their figures by (method, instance).
 
@@ -41,24 +40,23 @@ def compare(
     `status` and `applicable`. It is stored at `output`, with a table, a plot and each run.
     Pick one method with `.sel({"method": name})`: as a keyword, xarray takes `method` for its own.
     """
-    names = [field.name for field in fields(ClusterOptions)]
-    where = ClusterOptions(**{name: options.pop(name) for name in names if name in options})
-    chosen = contenders(methods, options)
+    refuse_unknown(options, "compare")
+    of_solver, where = split({"preset": preset, **options})
     with Cluster(where, client) as cluster:
         shown = Lines() if progress else Silent()
-        return compare_corpus(dataset, output, chosen, cluster, shown, overwrite=overwrite)
+        return compare_corpus(dataset, output, methods, of_solver, cluster, shown, overwrite)
 
 
 def compare_corpus(
     dataset: Location | xr.Dataset,
     output: Location,
-    chosen: dict[str, Settings],
+    methods: Methods,
+    shared: Mapping[str, Any],
     cluster: Cluster,
     progress: Progress,
-    *,
     overwrite: bool,
 ) -> xr.Dataset:
-    corpus = open_corpus(dataset)
+    chosen, corpus = settings_by_method(methods, shared), open_corpus(dataset)
     places = comparison.reserve(output, list(chosen))
     runs = []
     for number, (name, settings) in enumerate(chosen.items(), 1):

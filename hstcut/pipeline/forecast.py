@@ -6,6 +6,7 @@ from hstcut.datasets.location import Location
 from hstcut.datasets.results.layout import NO_MIXTURE
 from hstcut.datasets.results.store import DONE
 from hstcut.pipeline.clusters.cluster import Cluster
+from hstcut.pipeline.clusters.queues import job_script
 from hstcut.pipeline.session import Session
 from hstcut.solver.settings import Settings
 
@@ -37,8 +38,6 @@ def forecast(
     if cluster.is_local:
         workers = cluster.local_workers(plan.largest, plan.parallel_tasks)[1] if count else 0
     if cluster.options.cluster:
-        from hstcut.pipeline.clusters.queues import job_script
-
         script = job_script(cluster.options)
     return Forecast(
         instances=len(plan.status),

@@ -18,16 +18,16 @@ class Graphs:
     def instance(self, index: int, attempt: int, slot: int | None) -> list[Task]:
         """`slot` is the instance's stored mixture, or None if it learns its own."""
         first = Task(self._key("prepare", index, attempt), tasks.prepare, self.job, index, slot)
-        staged = TaskRef(first.key)
+        prepared = TaskRef(first.key)
         parts = [
-            Task(self._key("component", index, tree, attempt), tasks.component, staged, tree)
+            Task(self._key("component", index, tree, attempt), tasks.component, prepared, tree)
             for tree in range(self.components)
         ]
         results = [TaskRef(part.key) for part in parts]
         return [
             first,
             *parts,
-            Task(self._key("fuse", index, attempt), tasks.fuse, staged, *results),
+            Task(self._key("fuse", index, attempt), tasks.fuse, prepared, *results),
         ]
 
     def mixture(self, index: int, attempt: int) -> list[Task]:

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
-import numpy as np
-
-from hstcut.datasets.inputs.corpus import Corpus
+from hstcut.applications.corpus import Corpus
+from hstcut.pipeline.progress import in_words
 from hstcut.solver.memory import peak_bytes
 from hstcut.solver.settings import Settings
 
@@ -51,9 +50,3 @@ def too_large(need: Need, limit: float) -> str:
         f"needs about {in_words(need.alone)} of memory, but a worker has {in_words(limit)}: give "
         "workers more memory, or make the instance smaller (fewer labels, or downscale at ingest)"
     )
-
-
-def in_words(size: float) -> str:
-    if not np.isfinite(size):
-        return "no limit"
-    return f"{size / 1e9:,.2f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hstcut.datasets.inputs.corpus import Corpus
+from hstcut.applications.corpus import Corpus
 from hstcut.datasets.inputs.source import digest
 from hstcut.datasets.location import is_local
 from hstcut.datasets.results.layout import NO_MIXTURE

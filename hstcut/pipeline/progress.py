@@ -1,5 +1,6 @@
 """What a run tells whoever is watching."""
 
+import math
 import sys
 import time
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ LINE_SECONDS = 5.0
 
 
 @dataclass(frozen=True)
-class Tally:
+class Counts:
     """Counts of instances that are safely stored, earlier runs' included."""
 
     total: int
@@ -39,7 +40,7 @@ class Progress(Protocol):
     def notice(self, message: str) -> None:
         """Show one line."""
 
-    def update(self, tally: Tally) -> None:
+    def update(self, counts: Counts) -> None:
         """Show how far the run has come."""
 
 
@@ -49,7 +50,7 @@ class Silent:
     def notice(self, message: str) -> None:
         pass
 
-    def update(self, tally: Tally) -> None:
+    def update(self, counts: Counts) -> None:
         pass
 
 
@@ -62,11 +63,17 @@ class Lines:
     def notice(self, message: str) -> None:
         print(message, file=sys.stderr, flush=True)
 
-    def update(self, tally: Tally) -> None:
-        finished = tally.done + tally.failed == tally.total
-        if not finished and (tally.seconds_left is None or time.monotonic() < self._due):
+    def update(self, counts: Counts) -> None:
+        finished = counts.done + counts.failed == counts.total
+        if not finished and (counts.seconds_left is None or time.monotonic() < self._due):
             return
         self._due = 0.0 if finished else time.monotonic() + LINE_SECONDS
-        failed = f", {tally.failed} failed" if tally.failed else ""
-        left = "" if finished else f", {tally.time_left}"
-        self.notice(f"{tally.done}/{tally.total} done{failed}{left}")
+        failed = f", {counts.failed} failed" if counts.failed else ""
+        left = "" if finished else f", {counts.time_left}"
+        self.notice(f"{counts.done}/{counts.total} done{failed}{left}")
+
+
+def in_words(size: float) -> str:
+    if size == math.inf:
+        return "no limit"
+    return f"{size / 1e9:,.2f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"

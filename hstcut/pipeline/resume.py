@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hstcut.datasets.inputs.corpus import Corpus
+from hstcut.applications.corpus import Corpus
 from hstcut.datasets.results.store import DONE, FAILED, PENDING, Results
 from hstcut.solver.errors import InputError
 from hstcut.solver.settings import Settings

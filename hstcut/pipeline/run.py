@@ -1,21 +1,27 @@
-"""Solving a corpus on a Dask cluster."""
+"""Solving a corpus on a Dask cluster.
+
+This module is light, so that local workers start to load before the driver does its own imports.
+"""
 
 from __future__ import annotations
 
-from dataclasses import fields
-from typing import TYPE_CHECKING, Any
+import os
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Unpack
 
-from hstcut.pipeline.clusters.cluster import Cluster, ClusterOptions
-from hstcut.pipeline.progress import Lines, Progress, Silent
-from hstcut.solver.errors import InputError
-from hstcut.solver.settings import Settings
+from hstcut.pipeline.clusters.local import LocalWorkers
+from hstcut.pipeline.clusters.options import ClusterOptions
+from hstcut.pipeline.options import RunOptions, refuse_unknown, split
+from hstcut.pipeline.progress import Lines, Silent
 
 if TYPE_CHECKING:
     import xarray as xr
     from distributed import Client
 
     from hstcut.datasets.location import Location
-    from hstcut.datasets.results.summary import Summary
+    from hstcut.pipeline.clusters.cluster import Cluster
 
 
 def run(
@@ -26,7 +32,7 @@ def run(
     *,
     overwrite: bool = False,
     progress: bool = True,
-    **options: Any,
+    **options: Unpack[RunOptions],
 ) -> xr.Dataset:
     """Solve every instance of `dataset` that `output` lacks, and return the results, lazily.
 
@@ -45,33 +51,33 @@ def run(
     - `tls_ca_file`, `tls_cert`, `tls_key`: for `scheduler` and `cluster`.
     - `wait`: seconds without any worker after which to give up.
     """
-    of_cluster, of_solver = ({f.name for f in fields(kind)} for kind in (ClusterOptions, Settings))
-    if unknown := sorted(options.keys() - of_cluster - of_solver):
-        known = ", ".join(sorted(of_cluster | of_solver))
-        raise InputError(f"run has no option {', '.join(unknown)}: choose from {known}")
-    settings = Settings(preset=preset, **{k: options[k] for k in options.keys() & of_solver})
-    where = ClusterOptions(**{k: options[k] for k in options.keys() & of_cluster})
-    with Cluster(where, client) as cluster:
-        watcher = Lines() if progress else Silent()
-        solve_corpus(dataset, output, settings, cluster, watcher, overwrite=overwrite)
-    from hstcut.datasets.results.store import open_results
+    refuse_unknown(options, "run")
+    of_solver, of_cluster = split({"preset": preset, **options})
+    with cluster_for(output, overwrite, of_cluster, client) as cluster:
+        from hstcut.datasets.results.dataset import open_results
+        from hstcut.pipeline.session import checked_settings, solve_corpus
 
+        settings, shown = checked_settings(of_solver), Lines() if progress else Silent()
+        solve_corpus(dataset, output, settings, cluster, shown, overwrite=overwrite)
     return open_results(output)
 
 
-def solve_corpus(
-    dataset: Location | xr.Dataset,
-    output: Location,
-    settings: Settings,
-    cluster: Cluster,
-    progress: Progress,
-    *,
-    overwrite: bool = False,
-) -> Summary:
-    """`run` for callers that keep a cluster and a display over several corpora or settings."""
-    cluster.anticipate(output, overwrite)
-    from hstcut.datasets.results.summary import summarize
-    from hstcut.pipeline.session import Session
+@contextmanager
+def cluster_for(
+    output: Location | None, overwrite: bool, options: ClusterOptions, client: Client | None = None
+) -> Iterator[Cluster]:
+    """The cluster of a run into `output`, or of a dry run. Local workers may be loading already."""
+    with closing(LocalWorkers()) as local:
+        if client is None and options.is_local and _has_work(output, overwrite):
+            local.warm_up()
+        from hstcut.pipeline.clusters.cluster import Cluster
 
-    Session(dataset, output, settings, overwrite).run(cluster, progress)
-    return summarize(output)
+        with Cluster(options, client, local) as cluster:
+            yield cluster
+
+
+def _has_work(output: Location | None, overwrite: bool) -> bool:
+    """Whether there is certain to be something to solve."""
+    if not isinstance(output, str | os.PathLike):
+        return False
+    return overwrite or ("://" not in os.fspath(output) and not Path(output).exists())

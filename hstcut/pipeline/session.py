@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from contextlib import ExitStack
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hstcut.datasets.inputs.corpus import open_corpus
+from hstcut.applications.table import open_corpus
 from hstcut.datasets.location import Location, absolute
-from hstcut.datasets.results import layout as results_layout
 from hstcut.datasets.results.claim import Claim, check_claimable, read_claim
+from hstcut.datasets.results.layout import publish, remove, variables
 from hstcut.datasets.results.store import (
     DATASET_COPY,
     DONE,
@@ -20,8 +21,10 @@ from hstcut.datasets.results.store import (
     input_attributes,
     read_root,
 )
+from hstcut.datasets.results.summary import Summary, summarize
 from hstcut.datasets.staging import Stage
 from hstcut.pipeline.clusters.cluster import Cluster
+from hstcut.pipeline.dispatch.execute import execute
 from hstcut.pipeline.errors import writing
 from hstcut.pipeline.plan import Plan, make_plan
 from hstcut.pipeline.progress import Progress
@@ -30,6 +33,27 @@ from hstcut.solver.settings import Settings
 
 if TYPE_CHECKING:
     import xarray as xr
+
+
+def checked_settings(options: Mapping[str, Any]) -> Settings:
+    """The settings that a user gave, with a warning where one looks like a slip."""
+    settings = Settings(**options)
+    settings.question()
+    return settings
+
+
+def solve_corpus(
+    dataset: Location | xr.Dataset,
+    output: Location,
+    settings: Settings,
+    cluster: Cluster,
+    progress: Progress,
+    *,
+    overwrite: bool = False,
+) -> Summary:
+    """`run` for callers that keep a cluster and a display over several corpora or settings."""
+    Session(dataset, output, settings, overwrite).run(cluster, progress)
+    return summarize(output)
 
 
 class Session:
@@ -68,9 +92,6 @@ class Session:
             # Old results are discarded only once nothing else can refuse the run.
             cluster.connect(plan.largest, plan.parallel_tasks, progress)
             self._publish(plan)
-            # Dask and numba take a second to import, which a run with nothing to do is spared.
-            from hstcut.pipeline.dispatch.execute import execute
-
             execute(plan, self._source, claim, cluster, progress)
 
     def _is_finished(self) -> bool:
@@ -94,7 +115,13 @@ class Session:
 
     def _publish(self, plan: Plan) -> None:
         corpus, mixtures = self._corpus, plan.mixtures
-        layout = results_layout.variables(corpus, self._settings.components, len(mixtures.keys))
+        layout = variables(
+            len(corpus),
+            {"labels": corpus.labels, **corpus.outputs},
+            corpus.max_labels,
+            self._settings.components,
+            len(mixtures.keys),
+        )
         attrs = identity(corpus, self._settings) | input_attributes(self._source, self._output)
         columns = {
             "instance": np.array(corpus.names, np.dtypes.StringDType()),
@@ -105,11 +132,11 @@ class Session:
         }
         with writing(self._output):
             if self._overwrite:
-                results_layout.remove(self._output)
+                remove(self._output)
                 if self._source != self._copy:
                     Stage(self._output).remove(DATASET_COPY)
             if corpus.location is None:
                 from hstcut.datasets.results.dataset_copy import copy_dataset
 
-                copy_dataset(self._dataset, corpus, self._output)  # type: ignore[arg-type]
-            results_layout.publish(self._output, layout, attrs, columns)
+                copy_dataset(self._dataset, corpus.source, self._output)  # type: ignore[arg-type]
+            publish(self._output, layout, attrs, columns)

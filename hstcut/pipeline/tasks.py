@@ -3,34 +3,29 @@
 Tasks carry a job and indices, never arrays. A worker opens the stores on its first task, and
 fetches a shared mixture from the results on first use and keeps it. So one that joins late or
 restarts needs nothing from the driver, and receives each mixture once.
-
-The driver and the scheduler import this module too, and are spared numba.
 """
-
-from __future__ import annotations
 
 import json
 import threading
 from collections import OrderedDict
 from dataclasses import asdict, dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 import hstcut
-from hstcut.datasets.inputs.corpus import open_corpus
+from hstcut.applications.table import open_corpus
 from hstcut.datasets.results.claim import read_claim
 from hstcut.datasets.results.mixtures import read_mixture
 from hstcut.datasets.results.store import Results
 from hstcut.datasets.results.writer import write_pictures
 from hstcut.pipeline.errors import RunError, writing
+from hstcut.solver import steps
+from hstcut.solver.energy.problem import Problem
 from hstcut.solver.result import relative_gap
 from hstcut.solver.settings import Settings
-
-if TYPE_CHECKING:
-    from hstcut.solver.energy.problem import Problem
-    from hstcut.solver.trees.mixture import Mixture
+from hstcut.solver.trees.mixture import Mixture
 
 MIXTURE_CACHE_BYTES = 128 << 20
 _opening = threading.Lock()
@@ -42,11 +37,11 @@ def describe_job(source: str, results: str, settings: Settings, token: str) -> s
     return json.dumps(job | {"version": hstcut.__version__})
 
 
-class Workplace:
+class OpenJob:
     """A worker's open stores and mixtures for one run."""
 
-    def __init__(self, job: str) -> None:
-        fields = json.loads(job)
+    def __init__(self, description: str) -> None:
+        fields = json.loads(description)
         if fields["version"] != hstcut.__version__:
             raise RunError(
                 f"a worker has hstcut {hstcut.__version__} but the run has {fields['version']}: "
@@ -82,26 +77,26 @@ class Workplace:
                 size = sum(values.nbytes for values in arrays.values())
                 while sum(size for _, size in self._mixtures.values()) > MIXTURE_CACHE_BYTES:
                     self._mixtures.popitem(last=False)
-                self._mixtures[slot] = hstcut.Mixture.from_arrays(arrays), size
+                self._mixtures[slot] = Mixture.from_arrays(arrays), size
             self._mixtures.move_to_end(slot)
             return self._mixtures[slot][0]
 
 
-_workplaces = lru_cache(maxsize=4)(Workplace)
+_open_jobs = lru_cache(maxsize=4)(OpenJob)
 
 
-def workplace(job: str) -> Workplace:
+def open_job(description: str) -> OpenJob:
     with _opening:
-        return _workplaces(job)
+        return _open_jobs(description)
 
 
 @dataclass(frozen=True)
-class Staged:
+class PreparedInstance:
     """A prepared instance, with the slot of its shared mixture or else a mixture of its own."""
 
-    job: str
+    description: str
     index: int
-    prepared: Any
+    prepared: steps.Prepared
     slot: int | None
     own: Mixture | None
 
@@ -113,8 +108,8 @@ class Staged:
         if self.own is not None:
             return self.own
         assert self.slot is not None
-        place = workplace(self.job)
-        return place.mixture(self.slot, place.corpus.label_count(self.index))
+        job = open_job(self.description)
+        return job.mixture(self.slot, job.corpus.label_count(self.index))
 
 
 @dataclass(frozen=True)
@@ -125,37 +120,31 @@ class Solved:
     mixture: dict[str, np.ndarray] | None
 
 
-def mixture(job: str, index: int) -> dict[str, np.ndarray]:
+def mixture(description: str, index: int) -> dict[str, np.ndarray]:
     """Learn the mixture for the distance of instance `index`, which others share."""
-    place = workplace(job)
-    return place.settings.learn(place.corpus.distance(index)).to_arrays()
+    job = open_job(description)
+    return job.settings.learn(job.corpus.distance(index)).to_arrays()
 
 
-def prepare(job: str, index: int, slot: int | None) -> Staged:
+def prepare(description: str, index: int, slot: int | None) -> PreparedInstance:
     """Read the instance and build its costs. With no `slot`, also learn its own mixture."""
-    from hstcut.solver import steps
-
-    place = workplace(job)
-    problem = place.corpus.problem(index)
-    prepared = steps.prepare(problem, place.settings)
-    learns = slot is None and place.settings.components > 0
-    own = place.settings.learn(problem.distance) if learns else None
-    return Staged(job, index, prepared, slot, own)
+    job = open_job(description)
+    problem = job.corpus.problem(index)
+    prepared = steps.prepare(problem, job.settings)
+    learns = slot is None and job.settings.components > 0
+    own = job.settings.learn(problem.distance) if learns else None
+    return PreparedInstance(description, index, prepared, slot, own)
 
 
-def component(staged: Staged, tree: int) -> Any:
-    from hstcut.solver import steps
-
-    return steps.component(staged.prepared, staged.mixture(), tree)
+def component(instance: PreparedInstance, tree: int) -> steps.Component:
+    return steps.component(instance.prepared, instance.mixture(), tree)
 
 
-def fuse(staged: Staged, *parts: Any) -> Solved:
+def fuse(instance: PreparedInstance, *parts: steps.Component) -> Solved:
     """Reduce, and store the labels and the model's pictures."""
-    from hstcut.solver import steps
-
-    place, index = workplace(staged.job), staged.index
-    result = steps.fuse(staged.prepared, list(parts))
-    offset = place.corpus.offset(index)
+    job, index = open_job(instance.description), instance.index
+    result = steps.fuse(instance.prepared, list(parts))
+    offset = job.corpus.offset(index)
     energy, bound = result.energy + offset, result.lower_bound + offset
     answer = {
         "labels": result.labels,
@@ -164,19 +153,17 @@ def fuse(staged: Staged, *parts: Any) -> Solved:
         "gap": relative_gap(energy, bound),
         "seconds": result.seconds,
         "component_energy": np.asarray(result.component_energy) + offset,
-        **place.corpus.interpret(index, result.labels, lambda other: _label(staged, other)),
+        **job.corpus.interpret(index, result.labels, lambda other: _label(instance, other)),
     }
-    with writing(place.results.location):
-        place.check_claim()
-        row = write_pictures(place.results, index, answer)
-    return Solved(row, None if staged.own is None else staged.own.to_arrays())
+    with writing(job.results.location):
+        job.check_claim()
+        row = write_pictures(job.results, index, answer)
+    return Solved(row, None if instance.own is None else instance.own.to_arrays())
 
 
-def _label(staged: Staged, problem: Problem) -> np.ndarray:
+def _label(instance: PreparedInstance, problem: Problem) -> np.ndarray:
     """Solve a model's further problem, such as stereo's other view, with the same mixture."""
-    from hstcut.solver import steps
-
-    place = workplace(staged.job)
-    same = np.array_equal(problem.distance, place.corpus.distance(staged.index))
-    known = staged.mixture() if same and place.settings.components else None
-    return steps.solve_with(problem, place.settings, mixture=known).labels
+    job = open_job(instance.description)
+    same = np.array_equal(problem.distance, job.corpus.distance(instance.index))
+    known = instance.mixture() if same and job.settings.components else None
+    return steps.solve_with(problem, job.settings, mixture=known).labels

@@ -9,17 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from hstcut.datasets.inputs.corpus import Corpus, open_corpus
+from hstcut.applications.corpus import Corpus
+from hstcut.applications.table import open_corpus
 from hstcut.datasets.location import Location, filesystem
 from hstcut.datasets.results.claim import Claim
 from hstcut.datasets.results.mixtures import stored_mixtures
 from hstcut.datasets.results.store import DONE, FAILED, PENDING, Results, input_location
 from hstcut.datasets.results.writer import fail, write_rows
 from hstcut.datasets.staging import Stage
-from hstcut.pipeline.clusters.cluster import Cluster, ClusterOptions
+from hstcut.pipeline.clusters.cluster import Cluster
+from hstcut.pipeline.clusters.options import ClusterOptions
 from hstcut.pipeline.errors import writing
 from hstcut.pipeline.memory import estimate
-from hstcut.pipeline.progress import Pace, Progress, Tally
+from hstcut.pipeline.progress import Counts, Pace, Progress
 from hstcut.solver.errors import InputError
 from hstcut.solver.settings import Settings
 
@@ -28,7 +30,7 @@ BATCH = 64
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Findings:
     """`wrong` names instances, and `damaged` chunks that instances share, each with the cause."""
 
     instances: int
@@ -46,7 +48,7 @@ def verify(
     source: Location | None = None,
     workers: int | None = None,
     reset: bool = False,
-) -> Verdict:
+) -> Findings:
     """Recompute the energy of every finished instance, and compare every stored chunk.
 
     `source` is the input, if it has moved. `reset` marks wrong instances failed and removes
@@ -70,7 +72,7 @@ def verify(
         if reset:
             with writing(results.location):
                 fail(results, {i: f"verify found that {cause}" for i, cause in wrong.items()})
-    return Verdict(
+    return Findings(
         instances=len(results),
         checked=len(done),
         failed=int((tables["status"] == FAILED).sum()),
@@ -157,7 +159,7 @@ class _Audit:
                         wrong += 1
                         yield index, cause
                     left = pace.seconds_left(seen, len(done) - seen)
-                    progress.update(Tally(len(done), seen - wrong, wrong, left))
+                    progress.update(Counts(len(done), seen - wrong, wrong, left))
         finally:
             pool.shutdown(cancel_futures=True)
 

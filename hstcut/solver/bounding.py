@@ -8,7 +8,7 @@ import numpy as np
 
 from hstcut.solver.cuts.moves import Limits, engine_for, whole
 from hstcut.solver.energy.model import energy, mean_paid_edge
-from hstcut.solver.energy.problem import Problem
+from hstcut.solver.energy.problem import Problem, floor_of, model_of
 from hstcut.solver.messages.trws import MessagePassing
 from hstcut.solver.presets import STANDSTILL
 from hstcut.solver.settings import Settings
@@ -34,12 +34,12 @@ class Search:
     sharpened: tuple[float, int] = (math.inf, 0)  # the energy and sweeps at the last float64 sweep
 
     def offer(self, labels: np.ndarray) -> None:
-        if (reached := energy(self.problem._model, labels)) <= self.energy:
+        if (reached := energy(model_of(self.problem), labels)) <= self.energy:
             self.labels, self.energy = labels, reached
 
     @cached_property
     def offset(self) -> float:
-        return float(self.problem._floor.sum())
+        return float(floor_of(self.problem).sum())
 
     @property
     def size(self) -> float:
@@ -49,7 +49,7 @@ class Search:
     @cached_property
     def integral(self) -> bool:
         """Whether every energy is a whole number, so that a bound may be rounded up."""
-        parts = [self.problem.distance, self.problem.weights, self.problem._floor]
+        parts = [self.problem.distance, self.problem.weights, floor_of(self.problem)]
         parts += np.array_split(self.problem.unary, 1 + self.problem.unary.size // 2**18)
         return abs(self.energy) < 2**40 and all((np.floor(part) == part).all() for part in parts)
 
@@ -76,7 +76,9 @@ class Search:
 def pass_plain_messages(search: Search, limits: Limits) -> None:
     """TRW-S or BP as published: the best of each iteration's labeling."""
     problem, settings = search.problem, search.settings
-    passing = MessagePassing(problem._model, problem._floor, reweighted=settings.method != "bp")
+    passing = MessagePassing(
+        model_of(problem), floor_of(problem), reweighted=settings.method != "bp"
+    )
     for _ in range(settings.message_iterations):
         passing.sweep()
         search.offer(passing.decode())
@@ -90,8 +92,8 @@ def find_candidates(search: Search, limits: Limits) -> np.ndarray | None:
     Returns the (node, block) bits of the labels left open, or None if nothing is left to do.
     """
     problem, settings = search.problem, search.settings
-    passing = MessagePassing(problem._model, problem._floor)
-    engine = engine_for(problem._model, settings.engine)
+    passing = MessagePassing(model_of(problem), floor_of(problem))
+    engine = engine_for(model_of(problem), settings.engine)
 
     def take(labels: np.ndarray) -> bool:
         if search.energy < math.inf:
@@ -127,7 +129,7 @@ def _margin(search: Search) -> float:
     """How far above the best a belief may be, for its label to stay open."""
     if search.energy == math.inf:
         return 0.0
-    edge = mean_paid_edge(search.problem._model, search.labels)
+    edge = mean_paid_edge(model_of(search.problem), search.labels)
     gap = (search.energy - search.bound) / len(search.labels)
     return max(search.settings.effort.margin * edge, DOUBT * gap)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hstcut.solver.energy.model import INDEX, Graph, Model, graph_of, model_of, unary_of
+from hstcut.solver.energy.model import INDEX, Graph, Model, graph_of, make_model, unary_of
 from hstcut.solver.jit import kernel
 from hstcut.solver.messages.vectors import LANES
 
@@ -44,7 +44,7 @@ def open_region(model: Model, labels: np.ndarray, candidates: np.ndarray, widen:
         return Region(model, nodes, takers)
     unary = unary_of(model).take(nodes, axis=0)
     graph = graph_of(len(nodes), edges, weights)
-    return Region(model_of(unary, model.distance, graph), nodes, takers)
+    return Region(make_model(unary, model.distance, graph), nodes, takers)
 
 
 @kernel

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """A labeling, and how good it is known to be."""
 
@@ -20,6 +20,13 @@ class Result:
     def gap(self) -> float:
         """(energy - lower_bound) / |energy|: 0 proves the labeling optimal."""
         return float(relative_gap(self.energy, self.lower_bound))
+
+    def __repr__(self) -> str:
+        proof = f"lower_bound={self.lower_bound:.10g}, gap={self.gap:.3%}"
+        return (
+            f"Result(energy={self.energy:.10g}, {'no bound' if np.isnan(self.gap) else proof}, "
+            f"shape={self.labels.shape}, seconds={self.seconds:.3g})"
+        )
 
 
 def relative_gap(energy: Any, bound: Any) -> Any:

@@ -1,7 +1,7 @@
 """Everything that decides a solve's result, besides the problem."""
 
+import warnings
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,9 +11,7 @@ from hstcut.solver.errors import InputError
 from hstcut.solver.options import ENGINES, METHODS, PRESETS
 from hstcut.solver.presets import EFFORT, PLAIN_ITERATIONS, Effort
 from hstcut.solver.result import relative_gap
-
-if TYPE_CHECKING:
-    from hstcut.solver.trees.mixture import Mixture
+from hstcut.solver.trees.mixture import Mixture, learn_mixture
 
 _WHOLE_NUMBERS = {"seed": 0, "trees": 1, "iterations": 1}
 _REAL_NUMBERS = {"gap": 0, "time_limit": 0, "r": 1}
@@ -36,9 +34,7 @@ class Settings:
     iterations: int | None = None
 
     def __post_init__(self) -> None:
-        checks.one_of("method", self.method, METHODS)
-        checks.one_of("preset", self.preset, PRESETS)
-        checks.one_of("engine", self.engine, ENGINES)
+        self._check_names()
         # NumPy scalars become plain numbers, which a store can record.
         for name, least in _WHOLE_NUMBERS.items():
             if (value := getattr(self, name)) is not None or name == "seed":
@@ -94,8 +90,27 @@ class Settings:
         if self.method.startswith("range-"):
             convex_steps(distance, self.method)
 
-    def learn(self, distance: np.ndarray) -> "Mixture":
-        # Imported here so that a process that only plans work need not load numba.
-        from hstcut.solver.trees.mixture import learn_mixture
-
+    def learn(self, distance: np.ndarray) -> Mixture:
         return learn_mixture(distance, self.components, self.r, self.seed)
+
+    def question(self) -> None:
+        """Warn of a value that is allowed, but seldom meant."""
+        if self.gap is not None and self.gap >= 1:
+            warnings.warn(
+                f"gap is {self.gap:g}, which means {100 * self.gap:g}%, so nearly any labeling "
+                f"will do. For {self.gap:g}%, give {self.gap / 100:g}",
+                stacklevel=3,
+            )
+
+    def _check_names(self) -> None:
+        for name, own, other, others in (
+            ("method", METHODS, "preset", PRESETS),
+            ("preset", PRESETS, "method", METHODS),
+        ):
+            if isinstance(value := getattr(self, name), str) and value in others:
+                raise InputError(
+                    f"{name} is {value!r}, which is a {other}: give {other}={value!r}, or "
+                    f"--{other} {value} on the command line"
+                )
+            checks.one_of(name, value, own)
+        checks.one_of("engine", self.engine, ENGINES)

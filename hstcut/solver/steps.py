@@ -16,7 +16,7 @@ from hstcut.solver.cuts import moves, ranges
 from hstcut.solver.cuts.moves import Engine, Limits, engine_for
 from hstcut.solver.energy.checks import LARGEST_COST
 from hstcut.solver.energy.model import LABEL, energy, energy_parts
-from hstcut.solver.energy.problem import Problem
+from hstcut.solver.energy.problem import Problem, checked_labeling, model_of
 from hstcut.solver.errors import InputError
 from hstcut.solver.memory import SUBTREE_BYTES
 from hstcut.solver.region import Region, open_region, whole_region
@@ -81,26 +81,28 @@ def prepare(problem: Problem, settings: Settings, init: ArrayLike | None = None)
         search = Search(problem, settings, np.zeros(len(problem.unary), LABEL), math.inf)
     else:
         labels = _start(problem, init)
-        search = Search(problem, settings, labels, energy(problem._model, labels))
+        search = Search(problem, settings, labels, energy(model_of(problem), labels))
     region = _search(search, started)
     outside: tuple[float, ...] = ()
     if region:
         inside = energy_parts(region.model, search.labels[region.nodes])
-        outside = (*energy_parts(problem._model, search.labels), -inside[0], -inside[1])
+        outside = (*energy_parts(model_of(problem), search.labels), -inside[0], -inside[1])
     labels, seconds = search.labels.reshape(problem.shape), time.perf_counter() - started
     return Prepared(settings, labels, search.energy, search.bound, seconds, region, outside)
 
 
 def _start(problem: Problem, init: ArrayLike | None) -> np.ndarray:
     """The caller's labeling or the paper's constant one, with any forbidden label replaced."""
-    labels = problem._labeling("init", np.zeros(problem.shape, LABEL) if init is None else init)
+    labels = checked_labeling(
+        problem, "init", np.zeros(problem.shape, LABEL) if init is None else init
+    )
     forbidden = problem.unary[np.arange(len(labels)), labels] > np.float64(LARGEST_COST)
     labels[forbidden] = problem.unary[forbidden].argmin(axis=1)
     return labels
 
 
 def _search(search: Search, started: float) -> Region | None:
-    settings, model = search.settings, search.problem._model
+    settings, model = search.settings, model_of(search.problem)
     share = MESSAGES_END if settings.components else 1.0
     limits = Limits(deadline=started + _allowance(settings, share))
     if settings.method in _MOVES:
@@ -206,7 +208,8 @@ def solve_with(
     """The three steps in a loop. `mixture` spares learning it again for the same distance."""
     if not isinstance(problem, Problem):
         raise InputError(
-            f"problem is a {type(problem).__name__}: make one with Problem.grid or Problem.graph"
+            f"problem is a {type(problem).__name__}: make one with Problem.grid or Problem.graph. "
+            "For a store or a Dataset, use hstcut.run"
         )
     prepared = prepare(problem, settings, init)
     if prepared.region is None:
@@ -251,4 +254,5 @@ def solve(
     settings = Settings(
         method, preset, seed, trees, refine, engine, gap, time_limit, r, tree_distance, iterations
     )
+    settings.question()
     return solve_with(problem, settings, init)

@@ -7,7 +7,7 @@ import numpy as np
 from hstcut.solver.cuts.moves import UNLIMITED, engine_for, swap
 from hstcut.solver.energy.distances import truncated_quadratic
 from hstcut.solver.energy.model import LABEL, energy, mean_paid_edge
-from hstcut.solver.energy.problem import Problem
+from hstcut.solver.energy.problem import Problem, floor_of, model_of
 from hstcut.solver.messages.trws import MessagePassing
 from hstcut.solver.region import open_region
 from hstcut.solver.trees.mixture import learn_mixture
@@ -20,8 +20,8 @@ def compile_kernels() -> None:
     An easy problem needs only some of them, and the rest would stall a later one.
     """
     problem = Problem.grid(np.arange(16).reshape(2, 2, 4) % 5, truncated_quadratic(4))
-    model, labels = problem._model, np.zeros(4, LABEL)
-    passing = MessagePassing(model, problem._floor)
+    model, labels = model_of(problem), np.zeros(4, LABEL)
+    passing = MessagePassing(model, floor_of(problem))
     passing.sweep()
     passing.sharpen()
     swap(engine_for(model, "native"), labels, UNLIMITED)

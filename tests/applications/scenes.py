@@ -5,7 +5,7 @@ import numpy as np
 from PIL import Image
 from scipy.ndimage import gaussian_filter
 
-from hstcut.datasets.inputs.corpus import open_corpus
+from hstcut.applications.table import open_corpus
 from hstcut.solver.steps import solve
 
 

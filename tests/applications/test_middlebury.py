@@ -5,7 +5,7 @@ import pytest
 
 from hstcut.applications.denoise.ingest import ingest_denoise
 from hstcut.applications.stereo.ingest import ingest_stereo
-from hstcut.datasets.inputs.corpus import open_corpus
+from hstcut.applications.table import open_corpus
 from hstcut.solver.energy.problem import Problem
 
 

@@ -10,9 +10,10 @@ from skimage.data import stereo_motorcycle
 
 import hstcut
 from tests.outputs.runs import solved
+from tests.pages import follow
 
 
-def test_the_demo_prints_true_figures_and_replaces_an_earlier_demo(tmp_path):
+def test_the_demo_prints_true_figures_and_the_readme_goes_on_from_it(tmp_path):
     folder = tmp_path / "hstcut-demo"
     for name in ("stereo", "synthetic"):
         hstcut.generate("metric", folder / f"demo-{name}.zarr", count=1, size=3, labels=2)
@@ -33,3 +34,6 @@ def test_the_demo_prints_true_figures_and_replaces_an_earlier_demo(tmp_path):
     assert 0 <= printed["gap"] < 1
     assert printed["lower bound"] <= printed["energy"]
     assert imread(folder / "demo.png").std() > 0.1
+
+    assert "of the optimum" in follow("../README.md", tmp_path)
+    assert imread(folder / "disparity" / "demo-motorcycle.png").shape[:2] == truth.shape

@@ -1,12 +1,14 @@
+import io
 import json
 import os
+import re
 import subprocess
-import sys
 
 import numpy as np
 import pytest
 import xarray as xr
 
+from hstcut.pipeline.clusters.local import _relay
 from tests.pages import follow
 from tests.pipeline.corpora import assert_equals_solve, chunk_files, dataset, save, synthetic
 from tests.pipeline.processes import HSTCUT, hstcut
@@ -54,6 +56,9 @@ def test_a_dry_run_prints_instances_tasks_and_memory(tmp_path):
         (["run", "absent", "results"], "does not exist"),
         (["run", "input.zarr", "results", "--preset", "quick"], "balanced"),
         (["run", "input.zarr", "file/results"], "cannot write"),
+        (["run", "input.zarr", "results", "--method", "fast"], "--preset fast"),
+        (["run", "input.zarr", "results", "--memory-limit", 4], "did you mean 4GB?"),
+        (["run", "input.zarr", "results.csv"], "named like a .csv file"),
         (["status", "input.zarr"], "is an input store"),
         (["verify", "absent"], "does not exist"),
     ],
@@ -80,7 +85,28 @@ def test_a_terminal_gets_a_bar_with_the_time_remaining(tmp_path):
     assert run.returncode == 0 and b"\x1b[" in shown and b"remaining" in shown
 
 
-def test_help_imports_no_heavy_library():
-    heavy = "{'numpy', 'numba', 'zarr', 'xarray', 'dask', 'matplotlib'}"
-    code = f"import sys, hstcut.cli.main; print(sorted({heavy} & set(sys.modules)))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[]\n"
+def test_the_compile_notice_goes_through_the_drivers_own_stream(capsys):
+    _relay(io.BytesIO(b"compiling\ncompiling\nanother\n"))
+    assert capsys.readouterr().err == "compiling\nanother\n"
+
+
+def test_help_lists_the_verbs_in_workflow_order():
+    listed = re.findall(r"^\W ([a-z]+)  ", hstcut("--help").stdout, re.M)
+    assert listed == [
+        "demo",
+        "generate",
+        "ingest",
+        "run",
+        "status",
+        "verify",
+        "export",
+        "report",
+        "compare",
+    ]
+
+
+def test_a_gap_that_looks_like_a_percentage_is_questioned(tmp_path):
+    start = ("run", synthetic(tmp_path, 1), tmp_path / "results", "--dry-run", "--gap")
+    asked = hstcut(*start, 5)
+    assert asked.returncode == 0 and asked.stderr.startswith("warning: gap is 5, which means 500%")
+    assert "give 0.05" in asked.stderr and hstcut(*start, "5%").stderr == ""

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from hstcut.applications.modelfiles.ingest import ingest_models
-from hstcut.datasets.inputs.corpus import open_corpus
+from hstcut.applications.table import open_corpus
 from hstcut.solver.errors import InputError
 
 

@@ -1,6 +1,7 @@
 import pytest
 
-from hstcut.formats.tables import read_calibration, read_table
+from hstcut.formats.calibration import read_calibration
+from hstcut.formats.tables import read_table
 from hstcut.solver.errors import InputError
 
 TABLE = [[0, 1.5, 2], [1.5, 0, 1], [2, 1, 0]]

@@ -71,6 +71,6 @@ def test_a_broken_or_oversized_archive_is_refused(tmp_path, monkeypatch, module)
     path = tmp_path / "m.uai.gz"
     path.write_bytes(module.compress(TEXT.encode())[:-12])
     assert "cannot be unpacked" in refusal(path)
-    monkeypatch.setattr(uai, "MAX_TEXT_BYTES", 1000)
+    monkeypatch.setattr(uai, "MAX_MODEL_TEXT_BYTES", 1000)
     path.write_bytes(module.compress(TEXT.encode() + b" " * 1000))
     assert "limit of 1,000 bytes" in refusal(path)

@@ -9,8 +9,8 @@ import pytest
 from typer.testing import CliRunner
 
 import hstcut
+from hstcut.applications.table import open_corpus
 from hstcut.cli.main import app
-from hstcut.datasets.inputs.corpus import open_corpus
 from hstcut.formats.images import write as rasters
 from hstcut.outputs.export import export
 from hstcut.solver.errors import InputError
@@ -208,9 +208,12 @@ def test_a_lost_chunk_is_never_exported(stereo, tmp_path, variable):
 @pytest.mark.parametrize(
     ("options", "reason"),
     [
-        ({"format": "gif"}, "choose from kitti, pfm"),
+        ({"format": "gif"}, "choose from png, kitti"),
         ({"format": "flo"}, "it holds flow"),
-        ({"format": "png", "variable": "warped"}, "cannot write warped"),
+        (
+            {"format": "png", "variable": "warped"},
+            "no variable 'warped' to export: it has disparity",
+        ),
         ({"format": "npz"}, "choose it with --instance"),
         ({"format": "pfm", "instances": ["frame3"]}, "no instance 'frame3'"),
         ({"format": "pfm", "instances": 2}, "from 0 to 1"),

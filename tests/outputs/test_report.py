@@ -5,7 +5,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import hstcut
-from hstcut.datasets.inputs.corpus import open_corpus
+from hstcut.applications.table import open_corpus
 from hstcut.datasets.results.layout import publish, variables
 from hstcut.datasets.results.store import Results
 from hstcut.datasets.results.writer import commit, fail
@@ -95,7 +95,7 @@ def test_a_lost_input_costs_only_its_pictures(runs, show, tmp_path):
 
 def test_the_page_stays_small_at_ten_thousand_instances(runs, show, tmp_path):
     names, location = [f"frame {n:05d}" for n in range(10_000)], str(tmp_path / "many")
-    layout = variables(open_corpus(array_corpus(names)), 0, 0)
+    layout = variables(len(names), {"labels": open_corpus(array_corpus(names)).labels}, 4, 0, 0)
     publish(
         location, layout, Results(runs / "awkward").attrs, {"instance": np.array(names, object)}
     )

@@ -3,7 +3,8 @@ from unittest import mock
 
 import pytest
 
-from hstcut.pipeline.clusters.cluster import Cluster, ClusterOptions
+from hstcut.pipeline.clusters.cluster import Cluster
+from hstcut.pipeline.clusters.options import ClusterOptions
 from hstcut.pipeline.progress import Silent
 from tests.pipeline.processes import Probe
 

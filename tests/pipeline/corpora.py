@@ -5,9 +5,9 @@ import xarray as xr
 
 import hstcut
 from hstcut.applications.arrays.synthetic import generate
-from hstcut.datasets.inputs.corpus import open_corpus
+from hstcut.applications.table import open_corpus
 from hstcut.pipeline.progress import Silent
-from hstcut.pipeline.run import solve_corpus
+from hstcut.pipeline.session import solve_corpus
 from hstcut.solver.energy import distances
 from hstcut.solver.settings import Settings
 
@@ -66,10 +66,10 @@ def chunk_files(folder):
 
 class Heard(Silent):
     def __init__(self):
-        self.notices, self.tallies = [], []
+        self.notices, self.counts = [], []
 
     def notice(self, message):
         self.notices.append(message)
 
-    def update(self, tally):
-        self.tallies.append(tally)
+    def update(self, counts):
+        self.counts.append(counts)

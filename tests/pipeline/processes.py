@@ -64,8 +64,10 @@ class Process:
         return [root, *root.children(recursive=True)]
 
     def workers(self):
-        """Those of a local cluster: the children of the driver's keeper."""
-        return [worker for keeper in self.family()[0].children() for worker in keeper.children()]
+        """Those of a local cluster: the children of the driver's supervisor."""
+        return [
+            worker for supervisor in self.family()[0].children() for worker in supervisor.children()
+        ]
 
     def finish(self, number=None):
         if number is not None:

@@ -6,8 +6,8 @@ import xarray as xr
 from matplotlib.image import imread
 
 import hstcut
-from hstcut.datasets.inputs.corpus import open_corpus
-from hstcut.pipeline.compare_methods import contenders
+from hstcut.applications.table import open_corpus
+from hstcut.pipeline.methods import settings_by_method
 from hstcut.solver.errors import InputError
 from hstcut.solver.settings import Settings
 from tests.outputs.runs import array_corpus, in_process
@@ -85,7 +85,7 @@ def test_another_folder_is_left_alone(client, tmp_path):
 
 
 def test_a_name_overrides_the_shared_options():
-    assert contenders(["trws+iterations=7,best+no-em"], {"preset": "fast", "seed": 2}) == {
+    assert settings_by_method(["trws+iterations=7,best+no-em"], {"preset": "fast", "seed": 2}) == {
         "trws+iterations=7": Settings("trws", "fast", 2, iterations=7),
         "best+no-em": Settings("hst", "best", 2, refine=False),
     }
@@ -103,4 +103,4 @@ def test_a_name_overrides_the_shared_options():
 )
 def test_a_wrong_name_is_refused(methods, reason):
     with pytest.raises(InputError, match=reason):
-        contenders(methods, {})
+        settings_by_method(methods, {})

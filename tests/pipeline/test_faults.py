@@ -123,8 +123,8 @@ def test_twenty_kills_at_random_moments_lose_and_repeat_nothing(tmp_path, result
         assert not done & {index for _, index in probe.take("read")}
         assert done <= (done := done_in(results))
         if read_root(str(results)):
-            verdict = verify(results, Silent())
-            assert (verdict.wrong, verdict.damaged, verdict.failed) == ([], {}, 0)
+            findings = verify(results, Silent())
+            assert (findings.wrong, findings.damaged, findings.failed) == ([], {}, 0)
         else:
             cut_short += (results / "claim").exists()
     assert cut_short and 0 < len(done) < 1000

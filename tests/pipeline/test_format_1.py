@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 from hstcut.applications.arrays.synthetic import generate
-from hstcut.datasets.results.store import open_results
+from hstcut.datasets.results.dataset import open_results
 from hstcut.datasets.results.summary import summarize
 from hstcut.pipeline.progress import Silent
 from hstcut.pipeline.verify import verify
@@ -24,8 +24,8 @@ def test_kept_stores_open_and_their_energies_hold(name, energy):
         assert xr.open_zarr(KEPT / name / "input.zarr").load().attrs["format_version"] == 1
         assert xr.open_zarr(results).load().attrs["format_version"] == 1
     assert float(open_results(results).energy[0]) == pytest.approx(energy)
-    verdict = verify(results, Silent())
-    assert (verdict.checked, verdict.wrong, verdict.damaged) == (1, [], {})
+    findings = verify(results, Silent())
+    assert (findings.checked, findings.wrong, findings.damaged) == (1, [], {})
 
 
 def test_kept_results_resume_and_grow(tmp_path, cluster):

@@ -9,11 +9,12 @@ import xarray as xr
 from dask.utils import key_split
 from distributed import SchedulerPlugin
 
-from hstcut.datasets.inputs.corpus import open_corpus
+from hstcut.applications.table import open_corpus
 from hstcut.datasets.inputs.writer import Instance, Layout, write_store
 from hstcut.datasets.results.mixtures import read_mixture
 from hstcut.datasets.results.store import Results
-from hstcut.pipeline.clusters.cluster import Cluster, ClusterOptions
+from hstcut.pipeline.clusters.cluster import Cluster
+from hstcut.pipeline.clusters.options import ClusterOptions
 from hstcut.pipeline.progress import Silent
 from hstcut.pipeline.run import run
 from hstcut.pipeline.verify import verify
@@ -109,8 +110,8 @@ def test_graphs_of_differing_size_are_padded_and_offset(tmp_path, results, clust
     write_store(store, Layout(layout), [ring("d", 30, 7), ring("e", 3, 3)], append=True)
     solve_all(store, results, cluster, **settings)
     assert_equals_solve(store, results, **settings)
-    verdict = verify(results, Silent())
-    assert (verdict.checked, verdict.wrong, verdict.damaged) == (5, [], {})
+    findings = verify(results, Silent())
+    assert (findings.checked, findings.wrong, findings.damaged) == (5, [], {})
 
 
 def test_each_distinct_mixture_is_learned_once_and_stored(
@@ -133,9 +134,9 @@ def test_each_distinct_mixture_is_learned_once_and_stored(
 def test_progress_counts_up_and_estimates_the_time_left(tmp_path, results, cluster):
     heard = Heard()
     solve_all(synthetic(tmp_path, 40), results, cluster, progress=heard)
-    done = [tally.done for tally in heard.tallies]
+    done = [each.done for each in heard.counts]
     assert done == sorted(done) and (done[0], done[-1]) == (0, 40)
-    assert heard.tallies[1].seconds_left > 0 and heard.tallies[-1].seconds_left == 0
+    assert heard.counts[1].seconds_left > 0 and heard.counts[-1].seconds_left == 0
 
 
 def test_a_run_leaves_no_task_on_the_scheduler(tmp_path, results, client):

@@ -1,29 +1,16 @@
 """Instances given as plain arrays of costs, on a grid or a graph."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hstcut.datasets.inputs.corpus import Corpus
+from hstcut.applications.corpus import Corpus
 from hstcut.datasets.inputs.source import Source
+from hstcut.formats.grid_weights import DIAGONALS, DIRECTIONS
+from hstcut.solver.energy.problem import Problem
 from hstcut.solver.errors import InputError
 
-if TYPE_CHECKING:
-    from hstcut.solver.energy.problem import Problem
-
 LAYOUTS = (("y", "x"), ("z", "y", "x"), ("node",))
-# The step from an edge's first end to its second, in the order that Problem.grid takes weights.
-DIRECTIONS = {
-    "weight_depth": {"z": 1},
-    "weight_vertical": {"y": 1},
-    "weight_horizontal": {"x": 1},
-    "weight_down_right": {"y": 1, "x": 1},
-    "weight_down_left": {"y": 1, "x": -1},
-}
-DIAGONALS = ("weight_down_right", "weight_down_left")
 
 
 class ArrayCorpus(Corpus):
@@ -69,8 +56,6 @@ class ArrayCorpus(Corpus):
         return self._read("distance", index)[:labels, :labels].astype(np.float64)
 
     def problem(self, index: int) -> Problem:
-        from hstcut.solver.energy.problem import Problem
-
         unary, distance = self._read("unary", index), self.distance(index)
         weight = self.source.read("weight", index) if "weight" in self.source.dims else np.ones(())
         # What was read from a store is ours to give away; a dataset in memory is the caller's.

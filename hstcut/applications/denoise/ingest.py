@@ -33,7 +33,7 @@ def ingest_denoise(
     `mask` is 0 where a pixel is missing: one for all images, or one for each. `truth` holds the
     clean images. `noise` is its standard deviation in grey levels, and is estimated if None.
     """
-    ingest = Ingest(**options)
+    ingest = Ingest.of(options)
     chosen = choose(DENOISE_MODELS, model, noise=noise, weight=weight, truncation=truncation)
     variables: dict[str, tuple[tuple[str, ...], str]] = {"image": PICTURE}
     leading, others = open_frames(images, "image"), {}

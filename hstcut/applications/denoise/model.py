@@ -1,23 +1,21 @@
 """Denoising and inpainting: a label is a grey level, and each colour channel is its own layer."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import ClassVar
 
 import numpy as np
+from scipy.ndimage import gaussian_filter
 
 from hstcut.applications.contrast import contrast_weights
+from hstcut.applications.corpus import Corpus, Drawing, Solve
 from hstcut.applications.denoise.holes import fill_holes
-from hstcut.applications.measures import psnr
+from hstcut.applications.denoise.measures import IMAGE_MEASURES, psnr
 from hstcut.applications.parameters import restore
-from hstcut.datasets.inputs.corpus import Corpus, Output, Solve
 from hstcut.datasets.inputs.source import Source
+from hstcut.datasets.results.layout import Output
 from hstcut.solver.energy import distances
+from hstcut.solver.energy.problem import Problem
 from hstcut.solver.errors import InputError
-
-if TYPE_CHECKING:
-    from hstcut.solver.energy.problem import Problem
 
 LEVELS = 256
 LEAST_NOISE = 0.25  # about that of rounding to whole levels
@@ -51,6 +49,10 @@ DENOISE_MODELS = {
 
 
 class DenoiseCorpus(Corpus):
+    pictures: ClassVar[dict[str, Drawing]] = {"restored": "image", "labels": "labels"}
+    measures = IMAGE_MEASURES
+    shown = "image"
+
     def __init__(self, source: Source) -> None:
         super().__init__(source)
         self._model = restore(DenoiseModel, self.parameters)
@@ -60,8 +62,7 @@ class DenoiseCorpus(Corpus):
     @property
     def outputs(self) -> dict[str, Output]:
         channels = {"channel": self.source.sizes["channel"]} if self._colour else {}
-        measures = {"psnr": Output()} if "truth" in self.source.dims else {}
-        return {"restored": self._picture("uint8", 0, **channels), **measures}
+        return {"restored": self._picture("uint8", 0, **channels), **self._measured()}
 
     def label_count(self, index: int) -> int:
         return LEVELS
@@ -108,8 +109,6 @@ def _adaptive_weights(
     image: np.ndarray, noise: float, model: DenoiseModel
 ) -> tuple[np.ndarray, ...]:
     """Vertical and horizontal, shared by the channels so that their edges coincide."""
-    from scipy.ndimage import gaussian_filter
-
     guide = gaussian_filter(image.astype(np.float32), (model.blur, model.blur, 0))
     return contrast_weights(guide, model.weight * noise, model.edge_scale * noise, model.floor)
 

@@ -8,12 +8,12 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from hstcut.applications.arrays.model import DIRECTIONS
 from hstcut.applications.modelfiles.decomposition import decompose
 from hstcut.datasets.inputs.writer import Instance, Layout, write_store
 from hstcut.datasets.location import Location
 from hstcut.formats import npz
 from hstcut.formats.frames import natural_key
+from hstcut.formats.grid_weights import DIRECTIONS, GRAPH, GRID_AXES, VOLUME
 from hstcut.formats.opengm import read_opengm
 from hstcut.formats.uai import read_uai
 from hstcut.solver.errors import InputError
@@ -42,8 +42,6 @@ def ingest_models(
     `files` are `.npz`, UAI or OpenGM files, or folders or globs of them. If one is refused, the
     store stays as it was. Energies of the results are in each file's own terms.
     """
-    if ENDING.search(os.fspath(store)):
-        raise InputError(f"{store} is named like a model file: give the store to write last")
     given = [files] if isinstance(files, str | os.PathLike) else files
     paths = [path for place in given for path in _model_files(Path(place).expanduser())]
     directions = _shared_directions(paths)
@@ -100,21 +98,21 @@ def _shared_directions(paths: list[Path]) -> tuple[str, ...]:
     kinds = set()
     for path in paths:
         with _naming(path):
-            kinds.add(npz.npz_directions(path) if _kind(path) == "npz" else npz.GRAPH)
-    return kinds.pop() if len(kinds) == 1 else npz.GRAPH
+            kinds.add(npz.npz_directions(path) if _kind(path) == "npz" else GRAPH)
+    return kinds.pop() if len(kinds) == 1 else GRAPH
 
 
 def _layout(directions: tuple[str, ...]) -> Layout:
     dims: dict[str, tuple[str, ...]] = {"distance": ("label", "other_label"), "offset": ()}
-    if directions == npz.GRAPH:
+    if directions == GRAPH:
         dims |= {"unary": ("node", "label"), "weight": ("edge",)}
     else:
-        axes = npz.GRID_AXES if directions == npz.VOLUME else npz.GRID_AXES[1:]
+        axes = GRID_AXES if directions == VOLUME else GRID_AXES[1:]
         dims["unary"] = (*axes, "label")
         for name in directions:
             dims[name] = tuple(f"{a}_edge" if a in DIRECTIONS[name] else a for a in axes)
     variables = {name: (own, "float64") for name, own in dims.items()}
-    if directions == npz.GRAPH:
+    if directions == GRAPH:
         variables["edges"] = (("edge", "end"), "int32")
     return Layout(variables)
 

@@ -37,7 +37,7 @@ def ingest_register(
     With `second` None, each frame of `first` is paired with the next. A pixel may move up to
     `radius` pixels of the stored, downscaled image along each axis.
     """
-    ingest = Ingest(**options)
+    ingest = Ingest.of(options)
     chosen = choose(
         REGISTER_MODELS,
         model,

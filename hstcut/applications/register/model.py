@@ -1,22 +1,22 @@
 """Scene registration: a label is a displacement from the first image to the second."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import ClassVar
 
 import numpy as np
+from scipy.ndimage import map_coordinates
 
 from hstcut.applications.contrast import contrast_weights
-from hstcut.applications.measures import FLOW_MEASURES, flow_measures
+from hstcut.applications.corpus import Corpus, Drawing, Solve
 from hstcut.applications.parameters import restore
-from hstcut.datasets.inputs.corpus import Corpus, Output, Solve
+from hstcut.applications.register.costs import dense_sift, matching_costs
+from hstcut.applications.register.measures import FLOW_MEASURES, flow_measures
+from hstcut.applications.subpixel import refine
 from hstcut.datasets.inputs.source import Source
+from hstcut.datasets.results.layout import Output
 from hstcut.solver.energy import distances
+from hstcut.solver.energy.problem import Problem
 from hstcut.solver.errors import InputError
-
-if TYPE_CHECKING:
-    from hstcut.solver.energy.problem import Problem
 
 MAX_RADIUS = 31
 
@@ -50,6 +50,10 @@ REGISTER_MODELS = {
 
 
 class RegisterCorpus(Corpus):
+    pictures: ClassVar[dict[str, Drawing]] = {"flow": "flow", "labels": "labels", "warped": "image"}
+    measures = FLOW_MEASURES
+    shown = "first"
+
     def __init__(self, source: Source) -> None:
         super().__init__(source)
         self._model = restore(RegisterModel, self.parameters)
@@ -61,7 +65,7 @@ class RegisterCorpus(Corpus):
         return {
             "flow": self._picture("float32", axis=2),
             "warped": self._picture("uint8", 0, **channels),
-            **dict.fromkeys(FLOW_MEASURES if "truth" in self.source.dims else (), Output()),
+            **self._measured(),
         }
 
     def label_count(self, index: int) -> int:
@@ -71,8 +75,6 @@ class RegisterCorpus(Corpus):
         return distances.truncated_displacement(self._model.radius, self._model.truncation)
 
     def problem(self, index: int) -> Problem:
-        from hstcut.applications.register.costs import dense_sift, matching_costs
-
         model = self._model
         first, second = (self.source.read(name, index) for name in ("first", "second"))
         here, there = (dense_sift(image, model.cell) for image in (first, second))
@@ -81,8 +83,6 @@ class RegisterCorpus(Corpus):
         return self._grid(index, unary, weights)
 
     def interpret(self, index: int, labels: np.ndarray, solve: Solve) -> dict[str, np.ndarray]:
-        from hstcut.applications.subpixel import refine
-
         first, second = (self.source.read(name, index) for name in ("first", "second"))
         moves = self._moves[labels]
         flow = refine(first, second, moves, True) if self._model.subpixel else moves
@@ -97,11 +97,12 @@ class RegisterCorpus(Corpus):
             found |= {name: np.asarray(value) for name, value in measures.items()}
         return found
 
+    def _label_range(self, fewest: int, most: int) -> str:
+        return f"displacements up to {self._model.radius} px"
+
 
 def _warp(second: np.ndarray, flow: np.ndarray) -> np.ndarray:
     """`second` sampled where each pixel went, which should look like the first image."""
-    from scipy.ndimage import map_coordinates
-
     where = np.indices(flow.shape[:2]) + np.moveaxis(flow[..., ::-1], 2, 0)
     planes = np.moveaxis(second, 2, 0)
     return np.stack([map_coordinates(p, where, order=1, mode="nearest") for p in planes], axis=2)

@@ -42,7 +42,7 @@ def ingest_segment(
     A map is (y, x, class), (class, y, x), or (y, x) for a foreground; an array with four axes is
     a stack of maps. `distance` is (class, class), as an array, CSV or .npy; None means Potts.
     """
-    ingest = Ingest(**options)
+    ingest = Ingest.of(options)
     chosen = choose(SEGMENT_MODELS, model, weight=weight)
     variables: dict[str, tuple[tuple[str, ...], str]] = {
         "probability": (("y", "x", "label"), "float32")

@@ -1,21 +1,18 @@
 """Segmentation: smooth a classifier's per-pixel probabilities along the edges of the image."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import ClassVar
 
 import numpy as np
 
 from hstcut.applications.contrast import squared_steps
-from hstcut.applications.measures import CLASS_MEASURES, class_measures
+from hstcut.applications.corpus import Corpus, Drawing, Solve
 from hstcut.applications.parameters import restore
-from hstcut.datasets.inputs.corpus import Corpus, Output, Solve
+from hstcut.applications.segment.measures import CLASS_MEASURES, class_measures
 from hstcut.datasets.inputs.source import Source
+from hstcut.datasets.results.layout import Output
 from hstcut.solver.energy import distances
-
-if TYPE_CHECKING:
-    from hstcut.solver.energy.problem import Problem
+from hstcut.solver.energy.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -33,6 +30,10 @@ SEGMENT_MODELS = {
 
 
 class SegmentCorpus(Corpus):
+    pictures: ClassVar[dict[str, Drawing]] = {"labels": "classes"}
+    measures = CLASS_MEASURES
+    shown = "image"
+
     def __init__(self, source: Source) -> None:
         super().__init__(source)
         self._model = restore(SegmentModel, self.parameters)
@@ -46,7 +47,7 @@ class SegmentCorpus(Corpus):
 
     @property
     def outputs(self) -> dict[str, Output]:
-        return dict.fromkeys(CLASS_MEASURES if "truth" in self.source.dims else (), Output())
+        return self._measured()
 
     def label_count(self, index: int) -> int:
         return self.source.extent("label", index)

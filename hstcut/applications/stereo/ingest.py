@@ -13,11 +13,11 @@ from hstcut.applications.stereo.layouts import calibration_file, find_layout
 from hstcut.applications.stereo.model import choose_stereo_model
 from hstcut.datasets.inputs.writer import Instance
 from hstcut.datasets.location import Location
+from hstcut.formats.calibration import read_calibration
 from hstcut.formats.frames import Frame, Frames, Sequence, open_frames
 from hstcut.formats.images.pictures import to_pictures
 from hstcut.formats.limits import MAX_LABELS
 from hstcut.formats.pairing import Row, pair
-from hstcut.formats.tables import read_calibration
 from hstcut.formats.truth import true_disparity, visible_pixels
 from hstcut.solver.errors import InputError
 
@@ -51,7 +51,7 @@ def ingest_stereo(
     None, `left` is a KITTI or Middlebury folder, or holds both views as `split` says.
     Disparities are in pixels of the stored, downscaled images. None means the model's own value.
     """
-    ingest = Ingest(**options)
+    ingest = Ingest.of(options)
     chosen = choose_stereo_model(
         model,
         cost,
@@ -157,7 +157,7 @@ def _truth(
 ) -> dict[str, np.ndarray]:
     """A frame without truth has all of it unknown."""
     arrays, name = {}, str(frame.path or frame.name)
-    for role in EXTRAS.keys() & row.keys():
+    for role in filter(row.__contains__, EXTRAS):
         origin, values = name, np.full(left.shape[:2], np.nan if role == "truth" else 0)
         if partner := row[role]:
             raster = partner.load()

@@ -1,22 +1,21 @@
 """Stereo: a label is a disparity of the left view, counted from `min_disparity`."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from hstcut.applications.contrast import contrast_weights, squared_steps
-from hstcut.applications.measures import DISPARITY_MEASURES, disparity_measures
+from hstcut.applications.corpus import Corpus, Drawing, Solve
 from hstcut.applications.parameters import choose, restore
+from hstcut.applications.stereo.costs import census_costs, colour_costs, fill_outside
+from hstcut.applications.stereo.measures import DISPARITY_MEASURES, disparity_measures
 from hstcut.applications.stereo.occlusion import fill_from_background, inconsistent
-from hstcut.datasets.inputs.corpus import Corpus, Output, Solve
+from hstcut.applications.subpixel import refine
 from hstcut.datasets.inputs.source import Source
+from hstcut.datasets.results.layout import Output
+from hstcut.solver.energy.problem import Problem
 from hstcut.solver.errors import InputError
-
-if TYPE_CHECKING:
-    from hstcut.solver.energy.problem import Problem
 
 NOT_OCCLUDED = "_nonocc"
 
@@ -115,6 +114,14 @@ def choose_stereo_model(name: str, cost: str | None, **changes: Any) -> StereoMo
 
 
 class StereoCorpus(Corpus):
+    pictures: ClassVar[dict[str, Drawing]] = {
+        "disparity": "shades",
+        "labels": "labels",
+        "occluded": "mask",
+    }
+    measures = DISPARITY_MEASURES
+    shown = "left"
+
     def __init__(self, source: Source) -> None:
         super().__init__(source)
         self._model = restore(StereoModel, self.parameters)
@@ -146,8 +153,6 @@ class StereoCorpus(Corpus):
         return self._match(index, *self._views(index))
 
     def interpret(self, index: int, labels: np.ndarray, solve: Solve) -> dict[str, np.ndarray]:
-        from hstcut.applications.subpixel import refine
-
         model = self._model
         left, right = self._views(index)
         whole = labels.astype(np.int32) + model.min_disparity
@@ -163,6 +168,15 @@ class StereoCorpus(Corpus):
             found["disparity"] = fill_from_background(found["disparity"], flagged)
             found["occluded"] = flagged.astype(np.uint8)
         return found | self._measures(index, found["disparity"])
+
+    def _label_range(self, fewest: int, most: int) -> str:
+        first = self._model.min_disparity
+        last = (
+            f"{first + most - 1}"
+            if fewest == most
+            else f"between {first + fewest - 1} and {first + most - 1}"
+        )
+        return f"disparities {first} to {last}"
 
     def _views(self, index: int) -> tuple[np.ndarray, np.ndarray]:
         return self.source.read("left", index), self.source.read("right", index)
@@ -188,8 +202,6 @@ def matching_costs(
     left: np.ndarray, right: np.ndarray, labels: int, model: StereoModel
 ) -> np.ndarray:
     """float32 (y, x, label) from two uint8 (y, x, channel) images."""
-    from hstcut.applications.stereo.costs import census_costs, colour_costs, fill_outside
-
     pair = (left, right, model.min_disparity, labels)
     if model.cost.endswith("census"):
         costs = census_costs(

@@ -1,5 +1,6 @@
 """Read a dataset or a store that somebody made with xarray."""
 
+import os
 from contextlib import suppress
 from typing import Any
 
@@ -7,8 +8,9 @@ import numpy as np
 import xarray as xr
 
 from hstcut.datasets.inputs.chunks import corner
-from hstcut.datasets.inputs.source import INSTANCE, Source, check_format, digest
-from hstcut.datasets.location import filesystem, zarr_store
+from hstcut.datasets.inputs.source import INSTANCE, Source, as_names, check_format, digest
+from hstcut.datasets.location import absolute, filesystem, zarr_store
+from hstcut.solver.energy.problem import Problem
 from hstcut.solver.errors import InputError
 
 BLOCK_BYTES = 64 << 20  # of several instances, read at once
@@ -56,8 +58,7 @@ class XarraySource(Source):
         return digests
 
     def _names(self) -> list[str]:
-        values = self.variables[INSTANCE].values
-        return [v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in values]
+        return as_names(self.variables[INSTANCE].values)
 
     def _row(self, name: str, index: int) -> np.ndarray:
         variable = self.variables[name]
@@ -97,7 +98,20 @@ class XarraySource(Source):
         return values
 
 
-def open_xarray(location: str) -> XarraySource:
+def open_foreign(given: object) -> XarraySource:
+    if isinstance(given, xr.Dataset):
+        return XarraySource(given)
+    if isinstance(given, str | os.PathLike):
+        return _open_store(absolute(given))
+    cure = "give a path, a URL or an xarray Dataset"
+    if isinstance(given, xr.DataArray):
+        cure = "give Dataset({'unary': array, 'distance': (('label', 'other_label'), distance)})"
+    elif isinstance(given, Problem):
+        cure += ". For one problem, use hstcut.solve"
+    raise InputError(f"the input is a {type(given).__name__}: {cure}")
+
+
+def _open_store(location: str) -> XarraySource:
     fs, root = filesystem(location)
     if not any(fs.exists(f"{root}/{name}") for name in ("zarr.json", ".zgroup")):
         cause = "is not a zarr store" if fs.exists(root) else "does not exist"

@@ -9,6 +9,7 @@ from datetime import datetime
 from typing import Any
 
 import numpy as np
+import zarr
 from fsspec import AbstractFileSystem
 from fsspec.implementations.local import LocalFileSystem
 
@@ -31,7 +32,7 @@ class NativeSource(Source):
         super().__init__(location, attrs, sizes, dims)
         self.fs, self.root = filesystem(location)
         self.arrays = {}
-        for name in set(arrays) - {INSTANCE}:
+        for name in sorted(arrays.keys() - {INSTANCE}):
             chunks = _chunk_shape(arrays[name])
             by_row = name in self.varying and len(chunks) > 1
             dtype = np.dtype(arrays[name]["data_type"])
@@ -53,8 +54,6 @@ class NativeSource(Source):
         return recorded
 
     def _names(self) -> list[str]:
-        import zarr
-
         cure = "restore them from a copy, or ingest the data again"
         try:
             array = zarr.open_array(zarr_store(str(self)), path=INSTANCE, mode="r")

@@ -37,6 +37,9 @@ class Source(ABC):
     ) -> None:
         self.location = location
         self.attrs = dict(attrs)
+        ours = self.attrs if "hstcut_kind" in self.attrs else {}
+        self.model: str = ours.get("model", "arrays")
+        self.parameters: dict[str, Any] = ours.get("parameters", {})
         self.count = sizes.get(INSTANCE, 1)
         self.sizes = {dim: size for dim, size in sizes.items() if dim != INSTANCE}
         self.dims = {name: tuple(d for d in own if d != INSTANCE) for name, own in dims.items()}
@@ -102,6 +105,11 @@ class Source(ABC):
 
     @abstractmethod
     def _all(self, name: str) -> np.ndarray: ...
+
+
+def as_names(coordinate: np.ndarray) -> list[str]:
+    """Instances' names, from the values of an `instance` coordinate of any type."""
+    return [v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in coordinate]
 
 
 def digest(arrays: Mapping[str, np.ndarray]) -> int:

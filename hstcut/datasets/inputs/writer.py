@@ -17,7 +17,7 @@ from zarr.storage import MemoryStore
 from hstcut.datasets.inputs.chunks import KEY_ENCODING, ChunkedArray
 from hstcut.datasets.inputs.native import NativeSource, open_native
 from hstcut.datasets.inputs.source import FINGERPRINT, FORMAT_VERSION, INSTANCE, SIZE_SUFFIX, digest
-from hstcut.datasets.location import Location, absolute
+from hstcut.datasets.location import Location, absolute, check_store_name
 from hstcut.datasets.staging import Stage, creating, exclusive, is_vacant
 from hstcut.solver.errors import InputError
 
@@ -66,6 +66,8 @@ def write_store(
                 stack.enter_context(exclusive(where, where))
                 if append:
                     return _Writer(Stage(where), layout, open_native(where)).write(instances)
+            else:
+                check_store_name(where, "give the STORE to write last, as in corpus.zarr")
             return _Writer(stack.enter_context(creating(where)), layout, None).write(instances)
     except OSError as error:
         raise InputError(
@@ -76,7 +78,8 @@ def write_store(
 def _check_replaceable(where: str, allowed: bool) -> None:
     if open_native(where) is None:
         raise InputError(
-            f"{where} exists and is not an input store that hstcut wrote: choose another location"
+            f"{where} exists and is not an input store that hstcut wrote: give the STORE to write "
+            "last, at another location"
         )
     if not allowed:
         raise InputError(
@@ -92,7 +95,7 @@ class _Writer:
         self.dtypes = {name: np.dtype(dtype) for name, (_, dtype) in layout.variables.items()}
         self.bulk: dict[str, ChunkedArray] = {}
         self.names: dict[str, int] = {}
-        self.appending = old is not None
+        self.old = old
         self.appended: list[str] = []  # chunks to take back if the append fails
         sizes = {dim + SIZE_SUFFIX: np.dtype("int64") for own in self.dims.values() for dim in own}
         self.dtypes |= {**sizes, FINGERPRINT: np.dtype("uint64")}
@@ -146,10 +149,8 @@ class _Writer:
         row: dict[str, Any] = {**instance.arrays, FINGERPRINT: digest(instance.arrays)}
         if instance.name in self.names:
             if self.tables[FINGERPRINT][self.names[instance.name]] != row[FINGERPRINT]:
-                raise InputError(
-                    f"the store already holds other data under the name {instance.name}: "
-                    "rename the new files, or give their names a --prefix"
-                )
+                assert self.old is not None
+                raise _conflict(self.old, self.names[instance.name], instance)
             return
         for name, values in instance.arrays.items():
             for dim, size in zip(self.dims[name], values.shape, strict=True):
@@ -160,7 +161,7 @@ class _Writer:
             column.append(np.asarray(row[name], self.dtypes[name]).item())
         for name, array in self.bulk.items():
             for key, content in array.encode(instance.arrays[name], index):
-                if self.appending:
+                if self.old:
                     self.appended.append(key)
                 self.stage.put(key, content)
 
@@ -210,7 +211,7 @@ class _Writer:
 
 def _check_same_layout(old: NativeSource, layout: Layout) -> None:
     def described(model: str, parameters: Mapping[str, Any], names: Iterable[str]) -> dict:
-        return {"kind": model, **json.loads(json.dumps(parameters)), "variables": sorted(names)}
+        return {"kind": model, **json.loads(json.dumps(parameters))} | dict.fromkeys(names, "given")
 
     stored = described(old.attrs["model"], old.attrs["parameters"], old.content)
     given = described(layout.model, dict(layout.parameters), layout.variables)
@@ -220,3 +221,23 @@ def _check_same_layout(old: NativeSource, layout: Layout) -> None:
                 f"cannot append to {old}: it has {key} = {stored.get(key)}, but the new "
                 f"instances have {given.get(key)}. Use the same options, or another store"
             )
+
+
+def _conflict(old: NativeSource, index: int, instance: Instance) -> InputError:
+    """Says how an instance differs from the stored one of its name."""
+    start = f"{old} already holds other data under the name {instance.name}"
+    for name, values in instance.arrays.items():
+        if not values.ndim and (stored := old.read(name, index)) != values:
+            return InputError(
+                f"{start}: it has {name} = {stored}, and now {values} is given. Use the same "
+                "options, or another store"
+            )
+    differing = [
+        name
+        for name, values in instance.arrays.items()
+        if not np.array_equal(old.read(name, index), values, equal_nan=values.dtype.kind == "f")
+    ]
+    return InputError(
+        f"{start}: its {' and '.join(differing)} would change. If the files are the same, use the "
+        "same options; if they are new, give their names a --prefix"
+    )

@@ -18,7 +18,7 @@ from typing import Any, Self
 
 import psutil
 
-from hstcut.datasets.location import filesystem, is_local
+from hstcut.datasets.location import check_store_name, filesystem, is_local
 from hstcut.datasets.results.store import CLAIM, ROOT, read_root
 from hstcut.datasets.staging import Stage, exclusive
 from hstcut.solver.errors import InputError
@@ -57,8 +57,10 @@ def seems_alive(claim: dict[str, Any]) -> bool:
 def check_claimable(location: str) -> None:
     """Refuse a location that holds anything but hstcut's results, finished or not."""
     fs, root = filesystem(location)
-    if read_root(location) or not fs.exists(root) or read_claim(location):
+    if read_root(location) or read_claim(location):
         return
+    if not fs.exists(root):
+        return check_store_name(location, "end it in .zarr, and get files from `hstcut export`")
     if fs.isdir(root):
         found = (path for folder in fs.ls(root, detail=False) for path in _inside(fs, folder))
         if all(path.startswith(f"{root}/{KEY}") for path in found):

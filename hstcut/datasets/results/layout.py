@@ -12,7 +12,6 @@ from zarr.codecs import ZstdCodec
 from zarr.storage import MemoryStore
 
 import hstcut
-from hstcut.datasets.inputs.corpus import Corpus
 from hstcut.datasets.location import zarr_store
 from hstcut.datasets.results.store import FORMAT_VERSION, PENDING, ROOT, Results, read_root
 from hstcut.datasets.staging import Stage
@@ -22,6 +21,16 @@ TABLE_BYTES = 128 << 10
 PICTURE_BYTES = 8 << 20
 NO_MIXTURE = -1
 NO_PARENT = -2
+
+
+@dataclass(frozen=True)
+class Output:
+    """A variable that solving an instance fills in. `dims` and `shape` leave out `instance`."""
+
+    dims: tuple[str, ...] = ()
+    shape: tuple[int, ...] = ()
+    dtype: str = "float64"
+    fill: float = math.nan
 
 
 @dataclass(frozen=True)
@@ -47,16 +56,17 @@ def _picture(sizes: Mapping[str, int], dtype: str, fill: Any) -> Variable:
     return Variable(tuple(sizes), shape, (1, math.ceil(shape[1] / parts), *shape[2:]), dtype, fill)
 
 
-def variables(corpus: Corpus, components: int, mixtures: int) -> dict[str, Variable]:
-    each = {"instance": len(corpus)}
+def variables(
+    count: int, outputs: Mapping[str, Output], labels: int, components: int, mixtures: int
+) -> dict[str, Variable]:
+    """For `count` instances of up to `labels` labels. `outputs` has the labels themselves too."""
+    each = {"instance": count}
     trees = {"mixture": mixtures, "component": components}
-    nodes = {**trees, "tree_node": 2 * corpus.max_labels - 1}
-    labels = each | dict(zip(corpus.label_dims, corpus.padded_shape, strict=True))
+    nodes = {**trees, "tree_node": 2 * labels - 1}
     found = {
         "instance": _table(each, str, ""),
         "status": _table(each, "int8", PENDING),
         "error": _table(each, str, ""),
-        "labels": _picture(labels, "int32", -1),
         "component_energy": _table({**each, "component": components}, "float64", math.nan),
         "fingerprint": _table(each, "uint64", 0),
         "checksum": _table(each, "uint64", 0),
@@ -69,7 +79,7 @@ def variables(corpus: Corpus, components: int, mixtures: int) -> dict[str, Varia
     }
     for name in ("energy", "lower_bound", "gap", "seconds"):
         found[name] = _table(each, "float64", math.nan)
-    for name, output in corpus.outputs.items():
+    for name, output in outputs.items():
         sizes = each | dict(zip(output.dims, output.shape, strict=True))
         found[name] = (_picture if output.dims else _table)(sizes, output.dtype, output.fill)
     return found
@@ -94,7 +104,7 @@ def publish(
     header = {"hstcut_kind": "results", "format_version": FORMAT_VERSION}
     header["hstcut_version"] = hstcut.__version__
     keys = _metadata(layout, {**(old.attrs if old else {}), **header, **attrs}, old)
-    for key in keys.keys() - {ROOT}:
+    for key in sorted(keys.keys() - {ROOT}):
         stage.replace(key, keys[key].to_bytes())
     store = zarr_store(location, read_only=False)
     for name, values in columns.items():

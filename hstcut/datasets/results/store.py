@@ -1,13 +1,11 @@
 """Reading a results store."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import zarr
@@ -15,9 +13,6 @@ from zarr.codecs import ZstdCodec
 
 from hstcut.datasets.location import Location, absolute, filesystem, is_local, zarr_store
 from hstcut.solver.errors import InputError
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 FORMAT_VERSION = 1
 PENDING, DONE, FAILED = 0, 1, 2
@@ -33,7 +28,7 @@ class Results:
 
     def __init__(self, location: Location, *, writable: bool = False) -> None:
         self.location = absolute(location)
-        root = _required_root(self.location)
+        root = required_root(self.location)
         self.attrs: dict[str, Any] = root["attributes"]
         listed = root["consolidated_metadata"]["metadata"]
         self.dims: dict[str, tuple[str, ...]] = {
@@ -143,7 +138,7 @@ def read_root(location: str) -> dict[str, Any] | None:
     return root
 
 
-def _required_root(location: str) -> dict[str, Any]:
+def required_root(location: str) -> dict[str, Any]:
     if root := read_root(location):
         return root
     fs, path = filesystem(location)
@@ -154,14 +149,6 @@ def _required_root(location: str) -> dict[str, Any]:
         )
     cause = "is not an hstcut results store" if fs.exists(path) else "does not exist"
     raise InputError(f"{location} {cause}: give the RESULTS of an `hstcut run`")
-
-
-def open_results(location: Location) -> xr.Dataset:
-    """A results store as a lazy dataset, once its kind and format version have been checked."""
-    import xarray as xr
-
-    _required_root(absolute(location))
-    return xr.open_zarr(zarr_store(location), chunks=None, decode_timedelta=False)
 
 
 def input_attributes(source: str, results: str) -> dict[str, str | None]:
@@ -175,7 +162,7 @@ def input_attributes(source: str, results: str) -> dict[str, str | None]:
 def input_location(location: Location) -> str:
     """Where the input of these results is now, also if both were moved or copied together."""
     results = absolute(location)
-    attrs = _required_root(results)["attributes"]
+    attrs = required_root(results)["attributes"]
     recorded, relative = attrs["input"], attrs.get("input_relative")
     if relative == DATASET_COPY:
         return f"{results}/{DATASET_COPY}"

@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import IO
 
 import numpy as np
+import tifffile
+from imagecodecs import png_decode
 from PIL import Image, ImageOps
 
 from hstcut.formats.images.netpbm import read_flo, read_netpbm
@@ -61,8 +63,6 @@ def read_raster(path: Path) -> Raster:
             check_pixels(path, int.from_bytes(start[20:24]), int.from_bytes(start[16:20]))
             if start[24] == 16:
                 # Pillow would keep only the high byte of 16-bit colour.
-                from imagecodecs import png_decode
-
                 with Image.open(path) as image:
                     image.verify()
                 return Raster(str(path), png_decode(path.read_bytes()))
@@ -112,8 +112,6 @@ def _read_with_pillow(path: Path) -> Raster:
 
 def _read_deep_tiff(path: Path) -> np.ndarray | None:
     """None for one page of up to 8 bits, whose palettes and colour spaces Pillow knows better."""
-    import tifffile
-
     with tifffile.TiffFile(path) as file:
         series = file.series[0]
         page = series.keyframe

@@ -21,7 +21,7 @@ class Panel(NamedTuple):
 
 def panels(solutions: Solutions, index: int) -> list[Panel]:
     """A store that is gone or damaged costs the report a picture, not the page."""
-    variable = solutions.variables[0]
+    variable, row = solutions.variables[0], int(solutions.rows[index])
     try:
         values = solutions.read(variable, index)
     except InputError as error:
@@ -31,9 +31,9 @@ def panels(solutions: Solutions, index: int) -> list[Panel]:
     result = Panel(palette.legend() + VIEWS.get(axis, ""), _drawn(values, axis, palette))
     try:
         solutions.check_input(index)
-        if (picture := solutions.corpus.preview(index)) is not None:
+        if (picture := solutions.corpus.preview(row)) is not None:
             return [Panel("input", _thumbnail(picture)), result]
-        problem = solutions.corpus.problem(index)
+        problem = solutions.corpus.problem(row)
     except (InputError, OSError) as error:
         return [Panel(f"No picture of the input: {error}"), result]
     cheapest = problem.unary.argmin(axis=1).reshape(problem.shape)

@@ -4,16 +4,18 @@ import base64
 from collections import defaultdict
 from importlib.resources import files
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import jinja2
 import numpy as np
+import xarray as xr
 
+from hstcut.applications.measures import Measure
 from hstcut.datasets.location import Location
 from hstcut.datasets.results.store import FAILED
 from hstcut.datasets.results.summary import SOLVER_FIGURES
 from hstcut.outputs.colours import spread
-from hstcut.outputs.paths import local_path, writing
+from hstcut.outputs.paths import local_path, names_folder, writing
 from hstcut.outputs.report.gallery import panels
 from hstcut.outputs.report.plots import histogram
 from hstcut.outputs.solutions import Solutions
@@ -22,39 +24,23 @@ from hstcut.solver.errors import InputError
 SHOWN = 5  # instances among the worst, and again in the sample
 CAUSES = 40
 NAMES_PER_CAUSE = 10
-
-
-class Figure(NamedTuple):
-    title: str
-    factor: float = 1.0
-    larger_is_better: bool = False
-
-
-# "Worst" goes by the first of these that the results have.
-RANKINGS = {
-    "bad_2": Figure("off by more than 2 px (%)"),
-    "endpoint_error": Figure("endpoint error (px)"),
-    "psnr": Figure("PSNR (dB)", larger_is_better=True),
-    "accuracy": Figure("accuracy (%)", larger_is_better=True),
-    "gap": Figure("certified gap (%)", 100),
-    "energy": Figure("energy"),
-}
-TITLES = {
-    **RANKINGS,
-    "lower_bound": Figure("lower bound"),
-    "seconds": Figure("time (s)"),
-    "bad_1": Figure("off by more than 1 px (%)"),
-    "bad_3": Figure("off by more than 3 px (%)"),
-    "d1": Figure("D1 (%)"),
-    "flow_outliers": Figure("flow outliers (%)"),
-    "mean_iou": Figure("mean IoU (%)"),
-    "mean_error": Figure("mean error (px)"),
+# "Worst" goes by the model's first measure, or else by the first of these that the results have.
+SOLVER_MEASURES = {
+    "gap": Measure("certified gap (%)"),
+    "energy": Measure("energy"),
+    "lower_bound": Measure("lower bound"),
+    "seconds": Measure("time (s)"),
 }
 
 
-def report(results: Location, file: Location) -> Path:
-    """Write the page, and return its path. It also works while the run is under way."""
+def report(results: Location | xr.Dataset, file: Location) -> Path:
+    """Write the page, and return its path. It also works while the run is under way.
+
+    `results` is a results store, or what `run` returned. In a folder, the page is report.html.
+    """
     target = local_path(file)
+    if names_folder(file):
+        target /= "report.html"
     if target.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{file} is not named like a web page: end it in .html")
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
@@ -67,15 +53,16 @@ def report(results: Location, file: Location) -> Path:
 
 
 def _contents(solutions: Solutions) -> dict[str, Any]:
-    described = {name: TITLES.get(name, Figure(name)) for name in solutions.figures}
+    known = solutions.model.measures | SOLVER_MEASURES
+    described = {name: known.get(name, Measure(name)) for name in solutions.figures}
     figures = {
-        name: values * described[name].factor
+        name: values * (100 if name == "gap" else 1)
         for name, values in solutions.figures.items()
         if not np.isnan(values).all()
     }
     finite = {name: own for name, v in figures.items() if len(own := v[np.isfinite(v)])}
-    ranking = next((name for name in RANKINGS if name in figures), "energy")
-    worst = _worst(solutions, ranking)
+    ranking = next((name for name in known if name in figures), "energy")
+    worst = _worst(solutions.figures[ranking], described[ranking])
     sample = spread(np.setdiff1d(solutions.done, worst), SHOWN)
     plotted = [name for name in dict.fromkeys(["gap", "seconds", ranking]) if name in finite]
 
@@ -89,7 +76,7 @@ def _contents(solutions: Solutions) -> dict[str, Any]:
 
     causes = _causes(solutions)
     return {
-        "location": str(solutions.location),
+        "location": solutions.location,
         "attrs": solutions.attrs,
         "instances": len(solutions.names),
         "done": len(solutions.done),
@@ -108,9 +95,8 @@ def _contents(solutions: Solutions) -> dict[str, Any]:
     }
 
 
-def _worst(solutions: Solutions, ranking: str) -> list[int]:
-    values = solutions.figures[ranking]
-    order = np.argsort(values if RANKINGS[ranking].larger_is_better else -values, kind="stable")
+def _worst(values: np.ndarray, measure: Measure) -> list[int]:
+    order = np.argsort(values if measure.larger_is_better else -values, kind="stable")
     return order[~np.isnan(values[order])][:SHOWN].tolist()
 
 

@@ -5,21 +5,19 @@ import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
+from dask.system import CPU_COUNT
+from distributed import Client, system
+
+from hstcut.pipeline.clusters import scheduler
 from hstcut.pipeline.clusters.local import LocalWorkers
 from hstcut.pipeline.clusters.options import NO_DASHBOARD, ClusterOptions
+from hstcut.pipeline.clusters.queues import Jobs, JobShape
 from hstcut.pipeline.errors import RunError
 from hstcut.pipeline.progress import Progress
 from hstcut.solver.errors import InputError
-
-if TYPE_CHECKING:
-    from distributed import Client
-
-    from hstcut.pipeline.clusters.queues import Jobs
-
-__all__ = ["Cluster", "ClusterOptions", "Worker"]
+from hstcut.solver.options import METHODS, PRESETS
 
 ANSWER_SECONDS = 30
 
@@ -36,16 +34,28 @@ class Cluster:
     """A context that starts nothing until there is work, and stops only what it started."""
 
     def __init__(
-        self, options: ClusterOptions | None = None, client: "Client | None" = None
+        self,
+        options: ClusterOptions | None = None,
+        client: Client | None = None,
+        local: LocalWorkers | None = None,
     ) -> None:
         self.options = options or ClusterOptions()
-        elsewhere = self.options.scheduler or self.options.cluster
-        if client is not None and (elsewhere or self.options.workers):
+        if isinstance(client, str):
+            keyword = (
+                "preset" if client in PRESETS else "method" if client in METHODS else "scheduler"
+            )
+            raise InputError(f"client is {client!r}, not a Dask Client: give {keyword}={client!r}")
+        if client is not None and not isinstance(client, Client):
+            raise InputError(
+                f"client is a {type(client).__name__}, not a Dask Client: for a Dask cluster, give "
+                "client=Client(cluster)"
+            )
+        if client is not None and (self.options.workers or not self.options.is_local):
             raise InputError("client already has a cluster: leave out workers, scheduler, cluster")
-        self.is_local = client is None and not elsewhere
+        self.is_local = client is None and self.options.is_local
         self._client = client
         self._stack = ExitStack()
-        self._local: LocalWorkers | None = None
+        self._local = local or LocalWorkers()
         self._jobs: Jobs | None = None
         self._count = 0
         self._announced = False
@@ -54,19 +64,13 @@ class Cluster:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._local:
-            self._local.close()
+        self._local.close()
         self._stack.close()
 
     def warm_up(self) -> None:
         """Let local workers load while the driver plans; call once work is certain."""
-        if self.is_local and self._local is None:
-            self._local = LocalWorkers()
-
-    def anticipate(self, output: str | os.PathLike[str], overwrite: bool) -> None:
-        """Warm up at once if work is certain, before this process even does its imports."""
-        if overwrite or ("://" not in os.fspath(output) and not Path(output).exists()):
-            self.warm_up()
+        if self.is_local:
+            self._local.warm_up()
 
     def worker_memory(self) -> float:
         """The most bytes that one worker may use, as far as is known before any has started."""
@@ -74,24 +78,20 @@ class Cluster:
         if self.is_local:
             return min(stated, _machine_memory())
         if self.options.cluster:
-            from hstcut.pipeline.clusters.queues import JobShape
-
             return min(stated, JobShape.configured(self.options.cluster).worker_memory)
         return stated
 
     def local_workers(self, need: int, tasks: int) -> tuple[int, int]:
         """How many local workers are wanted, and how many of `need` bytes there is room for."""
-        from dask.system import CPU_COUNT
-
         wanted = self.options.workers or min(CPU_COUNT, tasks)
         return wanted, max(1, min(wanted, _machine_memory() // need))
 
-    def connect(self, need: int, tasks: int, progress: Progress) -> "Client":
+    def connect(self, need: int, tasks: int, progress: Progress) -> Client:
         """A client whose workers are on their way, for `tasks` tasks of up to `need` bytes."""
         self.warm_up()
         if self._client is None:
             self._client = self._start(progress)
-        if self._local:
+        if self.is_local:
             wanted, count = self.local_workers(need, tasks)
             if count < wanted:
                 progress.notice(f"Memory has room for {count} of {wanted} workers")
@@ -104,15 +104,11 @@ class Cluster:
         self._announced = True
         return self._client
 
-    def _start(self, progress: Progress) -> "Client":
-        from hstcut.pipeline.clusters import scheduler
-
+    def _start(self, progress: Progress) -> Client:
         if self.options.scheduler is not None:
             return self._stack.enter_context(scheduler.join(self.options, progress))
         if self.options.cluster is None:
             return self._stack.enter_context(scheduler.start_local(self.options))
-        from hstcut.pipeline.clusters.queues import Jobs
-
         self._jobs = Jobs(self.options, self._stack, progress)
         return self._jobs.client
 
@@ -122,11 +118,11 @@ class Cluster:
             found = client.sync(
                 client.scheduler.identity, n_workers=-1, callback_timeout=ANSWER_SECONDS
             )["workers"]
-        if self._local:
+        if self.is_local:
             self._local.tend()
         if self._jobs:
             self._jobs.adapt(remaining, found)
-        share = _machine_memory() / self._count if self._local else math.inf
+        share = _machine_memory() / self._count if self.is_local else math.inf
         limit = min(share, self.options.worker_bytes())
         return {
             address: Worker(info["nthreads"], min(limit, info["memory_limit"] or math.inf))
@@ -162,8 +158,6 @@ class Cluster:
 
 def _machine_memory() -> int:
     """Bytes that this process and its children may use, under cgroup and batch limits too."""
-    from distributed.system import MEMORY_LIMIT
-
     megabytes = os.environ.get("SLURM_MEM_PER_NODE", "")
     granted = int(megabytes) * 2**20 if megabytes.isdigit() else 0
-    return min(MEMORY_LIMIT, granted or MEMORY_LIMIT)
+    return min(system.MEMORY_LIMIT, granted or system.MEMORY_LIMIT)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
 
 from hstcut.solver.errors import InputError
@@ -9,6 +10,7 @@ from hstcut.solver.errors import InputError
 QUEUES = ("slurm", "pbs", "sge", "lsf")
 DASHBOARD = "127.0.0.1:8787"
 NO_DASHBOARD = "none"
+LEAST_BYTES = 1_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,8 +28,10 @@ class ClusterOptions:
     wait: float | None = None
 
     def __post_init__(self) -> None:
-        if self.workers is not None and (self.workers != int(self.workers) or self.workers < 1):
-            raise InputError(f"workers is {self.workers}: give a whole number, 1 or more")
+        if self.workers is not None and (
+            not isinstance(self.workers, Real) or self.workers % 1 or self.workers < 1
+        ):
+            raise InputError(f"workers is {self.workers!r}: give a whole number, 1 or more")
         if self.cluster not in (None, *QUEUES):
             raise InputError(f"cluster is {self.cluster!r}: choose from {', '.join(QUEUES)}")
         if self.scheduler is not None and (self.cluster or self.workers):
@@ -40,6 +44,10 @@ class ClusterOptions:
         self._check_tls()
         self.worker_bytes()
 
+    @property
+    def is_local(self) -> bool:
+        return self.scheduler is None and self.cluster is None
+
     def _check_tls(self) -> None:
         files = {
             "--tls-ca-file": self.tls_ca_file,
@@ -48,7 +56,7 @@ class ClusterOptions:
         }
         if not any(files.values()):
             return
-        if self.scheduler is None and self.cluster is None:
+        if self.is_local:
             raise InputError("TLS settings need --scheduler or --cluster")
         if not (self.tls_ca_file and self.tls_cert):
             raise InputError("TLS needs both --tls-ca-file and --tls-cert")
@@ -60,12 +68,19 @@ class ClusterOptions:
         """The stated memory limit of one worker; infinite if none was stated."""
         if self.memory_limit is None:
             return math.inf
+        # Only now, because `--help` reads this module.
         from dask.utils import parse_bytes
 
         try:
             limit = parse_bytes(self.memory_limit)
-        except ValueError:
+        except (ValueError, TypeError, AttributeError, OverflowError):
             limit = 0
         if limit <= 0:
             raise InputError(f"memory limit {self.memory_limit!r} is not a size such as 4GB")
+        if limit < LEAST_BYTES and str(self.memory_limit).replace(".", "").isdigit():
+            unit = "GB" if limit < 200 else "MB"
+            raise InputError(
+                f"memory limit {self.memory_limit} has no unit, so it means {limit} bytes: did you "
+                f"mean {self.memory_limit}{unit}?"
+            )
         return limit

@@ -11,18 +11,12 @@ import dask
 from dask.utils import parse_bytes, parse_timedelta
 from distributed import Status
 
+from hstcut.formats.extras import require
 from hstcut.pipeline.clusters import dashboard, scheduler
 from hstcut.pipeline.clusters.options import ClusterOptions
 from hstcut.pipeline.errors import RunError
 from hstcut.pipeline.progress import Progress
 from hstcut.solver.errors import InputError
-
-try:
-    import dask_jobqueue
-except ImportError as missing:
-    raise InputError(
-        "--cluster needs dask-jobqueue: install hstcut with its `cluster` extra"
-    ) from missing
 
 DEFAULT_JOBS = 10
 # A worker leaves this long before its walltime, give or take a third of it.
@@ -44,6 +38,7 @@ class JobShape:
 
     @classmethod
     def configured(cls, kind: str) -> Self:
+        _library()  # which adds its defaults to the configuration
         config = dask.config.get(f"jobqueue.{kind}")
         absent = [key for key in ("cores", "memory", "walltime") if not config.get(key)]
         if absent:
@@ -61,7 +56,7 @@ class JobShape:
 
     @property
     def cluster_class(self) -> Any:
-        return getattr(dask_jobqueue, f"{self.kind.upper()}Cluster")
+        return getattr(_library(), f"{self.kind.upper()}Cluster")
 
     def worker_arguments(self) -> list[str]:
         """The configured arguments, with a lifetime that ends before the walltime does."""
@@ -82,6 +77,10 @@ class JobShape:
                 f"is {self.walltime:g} s: shorten it, or leave it out and hstcut will set it"
             )
         return arguments
+
+
+def _library() -> Any:
+    return require("dask_jobqueue", "--cluster", "cluster")
 
 
 def walltime_seconds(kind: str, walltime: object) -> float:
@@ -158,7 +157,7 @@ class Jobs:
         stack.enter_context(scheduler.quiet_and_lean())
         with dashboard.any_free_port():
             self._cluster = _queue_cluster(options)
-        self.client = stack.enter_context(scheduler.own_client(self._cluster, options))
+        self.client = stack.enter_context(scheduler.own_client(self._cluster))
         # Cancelling hundreds of jobs may take longer than closing is given.
         stack.callback(lambda: self._cancel(set(self._cluster.worker_spec)))
         progress.notice(f"Scheduler at {self._cluster.scheduler_address}, for {self.describe()}")

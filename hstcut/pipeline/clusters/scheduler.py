@@ -15,7 +15,7 @@ from distributed import Client, Scheduler, Security, SpecCluster
 from distributed.comm import connect
 
 from hstcut.pipeline.clusters import dashboard
-from hstcut.pipeline.clusters.options import NO_DASHBOARD, ClusterOptions
+from hstcut.pipeline.clusters.options import ClusterOptions
 from hstcut.pipeline.errors import RunError
 from hstcut.pipeline.progress import Progress
 from hstcut.solver.errors import InputError
@@ -70,12 +70,10 @@ def security(options: ClusterOptions) -> Security | None:
 
 
 @contextmanager
-def own_client(cluster: SpecCluster, options: ClusterOptions) -> Iterator[Client]:
+def own_client(cluster: SpecCluster) -> Iterator[Client]:
     """A client of a cluster that we started; both are closed afterwards, without long waits."""
     with ExitStack() as stack:
         stack.callback(_close, cluster)
-        if options.dashboard != NO_DASHBOARD:
-            dashboard.serve(cluster.scheduler)
         client = Client(cluster, set_as_default=False)
         stack.callback(_close, client)
         yield client
@@ -100,7 +98,7 @@ def start_local(options: ClusterOptions) -> Iterator[Client]:
                 cluster = SpecCluster(scheduler=spec, security=plain)
         except RuntimeError as error:
             raise RunError(f"the local scheduler could not start: {error}") from error
-        with own_client(cluster, options) as client:
+        with own_client(cluster) as client:
             yield client
 
 

@@ -15,14 +15,17 @@ import queue
 import sys
 import threading
 import time
-from contextlib import suppress
-from importlib import import_module
 from multiprocessing.connection import wait
 from multiprocessing.process import BaseProcess
 
+import dask
+from distributed import Security, Worker
+
+import hstcut.pipeline.tasks  # noqa: F401
+from hstcut.solver.warmup import compile_kernels
+
 FORKS = sys.platform == "linux"
 RESTART_PAUSE = 0.1
-REPORT_SECONDS = 0.03
 CANNOT_START = 71
 LEAN_WORKER = {
     # Each of these wakes a thread that takes the GIL from the solver's Python glue.
@@ -49,24 +52,8 @@ def _follow_driver(lines: "queue.Queue[bytes]") -> None:
     threading.Thread(target=follow, daemon=True).start()
 
 
-def _import_numba() -> None:
-    """Numba imports all of scipy.linalg to see if np.convolve may use BLAS. No kernel does."""
-    blas = "scipy.linalg.cython_blas"
-    sys.modules[blas] = None  # type: ignore[assignment]
-    with suppress(ImportError):
-        import_module("numba.np.arraymath")
-    del sys.modules[blas]
-
-
 def _load() -> None:
-    import dask
-
     dask.config.set(LEAN_WORKER)
-    _import_numba()
-    import_module("distributed")
-    import_module("hstcut.pipeline.tasks")
-    from hstcut.solver.warmup import compile_kernels
-
     compile_kernels()
     # Failures reach the driver with their cause; Dask's own account of them is noise.
     logging.disable(logging.CRITICAL)
@@ -75,7 +62,6 @@ def _load() -> None:
 def _work(scheduler: str) -> None:
     if not FORKS:
         _load()
-    from distributed import Security, Worker
 
     async def serve() -> None:
         try:
@@ -92,8 +78,6 @@ def _work(scheduler: str) -> None:
         except Exception as error:
             print(f"a worker cannot start: {error.__cause__ or error}", file=sys.stderr)
             os._exit(CANNOT_START)
-        # Components end in quick succession, and one message can report them all.
-        worker.batched_stream.interval = REPORT_SECONDS
         await worker.finished()
 
     _follow_driver(queue.Queue())
@@ -104,10 +88,8 @@ def _work(scheduler: str) -> None:
 def main() -> None:
     lines: queue.Queue[bytes] = queue.Queue()
     _follow_driver(lines)
-    gc.disable()
     _load()
-    gc.freeze()
-    gc.enable()
+    gc.freeze()  # or each worker's first collection would copy every shared page
     scheduler, count = lines.get().decode().split()
     context = multiprocessing.get_context("fork" if FORKS else "spawn")
     workers: list[BaseProcess] = []

@@ -10,8 +10,8 @@ from dask.task_spec import Task
 from distributed import KilledWorker
 
 from hstcut.pipeline.clusters.cluster import Cluster, Worker
-from hstcut.pipeline.dispatch.submissions import Cancelled, Flights, Stranded
-from hstcut.pipeline.dispatch.workers import Roster
+from hstcut.pipeline.dispatch.submissions import Cancelled, Stranded, Submissions
+from hstcut.pipeline.dispatch.workers import Workers
 from hstcut.pipeline.errors import RunError
 from hstcut.pipeline.memory import Need, together, too_large
 from hstcut.solver.errors import InputError
@@ -37,7 +37,7 @@ class Outcome:
     error: str | None = None
 
 
-class Feed:
+class Dispatcher:
     """One pass over `needs`. `build(index, attempt)` gives the tasks of an instance.
 
     Each instance is offered to one worker, so that its costs stay where they were built and the
@@ -48,14 +48,14 @@ class Feed:
     def __init__(
         self,
         cluster: Cluster,
-        roster: Roster,
+        workers: Workers,
         needs: Mapping[int, Need],
         build: Callable[[int, int], list[Task]],
         *,
         later: int = 0,
     ) -> None:
-        self._roster, self._needs, self._build, self._later = roster, needs, build, later
-        self._flights = Flights(cluster)
+        self._workers, self._needs, self._build, self._later = workers, needs, build, later
+        self._submissions = Submissions(cluster)
         self._waiting = deque(needs)
         self._suspects: deque[int] = deque()
         self._attempts: Counter[int] = Counter()
@@ -64,14 +64,14 @@ class Feed:
     def outcomes(self) -> Generator[list[Outcome], None, None]:
         """Outcomes as they come, in batches where they come faster than one a second."""
         try:
-            while remaining := len(self._waiting) + len(self._suspects) + len(self._flights):
-                if self._roster.refresh(remaining + self._later):
-                    self._flights.recall_stranded(self._roster.workers)
+            while remaining := len(self._waiting) + len(self._suspects) + len(self._submissions):
+                if self._workers.refresh(remaining + self._later):
+                    self._submissions.recall_stranded(self._workers.fit)
                 if refused := list(self._refuse_misfits()):
                     yield refused
                     continue
                 self._top_up()
-                values = self._flights.land(min(TICK_SECONDS, self._roster.interval))
+                values = self._submissions.collect(min(TICK_SECONDS, self._workers.interval))
                 judged = (self._judge(index, value) for index, value in values.items())
                 if outcomes := [outcome for outcome in judged if outcome is not None]:
                     yield outcomes
@@ -79,17 +79,17 @@ class Feed:
                 if fault := next((v for v in values.values() if isinstance(v, RunError)), None):
                     raise fault
         finally:
-            self._flights.abandon()
+            self._submissions.abandon()
 
     def _refuse_misfits(self) -> Iterator[Outcome]:
-        most = max((worker.memory for worker in self._roster.workers.values()), default=math.inf)
+        most = max((worker.memory for worker in self._workers.fit.values()), default=math.inf)
         for line in (self._waiting, self._suspects):
             while line and self._needs[line[0]].alone > most:
                 index = line.popleft()
                 yield Outcome(index, error=too_large(self._needs[index], most))
 
     def _top_up(self) -> None:
-        workers, loads = self._roster.workers, self._flights.loads
+        workers, loads = self._workers.fit, self._submissions.loads
         if not workers:
             return
         if self._waiting:
@@ -98,7 +98,7 @@ class Feed:
             share = math.ceil(left / sum(worker.threads for worker in workers.values()))
             for address in sorted(workers, key=lambda address: len(loads.get(address, ()))):
                 self._submit(address, self._take(address, workers[address], share))
-        elif self._suspects and not self._flights:
+        elif self._suspects and not self._submissions:
             self._isolating = True
             largest = max(workers, key=lambda address: workers[address].memory)
             self._submit(largest, [self._suspects.popleft()])
@@ -108,7 +108,7 @@ class Feed:
             return []
         small = self._needs[self._waiting[0]].held < SMALL_BYTES
         room = worker.threads * min(SMALL_DEPTH if small else DEPTH, share)
-        held = self._flights.loads.get(address, set())
+        held = self._submissions.loads.get(address, set())
         if len(held) > room // 2:
             return []
         load = [self._needs[index] for index in held]
@@ -122,7 +122,7 @@ class Feed:
 
     def _submit(self, address: str, batch: list[int]) -> None:
         if batch:
-            self._flights.launch(address, {i: self._build(i, self._attempts[i]) for i in batch})
+            self._submissions.submit(address, {i: self._build(i, self._attempts[i]) for i in batch})
 
     def _judge(self, index: int, value: Any) -> Outcome | None:
         if not isinstance(value, BaseException):

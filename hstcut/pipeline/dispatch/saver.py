@@ -3,20 +3,20 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from hstcut.datasets.results import writer as results_writer
 from hstcut.datasets.results.claim import Claim
 from hstcut.datasets.results.layout import NO_MIXTURE
 from hstcut.datasets.results.mixtures import write_mixtures
 from hstcut.datasets.results.store import DONE, FAILED, Results
+from hstcut.datasets.results.writer import commit, fail
 from hstcut.pipeline.dispatch.dispatcher import Outcome
 from hstcut.pipeline.errors import writing
 from hstcut.pipeline.plan import Plan
-from hstcut.pipeline.progress import Pace, Progress, Tally
+from hstcut.pipeline.progress import Counts, Pace, Progress
 
 FAILURES_SHOWN = 20
 
 
-class Ledger:
+class Saver:
     def __init__(self, claim: Claim, plan: Plan, progress: Progress) -> None:
         self._results = Results(claim.location, writable=True)
         self._claim, self._plan, self._progress = claim, plan, progress
@@ -46,8 +46,8 @@ class Ledger:
         rows = {index: value.row for index, value in solved.items()}
         retried = any(self._plan.status[index] == FAILED for index in rows)
         with writing(self._results.location):
-            results_writer.commit(self._results, rows, retried=retried)
-            results_writer.fail(self._results, errors)
+            commit(self._results, rows, retried=retried)
+            fail(self._results, errors)
         for index in list(errors)[: max(0, FAILURES_SHOWN - self._failed)]:
             self._progress.notice(f"Failed: {self._plan.corpus.names[index]}: {errors[index]}")
         self._done, self._failed = self._done + len(rows), self._failed + len(errors)
@@ -57,4 +57,4 @@ class Ledger:
         total = len(self._plan.status)
         left = total - self._done - self._failed
         seconds = self._pace.seconds_left(self._done - self._done_before, left)
-        self._progress.update(Tally(total, self._done, self._failed, seconds))
+        self._progress.update(Counts(total, self._done, self._failed, seconds))

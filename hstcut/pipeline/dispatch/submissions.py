@@ -24,27 +24,27 @@ class Cancelled(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class _Flight:
+class _Submission:
     index: int
     address: str
     keys: list[Any]
     future: Any
 
 
-class Flights:
+class Submissions:
     def __init__(self, cluster: Cluster) -> None:
         self.loads: dict[str, set[int]] = {}  # by worker, the instances still being worked on
         self._cluster = cluster
-        self._flights: dict[int, _Flight] = {}
-        self._finished: list[_Flight] = []  # whose values are yet to be asked for
+        self._submissions: dict[int, _Submission] = {}
+        self._finished: list[_Submission] = []  # whose values are yet to be asked for
         self._fetched = 0.0
-        # From other threads: a flight that finished, or the values of some.
-        self._news: queue.SimpleQueue[_Flight | dict[_Flight, Any]] = queue.SimpleQueue()
+        # From other threads: a submission that finished, or the values of some.
+        self._news: queue.SimpleQueue[_Submission | dict[_Submission, Any]] = queue.SimpleQueue()
 
     def __len__(self) -> int:
-        return len(self._flights)
+        return len(self._submissions)
 
-    def launch(self, address: str, graphs: Mapping[int, list[Task]]) -> None:
+    def submit(self, address: str, graphs: Mapping[int, list[Task]]) -> None:
         """Submit the tasks of these instances in one message, for that worker if it lives."""
         with self._cluster.answering() as client:
             futures = client.get(
@@ -56,12 +56,14 @@ class Flights:
                 fifo_timeout="0 ms",  # earlier instances finish before later ones begin
             )
             for (index, tasks), future in zip(graphs.items(), futures, strict=True):
-                flight = _Flight(index, address, [task.key for task in tasks], future)
-                self._flights[index] = flight
+                submission = _Submission(index, address, [task.key for task in tasks], future)
+                self._submissions[index] = submission
                 self.loads.setdefault(address, set()).add(index)
-                future.add_done_callback(lambda _, flight=flight: self._news.put(flight))
+                future.add_done_callback(
+                    lambda _, submission=submission: self._news.put(submission)
+                )
 
-    def land(self, timeout: float) -> dict[int, Any]:
+    def collect(self, timeout: float) -> dict[int, Any]:
         """Wait for news. Returns the values or exceptions that have arrived, by instance."""
         self._fetch_if_due()
         values: dict[int, Any] = {}
@@ -70,41 +72,45 @@ class Flights:
                 news, timeout = self._news.get(timeout=timeout), 0
                 if isinstance(news, dict):
                     values |= {f.index: value for f, value in news.items() if self._end(f)}
-                elif self._flights.get(news.index) is news:
+                elif self._submissions.get(news.index) is news:
                     self._unload(news)
                     self._finished.append(news)
         return values
 
     def recall_stranded(self, present: Collection[str]) -> None:
         """Dask never offers a newcomer a task that preferred a worker which has gone."""
-        orphans = [flight for flight in self._flights.values() if flight.address not in present]
+        orphans = [
+            submission
+            for submission in self._submissions.values()
+            if submission.address not in present
+        ]
         if not (orphans and present):
             return
         with self._cluster.answering() as client:
-            keys = [key for flight in orphans for key in flight.keys]
+            keys = [key for submission in orphans for key in submission.keys]
             states = client.sync(
                 client.scheduler.get_task_status, keys=keys, callback_timeout=ANSWER_SECONDS
             )
         stuck = [f for f in orphans if any(states[key] == "no-worker" for key in f.keys)]
-        self._news.put({flight: Stranded() for flight in stuck})
+        self._news.put({submission: Stranded() for submission in stuck})
 
     def abandon(self) -> None:
-        for flight in list(self._flights.values()):
-            self._end(flight)
+        for submission in list(self._submissions.values()):
+            self._end(submission)
 
-    def _unload(self, flight: _Flight) -> None:
-        load = self.loads.get(flight.address, set())
-        load.discard(flight.index)
+    def _unload(self, submission: _Submission) -> None:
+        load = self.loads.get(submission.address, set())
+        load.discard(submission.index)
         if not load:
-            self.loads.pop(flight.address, None)
+            self.loads.pop(submission.address, None)
 
-    def _end(self, flight: _Flight) -> bool:
+    def _end(self, submission: _Submission) -> bool:
         """False for late news of an attempt that has been given up."""
-        if self._flights.get(flight.index) is not flight:
+        if self._submissions.get(submission.index) is not submission:
             return False
-        del self._flights[flight.index]
-        self._unload(flight)
-        flight.future.release()
+        del self._submissions[submission.index]
+        self._unload(submission)
+        submission.future.release()
         return True
 
     def _fetch_if_due(self) -> None:
@@ -115,15 +121,15 @@ class Flights:
                 client.loop.add_callback(self._fetch, self._finished)
             self._finished, self._fetched = [], time.monotonic()
 
-    async def _fetch(self, flights: list[_Flight]) -> None:
+    async def _fetch(self, submissions: list[_Submission]) -> None:
         """Runs on the client's event loop, so that a lost value never blocks the driver."""
 
-        async def value(flight: _Flight) -> Any:
+        async def value(submission: _Submission) -> Any:
             try:
-                return await flight.future
+                return await submission.future
             except (Exception, asyncio.CancelledError) as error:
                 # Unless the task itself raised, the fault is the cluster's.
-                return error if flight.future.status == "error" else Cancelled()
+                return error if submission.future.status == "error" else Cancelled()
 
-        values = await asyncio.gather(*map(value, flights))
-        self._news.put(dict(zip(flights, values, strict=True)))
+        values = await asyncio.gather(*map(value, submissions))
+        self._news.put(dict(zip(submissions, values, strict=True)))

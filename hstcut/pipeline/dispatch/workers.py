@@ -19,9 +19,9 @@ FIRST_LOCAL_REMINDER = 60.0  # a first-ever start compiles, and says so itself
 REMINDER_SECONDS = 60.0
 
 
-class Roster:
+class Workers:
     def __init__(self, cluster: Cluster, job: str, progress: Progress) -> None:
-        self.workers: dict[str, Worker] = {}
+        self.fit: dict[str, Worker] = {}
         self._cluster, self._job, self._progress = cluster, job, progress
         self._checks: dict[str, Future[Any]] = {}
         self._polled = 0.0
@@ -37,7 +37,7 @@ class Roster:
     def interval(self) -> float:
         """Seconds between looks at the cluster: short while workers are expected any moment."""
         settling = time.monotonic() - self._arrived < SETTLING_SECONDS
-        expected = not self.workers and (self._cluster.is_local or self._checks)
+        expected = not self.fit and (self._cluster.is_local or self._checks)
         return EAGER_POLL_SECONDS if settling or expected else POLL_SECONDS
 
     def refresh(self, remaining: int) -> bool:
@@ -47,19 +47,19 @@ class Roster:
         present = self._cluster.tend(remaining)
         self._polled = time.monotonic()
         fit = present if self._cluster.is_local else self._inspected(present)
-        if fit and not self.workers:
+        if fit and not self.fit:
             self._reset_waiting()
             self._arrived = self._polled
-        self.workers = fit
+        self.fit = fit
         if present:
             self._absent_since = self._polled
         else:
             self._wait(self._polled - self._absent_since)
         return True
 
-    def await_workers(self, remaining: int) -> None:
+    def wait_for_one(self, remaining: int) -> None:
         self.refresh(remaining)
-        while not self.workers:
+        while not self.fit:
             time.sleep(self.interval)
             self.refresh(remaining)
 
@@ -90,7 +90,7 @@ class Roster:
             else:
                 fit[address] = present[address]
         # No work starts before every worker that was there first has answered.
-        return fit if self.workers or len(fit) == len(self._checks) else {}
+        return fit if self.fit or len(fit) == len(self._checks) else {}
 
     def _inspect(self, address: str) -> Future[Any]:
         async def ask() -> Any:
@@ -115,12 +115,12 @@ def _inspection(version: str, job: str | None) -> Callable[[], Any]:
                     f"it has hstcut {hstcut.__version__} but this run has {version}: "
                     "install the same version everywhere"
                 )
-            from hstcut.pipeline.tasks import workplace
+            from hstcut.pipeline.tasks import open_job
         except ImportError as error:
             return f"it cannot import hstcut ({error}): install version {version} there"
         try:
             if job is not None:
-                workplace(job)
+                open_job(job)
         except RuntimeError as error:
             return str(error)
         return None

@@ -10,6 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from hstcut.solver.cuts.fusion import NO_FLOW, NativeEngine, Proposal
+from hstcut.solver.cuts.reference import PyMaxflowEngine
 from hstcut.solver.energy.model import INDEX, LABEL, Model
 
 
@@ -22,11 +23,7 @@ class Engine(Protocol):
 
 
 def engine_for(model: Model, name: str) -> Engine:
-    if name == "native":
-        return NativeEngine(model)
-    from hstcut.solver.cuts.reference import PyMaxflowEngine
-
-    return PyMaxflowEngine(model)
+    return NativeEngine(model) if name == "native" else PyMaxflowEngine(model)
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ def numeric(name: str, values: ArrayLike) -> np.ndarray:
         raise InputError(f"{name} has masked entries: fill them first")
     try:
         array = np.asarray(values)
-    except (ValueError, TypeError) as error:
+    except (ValueError, TypeError, RuntimeError) as error:  # the last from a tensor with gradients
         raise InputError(f"{name} is not a rectangular array of numbers: {error}") from None
     if array.dtype.kind not in "biuf":
         raise InputError(f"{name} has type {array.dtype}: it must hold real numbers")

@@ -1,4 +1,4 @@
-"""The usual label distances, each a (label, label) float64 matrix."""
+"""Label distances: the usual ones, and the check that a matrix is a semi-metric."""
 
 import math
 
@@ -8,16 +8,10 @@ from numpy.typing import ArrayLike
 from hstcut.solver.energy import checks
 from hstcut.solver.errors import InputError
 
-__all__ = [
-    "displacements",
-    "potts",
-    "truncated_displacement",
-    "truncated_linear",
-    "truncated_quadratic",
-]
-
 # Shortest-path sums and the like are symmetric only up to rounding.
 _SYMMETRY_TOLERANCE = 1e-12
+# Units in the last place by which a computed distance, such as 1 - cosine, may be off.
+_ROUNDINGS = 64
 
 
 def potts(labels: int) -> np.ndarray:
@@ -53,10 +47,15 @@ def checked(distance: ArrayLike) -> np.ndarray:
     matrix = checks.numeric("distance", distance)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.size == 0:
         raise InputError(f"distance has shape {matrix.shape}: it must be square, (label, label)")
-    matrix = checks.non_negative("distance", matrix)
-    on_diagonal = np.eye(len(matrix), dtype=bool) & (matrix != 0)
-    checks.refuse_where("distance", matrix, on_diagonal, "the diagonal must be zero")
-    uneven = np.abs(matrix - matrix.T) > _SYMMETRY_TOLERANCE * matrix
+    matrix = matrix.astype(np.float64)
+    diagonal = np.eye(len(matrix), dtype=bool)
+    if matrix.min() >= 0 and not matrix[diagonal].any() and (matrix == matrix.T).all():
+        return np.ascontiguousarray(checks.non_negative("distance", matrix))
+    slack = _rounding(matrix)
+    matrix[(np.abs(matrix) <= slack) & (diagonal | (matrix < 0))] = 0
+    checks.non_negative("distance", matrix)
+    checks.refuse_where("distance", matrix, diagonal & (matrix != 0), "the diagonal must be zero")
+    uneven = np.abs(matrix - matrix.T) > np.maximum(_SYMMETRY_TOLERANCE * matrix, slack)
     if uneven.any():
         i, j = checks.first_true(uneven)
         raise InputError(
@@ -64,6 +63,16 @@ def checked(distance: ArrayLike) -> np.ndarray:
             f"{matrix[j, i]:.15g}: the distance must be symmetric"
         )
     return np.ascontiguousarray(np.minimum(matrix, matrix.T))
+
+
+def _rounding(matrix: np.ndarray) -> float:
+    """How far arithmetic may have moved an entry. Whole numbers are meant as they stand."""
+    if not np.isfinite(matrix).all() or not (matrix % 1).any():
+        return 0.0
+    single = np.abs(matrix).max() < 1e30 and (matrix.astype(np.float32) == matrix).all()
+    # Not the largest entry, which may stand for "forbidden".
+    typical = float(np.median(np.abs(matrix[matrix != 0])))
+    return _ROUNDINGS * float(np.finfo(np.float32 if single else np.float64).eps) * typical
 
 
 def _steps(labels: int) -> np.ndarray:

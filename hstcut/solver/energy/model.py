@@ -30,7 +30,7 @@ class Model(NamedTuple):
     graph: Graph
 
 
-def model_of(unary: np.ndarray, distance: np.ndarray, graph: Graph) -> Model:
+def make_model(unary: np.ndarray, distance: np.ndarray, graph: Graph) -> Model:
     if unary.dtype == np.float32:
         return Model(unary, np.empty((0, 0), np.float64), distance, graph)
     return Model(np.empty((0, 0), np.float32), unary, distance, graph)

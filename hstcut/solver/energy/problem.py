@@ -1,14 +1,23 @@
 """A semi-metric labeling problem, checked once where it is made."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Never
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hstcut.solver.energy import checks, distances
+from hstcut.solver.energy.graphs import SparseMatrix, graph_edges
 from hstcut.solver.energy.grids import grid_edges
-from hstcut.solver.energy.model import LABEL, Model, edges_of, energy, graph_of, model_of, unary_of
+from hstcut.solver.energy.model import (
+    LABEL,
+    Model,
+    edges_of,
+    energy,
+    graph_of,
+    make_model,
+    unary_of,
+)
 from hstcut.solver.errors import InputError
 
 _MOST_LABELS = np.iinfo(LABEL).max
@@ -19,7 +28,7 @@ _BLOCK = 1 << 18
 _LARGEST_COPY = 64e6  # bytes
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, init=False)
 class Problem:
     """Minimise sum_a unary[a, f(a)] + sum_(a, b) weight(a, b) * distance[f(a), f(b)].
 
@@ -29,6 +38,12 @@ class Problem:
     shape: tuple[int, ...]
     _model: Model
     _floor: np.ndarray  # (node,) float64, each variable's least cost
+
+    def __init__(self, *_: Never, **__: Never) -> None:
+        raise InputError(
+            "Problem is not called directly: use Problem.grid(unary, distance, weights) or "
+            "Problem.graph(unary, edges, distance, weights)"
+        )
 
     @classmethod
     def grid(
@@ -61,7 +76,7 @@ class Problem:
     def graph(
         cls,
         unary: ArrayLike,
-        edges: ArrayLike,
+        edges: ArrayLike | SparseMatrix,
         distance: ArrayLike,
         weights: ArrayLike = 1.0,
         *,
@@ -69,25 +84,15 @@ class Problem:
     ) -> "Problem":
         """Any graph: `unary` (node, label), `edges` (edge, 2), `weights` a number or (edge,).
 
-        Edges may be repeated or reversed; each one counts.
+        Edges may be repeated or reversed; each one counts. `edges` may also be a SciPy sparse
+        (node, node) matrix of weights, which has each edge once, or alike in both directions.
         """
         costs = checks.numeric("unary", unary)
         if costs.ndim != 2:
-            raise InputError(f"unary has shape {costs.shape}: a graph needs (node, label)")
+            cure = "; use Problem.grid for (y, x, label)" if costs.ndim > 2 else ""
+            raise InputError(f"unary has shape {costs.shape}: a graph needs (node, label){cure}")
         matrix = _checked_sizes(costs, distance)
-        ends = checks.numeric("edges", edges)
-        if ends.size == 0:
-            ends = ends.reshape(0, 2)
-        if ends.ndim != 2 or ends.shape[1] != 2:
-            raise InputError(f"edges has shape {ends.shape}: it must be (edge, 2)")
-        ends = checks.indices("edges", ends, len(costs), "node")
-        values = checks.non_negative("weights", weights)
-        if values.ndim and values.shape != (len(ends),):
-            raise InputError(
-                f"weights has shape {values.shape}: give one number, or one for each of the "
-                f"{len(ends)} edges"
-            )
-        return cls._made(costs, matrix, ends, np.broadcast_to(values, len(ends)), copy)
+        return cls._made(costs, matrix, *graph_edges(len(costs), edges, weights), copy)
 
     @classmethod
     def _made(
@@ -105,9 +110,10 @@ class Problem:
         if np.abs(floor).max() > _LARGEST_SINGLE:
             stored = stored.astype(np.float64, copy=False)
         graph = graph_of(len(floor), edges, weights)
-        return cls(
-            costs.shape[:-1], model_of(stored.reshape(len(floor), -1), distance, graph), floor
-        )
+        model = make_model(stored.reshape(len(floor), -1), distance, graph)
+        problem = object.__new__(cls)
+        vars(problem).update(shape=costs.shape[:-1], _model=model, _floor=floor)
+        return problem
 
     @property
     def unary(self) -> np.ndarray:
@@ -131,19 +137,30 @@ class Problem:
 
     def energy(self, labels: ArrayLike) -> float:
         """The energy of a labeling, given in `shape` or flat."""
-        return energy(self._model, self._labeling("labels", labels))
-
-    def _labeling(self, name: str, labels: ArrayLike) -> np.ndarray:
-        """A checked, flat, private copy of a caller's labeling."""
-        array = checks.numeric(name, labels)
-        if array.shape not in (self.shape, self._floor.shape):
-            raise InputError(f"{name} has shape {array.shape}: this problem needs {self.shape}")
-        return checks.indices(name, array, len(self.distance), "label").astype(LABEL).ravel()
+        return energy(self._model, checked_labeling(self, "labels", labels))
 
     def __repr__(self) -> str:
         return (
             f"Problem(shape={self.shape}, labels={len(self.distance)}, edges={len(self.weights)})"
         )
+
+
+def model_of(problem: Problem) -> Model:
+    """The problem as the kernels see it."""
+    return problem._model
+
+
+def floor_of(problem: Problem) -> np.ndarray:
+    """(node,) float64, each variable's least cost."""
+    return problem._floor
+
+
+def checked_labeling(problem: Problem, name: str, labels: ArrayLike) -> np.ndarray:
+    """A flat, private copy of a caller's labeling."""
+    array = checks.numeric(name, labels)
+    if array.shape not in (problem.shape, problem._floor.shape):
+        raise InputError(f"{name} has shape {array.shape}: this problem needs {problem.shape}")
+    return checks.indices(name, array, len(problem.distance), "label").astype(LABEL).ravel()
 
 
 def _checked_sizes(costs: np.ndarray, distance: ArrayLike) -> np.ndarray:
@@ -157,9 +174,10 @@ def _checked_sizes(costs: np.ndarray, distance: ArrayLike) -> np.ndarray:
         )
     matrix = distances.checked(distance)
     if len(matrix) != labels:
+        moved = ", as in np.moveaxis(unary, 0, -1)" if len(matrix) == len(costs) else ""
         raise InputError(
             f"distance has shape {matrix.shape} but unary has shape {costs.shape}: "
-            "the last axis of unary must be the labels"
+            f"the last axis of unary must be the labels{moved}"
         )
     return matrix
 

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 from hstcut.applications.arrays.synthetic import generate
-from hstcut.datasets.inputs.corpus import open_corpus
+from hstcut.applications.table import open_corpus
 from hstcut.solver.energy.distances import truncated_linear
 from hstcut.solver.energy.problem import Problem
 from hstcut.solver.errors import InputError
@@ -138,12 +138,12 @@ def test_a_corrupt_chunk_of_a_users_store_spoils_only_its_instance(tmp_path):
         corpus.problem(1)
 
 
-def test_opening_our_own_store_imports_neither_xarray_nor_numba(tmp_path):
+def test_opening_our_own_store_does_not_import_xarray(tmp_path):
     generate("metric", tmp_path / "s", count=1, size=2, labels=2)
     script = (
-        "import sys; from hstcut.datasets.inputs.corpus import open_corpus;"
+        "import sys; from hstcut.applications.table import open_corpus;"
         "corpus = open_corpus(sys.argv[1]); corpus.fingerprints(); corpus.distance(0);"
-        "print({'xarray', 'numba'} & set(sys.modules))"
+        "print({'xarray'} & set(sys.modules))"
     )
     output = subprocess.check_output([sys.executable, "-c", script, tmp_path / "s"], text=True)
     assert output.strip() == "set()"

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hstcut.applications.arrays.synthetic import CASES, generate, synthetic_problem
-from hstcut.datasets.inputs.corpus import open_corpus
+from hstcut.applications.table import open_corpus
 from hstcut.solver.errors import InputError
 
 

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 from hstcut.applications.modelfiles.ingest import ingest_models
-from hstcut.datasets.inputs.corpus import open_corpus
+from hstcut.applications.table import open_corpus
 from hstcut.solver.energy.problem import Problem
 from hstcut.solver.errors import InputError
 from hstcut.solver.steps import solve
@@ -121,7 +121,7 @@ def test_files_of_one_name_are_told_apart_by_their_folders(tmp_path):
 
 def test_a_forgotten_store_or_a_wrong_path_is_named(tmp_path):
     path = write_model(tmp_path / "a.uai", [2], [])
-    with pytest.raises(InputError, match="give the store to write last"):
+    with pytest.raises(InputError, match="give the STORE to write last"):
         ingest_models([path], tmp_path / "b.uai")
     with pytest.raises(InputError, match=r"absent\.uai matches no model file"):
         ingest_models([path, tmp_path / "absent.uai"], tmp_path / "store")

@@ -5,7 +5,7 @@ from scipy.ndimage import shift
 
 from hstcut.applications.register.costs import UNIT, dense_sift
 from hstcut.applications.register.ingest import ingest_register
-from hstcut.datasets.inputs.corpus import open_corpus
+from hstcut.applications.table import open_corpus
 from hstcut.solver.errors import InputError
 from tests.applications.scenes import save, save_video, solved, stored, texture
 

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 import zarr
 
-from hstcut.datasets.inputs.corpus import open_corpus
+from hstcut.applications.table import open_corpus
 from hstcut.datasets.inputs.writer import Instance, Layout, write_store
 from hstcut.solver.energy.distances import potts
 from hstcut.solver.errors import InputError

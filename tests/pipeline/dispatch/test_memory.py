@@ -5,8 +5,9 @@ from unittest import mock
 import pytest
 from distributed import Client, LocalCluster
 
-from hstcut.datasets.inputs.corpus import open_corpus
-from hstcut.pipeline.clusters.cluster import Cluster, ClusterOptions
+from hstcut.applications.table import open_corpus
+from hstcut.pipeline.clusters.cluster import Cluster
+from hstcut.pipeline.clusters.options import ClusterOptions
 from hstcut.pipeline.forecast import forecast
 from hstcut.pipeline.memory import estimate
 from hstcut.solver import steps

@@ -8,6 +8,7 @@ from hstcut.solver.cuts import maxflow as native
 from hstcut.solver.cuts.fusion import NativeEngine
 from hstcut.solver.cuts.moves import constant, engine_for, swap_move, whole
 from hstcut.solver.energy.model import INDEX, LABEL
+from hstcut.solver.energy.problem import model_of
 from tests.solver.problems import KINDS, METRICS, random_graph, random_grid
 
 SEEDS = st.integers(0, 10_000)
@@ -46,7 +47,7 @@ def test_the_cut_of_a_random_network_equals_pymaxflows_flow(seed):
 @given(SEEDS, st.sampled_from(METRICS), st.booleans())
 def test_each_expansion_equals_pymaxflows_optimum_with_or_without_reused_flow(seed, kind, reuse):
     arrays = random_grid(seed, kind, size=10, labels=5)
-    model = arrays.problem()._model
+    model = model_of(arrays.problem())
     ours, theirs = NativeEngine(model), engine_for(model, "pymaxflow")
     labels, nodes = random_labels(seed, arrays), np.arange(100, dtype=INDEX)
     flows = np.zeros((5, len(arrays.edges) * reuse), np.float32)
@@ -62,7 +63,7 @@ def test_an_expansion_is_the_best_of_its_move_space(seed, kind, engine):
     arrays = random_graph(seed, kind, nodes=8, edges=16, forbid=0.2)
     labels = arrays.unary.argmin(1).astype(LABEL)
     best = arrays.best_among([(label, 2) for label in labels])
-    engine_for(arrays.problem()._model, engine).fuse(labels, whole(np.full(8, 2, LABEL)))
+    engine_for(model_of(arrays.problem()), engine).fuse(labels, whole(np.full(8, 2, LABEL)))
     assert arrays.energies(labels) == pytest.approx(best)
 
 
@@ -72,7 +73,7 @@ def test_a_swap_is_the_best_of_its_move_space(seed, kind, engine):
     labels = np.where(np.isinf(arrays.unary), -9, arrays.unary).argmax(1).astype(LABEL)
     best = arrays.best_among([(1, 3) if label in (1, 3) else (label,) for label in labels])
     nodes = np.flatnonzero(np.isin(labels, (1, 3))).astype(INDEX)
-    swap_move(engine_for(arrays.problem()._model, engine), labels, nodes, 1, 3)
+    swap_move(engine_for(model_of(arrays.problem()), engine), labels, nodes, 1, 3)
     assert arrays.energies(labels) == pytest.approx(best)
 
 
@@ -81,7 +82,7 @@ def test_a_truncated_fusion_matches_its_twin_and_is_no_worse_than_either_side(se
     arrays = random_grid(seed, kind, size=8)
     labels, proposal = random_labels(seed, arrays), random_labels(seed + 1, arrays)
     ceiling, twin = arrays.energies([labels, proposal]).min(), labels.copy()
-    model = arrays.problem()._model
+    model = model_of(arrays.problem())
     NativeEngine(model).fuse(labels, whole(proposal))
     engine_for(model, "pymaxflow").fuse(twin, whole(proposal))
     assert arrays.energies(labels) <= ceiling

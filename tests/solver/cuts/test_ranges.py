@@ -7,6 +7,7 @@ import hstcut
 from hstcut import distances
 from hstcut.solver.cuts.ranges import Interval, chains_for, range_move
 from hstcut.solver.energy.model import LABEL
+from hstcut.solver.energy.problem import model_of
 from hstcut.solver.energy.shapes import convex_steps
 from tests.solver.problems import random_graph
 
@@ -17,7 +18,7 @@ SHAPES = st.sampled_from([distances.truncated_linear, distances.truncated_quadra
 def moved(seed, distance, interval):
     arrays = random_graph(seed, "potts", labels=6, forbid=0.15)._replace(distance=distance)
     labels = np.where(np.isinf(arrays.unary), -9, arrays.unary).argmax(1).astype(LABEL)
-    model = arrays.problem()._model
+    model = model_of(arrays.problem())
     chains = chains_for(model, convex_steps(distance, "test"), interval.length + interval.keep)
     proposal, after = range_move(model, chains, labels, interval), labels.copy()
     after[proposal.nodes] = proposal.labels

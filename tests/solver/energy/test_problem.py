@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import hstcut
 from hstcut import InputError, Problem, distances
@@ -131,3 +132,59 @@ def test_equation_14_truncates_each_axis_apart():
     assert distance.shape == (121, 121)
     assert shifts[:2] == [[-5, -5], [-4, -5]]
     assert distance[shifts.index([-5, 0]), shifts.index([4, 2])] == 5 + 2
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_distance_that_is_off_by_rounding_is_mended(dtype):
+    points = np.random.default_rng(0).normal(size=(8, 16)).astype(dtype)
+    points /= np.linalg.norm(points, axis=1, keepdims=True)
+    points[7] = points[0]
+    cosine = 1 - points @ points.T
+    cosine[1, 2] = np.nextafter(cosine[1, 2], dtype(9))
+    distance = Problem.grid(np.zeros((2, 2, 8)), cosine).distance
+    assert not distance.diagonal().any() and (distance == distance.T).all() and distance.min() == 0
+    np.testing.assert_allclose(distance, cosine, atol=1e-6)
+
+
+def test_a_huge_entry_does_not_excuse_a_real_asymmetry():
+    distance = np.array([[0, 0.5, 1e9], [0.75, 0, 1.5], [1e9, 1.5, 0]], np.float32)
+    with pytest.raises(InputError, match="symmetric"):
+        Problem.grid(np.zeros((2, 2, 3)), distance)
+
+
+@pytest.mark.parametrize("kind", [sparse.csr_array, sparse.coo_matrix, sparse.lil_array])
+@pytest.mark.parametrize(
+    "matrix",
+    [
+        [[0, 2, 0], [0, 0, 3], [0, 0, 0]],
+        [[7, 2, 0], [2, 0, 3], [0, 3, 0]],
+        [[0, 2, 0], [2, 0, 0], [0, 3, 0]],
+    ],
+    ids=["one way", "both ways", "nearest neighbours"],
+)
+def test_a_sparse_matrix_gives_each_edge_once(kind, matrix):
+    problem = Problem.graph(np.zeros((3, 2)), kind(np.array(matrix)), 1 - np.eye(2), weights=10)
+    assert problem.edges.tolist() == [[0, 1], [1, 2]] and problem.weights.tolist() == [20, 30]
+
+
+@pytest.mark.parametrize(
+    ("edges", "message"),
+    [
+        (
+            sparse.csr_array([[0, 2, 0], [5, 0, 0], [0, 0, 0]]),
+            r"\[1, 0\] is 5 but edges\[0, 1\] is 2",
+        ),
+        (sparse.csr_array(-np.eye(3, k=1)), r"edges\[0, 1\] is -1"),
+        (sparse.csr_array((4, 4)), "unary has 3 nodes"),
+        (np.eye(3, k=1), r"scipy\.sparse"),
+        ([[0, 1, 0], [1, 2, 2]], "transpose"),
+    ],
+)
+def test_edges_in_another_form_are_told_the_cure(edges, message):
+    with pytest.raises(InputError, match=message):
+        Problem.graph(np.zeros((3, 2)), edges, 1 - np.eye(2))
+
+
+def test_edges_may_be_a_set_or_an_iterator():
+    for edges in ({(0, 1), (1, 2)}, zip([0, 1], [1, 2], strict=True)):
+        assert Problem.graph(np.zeros((3, 2)), edges, 1 - np.eye(2)).energy([0, 1, 0]) == 2

@@ -11,6 +11,7 @@ from scipy.optimize import linprog
 
 import hstcut
 from hstcut import distances
+from hstcut.solver.energy.problem import floor_of, model_of
 from hstcut.solver.messages import structure
 from hstcut.solver.messages.trws import MessagePassing
 from tests.solver.problems import KINDS, Arrays, random_graph, random_grid
@@ -32,7 +33,7 @@ FAST_PATHS = {
 
 def passed(arrays, sweeps, **options):
     problem = arrays.problem()
-    passing = MessagePassing(problem._model, problem._floor, **options)
+    passing = MessagePassing(model_of(problem), floor_of(problem), **options)
     for _ in range(sweeps):
         passing.sweep()
     return passing

@@ -1,46 +1,19 @@
 """A corpus: the instances of an input store, each of which becomes a Problem on demand."""
 
-from __future__ import annotations
-
 import math
-import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
-from importlib import import_module
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
 
-from hstcut.datasets.inputs.native import open_native
+from hstcut.applications.measures import Measure
 from hstcut.datasets.inputs.source import Source
-from hstcut.datasets.location import Location, absolute
-from hstcut.solver.errors import InputError
+from hstcut.datasets.results.layout import Output
+from hstcut.solver.energy.problem import Problem
 
-if TYPE_CHECKING:
-    import xarray as xr
-
-    from hstcut.solver.energy.problem import Problem
-
-Solve: TypeAlias = Callable[["Problem"], np.ndarray]
-# A model's name in a store, which is also its module in `models`, and its class there.
-MODELS = {
-    "arrays": "ArrayCorpus",
-    "stereo": "StereoCorpus",
-    "denoise": "DenoiseCorpus",
-    "register": "RegisterCorpus",
-    "segment": "SegmentCorpus",
-}
-
-
-@dataclass(frozen=True)
-class Output:
-    """A variable that a model adds to the results. `dims` and `shape` leave out `instance`."""
-
-    dims: tuple[str, ...] = ()
-    shape: tuple[int, ...] = ()
-    dtype: str = "float64"
-    fill: float = math.nan
+Solve: TypeAlias = Callable[[Problem], np.ndarray]
+Drawing: TypeAlias = Literal["labels", "classes", "shades", "flow", "image", "mask"]
 
 
 class Corpus(ABC):
@@ -48,11 +21,17 @@ class Corpus(ABC):
 
     label_dims: tuple[str, ...] = ("y", "x")
     shared_distance = True
+    # What can be exported and how it is drawn. The first is the default.
+    pictures: ClassVar[dict[str, Drawing]] = {"labels": "labels"}
+    # Figures against truth. A report ranks the instances by the first.
+    measures: ClassVar[dict[str, Measure]] = {}
+    # The input variable that shows an instance to a person.
+    shown: ClassVar[str | None] = None
 
     def __init__(self, source: Source) -> None:
         self.source = source
         self.location = source.location  # None for a dataset in memory
-        self.model, self.parameters = _model_of(source)
+        self.model, self.parameters = source.model, source.parameters
 
     def __len__(self) -> int:
         return self.source.count
@@ -68,6 +47,10 @@ class Corpus(ABC):
     @property
     def max_labels(self) -> int:
         return self.label_count(0)
+
+    @property
+    def labels(self) -> Output:
+        return Output(self.label_dims, self.padded_shape, "int32", -1)
 
     @property
     def outputs(self) -> dict[str, Output]:
@@ -109,55 +92,35 @@ class Corpus(ABC):
 
     def preview(self, index: int) -> np.ndarray | None:
         """The input picture as uint8, (y, x) or (y, x, 3), if the instance has one."""
-        if "hstcut_kind" not in self.source.attrs:
+        if self.shown is None or self.shown not in self.source.dims:
             return None
-        for name in ("left", "first", "image"):
-            if name in self.source.dims:
-                image = self.source.read(name, index)
-                return image[..., 0] if image.shape[2] == 1 else image
-        return None
+        image = self.source.read(self.shown, index)
+        return image[..., 0] if image.shape[2] == 1 else image
+
+    def describe(self) -> str:
+        """The instances' sizes, labels and truth, in a line."""
+        shapes = sorted({self.shape(index) for index in range(len(self))}, key=math.prod)
+        sizes = dict.fromkeys(" x ".join(map(str, each[::-1])) for each in (shapes[0], shapes[-1]))
+        unit = (
+            "variables" if self.label_dims == ("node",) else f"({', '.join(self.label_dims[::-1])})"
+        )
+        counts = {self.label_count(index) for index in range(len(self))}
+        parts = [f"{' to '.join(sizes)} {unit}", self._label_range(min(counts), max(counts))]
+        if self.measures:
+            parts.append("with truth" if "truth" in self.source.dims else "no truth")
+        return ", ".join(parts)
+
+    def _label_range(self, fewest: int, most: int) -> str:
+        return f"{most} labels" if fewest == most else f"{fewest} to {most} labels"
+
+    def _measured(self) -> dict[str, Output]:
+        return dict.fromkeys(self.measures if "truth" in self.source.dims else (), Output())
 
     def _grid(self, index: int, unary: np.ndarray, weights: Any) -> Problem:
-        """Adopts `unary`. The solver is imported late, as a driver that only counts needs none."""
-        from hstcut.solver.energy.problem import Problem
-
+        """Adopts `unary`."""
         return Problem.grid(unary, self.distance(index), weights, copy=False)
 
     def _picture(self, dtype: str, fill: float = math.nan, **more: int) -> Output:
         """An output with a value at each pixel, and along any further dimensions."""
         sizes = {"y": self.source.sizes["y"], "x": self.source.sizes["x"], **more}
         return Output(tuple(sizes), tuple(sizes.values()), dtype, fill)
-
-
-def open_corpus(source: Location | xr.Dataset) -> Corpus:
-    """Open a path, an fsspec URL or a dataset in memory, and check its layout."""
-    opened = _open_source(source)
-    if opened.count == 0:
-        raise InputError(f"{opened} has no instances: its `instance` dimension is empty")
-    model, _ = _model_of(opened)
-    if model not in MODELS:
-        raise InputError(
-            f"{opened} holds the model {model!r}, but this hstcut knows only "
-            f"{', '.join(MODELS)}: upgrade hstcut"
-        )
-    return getattr(import_module(f"hstcut.applications.{model}.model"), MODELS[model])(opened)
-
-
-def _model_of(source: Source) -> tuple[str, dict[str, Any]]:
-    attrs = source.attrs if "hstcut_kind" in source.attrs else {}
-    return attrs.get("model", "arrays"), attrs.get("parameters", {})
-
-
-def _open_source(source: Location | xr.Dataset) -> Source:
-    if isinstance(source, str | os.PathLike) and (native := open_native(absolute(source))):
-        return native
-    # Importing xarray takes a second, which workers on hstcut's own stores are spared.
-    import xarray as xr
-
-    from hstcut.datasets.inputs.foreign import XarraySource, open_xarray
-
-    if isinstance(source, xr.Dataset):
-        return XarraySource(source)
-    if isinstance(source, str | os.PathLike):
-        return open_xarray(absolute(source))
-    raise InputError(f"the input is a {type(source).__name__}: give a path, a URL or a Dataset")

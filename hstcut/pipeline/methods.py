@@ -2,9 +2,9 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from dataclasses import fields
 from typing import Any
 
+from hstcut.pipeline.options import OF_SOLVER
 from hstcut.solver.errors import InputError
 from hstcut.solver.options import METHODS, PRESETS
 from hstcut.solver.settings import Settings
@@ -16,10 +16,9 @@ WORDS: dict[str, dict[str, Any]] = {
     "em": {"refine": True},
     "no-em": {"refine": False},
 }
-SETTINGS = tuple(field.name for field in fields(Settings))
 
 
-def contenders(methods: Methods, shared: Mapping[str, Any]) -> dict[str, Settings]:
+def settings_by_method(methods: Methods, shared: Mapping[str, Any]) -> dict[str, Settings]:
     """The settings of each method, by name. What a name leaves open comes from `shared`."""
     if not isinstance(methods, Mapping):
         listed = methods if isinstance(methods, str) else ",".join(methods)
@@ -29,12 +28,13 @@ def contenders(methods: Methods, shared: Mapping[str, Any]) -> dict[str, Setting
     chosen = {}
     for name, own in methods.items():
         options = {**shared, **own}
-        if unknown := [key for key in options if key not in SETTINGS]:
-            raise InputError(f"{name}: {unknown[0]} is no setting; they are {', '.join(SETTINGS)}")
+        if unknown := [key for key in options if key not in OF_SOLVER]:
+            raise InputError(f"{name}: {unknown[0]} is no setting; they are {', '.join(OF_SOLVER)}")
         try:
             chosen[name] = Settings(**options)
         except InputError as error:
             raise InputError(f"{name}: {error}") from error
+        chosen[name].question()
     return chosen
 
 
@@ -48,8 +48,8 @@ def _options(name: str) -> dict[str, Any]:
                 "SETTING=VALUE; join them with +, as in paper+em"
             )
         meant = {key.replace("-", "_"): _value(value)} if assigns else WORDS[word]
-        if twice := options.keys() & meant.keys():
-            raise InputError(f"{name} gives {twice.pop()} twice: separate methods with commas")
+        if twice := [key for key in meant if key in options]:
+            raise InputError(f"{name} gives {twice[0]} twice: separate methods with commas")
         options |= meant
     return options
 

@@ -5,17 +5,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from rich import progress
+from rich.console import Console
+
 from hstcut.pipeline.errors import RunError
-from hstcut.pipeline.progress import Lines, Progress, Tally
+from hstcut.pipeline.progress import Counts, Lines, Progress
 
 RESUME = "Finished instances are saved. To resume, run the same command again"
 
 
 class _Bar:
     def __init__(self) -> None:
-        from rich import progress
-        from rich.console import Console
-
         self.bar = progress.Progress(
             progress.BarColumn(),
             progress.MofNCompleteColumn(),
@@ -31,14 +31,14 @@ class _Bar:
     def notice(self, message: str) -> None:
         self.bar.console.print(message, markup=False, highlight=False, soft_wrap=True, emoji=False)
 
-    def update(self, tally: Tally) -> None:
+    def update(self, counts: Counts) -> None:
         if self._task is None:
             self._task = self.bar.add_task("")
             self.bar.start()
-        finished = tally.done + tally.failed
-        text = tally.time_left + (f", [red]{tally.failed} failed" if tally.failed else "")
-        self.bar.update(self._task, total=tally.total, completed=finished, description=text)
-        if finished == tally.total:
+        finished = counts.done + counts.failed
+        text = counts.time_left + (f", [red]{counts.failed} failed" if counts.failed else "")
+        self.bar.update(self._task, total=counts.total, completed=finished, description=text)
+        if finished == counts.total:
             self.bar.stop()
             self.bar.remove_task(self._task)
             self._task = None
@@ -61,8 +61,8 @@ def watching() -> Iterator[Progress]:
 def display() -> Iterator[Progress]:
     """Show a run's progress. One that is cut short says how to resume."""
     try:
-        with watching() as progress:
-            yield progress
+        with watching() as shown:
+            yield shown
     except (KeyboardInterrupt, SystemExit):
         print(f"Stopped. {_resume()}", file=sys.stderr)
         raise

@@ -1,0 +1,23 @@
+from . import compat as compat
+from . import distances as distances
+from .applications.arrays.synthetic import generate as generate
+from .applications.denoise.ingest import ingest_denoise as ingest_denoise
+from .applications.modelfiles.ingest import ingest_models as ingest_models
+from .applications.register.ingest import ingest_register as ingest_register
+from .applications.segment.ingest import ingest_segment as ingest_segment
+from .applications.stereo.ingest import ingest_stereo as ingest_stereo
+from .datasets.results.dataset import open_results as open_results
+from .outputs.export import export as export
+from .outputs.report.page import report as report
+from .pipeline.compare import compare as compare
+from .pipeline.errors import RunError as RunError
+from .pipeline.run import run as run
+from .solver.energy.problem import Problem as Problem
+from .solver.errors import InputError as InputError
+from .solver.result import Result as Result
+from .solver.steps import solve as solve
+from .solver.trees.hst import Tree as Tree
+from .solver.trees.mixture import Mixture as Mixture
+from .solver.trees.mixture import learn_mixture as learn_mixture
+
+__version__: str

@@ -1,0 +1,16 @@
+"""A restored image against the clean one."""
+
+import math
+
+import numpy as np
+
+from hstcut.applications.measures import Measure, mean
+
+IMAGE_MEASURES = {"psnr": Measure("PSNR (dB)", larger_is_better=True)}
+MAX_PSNR = 100.0  # stands for identical images, so that a mean over instances stays finite
+
+
+def psnr(restored: np.ndarray, truth: np.ndarray) -> float:
+    """In decibels, for a peak of 255."""
+    squared = mean((restored - truth) ** 2)
+    return MAX_PSNR if squared == 0 else 10 * math.log10(255**2 / squared)

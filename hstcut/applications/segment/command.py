@@ -1,0 +1,37 @@
+"""`hstcut ingest segment`."""
+
+from typing import Annotated
+
+from typer import Argument, Context, Option
+
+from hstcut.applications import flags
+
+
+def segment(
+    context: Context,
+    probabilities: Annotated[
+        str, Argument(help="A .npy, .npz, TIFF or PNG file, a folder or a quoted glob.")
+    ],
+    store: flags.Store,
+    images: Annotated[str | None, Option(help="The pictures, whose edges guide labels.")] = None,
+    distance: Annotated[str | None, Option(help="Distances between classes: CSV or .npy.")] = None,
+    truth: Annotated[str | None, Option(help="True class numbers; 255 is unknown.")] = None,
+    class_axis: Annotated[
+        str | None, Option(help="first or last; else the axis that sums to 1.")
+    ] = None,
+    logits: Annotated[bool, Option("--logits", help="The values are scores for softmax.")] = False,
+    model: Annotated[
+        str, Option(help="default or uniform.", rich_help_panel=flags.MODEL)
+    ] = "default",
+    weight: flags.Weight = None,
+    frames: flags.Frames = None,
+    downscale: flags.Downscale = 1.0,
+    bits: flags.Bits = None,
+    prefix: flags.Prefix = "",
+    append: flags.Append = False,
+    overwrite: flags.Overwrite = False,
+) -> None:
+    """Per-pixel class probabilities, to be smoothed into segments."""
+    from hstcut.applications.segment.ingest import ingest_segment
+
+    flags.write(ingest_segment, context.params)

@@ -1,0 +1,17 @@
+"""Libraries that are installed only with one of hstcut's extras."""
+
+from importlib import import_module
+from typing import Any
+
+from hstcut.solver.errors import InputError
+
+
+def require(module: str, purpose: str, extra: str) -> Any:
+    try:
+        return import_module(module)
+    except ImportError as error:
+        package = module.replace("_", "-")
+        raise InputError(
+            f"{purpose} needs {package}: `pip install {package}`, or install "
+            f"hstcut's `{extra}` extra"
+        ) from error
