@@ -99,13 +99,15 @@ ORDER_OF_WRITES = """
 import sys, numpy as np, hstcut
 from hstcut.applications.table import open_corpus
 from hstcut.datasets.results.layout import publish, variables
+from hstcut.datasets.folder import Folder
 written = []
 sys.addaudithook(lambda event, given: event == "os.rename" and written.append(str(given[1])))
 image = np.zeros((4, 6), np.uint8)
 hstcut.ingest_stereo(image, image, "in", disparities=2, truth=image + 1.0, truth_mask=image + 255)
 corpus = open_corpus("in")
-publish("out", variables(1, {"labels": corpus.labels, **corpus.outputs}, 2, 1, 1), {}, {})
-print(*(path.rsplit("/", 2)[-2:] for path in written if "/out/" in path))
+layout = variables([(4, 6)], {"labels": corpus.labels, **corpus.outputs}, 2, 1, 1)
+publish(Folder("out"), layout, {}, {}, corpus.source)
+print(*(path.rsplit("/", 2)[-2:] for path in written if "/out/" in path and path.endswith(".json")))
 print(list(corpus.source.dims), corpus.fingerprints())
 """
 

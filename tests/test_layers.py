@@ -41,7 +41,6 @@ FOREIGN = {"solver": STORES, "formats": STORES} | dict.fromkeys(LAYERS[2:5], CLU
 MAY_DEFER = {
     "applications.table",
     "datasets.inputs.opening",
-    "datasets.staging",
     "pipeline.clusters.options",
     "pipeline.dispatch.workers",
     "pipeline.run",

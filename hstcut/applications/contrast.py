@@ -8,14 +8,13 @@ def brightness(image: np.ndarray) -> np.ndarray:
     return np.einsum("yxc->yx", image.astype(np.float32)) / np.float32(image.shape[2])
 
 
-def squared_steps(image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Mean over channels of the squared difference, for vertical and for horizontal neighbours."""
+def squared_steps(image: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Mean over channels of the squared difference between neighbours, along each other axis."""
     values = image.astype(np.float32)
-    vertical, horizontal = (
-        np.einsum("yxc,yxc->yx", step, step) / np.float32(image.shape[2])
-        for step in (np.diff(values, axis=0), np.diff(values, axis=1))
+    return tuple(
+        np.einsum("...c,...c->...", step, step) / np.float32(image.shape[-1])
+        for step in (np.diff(values, axis=axis) for axis in range(image.ndim - 1))
     )
-    return vertical, horizontal
 
 
 def contrast_weights(

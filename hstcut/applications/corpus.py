@@ -1,5 +1,6 @@
 """A corpus: the instances of an input store, each of which becomes a Problem on demand."""
 
+import json
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -95,6 +96,7 @@ class Corpus(ABC):
         if self.shown is None or self.shown not in self.source.dims:
             return None
         image = self.source.read(self.shown, index)
+        image = image[len(image) // 2] if image.ndim > 3 else image
         return image[..., 0] if image.shape[2] == 1 else image
 
     def describe(self) -> str:
@@ -112,6 +114,15 @@ class Corpus(ABC):
 
     def _label_range(self, fewest: int, most: int) -> str:
         return f"{most} labels" if fewest == most else f"{fewest} to {most} labels"
+
+    def geometry(self, index: int) -> dict[str, Any]:
+        """What the instance's file said of its place and scale, for writing a result like it."""
+        stored = self.source.has("geometry", index)
+        return json.loads(self.source.read("geometry", index).tobytes()) if stored else {}
+
+    def _missing(self, index: int) -> np.ndarray | None:
+        """(view, y, x) bool, if the instance's images lack any pixel."""
+        return self.source.read("missing", index) > 0 if self.source.has("missing", index) else None
 
     def _measured(self) -> dict[str, Output]:
         return dict.fromkeys(self.measures if "truth" in self.source.dims else (), Output())

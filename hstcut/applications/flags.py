@@ -1,6 +1,5 @@
 """What the commands that write an input store share. Light, so that `--help` is quick."""
 
-import glob
 import shlex
 from collections.abc import Callable
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, BadParameter, Option, echo
 
 from hstcut.applications.table import open_corpus
+from hstcut.formats.globs import matches
 
 Store = Annotated[str, Argument(help="The input store to write: a path or a URL.")]
 Append = Annotated[
@@ -34,7 +34,7 @@ Downscale = Annotated[
 ]
 Bits = Annotated[
     int | None,
-    Option(help="Depth of the data in 16-bit files, else guessed.", rich_help_panel=READING),
+    Option(help="Depth of the data in deep files, else stretched.", rich_help_panel=READING),
 ]
 Prefix = Annotated[str, Option(help="Put this before every name.", rich_help_panel=READING)]
 
@@ -60,7 +60,7 @@ def _is_input(text: str) -> bool:
     if path.is_dir():
         names = [inside.name for inside in path.iterdir()]
         return "zarr.json" not in names and any(Path(name).suffix for name in names)
-    return path.exists() or any(glob.iglob(str(path), recursive=True))  # noqa: PTH207
+    return path.exists() or bool(matches(path)[1])
 
 
 def write(function: Callable[..., int], options: dict[str, Any]) -> None:

@@ -1,79 +1,143 @@
 """The options that every ingest of images takes, and what they do to frames."""
 
+import logging
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import asdict, dataclass
-from itertools import islice
-from typing import Any, Self, TypedDict, TypeVar
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict
+from itertools import chain, islice
+from typing import Any, NamedTuple, TypedDict, TypeVar
 
 import numpy as np
 from PIL import Image
 
-from hstcut.datasets.inputs.writer import Instance, Layout, write_store
+from hstcut.datasets.folder import Folder
+from hstcut.datasets.inputs.native import open_native
+from hstcut.datasets.inputs.writer import Instance, Layout, Variables, reading_of, write_store
 from hstcut.datasets.location import Location
-from hstcut.formats.images.pictures import check_same_size
+from hstcut.formats.frames import Frame, Sequence
+from hstcut.formats.images.pictures import Contrast, Stretch, check_same_size, to_pictures
+from hstcut.formats.images.raster import Raster
+from hstcut.formats.pairing import Row
 from hstcut.solver.errors import InputError
 
+log = logging.getLogger("hstcut")
 T = TypeVar("T")
 PICTURE = (("y", "x", "channel"), "uint8")
+# What a store holds only for the instances that need it.
+OPTIONAL: Variables = {
+    "missing": (("missing_view", "missing_y", "missing_x"), "uint8"),
+    "stretch": (("stretch_end",), "float64"),
+    "geometry": (("geometry_byte",), "uint8"),
+}
 
 
 class Options(TypedDict, total=False):
     frames: str | slice | None  # START:STOP:STEP, counted from 0
     downscale: float  # divides height and width
-    bits: int | None  # depth of the data in 16-bit files; None guesses
+    bits: int | None  # depth of the data in deep files; None stretches them to their contents
     prefix: str  # put before every instance's name
     append: bool
     overwrite: bool
 
 
-@dataclass(frozen=True, kw_only=True)
-class Ingest:
-    frames: str | slice | None = None
-    downscale: float = 1.0
-    bits: int | None = None
-    prefix: str = ""
-    append: bool = False
-    overwrite: bool = False
+class Views(NamedTuple):
+    """The images of one instance at full size: uint8 (y, x, channel)."""
 
-    @classmethod
-    def of(cls, options: Options) -> Self:
+    images: list[np.ndarray]
+    missing: list[np.ndarray | None]  # (y, x) of each
+    stretch: Stretch | None
+    revised: bool
+
+
+class Ingest:
+    def __init__(self, store: Location, options: Options) -> None:
         if unknown := [name for name in options if name not in Options.__annotations__]:
             raise TypeError(f"this ingest has no option {unknown[0]}: help() lists those it has")
-        return cls(**options)
-
-    def __post_init__(self) -> None:
+        self._store, self._options = store, options
+        self.downscale, self._bits = options.get("downscale", 1.0), options.get("bits")
+        self._prefix = options.get("prefix", "")
         if not 1 <= self.downscale < math.inf:
             raise InputError(f"downscale is {self.downscale}: it must be 1 or more; 2 halves")
-        if self.bits is not None and not 8 <= self.bits <= 16:
-            raise InputError(f"bits is {self.bits}: it must be from 8 to 16")
+        if self._bits is not None and not 8 <= self._bits <= 16:
+            raise InputError(f"bits is {self._bits}: it must be from 8 to 16")
+        self.old = open_native(Folder(store)) if options.get("append") else None
+        self._held = {name: index for index, name in enumerate(self.old.names if self.old else ())}
+        self._any_deep = False
+        self.follow()
 
-    def select(self, rows: Iterable[T]) -> Iterator[T]:
-        """The rows within `frames`."""
-        span = self.frames
+    def follow(self, *sequences: Sequence | None) -> None:
+        """Keep one stretch over these sequences, from now on."""
+        given = [each for each in sequences if each is not None and not each.is_one_frame]
+        nominal = self.old is not None and reading_of(self.old) == 1
+        self._contrast = Contrast(self._bits, lambda: chain(*(s.survey() for s in given)), nominal)
+
+    def may_add(self, variable: str) -> bool:
+        """Whether something that was found unasked can go in: an append cannot add a variable."""
+        return self.old is None or variable in self.old.dims
+
+    def select(self, items: Iterable[T]) -> Iterator[T]:
+        """Those within `frames`."""
+        given = span = self._options.get("frames")
         if isinstance(span, str) and (match := re.fullmatch(r"(\d*):(\d*)(?::(\d*))?", span)):
             span = slice(*(int(part) if part else None for part in match.groups()))
         span = slice(None) if span is None else span
         if not isinstance(span, slice) or span.step == 0 or _has_negative(span):
             raise InputError(
-                f"frames is {self.frames!r}: give START:STOP or START:STOP:STEP, counted from 0 "
+                f"frames is {given!r}: give START:STOP or START:STOP:STEP, counted from 0 "
                 "and without STOP itself, as in 10:20"
             )
         empty = True
-        for row in islice(rows, span.start, span.stop, span.step):
+        for item in islice(items, span.start, span.stop, span.step):
             empty = False
-            yield row
+            yield item
         if empty:
-            raise InputError(f"frames {self.frames} selects none of the input's frames")
+            raise InputError(f"frames {given} selects none of the input's frames")
+
+    def rows(self, paired: Iterable[tuple[Frame, Row | None]]) -> Iterator[tuple[Frame, Row]]:
+        """The frames within `frames` that have their partners."""
+        return ((frame, row) for frame, row in self.select(paired) if row is not None)
+
+    def views(self, name: str, rasters: list[Raster]) -> Views:
+        """In a store that is added to, deep images keep the stretch that they have there."""
+        stretch, deep = None, any(raster.is_deep for raster in rasters)
+        self._any_deep |= deep
+        index = self._held.get(self._prefix + name, len(self._held) - 1)
+        if deep and self.old and self.old.has("stretch", index) and not self._bits:
+            stored = Stretch(*self.old.read("stretch", index).tolist())
+            self._contrast.keep(rasters, stored)
+            stretch = stored if self._prefix + name in self._held else None
+        stretch = stretch or self._contrast.stretch_for(rasters)
+        missing = [raster.missing() for raster in rasters]
+        revised = deep or any(raster.revised for raster in rasters)
+        return Views(to_pictures(rasters, stretch), missing, stretch, revised)
+
+    def instance(
+        self, name: str, arrays: dict[str, Any], views: Views | None, revised: bool = False
+    ) -> Instance:
+        """With what is to be recorded of its views."""
+        if views and views.stretch and not (self.old and reading_of(self.old) == 1):
+            arrays = arrays | {"stretch": views.stretch}
+        if views and any(mask is not None for mask in views.missing):
+            none = np.zeros(views.images[0].shape[:2], bool)
+            arrays = arrays | {
+                "missing": [self.shrink_mask(none if m is None else m) for m in views.missing]
+            }
+        return Instance(self._prefix + name, arrays, revised or bool(views and views.revised))
 
     def shrink(self, values: np.ndarray) -> np.ndarray:
-        """(y, x, channel) at the stored size, averaged over each new pixel."""
+        """(..., y, x, channel) at the stored size, averaged over each new pixel."""
         if self.downscale == 1:
             return values
+        if values.ndim > 3:
+            return np.stack([self.shrink(one) for one in values])
         size = self._size(values)[::-1]
         planes = [Image.fromarray(np.ascontiguousarray(p)) for p in np.moveaxis(values, 2, 0)]
         return np.stack([np.asarray(p.resize(size, Image.Resampling.BOX)) for p in planes], axis=2)
+
+    def shrink_mask(self, missing: np.ndarray) -> np.ndarray:
+        """A missing pixel spoils any average that it is part of."""
+        return self.shrink(missing[..., None].astype(np.float32))[..., 0] > 0
 
     def sample(self, origin: str, values: np.ndarray, name: str, image: np.ndarray) -> np.ndarray:
         """Truth or a mask for the full-size `image`, at the stored size and never blended."""
@@ -85,16 +149,18 @@ class Ingest:
         return values[rows[:, None], columns]
 
     def write(
-        self,
-        store: Location,
-        kind: str,
-        model: Any,
-        variables: Mapping[str, tuple[tuple[str, ...], str]],
-        instances: Iterable[Instance],
+        self, kind: str, model: Any, variables: Variables, instances: Iterable[Instance]
     ) -> int:
-        layout = Layout(variables, kind, asdict(model) | {"downscale": float(self.downscale)})
-        named = (Instance(self.prefix + each.name, each.arrays) for each in instances)
-        return write_store(store, layout, named, append=self.append, overwrite=self.overwrite)
+        parameters = asdict(model) | {"downscale": float(self.downscale)}
+        layout = Layout(variables, kind, parameters, OPTIONAL)
+        append, overwrite = (
+            self._options.get("append", False),
+            self._options.get("overwrite", False),
+        )
+        added = write_store(self._store, layout, instances, append=append, overwrite=overwrite)
+        if self._bits not in (None, 8) and not self._any_deep:
+            log.warning("--bits %d has no effect: no image has more than 8 bits", self._bits)
+        return added
 
     def _size(self, values: np.ndarray) -> tuple[int, int]:
         height, width = (max(1, round(length / self.downscale)) for length in values.shape[:2])

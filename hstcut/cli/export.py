@@ -18,8 +18,8 @@ def export(
         str | None,
         Option(
             help="kitti (16-bit PNG), pfm, flo, png (colour-mapped), labels (PNG of label "
-            "numbers), npy, mp4, csv (figures), or npz (one instance, for a bug report). "
-            "Default: by the file's name."
+            "numbers), npy, tiff, nifti, mp4, csv (figures), or npz (one instance, for a bug "
+            "report). Default: by the file's name."
         ),
     ] = None,
     instance: Annotated[

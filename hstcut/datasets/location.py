@@ -5,16 +5,12 @@ import re
 from pathlib import Path
 from typing import TypeAlias
 
-import fsspec
-from zarr.abc.store import Store
-from zarr.storage import FsspecStore, LocalStore
-
 from hstcut.solver.errors import InputError
 
 Location: TypeAlias = str | os.PathLike[str]
 # A store is a folder, so a new one with such a name is a slip: most often, STORE was left out.
 FILE_ENDING = re.compile(
-    r"\.(png|jpe?g|tiff?|p[fgp]m|flo|np[yz]|csv|html?|json|txt|mp4|mkv|avi|mov|ply|nii|nc|zip"
+    r"\.(png|jpe?g|tiff?|p[fgp]m|flo|np[yz]|csv|html?|json|txt|mp4|mkv|avi|mov|ply|nii(\.gz)?|nc|zip"
     r"|h5|hdf5|uai|lg|gz|bz2|xz)$",
     re.IGNORECASE,
 )
@@ -41,27 +37,3 @@ def check_store_name(location: str, cure: str) -> None:
 
 def is_local(location: Location) -> bool:
     return "://" not in absolute(location)
-
-
-def filesystem(location: Location) -> tuple[fsspec.AbstractFileSystem, str]:
-    """A blocking file system, and the path of `location` on it."""
-    text = absolute(location)
-    if is_local(text):
-        return fsspec.filesystem("file"), Path(text).as_posix()
-    try:
-        # Another process may be writing the store, so a remembered listing would go stale.
-        return fsspec.core.url_to_fs(text, use_listings_cache=False)
-    except (ImportError, ValueError) as error:
-        raise InputError(
-            f"cannot open {text}: {error}. Check the URL's scheme, and install the fsspec "
-            "package that serves it (s3fs for s3://)"
-        ) from error
-
-
-def zarr_store(location: Location, *, read_only: bool = True) -> Store:
-    """`location` as a store for zarr and xarray. Nothing is read or created yet."""
-    text = absolute(location)
-    if is_local(text):
-        return LocalStore(text, read_only=read_only)
-    filesystem(text)
-    return FsspecStore.from_url(text, {"use_listings_cache": False}, read_only=read_only)

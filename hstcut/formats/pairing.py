@@ -1,12 +1,16 @@
-"""Match the frames of several arguments by name, so that a gap never shifts the rest."""
+"""Match the frames of several arguments by name or by time, so that a gap never shifts the rest."""
 
 import logging
 import os
 import re
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from dataclasses import replace
 from itertools import repeat
 
-from hstcut.formats.frames import Frame, Sequence, natural_key
+import numpy as np
+
+from hstcut.formats.frames import Frame, Sequence, file_frame, natural_key
+from hstcut.formats.times import times_in
 from hstcut.solver.errors import InputError
 
 log = logging.getLogger("hstcut")
@@ -14,40 +18,147 @@ Row = dict[str, Frame | None]
 # What a role may do besides giving exactly one frame for each of the leading sequence's.
 PARTIAL = ("truth", "visible")  # leave some frames out
 SHARED = ("mask",)  # give one file for all
+VIEWS = ("right", "second")  # these may not have frames to spare either
 
 
-def pair(leading: Sequence, **others: Sequence | None) -> Iterator[tuple[Frame, Row]]:
-    """Each leading frame, and its partner in each role that was given."""
-    partners = {
-        role: _partners(leading, other, role) for role, other in others.items() if other is not None
-    }
-    count = 0
-    for frame in leading.frames:
-        row = {}
-        for role, found in partners.items():
-            try:
-                row[role] = next(found)
-            except StopIteration:
-                raise _unequal(others[role], leading, count) from None
-        yield frame, row
-        count += 1
-    for role, found in partners.items():
-        if not isinstance(found, repeat) and next(found, None) is not None:
-            raise _unequal(leading, others[role], count)
+def pair(leading: Sequence, **others: Sequence | None) -> Iterator[tuple[Frame, Row | None]]:
+    """Each leading frame, and its partner in each role. None for one that has none at its time."""
+    given = {role: other for role, other in others.items() if other is not None}
+    if len(leading.clips) > 1 and any(other.clips for other in given.values()):
+        yield from _clip_by_clip(leading, given)
+        return
+    matchers = {role: _matcher(leading, other, role) for role, other in given.items()}
+    try:
+        for frame in leading:
+            row = {role: matcher.partner(frame) for role, matcher in matchers.items()}
+            yield frame, row if all(row[role] or role in PARTIAL for role in row) else None
+        for matcher in matchers.values():
+            matcher.finish()
+    finally:
+        for matcher in matchers.values():
+            matcher.report()
 
 
-def _partners(leading: Sequence, other: Sequence, role: str) -> Iterator[Frame | None]:
-    if other.single and role in SHARED:
-        return repeat(next(iter(other.frames)))
+class _ByPosition:
+    def __init__(self, leading: Sequence, other: Sequence, frames: Iterable[Frame | None]) -> None:
+        self._leading, self._other, self._frames, self._count = leading, other, iter(frames), 0
+
+    def partner(self, frame: Frame) -> Frame | None:
+        for found in self._frames:
+            self._count += 1
+            return found
+        raise self._unequal(self._other, self._leading)
+
+    def finish(self) -> None:
+        if not isinstance(self._frames, repeat) and next(self._frames, None):
+            raise self._unequal(self._leading, self._other)
+
+    def report(self) -> None:
+        pass
+
+    def _unequal(self, shorter: Sequence, longer: Sequence) -> InputError:
+        return InputError(
+            f"{shorter.origin} ends after {self._count} frames, but {longer.origin} goes on: frame "
+            f"{self._count} has no partner. If no earlier frame is missing, take those with "
+            f"--frames :{self._count}"
+        )
+
+
+class _ByTime:
+    """Partners are less than half a frame apart. `shift` is added to the other side's times."""
+
+    def __init__(self, leading: Sequence, other: Sequence, step: float, shift: float) -> None:
+        self._leading, self._other, self._reach, self._shift = leading, other, step / 2, shift
+        self._frames = iter(other)
+        self._next: Frame | None = None  # read, but later than the last leading frame
+        self._paired = self._lacking = self._spare = 0
+
+    def partner(self, frame: Frame) -> Frame | None:
+        while other := self._next or next(self._frames, None):
+            untimed = frame.time is None or other.time is None
+            ahead = 0 if untimed else (other.time or 0) + self._shift - (frame.time or 0)
+            self._next = other if ahead >= self._reach else None
+            if self._next:
+                break
+            if ahead >= -self._reach:
+                self._paired += 1
+                return other
+            self._spare += 1
+        self._lacking += 1
+        return None
+
+    def finish(self) -> None:
+        self._spare += (self._next is not None) + sum(1 for _ in self._frames)
+        if not self._paired:
+            raise InputError(
+                f"no frame of {self._leading.origin} is within {self._reach:.3g} s of one of "
+                f"{self._other.origin}: check that they were recorded together"
+            )
+
+    def report(self) -> None:
+        if self._paired:
+            _report(self._leading, self._lacking, self._other, self._spare)
+
+
+def _report(leading: Sequence, lacking: int, other: Sequence, spare: int) -> None:
+    if lacking or spare:
+        log.warning(
+            "Skipped %d frames with no partner at their time: %d of %s and %d of %s",
+            *(lacking + spare, lacking, leading.origin, spare, other.origin),
+        )
+
+
+def _matcher(leading: Sequence, other: Sequence, role: str) -> _ByPosition | _ByTime:
+    if other.is_one_frame and role in SHARED:
+        return _ByPosition(leading, other, repeat(other.frames[0]))
+    if len(leading.clips) == len(other.clips) == 1:
+        mine, theirs = leading.clips[0].video, other.clips[0].video
+        if mine.is_timed and theirs.is_timed:
+            # Formats count from different moments, and so do cameras that never met.
+            apart = abs(mine.start - theirs.start) >= min(mine.seconds, theirs.seconds) > 0
+            shift = mine.start - theirs.start if mine.format != theirs.format or apart else 0
+            return _ByTime(leading, other, min(mine.step, theirs.step), shift)
+    stacked = any(side.single and len(side.frames) > 1 for side in (leading, other))
+    alone = len(leading.frames) == len(other.frames) == 1 and (leading.single or other.single)
+    if leading.clips or other.clips or stacked or alone:
+        return _ByPosition(leading, other, other)
+    return _ByPosition(
+        leading, other, _by_time(leading, other, role) or _by_name(leading, other, role)
+    )
+
+
+def _by_time(leading: Sequence, other: Sequence, role: str) -> list[Frame | None] | None:
+    """For files that are named by time; None if they are not, or if no two times are close."""
+    named = [times_in([frame.name for frame in side.frames]) for side in (leading, other)]
+    if named[0] is None or named[1] is None or max(len(named[0]), len(named[1])) < 2:
+        return None
+    mine, theirs = np.array(named[0]), np.array(named[1])
+    step = min(_usual_step(times) for times in (mine, theirs) if len(times) > 1)
+    nearest, back = _nearest(mine, theirs), _nearest(theirs, mine)
+    close = (np.abs(theirs[nearest] - mine) < step / 2) & (back[nearest] == np.arange(len(mine)))
+    if not (paired := int(close.sum())):
+        return None
+    if role not in PARTIAL:
+        _report(leading, len(mine) - paired, other, len(theirs) - paired if role in VIEWS else 0)
+    return [other.frames[k] if near else None for k, near in zip(nearest, close, strict=True)]
+
+
+def _usual_step(times: np.ndarray) -> float:
+    """The lower median, which dropped frames do not raise."""
+    return float(np.quantile(np.diff(np.sort(times)), 0.5, method="lower"))
+
+
+def _nearest(times: np.ndarray, among: np.ndarray) -> np.ndarray:
+    order = np.argsort(among)
+    return order[np.searchsorted((among[order][1:] + among[order][:-1]) / 2, times)]
+
+
+def _by_name(leading: Sequence, other: Sequence, role: str) -> list[Frame | None]:
     mine, theirs = leading.frames, other.frames
-    if not isinstance(mine, list) or not isinstance(theirs, list):
-        return iter(theirs)
-    if len(mine) == len(theirs) == 1 and (leading.single or other.single):
-        return iter(theirs)
     found = _match(mine, theirs)
     lacking = [frame for frame, partner in zip(mine, found, strict=True) if partner is None]
     used = {partner.name for partner in found if partner}
-    spare = [frame for frame in theirs if frame.name not in used and role in ("right", "second")]
+    spare = [frame for frame in theirs if frame.name not in used and role in VIEWS]
     if role in PARTIAL and used:
         if lacking:
             log.warning("%s has no %s for %s", other.origin, role, _listed(lacking))
@@ -55,10 +166,29 @@ def _partners(leading: Sequence, other: Sequence, role: str) -> Iterator[Frame |
         gaps = [(other, lacking), (leading, spare)]
         causes = [f"{side.origin} has no frame for {_listed(gap)}" for side, gap in gaps if gap]
         raise InputError(
-            f"{', and '.join(causes)}. Frames are matched by name or number: add what is "
+            f"{', and '.join(causes)}. Frames are matched by name, number or time: add what is "
             "missing, or remove its partner"
         )
-    return iter(found)
+    return found
+
+
+def _clip_by_clip(
+    leading: Sequence, others: dict[str, Sequence]
+) -> Iterator[tuple[Frame, Row | None]]:
+    """Folders of videos are paired by name, and then each pair of videos by time."""
+
+    def files(side: Sequence) -> Sequence:
+        listed = [file_frame(clip.video.path, clip.name) for clip in side.clips]
+        return replace(side, frames=listed, clips=[]) if listed else side
+
+    def opened(side: Sequence, file: Frame) -> Sequence:
+        clips = [clip for clip in side.clips if clip.name == file.name]
+        return Sequence(str(file.path), [] if clips else [file], clips, single=True)
+
+    for file, row in pair(files(leading), **{role: files(side) for role, side in others.items()}):
+        if row is not None:
+            partners = {role: opened(others[role], own) for role, own in row.items() if own}
+            yield from pair(opened(leading, file), **partners)
 
 
 def _match(mine: list[Frame], theirs: list[Frame]) -> list[Frame | None]:
@@ -96,11 +226,3 @@ RULES: tuple[Callable[[list[str]], list[Hashable]], ...] = (list, _numbers, _var
 def _listed(frames: list[Frame]) -> str:
     shown = ", ".join(str(frame.path or frame.name) for frame in frames[:5])
     return shown + (f" and {len(frames) - 5:,} more" if len(frames) > 5 else "")
-
-
-def _unequal(shorter: Sequence | None, longer: Sequence | None, count: int) -> InputError:
-    assert shorter is not None and longer is not None
-    return InputError(
-        f"{shorter.origin} ends after {count} frames, but {longer.origin} goes on: frame {count} "
-        f"has no partner. If no earlier frame is missing, take those with --frames :{count}"
-    )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hstcut.formats.images.read import Raster
+from hstcut.formats.images.raster import Raster
 from hstcut.solver.errors import InputError
 
 UNKNOWN_ABOVE = 1e9  # Middlebury's mark in .flo files
@@ -19,7 +19,11 @@ def true_disparity(raster: Raster, scale: float | None) -> np.ndarray:
             f"{raster.origin} has several channels, like flow or a colour-mapped picture: true "
             "disparity must be one value for each pixel (PFM, grey PNG or .npy)"
         )
-    values = values[..., 0]
+    values, missing = values[..., 0], raster.missing()
+    if missing is not None:
+        values = np.where(missing, np.nan if values.dtype.kind == "f" else 0, values).astype(
+            values.dtype
+        )
     if values.dtype.kind == "f":
         return _known(values) / np.float32(scale or 1)
     if scale is None and (values.dtype != np.uint16 or 0 < values.max() < 256):
@@ -31,25 +35,45 @@ def true_disparity(raster: Raster, scale: float | None) -> np.ndarray:
     return np.where(values == 0, np.nan, values / (scale or KITTI_DISPARITY_SCALE))
 
 
+def tartanair_disparity(depth: Raster) -> Raster:
+    """From its depth in metres: an array, or a PNG whose four bytes are a float32."""
+    values = depth.values
+    if values.dtype == np.uint8 and values.shape[2:] == (4,):
+        values = np.ascontiguousarray(values[..., [2, 1, 0, 3]]).view("<f4")[..., 0]
+    # Its cameras are 0.25 m apart and see 90 degrees, so the focal length is half the width.
+    with np.errstate(divide="ignore"):
+        return Raster(depth.origin, np.float32(0.25 * values.shape[1] / 2) / values)
+
+
 def true_flow(raster: Raster) -> np.ndarray:
     """(y, x, 2) in pixels, horizontal first."""
     values = raster.values
     if values.shape[2:] == (3,) and values.dtype == np.uint16:
-        flow = (values[..., :2].astype(np.float32) - KITTI_FLOW_ZERO) / KITTI_FLOW_SCALE
-        return np.where(values[..., 2:] > 0, flow, np.nan)
+        # KITTI has (u, v, valid). TartanAir has (hidden, v, u), so its blue is no mere flag.
+        tartanair = np.median(values[..., 2]) > 255 and np.median(values[..., 0]) <= 255
+        coded, known = (
+            (values[..., :0:-1], values[..., :1] == 0)
+            if tartanair
+            else (values[..., :2], values[..., 2:] > 0)
+        )
+        return np.where(
+            known, (coded.astype(np.float32) - KITTI_FLOW_ZERO) / KITTI_FLOW_SCALE, np.nan
+        )
     if values.shape[2:] not in ((2,), (3,)) or values.dtype.kind not in "fi":
         raise InputError(
             f"{raster.origin} holds {values.dtype} of shape {values.shape}, which is not flow: "
             "give .flo, KITTI's 16-bit colour PNG, PFM, or .npy of shape (y, x, 2)"
         )
-    flow = _known(values[..., :2])
+    flow = _known(np.where(raster.is_nodata(values[..., :2]), np.nan, values[..., :2]))
     return np.where(np.isnan(flow).any(-1, keepdims=True), np.nan, flow)
 
 
 def true_classes(raster: Raster, classes: int) -> np.ndarray:
-    """(y, x). A palette image counts by its indices. 255 and negative values are unknown."""
+    """(y, x). A palette image counts by its indices. 255, nodata and negatives are unknown."""
     values = raster.planes() if raster.indices is None else raster.indices[..., None]
-    if values.shape[2] != 1 or values.dtype.kind == "f":
+    if (missing := raster.missing()) is not None:
+        values = np.where(missing[..., None], np.int64(-1), values)
+    if values.shape[2] != 1 or (values.dtype.kind == "f" and (values % 1).any()):
         raise InputError(
             f"{raster.origin} holds colours or fractions: true classes must be class numbers, "
             "in a grey or palette image or an integer .npy"

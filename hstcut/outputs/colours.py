@@ -70,6 +70,8 @@ def palette_for(solutions: Solutions, variable: str, indices: list[int] | None =
         values = solutions.read(variable, index)
         sizes = np.linalg.norm(values, axis=-1) if drawing == "flow" else values
         outliers = 0 if drawing == "labels" else OUTLIERS
-        ranges.append(np.nanpercentile(sizes, [outliers, 100 - outliers]))
+        if (known := sizes[np.isfinite(sizes)]).size:
+            ranges.append(np.percentile(known, [outliers, 100 - outliers]))
+    ranges = ranges or [np.zeros(2)]
     low, high = 0.0 if drawing == "flow" else float(np.min(ranges)), float(np.max(ranges))
     return Palette(variable, drawing, low, high if high > low else low + 1)

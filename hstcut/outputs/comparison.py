@@ -1,7 +1,6 @@
 """A comparison store: figures by (method, instance), beside a table, a plot and each run."""
 
 import json
-import warnings
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
@@ -9,10 +8,11 @@ import numpy as np
 import xarray as xr
 from zarr.storage import MemoryStore
 
+from hstcut.datasets.folder import ROOT, Folder
 from hstcut.datasets.location import Location, absolute, check_store_name
 from hstcut.datasets.results.dataset import open_results
 from hstcut.datasets.results.store import DONE, PENDING
-from hstcut.datasets.staging import Stage, is_vacant
+from hstcut.datasets.zarr_store import consolidated
 from hstcut.outputs.comparison_table import PLOT, TABLE, plot_png, table_csv
 from hstcut.outputs.paths import file_stems
 from hstcut.solver.errors import InputError
@@ -33,14 +33,13 @@ class Run(NamedTuple):
 
 def reserve(output: Location, methods: list[str]) -> dict[str, str]:
     """Mark `output` as a comparison unless it is one, and say where each method's run goes."""
-    where = absolute(output)
-    stage = Stage(where)
-    if is_vacant(where):
-        check_store_name(where, "give it another name, and find the table and the plot inside")
+    where = Folder(output)
+    if not where.names() and not where.is_file():
+        check_store_name(where.location, "give it another name, and find the table and plot inside")
         group = {"zarr_format": 3, "node_type": "group", "attributes": ATTRIBUTES}
-        stage.put("zarr.json", json.dumps(group).encode())
+        where.replace(ROOT, json.dumps(group).encode())
     try:
-        attrs = json.loads(stage.fs.cat_file(f"{stage.root}/zarr.json"))["attributes"]
+        attrs = json.loads(where.get(ROOT) or b"")["attributes"]
     except (OSError, ValueError, KeyError):
         attrs = {}
     if attrs.get("hstcut_kind") != ATTRIBUTES["hstcut_kind"]:
@@ -58,14 +57,10 @@ def publish(output: Location, instances: list[str], runs: list[Run]) -> xr.Datas
     """Gather the runs' figures into one dataset, and store it with its table and plot."""
     dataset = _gathered(instances, runs)
     keys: dict[str, Any] = {}
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Consolidated metadata")
-        dataset.to_zarr(MemoryStore(keys), zarr_format=3, write_empty_chunks=True)
-    stage = Stage(absolute(output))
-    stage.replace(TABLE, table_csv(dataset))
-    stage.replace(PLOT, plot_png(dataset))
-    for key in sorted(keys, key=lambda key: key == "zarr.json"):
-        stage.replace(key, keys[key].to_bytes())
+    dataset.to_zarr(MemoryStore(keys), zarr_format=3, write_empty_chunks=True, consolidated=False)
+    files = {TABLE: table_csv(dataset), PLOT: plot_png(dataset), **consolidated(keys)}
+    for key, content in files.items():
+        Folder(output).replace(key, content)
     dataset.encoding["source"] = absolute(output)
     return dataset
 

@@ -1,5 +1,6 @@
 """Results into the files that the next tool reads."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +12,8 @@ import xarray as xr
 from hstcut.datasets.location import FILE_ENDING, Location
 from hstcut.datasets.results.store import DONE, FAILED, PENDING
 from hstcut.formats.images import write
+from hstcut.formats.images.nifti import write_nifti
+from hstcut.formats.images.tiff import write_tiff
 from hstcut.formats.video import write_video
 from hstcut.outputs.colours import palette_for
 from hstcut.outputs.figures import write_table
@@ -19,6 +22,8 @@ from hstcut.outputs.reproducer import write_reproducer
 from hstcut.outputs.solutions import Choice, Solutions
 from hstcut.solver.errors import InputError
 
+log = logging.getLogger("hstcut")
+
 
 class Format(NamedTuple):
     suffix: str
@@ -26,6 +31,7 @@ class Format(NamedTuple):
     variables: tuple[str, ...] = ()  # that it can hold; none for any
 
 
+SPELLINGS = {".tiff": ".tif", ".nii": ".nii.gz"}
 # Of those with one suffix, the first is what a file's name stands for.
 FORMATS = {
     "png": Format(".png", write.write_png),
@@ -34,6 +40,8 @@ FORMATS = {
     "pfm": Format(".pfm", write.write_pfm, ("disparity",)),
     "flo": Format(".flo", write.write_flo, ("flow",)),
     "npy": Format(".npy", write.write_npy),
+    "tiff": Format(".tif"),
+    "nifti": Format(".nii.gz"),
     "mp4": Format(".mp4"),
     "csv": Format(".csv"),
     "npz": Format(".npz"),
@@ -67,13 +75,17 @@ def export(
 
     `results` is a results store, or what `run` returned. A `folder` that is named like a file, such
     as out.csv, is that one file, and its ending then gives the format.
-    `format` is kitti, pfm, flo, png, labels, npy, mp4, csv or npz. `instances` are names or
+    `format` is kitti, pfm, flo, png, labels, npy, tiff, nifti, mp4, csv or npz.
+    `instances` are names or
     numbers (default: all); those that are not solved get no image. `variable` chooses among
     disparity, flow, restored, labels, warped and occluded. An instance's file, or a named one,
     that exists with other content is replaced only under `overwrite`.
     """
-    target, solutions = _target(folder, format, overwrite), Solutions(results)
+    solutions = Solutions(results)
     indices = solutions.select(instances)
+    target = _target(folder, _as_it_came(solutions, folder, format), overwrite)
+    if variable is not None and target.kind in ("csv", "npz"):
+        log.warning("--variable %s has no effect on the format %s", variable, target.kind)
     if target.kind == "csv":
         with writing(
             file := target.file("results"), overwrite=overwrite or not target.is_file
@@ -100,10 +112,23 @@ def unsolved(results: Location, instances: Choice) -> tuple[int, list[str]]:
     return int((solutions.status[indices] == PENDING).sum()), failed
 
 
+def _as_it_came(solutions: Solutions, place: Location, format: str | None) -> str | None:
+    """Segmented volumes go out in the format that they came in, unless another is asked for."""
+    named = not names_folder(place) and FILE_ENDING.search(local_path(place).name)
+    volumes = solutions.attrs["model"] != "arrays" and "z" in solutions.sizes("labels")
+    if not volumes or format not in (None, "labels"):
+        return format
+    return None if named else solutions.corpus.geometry(0)["format"]
+
+
 def _target(place: Location, format: str | None, overwrite: bool) -> Target:
     path = local_path(place)
     ending = None if names_folder(place) else FILE_ENDING.search(path.name)
-    fitting = [name for name, own in FORMATS.items() if ending and own.suffix == ending[0].lower()]
+    fitting = [
+        name
+        for name, own in FORMATS.items()
+        if ending and own.suffix == SPELLINGS.get(ending[0].lower(), ending[0].lower())
+    ]
     if format is None and not fitting:
         raise InputError(
             f"the name {place} does not say what to write: give --format, one of "
@@ -134,9 +159,12 @@ def _variable(solutions: Solutions, kind: str, wanted: str | None) -> str:
             f"and {solutions.location} has {', '.join(solutions.variables)}"
         )
     dims = tuple(solutions.sizes(fitting[0]))
-    if kind != "npy" and dims[:2] != ("y", "x"):
+    is_image, is_volume = dims[:2] == ("y", "x"), dims == ("z", "y", "x")
+    if not {"npy": True, "tiff": is_image or is_volume, "nifti": is_volume}.get(kind, is_image):
+        others = "npy, tiff or nifti" if is_volume else "npy"
         raise InputError(
-            f"{fitting[0]} has the dimensions {dims}, which make no image: use --format npy"
+            f"{fitting[0]} has the dimensions {dims}, which {kind} cannot hold: "
+            f"use --format {others}"
         )
     return fitting[0]
 
@@ -148,8 +176,6 @@ def _export_each(
         _check_one(
             solutions, indices, f"{target.path.name} holds one instance", ", or give a folder"
         )
-    encode = FORMATS[target.kind].write
-    assert encode is not None
     paint = palette_for(solutions, variable).paint if target.kind == "png" else np.asarray
     stems, written = file_stems(solutions.names), []
     for index in (index for index in indices if solutions.status[index] == DONE):
@@ -157,10 +183,29 @@ def _export_each(
         written.append(target.file(stems[index]))
         with writing(written[-1], overwrite=target.overwrite) as path:
             try:
+                encode = FORMATS[target.kind].write or _placed(solutions, index, written[-1])
                 encode(path, values)
             except InputError as error:
                 raise InputError(f"instance {solutions.names[index]}: {error}") from error
     return written
+
+
+def _placed(solutions: Solutions, index: int, file: Path) -> Callable[[Path, np.ndarray], None]:
+    """A writer of TIFF or NIfTI that keeps what the input's file said of place and scale."""
+    sizes, geometry = solutions.sizes("labels"), {}
+    if "z" in sizes and solutions.attrs["model"] != "arrays":
+        solutions.check_input(index)
+        geometry = solutions.corpus.geometry(int(solutions.rows[index]))
+
+    def encode(path: Path, values: np.ndarray) -> None:
+        if values.dtype.kind == "i":
+            values = values.astype(np.uint8 if values.max() < 256 else np.uint16)
+        if file.name.lower().endswith((".nii", ".nii.gz")):
+            write_nifti(path, values, geometry, packed=file.suffix.lower() == ".gz")
+        else:
+            write_tiff(path, values, geometry, volume="z" in sizes)
+
+    return encode
 
 
 def _export_video(

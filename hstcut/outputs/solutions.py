@@ -8,9 +8,9 @@ import xarray as xr
 
 from hstcut.applications.corpus import Corpus
 from hstcut.applications.table import corpus_class, open_corpus
-from hstcut.datasets.inputs.source import as_names
+from hstcut.datasets.chunks import corner
 from hstcut.datasets.location import Location
-from hstcut.datasets.results.dataset import location_of
+from hstcut.datasets.results.dataset import location_of, rows_of
 from hstcut.datasets.results.store import DONE, FAILED, Results, input_location
 from hstcut.datasets.results.summary import SOLVER_FIGURES
 from hstcut.solver.errors import InputError
@@ -28,29 +28,16 @@ class Solutions:
         self.attrs = self._results.attrs
         # Status first: during a run, what it calls done is complete in the others.
         status, names = self._results.read("status"), self._results.read("instance").tolist()
-        self.rows = np.arange(len(names)) if self._dataset is None else self._rows_of(names)
+        self.rows = (
+            np.arange(len(names))
+            if self._dataset is None
+            else rows_of(self._dataset, names, self.location)
+        )
         self.status = status[self.rows]
         self.done = np.flatnonzero(self.status == DONE)
         self.names: list[str] = [names[row] for row in self.rows]
         self.model = corpus_class(self.attrs["model"], self.location)
         self.variables = [name for name in self.model.pictures if name in self._results.dims]
-
-    def _rows_of(self, names: list[str]) -> np.ndarray:
-        assert self._dataset is not None
-        if "instance" in self._dataset.coords and "instance" not in self._dataset.dims:
-            self._dataset = self._dataset.expand_dims("instance")
-        held = (
-            as_names(self._dataset["instance"].values) if "instance" in self._dataset.coords else []
-        )
-        if held and held == names[: len(held)]:
-            return np.arange(len(held))
-        places = {name: row for row, name in enumerate(names)}
-        if not held or not places.keys() >= set(held):
-            raise InputError(
-                f"the dataset's `instance` coordinate does not name instances of {self.location}: "
-                "give that location itself"
-            )
-        return np.array([places[name] for name in held])
 
     def sizes(self, variable: str) -> dict[str, int]:
         """The padded length of each dimension but `instance`, in order."""
@@ -95,7 +82,7 @@ class Solutions:
     def read(self, variable: str, index: int) -> np.ndarray:
         """One solved instance's values, without the padding."""
         row = int(self.rows[index])
-        answer = {name: self._results.read(name, row) for name in self._results.pictures}
+        answer = self._results.read_pictures(row)
         answer |= {name: values[row] for name, values in self._tables.items()}
         # A lost chunk reads as its fill value, which would pass for a black or unknown picture.
         if self._results.checksum(answer) != answer["checksum"]:
@@ -104,19 +91,15 @@ class Solutions:
                 f"since it was solved: run `hstcut verify {self.location} --reset` and resume"
             )
         self._check_unchanged(variable, index, answer[variable])
-        used, dims = answer["labels"] >= 0, list(self.sizes("labels"))
-        extents = {
-            dim: used.any(tuple(set(range(used.ndim)) - {axis})).sum()
-            for axis, dim in enumerate(dims)
-        }
-        return answer[variable][tuple(slice(extents.get(dim)) for dim in self.sizes(variable))]
+        return answer[variable]
 
     def _check_unchanged(self, variable: str, index: int, stored: np.ndarray) -> None:
         """What is exported is the store's, which must not pass for a caller's own edits."""
         if self._dataset is None or variable not in self._dataset:
             return
-        given = self._dataset[variable].isel(instance=index).values
-        if not np.array_equal(given, stored, equal_nan=True):
+        given = self._dataset[variable].isel({"instance": index}, missing_dims="ignore")
+        whole = given.shape == tuple(self.sizes(variable).values())
+        if not whole or not np.array_equal(given[corner(stored.shape)], stored, equal_nan=True):
             raise InputError(
                 f"{variable} of the dataset differs from that in {self.location}: only instances "
                 "may be selected. To save values of your own, use xarray or NumPy"

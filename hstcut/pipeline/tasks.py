@@ -16,7 +16,7 @@ import numpy as np
 
 import hstcut
 from hstcut.applications.table import open_corpus
-from hstcut.datasets.results.claim import read_claim
+from hstcut.datasets.claim import read_claim
 from hstcut.datasets.results.mixtures import read_mixture
 from hstcut.datasets.results.store import Results
 from hstcut.datasets.results.writer import write_pictures
@@ -63,7 +63,7 @@ class OpenJob:
 
     def check_claim(self) -> None:
         """A task of a dead run must not write over its successor's results."""
-        claim = read_claim(self.results.location)
+        claim = read_claim(self.results.folder)
         if claim is None or claim["token"] != self.token:
             raise RunError(
                 f"a worker sees {self.results.location} without this run's claim: it is another "

@@ -11,12 +11,18 @@ import numpy as np
 
 from hstcut.applications.corpus import Corpus
 from hstcut.applications.table import open_corpus
-from hstcut.datasets.location import Location, filesystem
-from hstcut.datasets.results.claim import Claim
+from hstcut.datasets.claim import Claim
+from hstcut.datasets.location import Location
 from hstcut.datasets.results.mixtures import stored_mixtures
-from hstcut.datasets.results.store import DONE, FAILED, PENDING, Results, input_location
+from hstcut.datasets.results.store import (
+    DONE,
+    FAILED,
+    PENDING,
+    CorruptChunk,
+    Results,
+    input_location,
+)
 from hstcut.datasets.results.writer import fail, write_rows
-from hstcut.datasets.staging import Stage
 from hstcut.pipeline.clusters.cluster import Cluster
 from hstcut.pipeline.clusters.options import ClusterOptions
 from hstcut.pipeline.errors import writing
@@ -59,7 +65,7 @@ def verify(
     with ExitStack() as stack:
         if reset:
             with writing(results.location):
-                stack.enter_context(Claim(results.location, progress.notice))
+                stack.enter_context(Claim(results.folder, progress.notice))
         damaged: dict[str, str] = {}
         # Status first: during a run, what it calls done is complete in the others.
         shared = sorted(set(results.dims) - set(results.pictures), key=lambda n: n != "status")
@@ -99,11 +105,10 @@ def _open_input(results: Results, source: Location | None) -> Corpus:
 def _read_table(results: Results, name: str, damaged: dict[str, str]) -> np.ndarray:
     """A variable with the fill value in place of any chunk that is noted in `damaged`."""
     array = results[name]
-    fs, root = filesystem(results.location)
     kept = results.dims[name][0] == "instance"  # mixtures are only tried, to keep memory flat
     values = np.full(array.shape if kept else 0, array.fill_value, array.dtype)
     for number, start in enumerate(range(0, array.shape[0], array.chunks[0])):
-        key, rows = f"{name}/c/{number}", slice(start, start + array.chunks[0])
+        key, rows = results.key(name, number), slice(start, start + array.chunks[0])
         try:
             block = results.read(name, rows)
         except InputError:
@@ -111,7 +116,7 @@ def _read_table(results: Results, name: str, damaged: dict[str, str]) -> np.ndar
             continue
         if kept:
             values[rows] = block
-        if name in ("status", "instance") and not fs.exists(f"{root}/{key}"):
+        if name in ("status", "instance") and not results.folder.exists(key):
             damaged[key] = "missing"
     return values
 
@@ -119,9 +124,13 @@ def _read_table(results: Results, name: str, damaged: dict[str, str]) -> np.ndar
 def _mend_tables(
     results: Results, corpus: Corpus, tables: dict[str, np.ndarray], damaged: dict[str, str]
 ) -> None:
-    stage = Stage(results.location)
-    for key in damaged:
-        stage.remove(key)
+    for name in results.dims:
+        folder = results.folder
+        # A table with further axes has one chunk along each of them.
+        starts = tuple(key + mark for key in damaged if key.startswith(f"{name}/") for mark in "./")
+        folder.delete(
+            key for key in (folder.files(name) if starts else ()) if f"{key}.".startswith(starts)
+        )
     results["status"][:] = tables["status"]
     if unnamed := np.flatnonzero(tables["instance"] == "").tolist():
         write_rows(results["instance"], unnamed, [corpus.names[index] for index in unnamed])
@@ -165,23 +174,29 @@ class _Audit:
 
     def _fault(self, index: int) -> str | None:
         """What is wrong with a finished instance, if anything."""
-        answer: dict[str, Any] = {}
-        for name in self.results.answers:
-            try:
-                table = self.tables.get(name)
-                answer[name] = self.results.read(name, index) if table is None else table[index]
-            except InputError:
-                return f"its chunk of {name} is corrupt"
+        answer: dict[str, Any] = {
+            name: self.tables[name][index] for name in self.results.answers if name in self.tables
+        }
+        try:
+            answer |= self.results.read_pictures(index)
+        except CorruptChunk as error:
+            return f"its chunk of {error.variable} is corrupt"
         if self.tables["fingerprint"][index] != self.fingerprints[index]:
             return "its input is not the one that was solved (the fingerprint differs)"
         try:
+            if cause := self.corpus.source.misplaced(index):
+                return f"its input is wrong: {cause}. Ingest it again, with --overwrite"
             problem = self.corpus.problem(index)
         except InputError as error:
             return f"its input cannot be read: {error}"
-        labels = answer["labels"][tuple(map(slice, problem.shape))]
-        if (labels == -1).all():
+        labels = answer["labels"]
+        if not labels.size:
             return "its chunk of labels is missing"
-        if labels.min() < 0 or labels.max() >= len(problem.distance):
+        if (
+            labels.shape != problem.shape
+            or labels.min() < 0
+            or labels.max() >= len(problem.distance)
+        ):
             return "some of its labels are missing or out of range"
         offset = self.corpus.offset(index)
         energy = problem.energy(labels) + offset

@@ -32,13 +32,15 @@ def save_pfm(path, values, scale=-1.0):
     return path
 
 
-def save_video(path, frames, codec="ffv1", pixels="bgr0"):
+def save_video(path, frames, codec="ffv1", pixels="bgr0", source="rgb24", moments=None, rate=10):
     with av.open(str(path), "w") as container:
-        stream = container.add_stream(codec, rate=10)
+        stream = container.add_stream(codec, rate=rate)
         stream.height, stream.width = frames[0].shape[:2]
         stream.pix_fmt = pixels
-        for frame in frames:
-            container.mux(stream.encode(av.VideoFrame.from_ndarray(frame, format="rgb24")))
+        for values, moment in zip(frames, moments or range(len(frames)), strict=True):
+            frame = av.VideoFrame.from_ndarray(values, format=source)
+            frame.pts = moment
+            container.mux(stream.encode(frame))
         container.mux(stream.encode())
     return path
 

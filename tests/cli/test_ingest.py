@@ -62,7 +62,7 @@ def test_ingest_says_what_it_found(pairs):
     [
         ({"disparities": 6}, "disparities = 4, and now 6"),
         ({"weight": 3}, "weight = 22, but the new instances have 3"),
-        ({"truth": "truth"}, "truth = None, but the new instances have given"),
+        ({"truth": "truth"}, r"truth = None, but the new instances have \(y, x\)"),
     ],
 )
 def test_an_append_names_the_option_that_differs(pairs, options, message):

@@ -199,7 +199,7 @@ def test_a_volume_exports_as_an_array_but_as_no_image(tmp_path):
 @pytest.mark.parametrize("variable", ["labels", "disparity"])
 def test_a_lost_chunk_is_never_exported(stereo, tmp_path, variable):
     copy = shutil.copytree(stereo, tmp_path / "r.zarr")
-    shutil.rmtree(copy / variable / "c" / "1")
+    (copy / variable / "c.1.0.0").unlink()
     with pytest.raises(InputError, match=r"frame10 .* partly lost"):
         export(copy, tmp_path / "out", format="pfm")
     assert [path.name for path in (tmp_path / "out").iterdir()] == ["frame2.pfm"]

@@ -6,6 +6,7 @@ from playwright.sync_api import sync_playwright
 
 import hstcut
 from hstcut.applications.table import open_corpus
+from hstcut.datasets.folder import Folder
 from hstcut.datasets.results.layout import publish, variables
 from hstcut.datasets.results.store import Results
 from hstcut.datasets.results.writer import commit, fail
@@ -95,10 +96,13 @@ def test_a_lost_input_costs_only_its_pictures(runs, show, tmp_path):
 
 def test_the_page_stays_small_at_ten_thousand_instances(runs, show, tmp_path):
     names, location = [f"frame {n:05d}" for n in range(10_000)], str(tmp_path / "many")
-    layout = variables(len(names), {"labels": open_corpus(array_corpus(names)).labels}, 4, 0, 0)
-    publish(
-        location, layout, Results(runs / "awkward").attrs, {"instance": np.array(names, object)}
-    )
+    corpus = open_corpus(array_corpus(names))
+    layout = variables([(5, 6)] * len(names), {"labels": corpus.labels}, 4, 0, 0)
+    attrs = {
+        key: Results(runs / "awkward").attrs[key]
+        for key in ("model", "parameters", "settings", "input")
+    }
+    publish(Folder(location), layout, attrs, {"instance": np.array(names, object)}, corpus.source)
     assert "No instance is solved yet" in report(location, tmp_path / "r.html").read_text()
 
     results, gaps = Results(location, writable=True), np.random.default_rng(0).random(9000)

@@ -14,6 +14,7 @@ from contextlib import suppress
 import pytest
 import xarray as xr
 
+from hstcut.datasets.folder import Folder
 from hstcut.datasets.results.store import read_root
 from hstcut.pipeline.progress import Silent
 from hstcut.pipeline.verify import verify
@@ -122,7 +123,7 @@ def test_twenty_kills_at_random_moments_lose_and_repeat_nothing(tmp_path, result
         assert "error" not in run.output
         assert not done & {index for _, index in probe.take("read")}
         assert done <= (done := done_in(results))
-        if read_root(str(results)):
+        if read_root(Folder(results)):
             findings = verify(results, Silent())
             assert (findings.wrong, findings.damaged, findings.failed) == ([], {}, 0)
         else:

@@ -3,8 +3,12 @@
 import json
 import sys
 
+import numpy as np
 import pytest
 
+from hstcut.datasets.inputs.writer import Instance, Layout, write_store
+from hstcut.solver.errors import InputError
+from tests.outputs.runs import solved
 from tests.pipeline.corpora import assert_equals_solve, synthetic
 from tests.pipeline.processes import HSTCUT, Process, environment, hstcut, until
 
@@ -61,7 +65,7 @@ def test_a_run_on_s3_is_exclusive_resumes_and_verifies(tmp_path, results, probe,
     assert hstcut("verify", RESULTS).returncode == 0
     s3.get(RESULTS, str(results), recursive=True)
     assert_equals_solve(store, results)
-    s3.rm(f"{RESULTS}/labels/c/3/0/0")
+    s3.rm(f"{RESULTS}/labels/c.3.0.0")
     assert "00003: its chunk of labels is missing" in hstcut("verify", RESULTS).stdout
 
 
@@ -75,3 +79,20 @@ def test_overwrite_on_s3_replaces_results_and_nothing_else(tmp_path, results, s3
     assert hstcut("run", store, RESULTS, "--seed", 2, "--overwrite").returncode == 0
     s3.get(RESULTS, str(results), recursive=True)
     assert_equals_solve(store, results, seed=2)
+
+
+def test_a_url_is_literal_and_a_bucket_is_never_deleted(tmp_path, s3):
+    def broken():
+        yield Instance("a", {"value": np.zeros(20 << 20, np.uint8)})
+        raise InputError("broken")
+
+    s3fs.S3FileSystem.clear_instance_cache()
+    with pytest.raises(InputError, match="broken"):
+        write_store("s3://bucket", Layout({"value": (("x",), "uint8")}), broken())
+    assert s3.exists("bucket") and s3.find("bucket") == []
+    store = synthetic(tmp_path, 2)
+    solved(store, "s3://bucket/run1.zarr")
+    before = s3.find("bucket/run1.zarr")
+    for _ in range(2):
+        assert (solved(store, "s3://bucket/run[1].zarr", overwrite=True).status == 1).all()
+    assert s3.find("bucket/run1.zarr") == before

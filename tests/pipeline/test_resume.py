@@ -1,13 +1,12 @@
 import json
-import shutil
 from unittest import mock
 
 import numpy as np
 import pytest
 import xarray as xr
 
+from hstcut.datasets.folder import Folder
 from hstcut.datasets.results.summary import summarize
-from hstcut.datasets.staging import Stage
 from hstcut.pipeline.clusters.cluster import Cluster
 from hstcut.pipeline.errors import RunError
 from hstcut.solver.errors import InputError
@@ -112,7 +111,7 @@ def test_a_newer_format_is_refused_naming_both(tmp_path, results, cluster, newer
     root = json.loads((tmp_path / newer / "zarr.json").read_text())
     root["attributes"]["format_version"] = 7
     (tmp_path / newer / "zarr.json").write_text(json.dumps(root))
-    with pytest.raises(InputError, match=r"version 7.*version 1"):
+    with pytest.raises(InputError, match=r"version 7.*version 2"):
         solve_all(store, results, cluster, overwrite=overwrite)
 
 
@@ -170,7 +169,7 @@ def test_an_instance_that_kills_its_worker_fails_alone(tmp_path, results, cluste
 def test_a_lost_mixture_is_learned_again_not_read_as_fill(tmp_path, results, cluster):
     settings = {"preset": "paper", "trees": 2}
     solve_all(dataset().isel(instance=slice(2)), results, cluster, **settings)
-    shutil.rmtree(results / "mixture_parent" / "c")
+    (results / "mixture_parent" / "c.0.0.0").unlink()
     solve_all(dataset(), results, cluster, **settings)
     assert_equals_solve(dataset(), results, **settings)
 
@@ -180,7 +179,7 @@ def test_a_lost_mixture_is_learned_again_not_read_as_fill(tmp_path, results, clu
 def test_a_store_cut_short_while_being_made_is_made_again(
     tmp_path, results, cluster, key, overwrite
 ):
-    store, replace = synthetic(tmp_path, 2), Stage.replace
+    store, replace = synthetic(tmp_path, 2), Folder.replace
     if overwrite:
         solve_all(store, results, cluster, seed=1)
 
@@ -189,7 +188,7 @@ def test_a_store_cut_short_while_being_made_is_made_again(
             raise OSError(28, "No space left on device")
         replace(stage, name, content)
 
-    with mock.patch.object(Stage, "replace", full_disk), pytest.raises(RunError, match="No space"):
+    with mock.patch.object(Folder, "replace", full_disk), pytest.raises(RunError, match="No space"):
         solve_all(store, results, cluster, overwrite=overwrite)
     with pytest.raises(InputError, match="still being created"):
         summarize(results)

@@ -1,3 +1,5 @@
+import shutil
+
 import pytest
 import zarr
 
@@ -67,3 +69,17 @@ def test_the_input_is_found_after_a_move_or_can_be_named(tmp_path, store, result
     generate("hst", tmp_path / "short", count=2, size=3)
     with pytest.raises(InputError, match="has 2 instances but"):
         verify(results, Silent(), source=tmp_path / "short")
+
+
+@pytest.mark.parametrize("theirs", ["a neighbour's", "another store's"])
+def test_an_instance_that_holds_other_data_is_found(tmp_path, results, cluster, theirs):
+    (tmp_path / "other").mkdir()
+    other, store = synthetic(tmp_path / "other", 3, seed=1), synthetic(tmp_path, 3)
+    for chunk in (store if "neighbour" in theirs else other).glob("*/c.2.*"):
+        shutil.copy2(chunk, store / chunk.parent.name / chunk.name.replace("c.2", "c.0"))
+    solve_all(store, results, cluster)
+    [(name, cause)] = verify(results, Silent()).wrong
+    assert name.endswith("00000")
+    assert (
+        "data of semi-metric-0-00002" if "neighbour" in theirs else "not what was ingested"
+    ) in cause

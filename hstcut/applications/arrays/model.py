@@ -1,6 +1,7 @@
 """Instances given as plain arrays of costs, on a grid or a graph."""
 
 import math
+import warnings
 
 import numpy as np
 
@@ -20,6 +21,7 @@ class ArrayCorpus(Corpus):
             (own for own in LAYOUTS if {*own, "label"} == set(source.dims.get("unary", ()))), None
         )
         if found is None:
+            self._suggest_renaming()
             raise self._misfit(
                 "unary",
                 "(instance, y, x, label), (instance, z, y, x, label) or (instance, node, label)",
@@ -108,6 +110,12 @@ class ArrayCorpus(Corpus):
                     f"{self.source} has the variable {name}, which means nothing beside "
                     f"unary{self.source.dims['unary']}: the weights there are {', '.join(known)}"
                 )
+        if "edges" not in self._axes and all(name in self.source.dims for name in known):
+            warnings.warn(
+                f"weight in {self.source} has no effect, as it only stands in for those of "
+                f"{', '.join(known[1:])} that are absent: multiply them by it instead",
+                stacklevel=1,
+            )
         if "edges" in self._axes and self.source.dims.get("weight", ()) not in ((), ("edge",)):
             raise self._misfit("weight", "(edge), with or without instance")
         if "edges" not in self._axes and self.source.dims.get("weight"):
@@ -155,6 +163,19 @@ class ArrayCorpus(Corpus):
         values = values.transpose([axes.index(a) for a in self.label_dims if a in axes])
         absent = [place for place, axis in enumerate(self.label_dims) if axis not in axes]
         return np.broadcast_to(np.expand_dims(values, absent), shape)
+
+    def _suggest_renaming(self) -> None:
+        """Where `unary` would fit if one dimension, such as time, were the instances."""
+        dims = self.source.dims.get("unary", ())
+        for dim in (dim for dim in dims if dim not in ("z", "y", "x", "node", "label")):
+            if any({*own, "label", dim} == set(dims) for own in LAYOUTS):
+                cure = f"dataset.rename({dim}='instance')"
+                if "unary" in self.source.varying:
+                    cure = f"dataset.rename(instance='item').stack(instance=('item', '{dim}'))"
+                raise InputError(
+                    f"unary in {self.source} has the dimension {dim}: to solve one problem for "
+                    f"each {dim}, give {cure}"
+                )
 
     def _misfit(self, name: str, wanted: str) -> InputError:
         if name in self.source.dims:

@@ -33,7 +33,7 @@ def ingest_denoise(
     `mask` is 0 where a pixel is missing: one for all images, or one for each. `truth` holds the
     clean images. `noise` is its standard deviation in grey levels, and is estimated if None.
     """
-    ingest = Ingest.of(options)
+    ingest = Ingest(store, options)
     chosen = choose(DENOISE_MODELS, model, noise=noise, weight=weight, truncation=truncation)
     variables: dict[str, tuple[tuple[str, ...], str]] = {"image": PICTURE}
     leading, others = open_frames(images, "image"), {}
@@ -43,26 +43,25 @@ def ingest_denoise(
     if truth is not None:
         others["truth"] = open_frames(truth, "truth")
         variables["truth"] = (PICTURE[0], "float32")
+    ingest.follow(leading)
 
     def instances() -> Iterator[Instance]:
-        for frame, row in ingest.select(pair(leading, **others)):
-            raster = frame.load()
-            [image] = to_pictures([raster], ingest.bits)
+        for frame, row in ingest.rows(pair(leading, **others)):
+            rasters = [each.load() for each in (frame, row.get("truth")) if each]
+            views = ingest.views(frame.name, rasters)
+            # A grey truth does not make a colour image grey.
+            [image], missing = to_pictures(rasters[:1], views.stretch), views.missing[0]
             arrays = {"image": ingest.shrink(image)}
             arrays["truth"] = np.full(arrays["image"].shape, np.nan, np.float32)
-            if partner := row.get("truth"):
-                clean = partner.load()
-                [values] = to_pictures([clean], ingest.bits)
-                if values.shape[2] > image.shape[2]:
-                    _, values = to_pictures([raster, clean], ingest.bits)
-                check_same_size(clean.origin, values, raster.origin, image)
-                arrays["truth"][:] = ingest.shrink(values)
+            if len(rasters) > 1:
+                arrays["truth"][:] = ingest.shrink(views.images[1])
+                if views.missing[1] is not None:
+                    arrays["truth"][ingest.shrink_mask(views.missing[1])] = np.nan
             if partner := row.get("mask"):
                 marks = partner.load()
-                observed = observed_pixels(marks)[..., None]
-                check_same_size(marks.origin, observed, raster.origin, image)
-                # A missing pixel spoils any average that it is part of.
-                arrays["observed"] = ingest.shrink((~observed).astype(np.float32))[..., 0] == 0
-            yield Instance(frame.name, arrays)
+                observed = observed_pixels(marks)
+                check_same_size(marks.origin, observed, rasters[0].origin, image)
+                arrays["observed"] = ~ingest.shrink_mask(~observed)
+            yield ingest.instance(frame.name, arrays, views._replace(missing=[missing]))
 
-    return ingest.write(store, "denoise", chosen, variables, instances())
+    return ingest.write("denoise", chosen, variables, instances())

@@ -76,6 +76,8 @@ class DenoiseCorpus(Corpus):
         observed = np.ones(image.shape[:2], bool)
         if "observed" in self.source.dims:
             observed = self.source.read("observed", index) > 0
+        if (missing := self._missing(index)) is not None:
+            observed &= ~missing[0]
         model, (height, width) = self._model, image.shape[:2]
         if model.adaptive:
             noise = estimate_noise(image, observed) if model.noise is None else model.noise

@@ -1,6 +1,5 @@
 """Model files into an input store."""
 
-import glob
 import os
 import re
 from collections import Counter
@@ -13,6 +12,7 @@ from hstcut.datasets.inputs.writer import Instance, Layout, write_store
 from hstcut.datasets.location import Location
 from hstcut.formats import npz
 from hstcut.formats.frames import natural_key
+from hstcut.formats.globs import matches
 from hstcut.formats.grid_weights import DIRECTIONS, GRAPH, GRID_AXES, VOLUME
 from hstcut.formats.opengm import read_opengm
 from hstcut.formats.uai import read_uai
@@ -57,7 +57,7 @@ def _model_files(place: Path) -> list[Path]:
         if not ENDING.search(place.name):
             raise InputError(f"{place} is no model file: its name must end in {KNOWN}")
         return [place]
-    inside = place.iterdir() if place.is_dir() else map(Path, glob.iglob(str(place)))  # noqa: PTH207
+    inside = place.iterdir() if place.is_dir() else matches(place)[1]
     found = [p for p in inside if ENDING.search(p.name) and not p.name.startswith(".")]
     if not found:
         fault = f"holds no {KNOWN} file" if place.is_dir() else "matches no model file"

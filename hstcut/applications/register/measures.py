@@ -11,6 +11,6 @@ FLOW_MEASURES = {
 
 
 def flow_measures(flow: np.ndarray, truth: np.ndarray) -> dict[str, float]:
-    known = np.isfinite(truth).all(-1)
+    known = np.isfinite(truth + flow).all(-1)
     error, length = (np.linalg.norm(v[known], axis=-1) for v in (flow - truth, truth))
     return {"endpoint_error": mean(error), "flow_outliers": outliers(error, length)}

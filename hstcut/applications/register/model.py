@@ -8,6 +8,7 @@ from scipy.ndimage import map_coordinates
 
 from hstcut.applications.contrast import contrast_weights
 from hstcut.applications.corpus import Corpus, Drawing, Solve
+from hstcut.applications.missing import discount
 from hstcut.applications.parameters import restore
 from hstcut.applications.register.costs import dense_sift, matching_costs
 from hstcut.applications.register.measures import FLOW_MEASURES, flow_measures
@@ -79,6 +80,8 @@ class RegisterCorpus(Corpus):
         first, second = (self.source.read(name, index) for name in ("first", "second"))
         here, there = (dense_sift(image, model.cell) for image in (first, second))
         unary = matching_costs(here, there, self._moves, float(model.cost_cap))
+        if (missing := self._missing(index)) is not None:
+            discount(unary, missing, self._moves)
         weights = contrast_weights(first, model.weight, model.edge_scale, model.floor)
         return self._grid(index, unary, weights)
 
@@ -92,8 +95,10 @@ class RegisterCorpus(Corpus):
             "flow": flow.astype(np.float32),
             "warped": warped.repeat(3 // warped.shape[2], 2) if colour else warped[..., 0],
         }
+        if (missing := self._missing(index)) is not None:
+            found["flow"][missing[0]] = np.nan
         if "truth" in self.source.dims:
-            measures = flow_measures(flow, self.source.read("truth", index))
+            measures = flow_measures(found["flow"], self.source.read("truth", index))
             found |= {name: np.asarray(value) for name, value in measures.items()}
         return found
 

@@ -10,7 +10,7 @@ from hstcut.applications import flags
 def segment(
     context: Context,
     probabilities: Annotated[
-        str, Argument(help="A .npy, .npz, TIFF or PNG file, a folder or a quoted glob.")
+        str, Argument(help="A .npy, .npz, TIFF, NIfTI or PNG file, a folder or a quoted glob.")
     ],
     store: flags.Store,
     images: Annotated[str | None, Option(help="The pictures, whose edges guide labels.")] = None,

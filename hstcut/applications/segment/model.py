@@ -37,6 +37,7 @@ class SegmentCorpus(Corpus):
     def __init__(self, source: Source) -> None:
         super().__init__(source)
         self._model = restore(SegmentModel, self.parameters)
+        self.label_dims = source.dims["probability"][:-1]
         # An append may have brought another table or another number of classes.
         classes = np.unique(source.whole("label_size"))
         self.shared_distance = "distance" not in source.dims and len(classes) == 1
@@ -60,6 +61,7 @@ class SegmentCorpus(Corpus):
     def problem(self, index: int) -> Problem:
         probability = self.source.read("probability", index)
         unary = -np.log(np.maximum(probability, np.float32(self._model.least_probability)))
+        unary[np.isnan(unary)] = 0  # missing
         return self._grid(index, unary, self._weights(index))
 
     def interpret(self, index: int, labels: np.ndarray, solve: Solve) -> dict[str, np.ndarray]:

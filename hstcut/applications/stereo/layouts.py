@@ -1,10 +1,16 @@
-"""Find the views, truth and calibration in a folder laid out as KITTI's or Middlebury's."""
+"""Find the views, truth and calibration in a folder laid out as a known data set's."""
 
+import logging
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-from hstcut.formats.frames import Sequence, file_frame, natural_key, open_frames
+from hstcut.formats.frames import Frame, Sequence, file_frame, natural_key, open_frames
+from hstcut.formats.images.raster import Raster
+from hstcut.formats.truth import tartanair_disparity
 from hstcut.solver.errors import InputError
 
+log = logging.getLogger("hstcut")
 KITTI_VIEWS = (
     ("image_2", "image_3"),
     ("colored_0", "colored_1"),
@@ -13,22 +19,28 @@ KITTI_VIEWS = (
     ("image_00/data", "image_01/data"),
     ("image_l", "image_r"),
     ("left", "right"),
+    ("image_lcam_front", "image_rcam_front"),
+    ("image_left", "image_right"),
+    ("cam0/data", "cam1/data"),
 )
-KITTI_EXTRAS = {"truth": ("disp_occ_0", "disp_occ"), "visible": ("disp_noc_0", "disp_noc")}
+KITTI_TRUTH, KITTI_VISIBLE = ("disp_occ_0", "disp_occ"), ("disp_noc_0", "disp_noc")
+TARTANAIR_DEPTH = ("depth_lcam_front", "depth_left")
 MIDDLEBURY_VIEWS = (("im2", "im6"), ("im0", "im1"), ("view1", "view5"))
-MIDDLEBURY_EXTRAS = {"truth": ("disp0gt.pfm", "disp0.pfm"), "visible": ("mask0nocc.png",)}
+MIDDLEBURY_EXTRAS = {
+    "truth": ("disp0gt.pfm", "disp0.pfm", "disp2.png", "disp2.pgm", "disp1.png"),
+    "visible": ("mask0nocc.png", "occl.png", "nonocc.png"),
+}
 
 
-def find_layout(folder: Path) -> dict[str, Sequence]:
-    """Sequences for `left` and `right`, and for `truth` and `visible` where they exist."""
-    found = _kitti(folder) or _kitti(folder / "training") or _middlebury(folder)
-    if not found:
-        raise InputError(
-            f"{folder} is laid out neither as KITTI (image_2 and image_3) nor as Middlebury "
-            "(im0.png and im1.png, or folders of them): give LEFT and RIGHT, or --split for "
-            "frames that hold both views"
-        )
-    return found
+def find_layout(folder: Path, scaled: bool) -> dict[str, Sequence]:
+    """Sequences for `left` and `right`, and for `truth` and `visible` where they exist.
+
+    Empty if the folder has no known layout. Truth in whole numbers counts only if `scaled`.
+    """
+    for inner in ("", "training", "testing", "mav0"):
+        if found := _kitti(folder / inner):
+            return found
+    return _middlebury(folder, scaled)
 
 
 def calibration_file(left: Path | None) -> Path | None:
@@ -43,22 +55,41 @@ def calibration_file(left: Path | None) -> Path | None:
 def _kitti(folder: Path) -> dict[str, Sequence]:
     for left, right in KITTI_VIEWS:
         if (folder / left).is_dir() and (folder / right).is_dir():
-            found = {"left": folder / left, "right": folder / right}
-            for role, names in KITTI_EXTRAS.items():
-                if name := next((name for name in names if (folder / name).is_dir()), None):
-                    found[role] = folder / name
-            if "truth" not in found:
-                found.pop("visible", None)
-            return {role: open_frames(path, role) for role, path in found.items()}
+            truth, visible, depth = (
+                next((folder / name for name in names if (folder / name).is_dir()), None)
+                for names in (KITTI_TRUTH, KITTI_VISIBLE, TARTANAIR_DEPTH)
+            )
+            # Where only the visible pixels have truth, that is the truth.
+            places = {
+                "left": folder / left,
+                "right": folder / right,
+                "truth": truth or visible or depth,
+                "visible": truth and visible,
+            }
+            found = {role: open_frames(path, role) for role, path in places.items() if path}
+            if depth and places["truth"] == depth:
+                frames = [replace(each, load=partial(_from_depth, each)) for each in found["truth"]]
+                found["truth"] = replace(found["truth"], frames=frames)
+            return found
     return {}
 
 
-def _middlebury(folder: Path) -> dict[str, Sequence]:
+def _from_depth(frame: Frame) -> Raster:
+    return tartanair_disparity(frame.load())
+
+
+def _middlebury(folder: Path, scaled: bool) -> dict[str, Sequence]:
     scenes = [folder] if _scene(folder) else _subfolders(folder)
-    frames: dict[str, list] = {}
+    frames: dict[str, list[Frame]] = {}
+    unscaled = []
     for scene in scenes:
         for role, path in _scene(scene).items():
-            frames.setdefault(role, []).append(file_frame(path, scene.resolve().name))
+            if role == "truth" and path.suffix.lower() != ".pfm" and not scaled:
+                unscaled.append(path)
+            else:
+                frames.setdefault(role, []).append(file_frame(path, scene.resolve().name))
+    if unscaled:
+        log.warning("The truth %s is passed over: to use it, give --truth-scale", unscaled[0])
     return {role: Sequence(str(folder), own) for role, own in frames.items()}
 
 

@@ -15,7 +15,7 @@ DISPARITY_MEASURES = {
 
 def disparity_measures(disparity: np.ndarray, truth: np.ndarray) -> dict[str, float]:
     """Percentages of the known pixels, and the mean error in pixels."""
-    known = np.isfinite(truth)
+    known = np.isfinite(truth + disparity)
     error = np.abs(disparity - truth)[known]
     rates = {f"bad_{limit}": 100 * mean(error > limit) for limit in (1, 2, 3)}
     return rates | {"d1": outliers(error, np.abs(truth[known])), "mean_error": mean(error)}

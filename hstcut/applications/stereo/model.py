@@ -7,6 +7,7 @@ import numpy as np
 
 from hstcut.applications.contrast import contrast_weights, squared_steps
 from hstcut.applications.corpus import Corpus, Drawing, Solve
+from hstcut.applications.missing import discount
 from hstcut.applications.parameters import choose, restore
 from hstcut.applications.stereo.costs import census_costs, colour_costs, fill_outside
 from hstcut.applications.stereo.measures import DISPARITY_MEASURES, disparity_measures
@@ -150,11 +151,11 @@ class StereoCorpus(Corpus):
         return (steps - self._model.ease).clip(0, self._model.truncation)
 
     def problem(self, index: int) -> Problem:
-        return self._match(index, *self._views(index))
+        return self._match(index, *self._views(index), self._missing(index))
 
     def interpret(self, index: int, labels: np.ndarray, solve: Solve) -> dict[str, np.ndarray]:
         model = self._model
-        left, right = self._views(index)
+        (left, right), missing = self._views(index), self._missing(index)
         whole = labels.astype(np.int32) + model.min_disparity
         found = {"disparity": whole.astype(np.float32)}
         if model.subpixel:
@@ -163,10 +164,13 @@ class StereoCorpus(Corpus):
             found["disparity"] = (0 - moves[..., 0]).clip(model.min_disparity, last)
         if model.left_right_check:
             # In a mirror the right view is the left one, with the same disparities.
-            other = solve(self._match(index, right[:, ::-1], left[:, ::-1]))[:, ::-1]
+            mirrored = None if missing is None else missing[::-1, :, ::-1]
+            other = solve(self._match(index, right[:, ::-1], left[:, ::-1], mirrored))[:, ::-1]
             flagged = inconsistent(whole, other + model.min_disparity)
             found["disparity"] = fill_from_background(found["disparity"], flagged)
             found["occluded"] = flagged.astype(np.uint8)
+        if missing is not None:
+            found["disparity"][missing[0]] = np.nan
         return found | self._measures(index, found["disparity"])
 
     def _label_range(self, fewest: int, most: int) -> str:
@@ -181,8 +185,13 @@ class StereoCorpus(Corpus):
     def _views(self, index: int) -> tuple[np.ndarray, np.ndarray]:
         return self.source.read("left", index), self.source.read("right", index)
 
-    def _match(self, index: int, left: np.ndarray, right: np.ndarray) -> Problem:
+    def _match(
+        self, index: int, left: np.ndarray, right: np.ndarray, missing: np.ndarray | None
+    ) -> Problem:
         unary = matching_costs(left, right, self.label_count(index), self._model)
+        if missing is not None:
+            shifts = -np.arange(unary.shape[2]) - self._model.min_disparity
+            discount(unary, missing, np.stack([shifts, 0 * shifts], axis=1))
         return self._grid(index, unary, _edge_weights(left, self._model))
 
     def _measures(self, index: int, disparity: np.ndarray) -> dict[str, np.ndarray]:

@@ -1,40 +1,59 @@
 """Read a dataset or a store that somebody made with xarray."""
 
 import os
+import re
+from collections.abc import Collection, Mapping
 from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from zarr.abc.store import Store
 
-from hstcut.datasets.inputs.chunks import corner
-from hstcut.datasets.inputs.source import INSTANCE, Source, as_names, check_format, digest
-from hstcut.datasets.location import absolute, filesystem, zarr_store
+from hstcut.datasets.chunks import Region, corner
+from hstcut.datasets.claim import read_claim
+from hstcut.datasets.folder import ROOT, Folder
+from hstcut.datasets.inputs.coordinates import write_coordinates
+from hstcut.datasets.inputs.source import (
+    BLOCK_BYTES,
+    INSTANCE,
+    SIZE_SUFFIX,
+    Source,
+    as_names,
+    check_format,
+    digest,
+)
+from hstcut.datasets.zarr_store import FolderStore
 from hstcut.solver.energy.problem import Problem
 from hstcut.solver.errors import InputError
 
-BLOCK_BYTES = 64 << 20  # of several instances, read at once
+# The names that mean something to hstcut: in anybody's store, and in a copy of one of its own.
+ANY_STORE = re.compile(r"unary|distance|offset|(edges|weight).*")
+OWN_STORE = re.compile(
+    r"left|right|first|second|image|probability|disparities|truth|visible|observed|fingerprint"
+)
+FILE_CURES = {
+    b"PK": "is a zip file: unzip it, or give hstcut.run "
+    "xarray.open_zarr(zarr.storage.ZipStore(PATH))",
+    **dict.fromkeys(
+        (b"CD", b"\x89H"),
+        "is a netCDF or HDF5 file: give hstcut.run xarray.open_dataset(PATH), or convert it with "
+        "xarray.open_dataset(PATH).to_zarr(STORE). For an OpenGM model, use `hstcut ingest models`",
+    ),
+}
 
 
 class XarraySource(Source):
     def __init__(self, dataset: xr.Dataset, location: str | None = None) -> None:
         check_format(dataset.attrs, location or "the dataset")
-        self.variables = {
-            str(name): variable
-            for name, variable in dataset.variables.items()
-            if (name in dataset.data_vars and variable.dtype.kind in "biuf")
-            or (name == INSTANCE and variable.dims == (INSTANCE,))
-        }
+        self.dataset, self.variables = dataset, _variables(dataset)
         dims = {name: tuple(map(str, v.dims)) for name, v in self.variables.items()}
-        for name, own in dims.items():
-            if len(set(own)) < len(own):
-                raise InputError(
-                    f"{name} has the dimensions {own}: give each axis its own name, "
-                    "as in distance(label, other_label)"
-                )
         sizes = {str(dim): size for dim, size in dataset.sizes.items()}
         super().__init__(location, dataset.attrs, sizes, dims)
-        self._blocks: dict[str, tuple[int, np.ndarray]] = {}
+        self._held: dict[str, tuple[int, np.ndarray]] = {}
+        self._check_sizes()
+        self._check_label_order()
 
     def digests(self) -> np.ndarray:
         """Nothing is recorded, so every instance is read. One that cannot be read gets 0."""
@@ -43,66 +62,141 @@ class XarraySource(Source):
         step = max(1, BLOCK_BYTES // max(each, 1))
         digests = np.zeros(self.count, np.uint64)
         for start in range(0, self.count, step):
-            rows = range(start, min(start + step, self.count))
-            try:
-                block = {name: self._load(name, slice(rows.start, rows.stop)) for name in own}
-            except InputError:
-                for index in rows:
-                    with suppress(InputError):
-                        digests[index] = digest({name: self.read(name, index) for name in own})
-                continue
-            for index in rows:
-                digests[index] = digest(
-                    {name: self._crop(name, index, block[name][index - start]) for name in own}
+            rows, block = slice(start, min(start + step, self.count)), None
+            with suppress(InputError):
+                block = (
+                    {name: self.load(name, {INSTANCE: rows}) for name in own} if step > 1 else None
                 )
+            for index in range(rows.start, rows.stop):
+                with suppress(InputError):
+                    digests[index] = (
+                        self._digest_in(block, index - start, index)
+                        if block
+                        else self.digest_of(index)
+                    )
         return digests
 
-    def _names(self) -> list[str]:
-        return as_names(self.variables[INSTANCE].values)
+    def write_coordinates(
+        self, store: Store, names: Collection[str], sizes: Mapping[str, int]
+    ) -> list[str]:
+        others = [name for name in map(str, self.dataset.coords) if name not in self.variables]
+        coordinates = {name: self._computed(name, self.dataset[name].variable) for name in others}
+        return write_coordinates(store, coordinates, names, sizes)
 
-    def _row(self, name: str, index: int) -> np.ndarray:
+    def load(self, name: str, window: Mapping[str, slice]) -> np.ndarray:
+        """Part of a variable with its padding, and with the instance axis first if it has one."""
+        variable = self.variables[name].isel(window, missing_dims="ignore")
+        values = self._computed(name, variable).values
+        return (
+            np.moveaxis(values, variable.dims.index(INSTANCE), 0)
+            if name in self.varying
+            else values
+        )
+
+    def _digest_in(self, block: Mapping[str, np.ndarray], row: int, index: int) -> int:
+        present = (name for name in block if self.has(name, index))
+        return digest(
+            {
+                name: np.asarray(block[name][row][corner(self.shape(name, index))])
+                for name in present
+            }
+        )
+
+    def _names(self) -> list[str]:
+        return as_names(self.load(INSTANCE, {}))
+
+    def _part(self, name: str, index: int, region: Region) -> np.ndarray:
         variable = self.variables[name]
         step = variable.encoding.get("preferred_chunks", {}).get(INSTANCE, 1)
         if self.location is None or not 1 < step <= BLOCK_BYTES * self.count / (
             variable.nbytes or 1
         ):
-            return self._crop(name, index, self._load(name, slice(index, index + 1))[0])
+            window = dict(zip(self.dims[name], region, strict=True))
+            values = self.load(name, window | {INSTANCE: slice(index, index + 1)})
+            return values[0] if name in self.varying else values
         # A chunk is decoded whole, and its other instances are likely to be asked for next.
-        start, block = self._blocks.get(name, (None, None))
+        start, block = self._held.get(name, (None, None))
         if block is None or start != index - index % step:
             start = index - index % step
-            block = self._load(name, slice(start, start + step))
-            self._blocks[name] = start, block
-        return self._crop(name, index, block[index % step]).copy()
+            block = self.load(name, {INSTANCE: slice(start, start + step)})
+            self._held[name] = start, block
+        return block[index % step][region].copy()
 
     def _all(self, name: str) -> np.ndarray:
-        return self._load(name, slice(None))
+        return self.load(name, {})
 
-    def _crop(self, name: str, index: int, padded: np.ndarray) -> np.ndarray:
-        return np.asarray(padded)[corner(self.shape(name, index))]
-
-    def _load(self, name: str, rows: slice) -> np.ndarray:
-        """Some instances of a variable, with the instance axis first if it has one."""
-        variable = self.variables[name].isel({INSTANCE: rows}, missing_dims="ignore")
+    def _computed(self, name: str, variable: xr.Variable) -> xr.Variable:
         try:
-            # A worker must not hand a lazy array's tasks back to its own cluster.
-            values = variable.compute(scheduler="synchronous").values
+            return variable.to_base_variable().compute(scheduler=self._scheduler)
         except MemoryError:
             raise
         except Exception as error:  # each codec and file system raises its own kinds
-            raise InputError(
-                f"cannot read {name} from {self}: a chunk is corrupt or out of reach ({error})"
-            ) from error
-        if name in self.varying:
-            return np.moveaxis(values, variable.dims.index(INSTANCE), 0)
-        return values
+            cause = "a chunk is corrupt or out of reach" if self.location else "computing it failed"
+            raise InputError(f"cannot read {name} from {self}: {cause} ({error})") from error
+
+    @cached_property
+    def _scheduler(self) -> Any:
+        """Arrays that were persisted on a cluster can only be computed there."""
+        tasks = (self.dataset.__dask_graph__() or {}).values()
+        return next((task.client for task in tasks if getattr(task, "client", None)), "threads")
+
+    def _check_sizes(self) -> None:
+        for dim, most in self.sizes.items():
+            if (name := dim + SIZE_SUFFIX) not in self.dims:
+                continue
+            if self.dims[name]:
+                raise InputError(
+                    f"{name} in {self} has the dimensions {self.dims[name]}: it needs "
+                    "(instance) or none"
+                )
+            used = np.atleast_1d(self.whole(name))
+            if (bad := ~((used >= 0) & (used <= most) & (used % 1 == 0))).any():
+                raise InputError(
+                    f"{name}[{bad.argmax()}] in {self} is {used[bad.argmax()]}: it must be a whole "
+                    f"number up to {most}, the length of {dim}"
+                )
+
+    def _check_label_order(self) -> None:
+        indexes = self.dataset.indexes
+        if "label" in indexes and "other_label" in indexes:
+            rows, columns = indexes["label"].tolist(), indexes["other_label"].tolist()
+            if rows != columns and set(rows) == set(columns):
+                raise InputError(
+                    f"other_label in {self} lists the labels in another order than label does: "
+                    "give dataset.sel(other_label=dataset.label.values)"
+                )
+
+
+def _variables(dataset: xr.Dataset) -> dict[str, xr.Variable]:
+    """The numeric data, and whatever hstcut knows by name, be it data or a coordinate."""
+    ours, found = "hstcut_kind" in dataset.attrs, {}
+    named = {*dataset.attrs.get("optional", [])} if ours else set()
+    named |= {f"{dim}{SIZE_SUFFIX}" for dim in dataset.dims}
+    for key, variable in dataset.variables.items():
+        name, numeric = str(key), variable.dtype.kind in "biuf"
+        known = name in named or ANY_STORE.fullmatch(name) or (ours and OWN_STORE.fullmatch(name))
+        known = known and variable.dims != (name,)
+        if known and not numeric:
+            raise InputError(f"{name} holds {variable.dtype} values: it must hold real numbers")
+        if (
+            known
+            or (numeric and key in dataset.data_vars)
+            or variable.dims == (name,) == (INSTANCE,)
+        ):
+            if len(set(variable.dims)) < variable.ndim:
+                raise InputError(
+                    f"{name} has the dimensions {variable.dims}: give each axis its own name, "
+                    "as in distance(label, other_label)"
+                )
+            found[name] = variable
+    return found
 
 
 def open_foreign(given: object) -> XarraySource:
     if isinstance(given, xr.Dataset):
         return XarraySource(given)
     if isinstance(given, str | os.PathLike):
-        return _open_store(absolute(given))
+        return _open_store(Folder(given))
     cure = "give a path, a URL or an xarray Dataset"
     if isinstance(given, xr.DataArray):
         cure = "give Dataset({'unary': array, 'distance': (('label', 'other_label'), distance)})"
@@ -111,22 +205,29 @@ def open_foreign(given: object) -> XarraySource:
     raise InputError(f"the input is a {type(given).__name__}: {cure}")
 
 
-def _open_store(location: str) -> XarraySource:
-    fs, root = filesystem(location)
-    if not any(fs.exists(f"{root}/{name}") for name in ("zarr.json", ".zgroup")):
-        cause = "is not a zarr store" if fs.exists(root) else "does not exist"
-        raise InputError(
-            f"{location} {cause}: make an input store with `hstcut ingest`, `hstcut generate` "
-            "or xarray's Dataset.to_zarr"
-        )
+def _open_store(folder: Folder) -> XarraySource:
+    if not any(folder.exists(name) for name in (ROOT, ".zgroup")):
+        raise InputError(f"{folder} {_what_is_there(folder)}")
     options: dict[str, Any] = {"chunks": None, "decode_timedelta": False}
     try:
         try:
-            dataset = xr.open_zarr(zarr_store(location), consolidated=True, **options)
+            dataset = xr.open_zarr(FolderStore(folder), consolidated=True, **options)
         except (ValueError, KeyError, FileNotFoundError):
-            dataset = xr.open_zarr(zarr_store(location), consolidated=False, **options)
+            dataset = xr.open_zarr(FolderStore(folder), consolidated=False, **options)
     except (ValueError, KeyError, OSError, TypeError) as error:
         raise InputError(
-            f"xarray cannot open {location} ({error}): write it with Dataset.to_zarr"
+            f"xarray cannot open {folder} ({error}): write it with Dataset.to_zarr"
         ) from error
-    return XarraySource(dataset, location)
+    return XarraySource(dataset, folder.location)
+
+
+def _what_is_there(folder: Folder) -> str:
+    if folder.is_file() and (cure := FILE_CURES.get(folder.get("", 0, 2) or b"")):
+        return cure.replace("PATH", repr(folder.location))
+    if (claim := read_claim(folder)) and claim["job"] == "ingest":
+        return "is not finished: let its ingest end, or repeat the `hstcut ingest` command"
+    cause = "is not a zarr store" if folder.exists() else "does not exist"
+    return (
+        f"{cause}: make an input store with `hstcut ingest`, `hstcut generate` or xarray's "
+        "Dataset.to_zarr"
+    )

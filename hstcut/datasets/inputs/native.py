@@ -1,36 +1,34 @@
 """Read an input store that hstcut wrote, without xarray."""
 
 import json
-import os
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from datetime import datetime
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import zarr
-from fsspec import AbstractFileSystem
-from fsspec.implementations.local import LocalFileSystem
 
-from hstcut.datasets.inputs.chunks import ChunkedArray, has_plain_chunks
-from hstcut.datasets.inputs.source import FINGERPRINT, INSTANCE, Source, check_format, digest
-from hstcut.datasets.location import filesystem, zarr_store
+from hstcut.datasets.chunks import ChunkedArray, Region, corner, has_plain_chunks
+from hstcut.datasets.folder import ROOT, Folder
+from hstcut.datasets.inputs.source import FINGERPRINT, INSTANCE, Source, check_format
+from hstcut.datasets.zarr_store import FolderStore
 from hstcut.solver.errors import InputError
 
-CHUNK_NAME = re.compile(r"c\.(\d+)[.\d]*")
+CHUNK_NAME = re.compile(r"[^/]+/c\.(\d+)[.\d]*")
 
 
 class NativeSource(Source):
-    def __init__(self, location: str, attrs: dict[str, Any], arrays: dict[str, Any]) -> None:
+    def __init__(self, folder: Folder, attrs: dict[str, Any], arrays: dict[str, Any]) -> None:
         dims = {name: tuple(meta.get("dimension_names") or ()) for name, meta in arrays.items()}
         sizes = {
             dim: size
             for name, meta in arrays.items()
             for dim, size in zip(dims[name], meta["shape"], strict=True)
         }
-        super().__init__(location, attrs, sizes, dims)
-        self.fs, self.root = filesystem(location)
+        super().__init__(folder.location, attrs, sizes, dims)
+        self.folder = folder
         self.arrays = {}
         for name in sorted(arrays.keys() - {INSTANCE}):
             chunks = _chunk_shape(arrays[name])
@@ -41,22 +39,34 @@ class NativeSource(Source):
     def digests(self) -> np.ndarray:
         """As recorded at ingest. Only instances whose chunks were touched since are read."""
         recorded = self.whole(FINGERPRINT).copy()
-        own = [name for name in self.content if name in self.varying]
-        touched: set[int] = set()
-        for name in own:
-            for row, modified in chunk_times(self.fs, f"{self.root}/{name}"):
-                if modified > self.attrs["written"]:
-                    touched.update([row] if self.dims[name] else range(self.count))
-        for index in touched.intersection(range(self.count)):
+        for index in self._touched:
             # A damaged instance keeps its digest, so that it fails alone and says why.
             with suppress(InputError):
-                recorded[index] = digest({name: self.read(name, index) for name in own})
+                recorded[index] = self.digest_of(index)
         return recorded
+
+    def misplaced(self, index: int) -> str | None:
+        """Edits since the ingest are the user's own, unless they make it another instance."""
+        recorded, now = self.whole(FINGERPRINT), np.uint64(self.digest_of(index))
+        if now == recorded[index]:
+            return None
+        if (recorded == now).any():
+            return f"it holds the data of {self.names[int(np.argmax(recorded == now))]}"
+        return None if index in self._touched else "its data is not what was ingested"
+
+    @cached_property
+    def _touched(self) -> frozenset[int]:
+        touched: set[int] = set()
+        for name in self.varying.intersection(self.content):
+            for row, modified in chunk_times(self.folder, name):
+                if modified > self.attrs["written"]:
+                    touched.update([row] if self.dims[name] else range(self.count))
+        return frozenset(touched.intersection(range(self.count)))
 
     def _names(self) -> list[str]:
         cure = "restore them from a copy, or ingest the data again"
         try:
-            array = zarr.open_array(zarr_store(str(self)), path=INSTANCE, mode="r")
+            array = zarr.open_array(FolderStore(self.folder), path=INSTANCE, mode="r")
             names = np.asarray(array[: self.count]).tolist()
         except (RuntimeError, ValueError, OSError) as error:
             raise InputError(f"the names in {self} are corrupt ({error}): {cure}") from error
@@ -64,51 +74,35 @@ class NativeSource(Source):
             raise InputError(f"the names in {self}/{INSTANCE} are missing: {cure}")
         return [str(name) for name in names]
 
-    def _row(self, name: str, index: int) -> np.ndarray:
-        return self.arrays[name].read(self.fs, self.root, self.shape(name, index), index)
+    def _part(self, name: str, index: int, region: Region) -> np.ndarray:
+        return self.arrays[name].read(self.folder, region, index if name in self.varying else None)
 
     def _all(self, name: str) -> np.ndarray:
         shape = [self.count] if name in self.varying else [self.sizes[d] for d in self.dims[name]]
-        return self.arrays[name].read(self.fs, self.root, tuple(shape))
+        return self.arrays[name].read(self.folder, corner(shape))
 
 
-def open_native(location: str) -> NativeSource | None:
-    """The store at `location`, or None unless it is laid out exactly as hstcut writes it."""
-    fs, root = filesystem(location)
+def open_native(folder: Folder) -> NativeSource | None:
+    """The store in `folder`, or None unless it is laid out exactly as hstcut writes it."""
     try:
-        group = json.loads(fs.cat_file(f"{root}/zarr.json"))
-    except (FileNotFoundError, NotADirectoryError):
-        return None
+        group = json.loads(folder.get(ROOT) or b"{}")
     except (OSError, ValueError) as error:
-        raise InputError(f"cannot read {location}/zarr.json: {error}") from error
+        raise InputError(f"cannot read {folder}/{ROOT}: {error}") from error
     attrs = group.get("attributes", {})
-    check_format(attrs, location)
+    check_format(attrs, folder.location)
     arrays = (group.get("consolidated_metadata") or {}).get("metadata", {})
     if "written" not in attrs or not {FINGERPRINT, INSTANCE} <= set(arrays):
         return None
     if not all(_is_native(meta) for name, meta in arrays.items() if name != INSTANCE):
         return None
-    return NativeSource(location, attrs, arrays)
+    return NativeSource(folder, attrs, arrays)
 
 
-def chunk_times(fs: AbstractFileSystem, folder: str) -> Iterator[tuple[int, float]]:
-    """The first index and the modification time of each chunk in a variable's folder."""
-    for name, modified in _file_times(fs, folder):
-        if match := CHUNK_NAME.fullmatch(name):
+def chunk_times(folder: Folder, name: str) -> Iterator[tuple[int, float]]:
+    """The first index and the modification time of each chunk of a variable."""
+    for key, modified in folder.files(name).items():
+        if match := CHUNK_NAME.fullmatch(key):
             yield int(match[1]), modified
-
-
-def _file_times(fs: AbstractFileSystem, folder: str) -> Iterator[tuple[str, float]]:
-    if isinstance(fs, LocalFileSystem):
-        # fsspec's own listing of a local folder is several times slower.
-        with suppress(FileNotFoundError), os.scandir(folder) as entries:
-            yield from ((entry.name, entry.stat().st_mtime) for entry in entries)
-        return
-    for path, info in fs.find(folder, detail=True).items():
-        keys = ("LastModified", "last_modified", "mtime", "created")
-        stamp = next((info[key] for key in keys if key in info), 0.0)
-        seconds = stamp.timestamp() if isinstance(stamp, datetime) else float(stamp)
-        yield path.rpartition("/")[2], seconds
 
 
 def _chunk_shape(meta: dict[str, Any]) -> tuple[int, ...]:

@@ -5,9 +5,10 @@ from __future__ import annotations
 import os
 from typing import TYPE_CHECKING
 
+from hstcut.datasets.folder import Folder
 from hstcut.datasets.inputs.native import open_native
 from hstcut.datasets.inputs.source import Source
-from hstcut.datasets.location import Location, absolute
+from hstcut.datasets.location import Location
 from hstcut.solver.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ def open_source(given: Location | xr.Dataset) -> Source:
     """Open a path, an fsspec URL or a dataset in memory."""
     source: Source | None = None
     if isinstance(given, str | os.PathLike):
-        source = open_native(absolute(given))
+        source = open_native(Folder(given))
     if source is None:
         # A run on a store that hstcut wrote starts without xarray and pandas.
         from hstcut.datasets.inputs.foreign import open_foreign

@@ -2,20 +2,34 @@
 
 import hashlib
 import json
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from zarr.abc.store import Store
 
-from hstcut.datasets.inputs.chunks import corner
+from hstcut.datasets.chunks import Region
 from hstcut.solver.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 INSTANCE = "instance"
 FINGERPRINT = "fingerprint"
 SIZE_SUFFIX = "_size"  # `y_size(instance)` says how much of the padded `y` each instance uses
+OWN_ATTRIBUTES = (
+    "hstcut_kind",
+    "format_version",
+    "model",
+    "parameters",
+    "written",
+    "optional",
+    "reading",
+)
+INPUT_PREFIX = "input_"  # before a name of the user's that the results have already
+BLOCK_BYTES = 32 << 20  # the most that is read at once, unless it was asked for
+Window: TypeAlias = Mapping[str, slice]  # by dimension: the part to read
 
 
 class Source(ABC):
@@ -40,6 +54,9 @@ class Source(ABC):
         ours = self.attrs if "hstcut_kind" in self.attrs else {}
         self.model: str = ours.get("model", "arrays")
         self.parameters: dict[str, Any] = ours.get("parameters", {})
+        # Variables that an instance lacks where they have size 0 in it.
+        self.optional: list[str] = ours.get("optional", [])
+        self.notes = {k: v for k, v in self.attrs.items() if not ours or k not in OWN_ATTRIBUTES}
         self.count = sizes.get(INSTANCE, 1)
         self.sizes = {dim: size for dim, size in sizes.items() if dim != INSTANCE}
         self.dims = {name: tuple(d for d in own if d != INSTANCE) for name, own in dims.items()}
@@ -63,28 +80,60 @@ class Source(ABC):
 
     def extent(self, dim: str, index: int) -> int:
         """The unpadded length of `dim` in one instance."""
-        if dim + SIZE_SUFFIX in self.varying:
-            return int(self.whole(dim + SIZE_SUFFIX)[index])
-        return self.sizes[dim]
+        name = dim + SIZE_SUFFIX
+        if name not in self.dims:
+            return self.sizes[dim]
+        return int(self.whole(name)[index] if name in self.varying else self.whole(name))
 
     def shape(self, name: str, index: int) -> tuple[int, ...]:
         return tuple(self.extent(dim, index) for dim in self.dims[name])
 
-    def read(self, name: str, index: int) -> np.ndarray:
+    def has(self, name: str, index: int) -> bool:
+        return name in self.dims and (name not in self.optional or all(self.shape(name, index)))
+
+    def read(self, name: str, index: int, window: Window | None = None) -> np.ndarray:
         """One instance's unpadded values, with axes in the order of `dims[name]`."""
         if not 0 <= index < self.count:
             raise IndexError(f"instance {index} is outside {self}, which has {self.count}")
-        if name not in self.varying:
-            return self.whole(name)[corner(self.shape(name, index))]
         if not self.dims[name]:
-            return self.whole(name)[index, ...]
-        return self._row(name, index)
+            return self.whole(name)[index, ...] if name in self.varying else self.whole(name)
+        region = tuple(
+            slice(*(window or {}).get(dim, slice(None)).indices(size)[:2])
+            for dim, size in zip(self.dims[name], self.shape(name, index), strict=True)
+        )
+        small = 8 * math.prod(self.sizes[dim] for dim in self.dims[name]) <= BLOCK_BYTES
+        if name not in self.varying and small:
+            return self.whole(name)[region]
+        return self._part(name, index, region)
 
     def whole(self, name: str) -> np.ndarray:
         """All of a variable that is shared, or that has one number for each instance."""
         if name not in self._whole:
             self._whole[name] = self._all(name)
         return self._whole[name]
+
+    def digest_of(self, index: int) -> int:
+        """`digest` of one instance's own variables as they are now, read a block at a time."""
+        own = [name for name in self.content if name in self.varying and self.has(name, index)]
+        return _digest((name, self.shape(name, index), self._blocks(name, index)) for name in own)
+
+    def _blocks(self, name: str, index: int) -> Iterator[np.ndarray]:
+        if not (shape := self.shape(name, index)):
+            yield self.read(name, index)
+            return
+        rows = max(1, BLOCK_BYTES // max(1, 4 * math.prod(shape[1:])))
+        for start in range(0, max(shape[0], 1), rows):
+            yield self.read(name, index, {self.dims[name][0]: slice(start, start + rows)})
+
+    def misplaced(self, index: int) -> str | None:
+        """Why an instance's data is not what was ingested under its name, if that can be told."""
+        return None
+
+    def write_coordinates(
+        self, store: Store, names: Collection[str], sizes: Mapping[str, int]
+    ) -> list[str]:
+        """Write the user's coordinates for a store that has these variables and dimensions."""
+        return []
 
     @abstractmethod
     def digests(self) -> np.ndarray:
@@ -101,10 +150,25 @@ class Source(ABC):
     def _names(self) -> list[str]: ...
 
     @abstractmethod
-    def _row(self, name: str, index: int) -> np.ndarray: ...
+    def _part(self, name: str, index: int, region: Region) -> np.ndarray: ...
 
     @abstractmethod
     def _all(self, name: str) -> np.ndarray: ...
+
+
+def plain(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """Attributes as JSON can hold them."""
+
+    def converted(value: Any) -> Any:
+        if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biufU":
+            return value.tolist()
+        if isinstance(value, Mapping):
+            return {str(key): converted(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return list(map(converted, value))
+        return value if value is None or isinstance(value, int | float | str) else str(value)
+
+    return converted(attrs)
 
 
 def as_names(coordinate: np.ndarray) -> list[str]:
@@ -114,11 +178,15 @@ def as_names(coordinate: np.ndarray) -> list[str]:
 
 def digest(arrays: Mapping[str, np.ndarray]) -> int:
     """64 bits of a hash of the arrays' names, shapes and values."""
+    return _digest((name, arrays[name].shape, [arrays[name]]) for name in sorted(arrays))
+
+
+def _digest(variables: Iterable[tuple[str, tuple[int, ...], Iterable[np.ndarray]]]) -> int:
     state = hashlib.sha256()
-    for name in sorted(arrays):
-        values = arrays[name]
-        state.update(f"{name}{values.dtype.str}{values.shape}".encode())
-        state.update(np.ascontiguousarray(values).reshape(-1).view(np.uint8).data)
+    for name, shape, blocks in variables:
+        for number, block in enumerate(blocks):
+            state.update(b"" if number else f"{name}{block.dtype.str}{shape}".encode())
+            state.update(np.ascontiguousarray(block).reshape(-1).view(np.uint8).data)
     return int.from_bytes(state.digest()[:8], "little")
 
 

@@ -1,8 +1,7 @@
 """The variables of a results store, and making, growing or removing one all at once."""
 
 import math
-import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,13 +11,22 @@ from zarr.codecs import ZstdCodec
 from zarr.storage import MemoryStore
 
 import hstcut
-from hstcut.datasets.location import zarr_store
-from hstcut.datasets.results.store import FORMAT_VERSION, PENDING, ROOT, Results, read_root
-from hstcut.datasets.staging import Stage
+from hstcut.datasets.chunks import KEY_ENCODING, chunk_shape, usual_shape
+from hstcut.datasets.claim import CLAIM
+from hstcut.datasets.folder import ROOT, Folder
+from hstcut.datasets.inputs.source import INPUT_PREFIX, Source, plain
+from hstcut.datasets.results.store import (
+    COORDINATES,
+    FORMAT_VERSION,
+    PENDING,
+    VARIABLES,
+    Results,
+    read_root,
+)
+from hstcut.datasets.zarr_store import FolderStore, consolidated
 
 TABLE_ROWS = 2048  # instances in a chunk of a variable that the driver writes
 TABLE_BYTES = 128 << 10
-PICTURE_BYTES = 8 << 20
 NO_MIXTURE = -1
 NO_PARENT = -2
 
@@ -49,18 +57,24 @@ def _table(sizes: Mapping[str, int], dtype: Any, fill: Any) -> Variable:
     return Variable(tuple(sizes), shape, (rows, *row), dtype, fill)
 
 
-def _picture(sizes: Mapping[str, int], dtype: str, fill: Any) -> Variable:
+def _picture(count: int, output: Output, usual: Mapping[str, int]) -> Variable:
     """No chunk is shared between instances: two writers of one chunk would lose data."""
-    shape = tuple(sizes.values())
-    parts = math.ceil(math.prod(shape[1:]) * np.dtype(dtype).itemsize / PICTURE_BYTES)
-    return Variable(tuple(sizes), shape, (1, math.ceil(shape[1] / parts), *shape[2:]), dtype, fill)
+    common = [usual.get(dim, size) for dim, size in zip(output.dims, output.shape, strict=True)]
+    chunks = chunk_shape(output.shape, common, np.dtype(output.dtype).itemsize)
+    dims, shape = ("instance", *output.dims), (count, *output.shape)
+    return Variable(dims, shape, (1, *chunks), output.dtype, output.fill)
 
 
 def variables(
-    count: int, outputs: Mapping[str, Output], labels: int, components: int, mixtures: int
+    shapes: Sequence[tuple[int, ...]],
+    outputs: Mapping[str, Output],
+    labels: int,
+    components: int,
+    mixtures: int,
 ) -> dict[str, Variable]:
-    """For `count` instances of up to `labels` labels. `outputs` has the labels themselves too."""
-    each = {"instance": count}
+    """For instances of these shapes, with up to `labels` labels. `outputs` has "labels" too."""
+    each = {"instance": len(shapes)}
+    usual = dict(zip(outputs["labels"].dims, usual_shape(shapes), strict=True))
     trees = {"mixture": mixtures, "component": components}
     nodes = {**trees, "tree_node": 2 * labels - 1}
     found = {
@@ -80,67 +94,87 @@ def variables(
     for name in ("energy", "lower_bound", "gap", "seconds"):
         found[name] = _table(each, "float64", math.nan)
     for name, output in outputs.items():
-        sizes = each | dict(zip(output.dims, output.shape, strict=True))
-        found[name] = (_picture if output.dims else _table)(sizes, output.dtype, output.fill)
+        found[name] = (
+            _picture(len(shapes), output, usual)
+            if output.dims
+            else _table(each, output.dtype, output.fill)
+        )
     return found
 
 
 def publish(
-    location: str,
+    folder: Folder,
     layout: Mapping[str, Variable],
     attrs: Mapping[str, Any],
     columns: Mapping[str, np.ndarray],
+    source: Source,
 ) -> None:
     """Create the store, or grow it to `layout`, with the given whole `columns`.
 
-    The root's metadata goes last and alone tells readers what exists, so a kill at any moment
-    leaves the old store, or none.
+    It carries the coordinates and attributes of `source`. The root's metadata goes last and alone
+    tells readers what exists, so a kill at any moment leaves the old store, or none.
     """
-    stage = Stage(location)
-    old = Results(location, writable=True) if read_root(location) else None
+    old = Results(folder.location, writable=True) if read_root(folder) else None
     if old is None:
-        for name in layout:
-            stage.remove(name)  # what an interrupted creation or removal left
-    header = {"hstcut_kind": "results", "format_version": FORMAT_VERSION}
-    header["hstcut_version"] = hstcut.__version__
-    keys = _metadata(layout, {**(old.attrs if old else {}), **header, **attrs}, old)
-    for key in sorted(keys.keys() - {ROOT}):
-        stage.replace(key, keys[key].to_bytes())
-    store = zarr_store(location, read_only=False)
+        folder.delete_store(layout)  # what an interrupted creation or removal left
+    keys = _metadata(layout, attrs, old, source)
+    root = keys.pop(ROOT)
+    for key, content in keys.items():
+        folder.replace(key, content)
+    store = FolderStore(folder, read_only=False)
     for name, values in columns.items():
         with zarr.config.set({"array.write_empty_chunks": True}):
             array = zarr.open_array(store, path=name, mode="r+", zarr_format=3)
         array[:] = values
-    stage.replace(ROOT, keys[ROOT].to_bytes())
+    folder.replace(ROOT, root)
+    for name in old.attrs.get(COORDINATES, ()) if old is not None else ():
+        folder.delete(key for key in folder.files(name) if key not in keys)
 
 
 def _metadata(
-    layout: Mapping[str, Variable], attrs: dict[str, Any], old: Results | None
-) -> dict[str, Any]:
+    layout: Mapping[str, Variable], attrs: Mapping[str, Any], old: Results | None, source: Source
+) -> dict[str, bytes]:
+    kept = {name: old[name] for name in layout if name in old.dims} if old is not None else {}
+    shapes = {
+        name: tuple(map(max, own.shape, kept.get(name, own).shape)) for name, own in layout.items()
+    }
+    sizes = {
+        dim: size
+        for name in layout
+        for dim, size in zip(layout[name].dims, shapes[name], strict=True)
+    }
     keys: dict[str, Any] = {}
-    group = zarr.create_group(MemoryStore(keys), zarr_format=3, attributes=attrs)
+    coordinates = source.write_coordinates(MemoryStore(keys), [*layout, CLAIM], sizes)
+    group = zarr.open_group(MemoryStore(keys), mode="a", zarr_format=3)
+    own = {
+        "coordinates": " ".join(name for name in coordinates if name not in sizes),  # for xarray
+        "hstcut_kind": "results",
+        "format_version": FORMAT_VERSION,
+        "hstcut_version": hstcut.__version__,
+        VARIABLES: list(layout),
+        COORDINATES: coordinates,
+        **attrs,
+    }
+    notes = {INPUT_PREFIX * (key in own) + key: value for key, value in plain(source.notes).items()}
+    group.update_attributes({**(old.attrs if old is not None else {}), **notes, **own})
     for name, variable in layout.items():
-        kept = old[name] if old is not None and name in old.dims else variable
         group.create_array(
             name,
-            shape=tuple(map(max, variable.shape, kept.shape)),
-            chunks=kept.chunks,
+            shape=shapes[name],
+            chunks=kept.get(name, variable).chunks,
             dtype=variable.dtype,
             fill_value=variable.fill,
             compressors=ZstdCodec(level=1, checksum=True),
+            chunk_key_encoding=kept[name].metadata.chunk_key_encoding
+            if name in kept
+            else KEY_ENCODING,
             dimension_names=variable.dims,
         )
-    with warnings.catch_warnings():
-        # Plain xarray.open_zarr wants this listing, which only changes when the store grows.
-        warnings.filterwarnings("ignore", "Consolidated metadata")
-        zarr.consolidate_metadata(group.store)
-    return keys
+    return consolidated(keys)
 
 
-def remove(location: str) -> None:
+def remove(folder: Folder) -> None:
     """Delete a results store's own arrays. Anything else in its folder stays."""
-    if read_root(location) is None:
-        return
-    names, stage = list(Results(location).dims), Stage(location)
-    for key in (ROOT, *names):
-        stage.remove(key)
+    if read_root(folder) is not None:
+        results = Results(folder.location)
+        folder.delete_store([*results.dims, *results.attrs.get(COORDINATES, ())])

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,32 +12,46 @@ import numpy as np
 import zarr
 from zarr.codecs import ZstdCodec
 
-from hstcut.datasets.location import Location, absolute, filesystem, is_local, zarr_store
+from hstcut.datasets.chunks import ChunkedArray, corner
+from hstcut.datasets.claim import CLAIM, is_unused
+from hstcut.datasets.folder import ROOT, Folder
+from hstcut.datasets.location import Location, absolute, check_store_name, is_local
+from hstcut.datasets.zarr_store import FolderStore
 from hstcut.solver.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 PENDING, DONE, FAILED = 0, 1, 2
-ROOT = "zarr.json"
-CLAIM = "claim"
 DATASET_COPY = "dataset-copy"  # where workers read a dataset that was given in memory
+# Attributes that tell the arrays which hstcut wrote from any that a user added.
+VARIABLES, COORDINATES = "hstcut_variables", "hstcut_coordinates"
+FORMAT_1_VARIABLES = re.compile(
+    r"instance|status|error|labels|(component_)?energy|fingerprint|checksum|lower_bound|gap|seconds"
+    r"|mixture_(index|key|distortion|weights|parent|length)|disparity|occluded|restored|psnr|flow"
+    r"|(bad_[123]|d1|mean_error)(_nonocc)?|warped|endpoint_error|flow_outliers|accuracy|mean_iou"
+)
 # What `checksum` leaves out: the store's bookkeeping, as opposed to an instance's answer.
 BOOKKEEPING = ("instance", "status", "error", "fingerprint", "checksum", "mixture_index")
+
+
+class CorruptChunk(InputError):
+    variable = ""
 
 
 class Results:
     """The arrays of a results store, by name."""
 
-    def __init__(self, location: Location, *, writable: bool = False) -> None:
-        self.location = absolute(location)
-        root = required_root(self.location)
+    def __init__(self, location: Location, *, writable: bool = False, sole: bool = False) -> None:
+        """`sole` promises that nobody else writes the chunks that instances share."""
+        self.folder = Folder(location)
+        self.location = self.folder.location
+        root = required_root(self.folder)
         self.attrs: dict[str, Any] = root["attributes"]
         listed = root["consolidated_metadata"]["metadata"]
+        own = self.attrs.get(VARIABLES) or filter(FORMAT_1_VARIABLES.fullmatch, listed)
         self.dims: dict[str, tuple[str, ...]] = {
-            name: tuple(meta["dimension_names"])
-            for name, meta in listed.items()
-            if meta["node_type"] == "array" and "/" not in name
+            name: tuple(listed[name]["dimension_names"]) for name in own if name in listed
         }
-        store = zarr_store(self.location, read_only=not writable)
+        store = FolderStore(self.folder, read_only=not writable, sole=sole)
         # With every chunk written, one that is absent was lost.
         with zarr.config.set({"array.write_empty_chunks": True}):
             group = zarr.open_group(store, mode="r+" if writable else "r", zarr_format=3)
@@ -64,10 +79,41 @@ class Results:
         try:
             return np.asarray(self[name][selection])
         except (RuntimeError, ValueError) as error:
-            raise InputError(
+            fault = CorruptChunk(
                 f"a chunk of {name} in {self.location} is corrupt ({error}): "
                 f"mend the store with `hstcut verify {self.location} --reset`"
-            ) from error
+            )
+            fault.variable = name
+            raise fault from error
+
+    def chunked(self, name: str) -> ChunkedArray:
+        """The chunks of a picture."""
+        array = self[name]
+        return ChunkedArray(
+            name, array.dtype, array.chunks[1:], array.fill_value, self.key(name, 0)[-2]
+        )
+
+    def key(self, name: str, number: int) -> str:
+        """Of a chunk along the first axis."""
+        return f"{name}/{self[name].metadata.encode_chunk_key((number,))}"
+
+    def read_pictures(self, index: int) -> dict[str, np.ndarray]:
+        """One instance's pictures, without the padding, which a larger instance may make huge."""
+        labels, dims = self["labels"], self.dims["labels"][1:]
+        extents = {}
+        for axis, dim in enumerate(dims if labels.chunks[1:] != labels.shape[1:] else ()):
+            line = self.read(
+                "labels", (index, *(slice(None) if a == axis else 0 for a in range(len(dims))))
+            )
+            extents[dim] = _used_shape(line, -1)[0]
+        first = self.read("labels", (index, *(slice(extents.get(dim)) for dim in dims)))
+        extents = dict(zip(dims, _used_shape(first, -1), strict=True))
+        found = {"labels": first[corner(list(extents.values()))]}
+        for name in (name for name in self.pictures if name not in found):
+            found[name] = self.read(
+                name, (index, *(slice(extents.get(dim)) for dim in self.dims[name][1:]))
+            )
+        return found
 
     def checksum(self, answer: Mapping[str, Any]) -> int:
         """64 bits over one instance's `answers`, the same however far they are padded."""
@@ -86,7 +132,7 @@ def _check_encoding(results: Results) -> None:
         if (
             [type(codec) for codec in array.compressors] != [ZstdCodec]
             or array.shards
-            or array.metadata.encode_chunk_key((0,)) != "c/0"
+            or array.metadata.encode_chunk_key((0,)) not in ("c/0", "c.0")
             or (name in results.pictures and array.chunks[0] != 1)
         ):
             raise InputError(
@@ -98,22 +144,22 @@ def _check_encoding(results: Results) -> None:
 def _unpadded(values: np.ndarray, fill: Any) -> np.ndarray:
     if values.dtype.kind == "f":
         values = np.where(np.isnan(values), values.dtype.type("nan"), values)  # one kind of NaN
-    if values.ndim == 0:
-        return values
+    return values[corner(_used_shape(values, fill))] if values.ndim else values
+
+
+def _used_shape(values: np.ndarray, fill: Any) -> list[int]:
     used = ~np.isnan(values) if np.isnan(fill) else values != fill
-    axes = set(range(values.ndim))
-    ends = [np.flatnonzero(used.any(tuple(axes - {a}))).max(initial=-1) + 1 for a in sorted(axes)]
-    return values[tuple(map(slice, ends))]
+    others = [tuple(b for b in range(values.ndim) if b != a) for a in range(values.ndim)]
+    return [int(np.flatnonzero(used.any(axes)).max(initial=-1)) + 1 for axes in others]
 
 
-def read_root(location: str) -> dict[str, Any] | None:
+def read_root(location: Folder) -> dict[str, Any] | None:
     """The metadata of the results store at `location`, or None if there is no zarr 3 store."""
-    fs, path = filesystem(location)
     try:
-        root = json.loads(fs.cat_file(f"{path}/{ROOT}"))
+        if (content := location.get(ROOT)) is None:
+            return None
+        root = json.loads(content)
         attrs = root.get("attributes", {})
-    except (FileNotFoundError, NotADirectoryError):
-        return None
     except Exception as error:  # each file system raises its own kinds
         raise InputError(f"cannot read {location}/{ROOT}: {error}") from error
     if attrs.get("hstcut_kind") == "comparison":
@@ -132,28 +178,40 @@ def read_root(location: str) -> dict[str, Any] | None:
         )
     if not root.get("consolidated_metadata"):
         # Setting an attribute through zarr can drop the listing; each array still has its own.
-        group = zarr.open_group(zarr_store(location), mode="r", zarr_format=3)
+        group = zarr.open_group(FolderStore(location), mode="r", zarr_format=3)
         arrays = {name: array.metadata.to_dict() for name, array in group.arrays()}
         root["consolidated_metadata"] = {"metadata": arrays}
     return root
 
 
-def required_root(location: str) -> dict[str, Any]:
+def check_writable(location: Folder) -> None:
+    """Refuse a location that holds anything but hstcut's results, finished or not."""
+    if read_root(location):
+        return
+    if not is_unused(location, "run"):
+        raise InputError(
+            f"{location} exists and is not an hstcut results store, so hstcut will not write there "
+            "or delete it, even with --overwrite: choose another location"
+        )
+    if not location.exists():
+        check_store_name(location.location, "end it in .zarr, and get files from `hstcut export`")
+
+
+def required_root(location: Folder) -> dict[str, Any]:
     if root := read_root(location):
         return root
-    fs, path = filesystem(location)
-    if fs.exists(f"{path}/{CLAIM}"):
+    if location.exists(CLAIM):
         raise InputError(
             f"{location} is still being created, or its run was stopped that early: "
             "wait a moment, or repeat the `hstcut run` command"
         )
-    cause = "is not an hstcut results store" if fs.exists(path) else "does not exist"
+    cause = "is not an hstcut results store" if location.exists() else "does not exist"
     raise InputError(f"{location} {cause}: give the RESULTS of an `hstcut run`")
 
 
 def input_attributes(source: str, results: str) -> dict[str, str | None]:
     """How the results record where their input is: absolutely, and relative to themselves."""
-    if source == f"{results}/{DATASET_COPY}":
+    if Folder(source) == Folder(results) / DATASET_COPY:
         return {"input": source, "input_relative": DATASET_COPY}
     local = is_local(source) and is_local(results) and os.name == "posix"
     return {"input": source, "input_relative": os.path.relpath(source, results) if local else None}
@@ -162,7 +220,7 @@ def input_attributes(source: str, results: str) -> dict[str, str | None]:
 def input_location(location: Location) -> str:
     """Where the input of these results is now, also if both were moved or copied together."""
     results = absolute(location)
-    attrs = required_root(results)["attributes"]
+    attrs = required_root(Folder(results))["attributes"]
     recorded, relative = attrs["input"], attrs.get("input_relative")
     if relative == DATASET_COPY:
         return f"{results}/{DATASET_COPY}"

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from hstcut.datasets.claim import read_claim, seems_alive
 from hstcut.datasets.location import Location
-from hstcut.datasets.results.claim import read_claim, seems_alive
 from hstcut.datasets.results.store import DONE, FAILED, Results
 
 SOLVER_FIGURES = ("energy", "lower_bound", "gap", "seconds")
@@ -36,7 +36,7 @@ class Summary:
 def summarize(location: Location) -> Summary:
     """Reads a few numbers for each instance and no labels. Safe while a run is writing."""
     results = Results(location)
-    claim = read_claim(results.location)
+    claim = read_claim(results.folder)
     # Status is written last, so it is read first.
     status = results.read("status")
     done, failed = status == DONE, status == FAILED

@@ -1,7 +1,8 @@
 """Writing instances into a results store, in an order that a kill cannot spoil.
 
 A worker writes an instance's pictures. Then the driver, the only writer of the chunks that
-instances share, writes its numbers, and last of all its status.
+instances share, writes its numbers, and last of all its status. Each is on the disk before the
+next begins, so a power cut cannot spoil it either.
 """
 
 from collections.abc import Mapping, Sequence
@@ -9,23 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from hstcut.datasets.inputs.chunks import ChunkedArray
 from hstcut.datasets.results.store import DONE, FAILED, Results
-from hstcut.datasets.staging import Stage
 
 
 def write_pictures(results: Results, index: int, answer: Mapping[str, Any]) -> dict[str, Any]:
     """Store the large parts of one instance's answer; return the rest, for `commit`."""
-    stage = Stage(results.location)
+    keys = []
     for name in results.pictures:
-        array, values = results[name], np.asarray(answer[name])
-        chunks = array.chunks[1:]
-        whole = [-(-size // step) * step for size, step in zip(values.shape, chunks, strict=True)]
-        padded = np.full(whole, array.fill_value, array.dtype)
-        padded[tuple(map(slice, values.shape))] = values
-        # As plain files: for small instances, zarr's event loop costs more than the write.
-        for key, content in ChunkedArray(name, array.dtype, chunks).encode(padded, index):
-            stage.replace(key.replace(".", "/"), content)
+        for key, content in results.chunked(name).encode(np.asarray(answer[name]), index):
+            results.folder.put(key, content)
+            keys.append(key)
+    results.folder.sync(keys)
     numbers = [name for name in results.answers if name not in results.pictures]
     row = {name: np.asarray(answer[name]).tolist() for name in numbers}
     return row | {"checksum": results.checksum(answer)}
@@ -47,15 +42,15 @@ def fail(results: Results, errors: Mapping[int, str]) -> None:
     """Mark instances failed, with their causes, and take away any answer they had."""
     if not errors:
         return
-    indices, stage = list(errors), Stage(results.location)
+    indices = list(errors)
     causes = [error.encode(errors="backslashreplace").decode() for error in errors.values()]
     write_rows(results["error"], indices, causes)
     write_rows(results["status"], indices, [FAILED] * len(indices))
     for name in (*results.answers, "checksum"):
         array = results[name]
         if name in results.pictures:
-            for index in indices:
-                stage.remove(f"{name}/c/{index}")
+            chunked = results.chunked(name)
+            results.folder.delete(key for i in indices for key in chunked.keys(array.shape[1:], i))
         else:
             write_rows(array, indices, np.full((len(indices), *array.shape[1:]), array.fill_value))
 

@@ -1,31 +1,102 @@
 """Bring images of any depth to the 8 bits that the models work in."""
 
 import logging
-from functools import cache
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import distance_transform_edt
 
-from hstcut.formats.images.read import Raster
+from hstcut.formats.images.raster import Raster
 from hstcut.solver.errors import InputError
 
 log = logging.getLogger("hstcut")
 DEPTHS = (8, 10, 12, 14, 16)
 OVERSHOOT = 0.75  # share of the range by which noise may push floats out of it; they are clipped
+OUTLIERS = 0.5  # percent of the samples at either end that do not decide the range
+FENCE = 0.25  # samples within this share of the range beyond it are not clipped after all
+SAMPLES = 1 << 18
+ODD_SPAN = 3  # a frame with this many times the usual range does not widen its sequence's
+LEAST_SHARE = 1 / 12  # of a stretch that a frame must use, or else it gets its own
 
 
-def to_pictures(rasters: list[Raster], bits: int | None = None) -> list[np.ndarray]:
-    """uint8 (y, x, channel) images of one size. They share one scale and one set of channels."""
-    planes = [raster.planes() for raster in rasters]
-    for raster, values in zip(rasters, planes, strict=True):
-        check_same_size(raster.origin, values, rasters[0].origin, planes[0])
-        if not np.isfinite(values).all():
-            raise InputError(f"{raster.origin} holds NaN or infinity: an image must be finite")
-    deep = [v for r, v in zip(rasters, planes, strict=True) if v.itemsize > 1 and not r.white]
-    white = (1 << bits) - 1 if bits else _guess_white(deep)
-    pictures = [_scaled(r, v, white) for r, v in zip(rasters, planes, strict=True)]
+class Stretch(NamedTuple):
+    """The values that become 0 and 255."""
+
+    black: float
+    white: float
+
+
+class Levels(NamedTuple):
+    """Where the samples of some images lie."""
+
+    low: float
+    high: float
+    bulk: tuple[float, float, float]  # the 5th, 50th and 95th percentile
+    nominal: int  # the white that their type and values suggest
+    eight_bits: bool  # whether they are 8-bit data, widened
+
+
+class Contrast:
+    """Chooses one stretch for the views of an instance, and keeps it over their sequence.
+
+    `survey` gives some frames from all over the sequence. With `nominal`, or beside an 8-bit image,
+    the stretch is that of the least usual depth.
+    """
+
+    def __init__(
+        self, bits: int | None, survey: Callable[[], Iterable[Raster]], nominal: bool
+    ) -> None:
+        self._bits, self._survey, self._nominal = bits, survey, nominal
+        self._used: dict[tuple[object, ...], list[Stretch]] = {}
+
+    def stretch_for(self, rasters: list[Raster]) -> Stretch | None:
+        """None if all have 8 bits."""
+        if not (deep := [raster for raster in rasters if raster.is_deep]):
+            return None
+        if self._bits:
+            return _declared(deep, self._bits)
+        if self._nominal or len(deep) < len(rasters):
+            return Stretch(0, _nominal_white(deep, np.concatenate([_present(r) for r in deep])))
+        own, kind = _levels(deep), _kind(deep[0])
+        if kind not in self._used:
+            self._used[kind] = [_fitted([own, *self._surveyed.get(kind, [])])]
+        if not any(_serves(stretch, own) for stretch in self._used[kind]):
+            self._used[kind].append(_fitted([own]))
+        return next((s for s in self._used[kind] if _serves(s, own)), self._used[kind][-1])
+
+    def keep(self, rasters: list[Raster], stretch: Stretch) -> None:
+        """Go on with a stretch that earlier frames were stored with."""
+        for raster in (raster for raster in rasters if raster.is_deep):
+            if stretch not in self._used.setdefault(_kind(raster), []):
+                self._used[_kind(raster)].append(stretch)
+
+    @cached_property
+    def _surveyed(self) -> dict[tuple[object, ...], list[Levels]]:
+        found: dict[tuple[object, ...], list[Levels]] = {}
+        for raster in (raster for raster in self._survey() if raster.is_deep):
+            found.setdefault(_kind(raster), []).append(_levels([raster]))
+        return found
+
+
+def to_pictures(rasters: list[Raster], stretch: Stretch | None) -> list[np.ndarray]:
+    """uint8 (y, x, channel) images of one size, with one set of channels.
+
+    A missing pixel takes the nearest value, so that it does not disturb the windows around it.
+    """
+    pictures = [_scaled(raster, stretch) for raster in rasters]
+    for raster, picture in zip(rasters, pictures, strict=True):
+        check_same_size(raster.origin, picture, rasters[0].origin, pictures[0])
     if any(picture.shape[2] == 1 for picture in pictures):
-        return [_grey(picture) for picture in pictures]
+        return [to_grey(picture) for picture in pictures]
     return pictures
+
+
+def to_grey(picture: np.ndarray) -> np.ndarray:
+    if picture.shape[2] == 1:
+        return picture
+    return np.rint(picture @ np.array([[0.299], [0.587], [0.114]])).astype(np.uint8)
 
 
 def check_same_size(name: str, values: np.ndarray, other_name: str, other: np.ndarray) -> None:
@@ -36,42 +107,114 @@ def check_same_size(name: str, values: np.ndarray, other_name: str, other: np.nd
         )
 
 
-def _guess_white(deep: list[np.ndarray]) -> int:
+def _kind(raster: Raster) -> tuple[object, ...]:
+    """Frames of another size or type come from another camera."""
+    return raster.values.shape[:2], raster.values.dtype
+
+
+def _present(raster: Raster) -> np.ndarray:
+    planes, missing = raster.planes(), raster.missing()
+    return (planes if missing is None else planes[~missing]).ravel()
+
+
+def _declared(deep: list[Raster], bits: int) -> Stretch:
+    white = (1 << bits) - 1
+    for raster in deep:
+        values, slack = _present(raster), OVERSHOOT * white * (raster.values.dtype.kind == "f")
+        if values.size and (values.min() < -slack or values.max() > white + slack):
+            raise InputError(
+                f"{raster.origin} has values from {values.min()} to {values.max()}, but --bits "
+                f"{bits} makes {white} white: give its real depth, or leave --bits out"
+            )
+    return Stretch(0, white)
+
+
+def _nominal_white(deep: list[Raster], values: np.ndarray) -> int:
     """The least usual depth that holds the brightest sample: cameras rarely fill 16 bits."""
-    brightest = max((float(values.max()) for values in deep), default=0.0)
-    if all(values.dtype.kind == "f" for values in deep):
+    if declared := max(raster.white or 0 for raster in deep):
+        return declared
+    brightest = float(values.max(initial=0))
+    if all(raster.values.dtype.kind == "f" for raster in deep):
         for white in (1, 255):
             if brightest <= white * (1 + OVERSHOOT):
                 return white
-    if brightest > 255 and not any((values % 257).any() for values in deep):
+    if brightest > 255 and not (values % 257).any():
         return 65535  # 8 bits, stretched
-    bits = next(bits for bits in DEPTHS if brightest < 1 << bits or bits == DEPTHS[-1])
-    if 8 < bits < 16:
-        _report_depth(bits)
-    return (1 << bits) - 1
+    return (1 << next(bits for bits in DEPTHS if brightest < 1 << bits or bits == DEPTHS[-1])) - 1
 
 
-@cache
-def _report_depth(bits: int) -> None:
-    log.warning("Reading 16-bit images as %d-bit data, from their values; --bits overrides", bits)
+def _levels(deep: list[Raster]) -> Levels:
+    every = [_present(raster) for raster in deep]
+    # An odd stride takes from every channel, and from every cell of a Bayer pattern.
+    values = np.concatenate([v[:: 6 * (v.size // (6 * SAMPLES)) + 1] for v in every]).astype(
+        np.float64
+    )
+    if not values.size:
+        return Levels(0, 255, (0, 0, 255), 255, True)
+    # The least and the greatest value may be an undeclared fill, or saturation.
+    inner = values[(values > values.min()) & (values < values.max())]
+    inner = inner if inner.size > values.size // 10 and np.ptp(inner) else values
+    low, *bulk, high = np.percentile(inner, [OUTLIERS, 5, 50, 95, 100 - OUTLIERS]).tolist()
+    fence = FENCE * (high - low)
+    near = values[(values >= low - fence) & (values <= high + fence)]
+    white = _nominal_white(deep, near if near.size else values)
+    steps = values * (255 / white)
+    eight_bits = (
+        0 <= steps.min() <= steps.max() < 255.01 and np.abs(steps - np.rint(steps)).max() < 1e-3
+    )
+    low, high = near.min(initial=low), near.max(initial=high)
+    return Levels(low, high, (bulk[0], bulk[1], bulk[2]), white, bool(eight_bits))
 
 
-def _scaled(raster: Raster, values: np.ndarray, deep_white: int) -> np.ndarray:
-    own = 1 if values.dtype == bool else 255 if values.itemsize == 1 else deep_white
-    white = raster.white or own
-    slack = OVERSHOOT * white if values.dtype.kind == "f" else 0
-    if values.min() < -slack or values.max() > white + slack:
-        raise InputError(
-            f"{raster.origin} has values from {values.min()} to {values.max()}, where 0 is black "
-            f"and {white} is white: rescale it, or give its depth with --bits"
-        )
-    if values.dtype.kind in "iu" and white >= 255 and white & (white + 1) == 0:
+def _fitted(frames: list[Levels]) -> Stretch:
+    """The nominal range where the samples fill half of it, or else the range that they have."""
+    spans = sorted(each.high - each.low for each in frames)
+    usual = spans[len(spans) // 2 - (len(spans) > 2 and len(spans) % 2 == 0)]
+    frames = [each for each in frames if each.high - each.low <= ODD_SPAN * usual or not usual]
+    low, high = min(each.low for each in frames), max(each.high for each in frames)
+    white = max(each.nominal for each in frames)
+    if all(each.eight_bits for each in frames) or high == low:
+        return Stretch(0, white)
+    margin = white / 20  # that noise may add to floats
+    inside = all(-margin <= each.bulk[0] and each.bulk[2] <= white + margin for each in frames)
+    if inside and min(high, white) - max(low, 0) >= white / 2:
+        return Stretch(0, white)
+    log.warning("Reading values from %.6g to %.6g as black to white; --bits overrides", low, high)
+    return Stretch(float(low), float(high))
+
+
+def _serves(stretch: Stretch, frame: Levels) -> bool:
+    if frame.high == frame.low or (frame.eight_bits and stretch == (0, frame.nominal)):
+        return True
+    used = min(frame.high, stretch.white) - max(frame.low, stretch.black)
+    inside = stretch.black <= frame.bulk[1] <= stretch.white
+    return inside and used >= LEAST_SHARE * (stretch.white - stretch.black)
+
+
+def _scaled(raster: Raster, stretch: Stretch | None) -> np.ndarray:
+    values, missing = raster.planes(), raster.missing()
+    if missing is not None and missing.all():
+        return np.zeros(values.shape, np.uint8)
+    if missing is not None:
+        values = values[
+            tuple(distance_transform_edt(missing, return_distances=False, return_indices=True))
+        ]
+    black, white = (
+        stretch
+        if stretch and raster.is_deep
+        else (0, raster.white or (1 if values.dtype == bool else 255))
+    )
+    if values.dtype == np.uint8 and white == 255:
+        return values
+    if (
+        values.dtype.kind in "iu"
+        and black == 0
+        and white + 1 in [1 << bits for bits in range(8, 17)]
+    ):
         # Dropping low bits undoes both usual ways to widen 8 bits: shifting and stretching.
-        return (values >> (white.bit_length() - 8)).astype(np.uint8)
-    return np.rint(values * np.float32(255 / white)).clip(0, 255).astype(np.uint8)
-
-
-def _grey(picture: np.ndarray) -> np.ndarray:
-    if picture.shape[2] == 1:
-        return picture
-    return np.rint(picture @ np.array([[0.299], [0.587], [0.114]])).astype(np.uint8)
+        return (
+            (values.astype(np.int64) >> (int(white).bit_length() - 8)).clip(0, 255).astype(np.uint8)
+        )
+    shifted = values - np.float64(black) if black else values
+    with np.errstate(over="ignore"):
+        return np.rint(shifted * np.float32(255 / (white - black))).clip(0, 255).astype(np.uint8)

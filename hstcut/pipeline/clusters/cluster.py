@@ -1,25 +1,25 @@
 """The cluster behind a run: started here, joined, or drawn from a batch queue."""
 
 import math
-import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, Self
 
-from dask.system import CPU_COUNT
-from distributed import Client, system
+from distributed import Client
 
 from hstcut.pipeline.clusters import scheduler
+from hstcut.pipeline.clusters.calls import worker_info
+from hstcut.pipeline.clusters.demand import Demand
+from hstcut.pipeline.clusters.jobs import Jobs
 from hstcut.pipeline.clusters.local import LocalWorkers
+from hstcut.pipeline.clusters.machine import machine_cores, machine_memory
 from hstcut.pipeline.clusters.options import NO_DASHBOARD, ClusterOptions
-from hstcut.pipeline.clusters.queues import Jobs, JobShape
+from hstcut.pipeline.clusters.queues import JobShape
 from hstcut.pipeline.errors import RunError
 from hstcut.pipeline.progress import Progress
 from hstcut.solver.errors import InputError
 from hstcut.solver.options import METHODS, PRESETS
-
-ANSWER_SECONDS = 30
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,11 @@ class Cluster:
                 f"client is a {type(client).__name__}, not a Dask Client: for a Dask cluster, give "
                 "client=Client(cluster)"
             )
+        if client is not None and client.asynchronous:
+            raise InputError(
+                "client is asynchronous, but a run blocks until it is done: give "
+                "Client(client.scheduler.address), and call hstcut through asyncio.to_thread"
+            )
         if client is not None and (self.options.workers or not self.options.is_local):
             raise InputError("client already has a cluster: leave out workers, scheduler, cluster")
         self.is_local = client is None and self.options.is_local
@@ -57,7 +62,8 @@ class Cluster:
         self._stack = ExitStack()
         self._local = local or LocalWorkers()
         self._jobs: Jobs | None = None
-        self._count = 0
+        self._demand = Demand()
+        self._count, self._memory = 0, machine_memory()
         self._announced = False
 
     def __enter__(self) -> Self:
@@ -65,6 +71,7 @@ class Cluster:
 
     def __exit__(self, *_: object) -> None:
         self._local.close()
+        self._demand.withdraw()
         self._stack.close()
 
     def warm_up(self) -> None:
@@ -76,15 +83,15 @@ class Cluster:
         """The most bytes that one worker may use, as far as is known before any has started."""
         stated = self.options.worker_bytes()
         if self.is_local:
-            return min(stated, _machine_memory())
+            return min(stated, self._memory)
         if self.options.cluster:
             return min(stated, JobShape.configured(self.options.cluster).worker_memory)
         return stated
 
     def local_workers(self, need: int, tasks: int) -> tuple[int, int]:
         """How many local workers are wanted, and how many of `need` bytes there is room for."""
-        wanted = self.options.workers or min(CPU_COUNT, tasks)
-        return wanted, max(1, min(wanted, _machine_memory() // need))
+        wanted = self.options.workers or min(machine_cores(), tasks)
+        return wanted, max(1, min(wanted, self._memory // need))
 
     def connect(self, need: int, tasks: int, progress: Progress) -> Client:
         """A client whose workers are on their way, for `tasks` tasks of up to `need` bytes."""
@@ -115,14 +122,14 @@ class Cluster:
     def tend(self, remaining: int) -> dict[str, Worker]:
         """Keep workers coming for `remaining` instances; return those present, by address."""
         with self.answering() as client:
-            found = client.sync(
-                client.scheduler.identity, n_workers=-1, callback_timeout=ANSWER_SECONDS
-            )["workers"]
+            found = worker_info(client)
+            if not (self.is_local or self._jobs):
+                self._demand.show(client, remaining, len(found))
         if self.is_local:
             self._local.tend()
         if self._jobs:
             self._jobs.adapt(remaining, found)
-        share = _machine_memory() / self._count if self.is_local else math.inf
+        share = self._memory / self._count if self.is_local else math.inf
         limit = min(share, self.options.worker_bytes())
         return {
             address: Worker(info["nthreads"], min(limit, info["memory_limit"] or math.inf))
@@ -154,10 +161,3 @@ class Cluster:
             return "they are starting on this machine"
         with self.answering() as client:
             return f"start some with: dask worker {client.scheduler.address} --nthreads 1"
-
-
-def _machine_memory() -> int:
-    """Bytes that this process and its children may use, under cgroup and batch limits too."""
-    megabytes = os.environ.get("SLURM_MEM_PER_NODE", "")
-    granted = int(megabytes) * 2**20 if megabytes.isdigit() else 0
-    return min(system.MEMORY_LIMIT, granted or system.MEMORY_LIMIT)

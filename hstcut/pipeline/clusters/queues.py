@@ -1,29 +1,35 @@
-"""Workers from SLURM, PBS, SGE or LSF, through dask-jobqueue and Dask's own YAML."""
+"""What a job on SLURM, PBS, SGE or LSF looks like, through dask-jobqueue and Dask's own YAML."""
 
 import itertools
-import math
-import time
-from contextlib import ExitStack
+import re
+import subprocess
 from dataclasses import dataclass
 from typing import Any, Self
 
 import dask
 from dask.utils import parse_bytes, parse_timedelta
-from distributed import Status
 
 from hstcut.formats.extras import require
 from hstcut.pipeline.clusters import dashboard, scheduler
 from hstcut.pipeline.clusters.options import ClusterOptions
-from hstcut.pipeline.errors import RunError
-from hstcut.pipeline.progress import Progress
 from hstcut.solver.errors import InputError
 
-DEFAULT_JOBS = 10
 # A worker leaves this long before its walltime, give or take a third of it.
 MARGIN_SHARE = 0.15
 LONGEST_MARGIN = 600.0
-# Long enough for a nanny to restart the only worker of a job.
-ABSENCE_SECONDS = 15.0
+# How to ask a queue about one job, and what it then says of a job that has ended.
+STATUS_COMMANDS = {
+    "slurm": ("squeue", "--noheader", "--format=%T", "--jobs"),
+    "pbs": ("qstat",),
+    "sge": ("qstat", "-j"),
+    "lsf": ("bjobs",),
+}
+ENDED = re.compile(
+    r"(?i:invalid job id|unknown job id|has finished|do not exist|is not found)"
+    r"|\b(COMPLETED|FAILED|CANCELLED|TIMEOUT|NODE_FAIL|BOOT_FAIL|OUT_OF_MEMORY|DEADLINE)\b"
+    r"|\b(PREEMPTED|DONE|EXIT)\b|\d +[CF] "
+)
+COMMAND_SECONDS = 120.0
 
 
 @dataclass(frozen=True)
@@ -104,8 +110,8 @@ def walltime_seconds(kind: str, walltime: object) -> float:
     return seconds
 
 
-def _queue_cluster(options: ClusterOptions) -> Any:
-    """The dask-jobqueue cluster, with no jobs yet. On loopback unless the YAML names a network."""
+def queue_cluster(options: ClusterOptions) -> Any:
+    """The scheduler, as a dask-jobqueue cluster of no jobs. On loopback unless the YAML says."""
     assert options.cluster is not None
     shape = JobShape.configured(options.cluster)
     config = dask.config.get(f"jobqueue.{shape.kind}")
@@ -127,85 +133,32 @@ def _queue_cluster(options: ClusterOptions) -> Any:
         raise InputError(f"cannot set up the {shape.kind} cluster: {error}") from error
 
 
-def job_script(options: ClusterOptions) -> str:
-    """The script that each worker job would be submitted with."""
+def make_job(options: ClusterOptions, address: str, name: str) -> Any:
+    """A dask-jobqueue Job, not yet submitted, whose workers will join that scheduler."""
     assert options.cluster is not None
-    shape = JobShape.configured(options.cluster)
-    tls = scheduler.security(options)
+    shape, tls = JobShape.configured(options.cluster), scheduler.security(options)
     return shape.cluster_class.job_cls(
-        f"{'tls' if tls else 'tcp'}://SCHEDULER:PORT",
-        name="NAME",
+        address,
+        name=name,
         processes=shape.processes,
         worker_extra_args=shape.worker_arguments(),
+        protocol="tls://" if tls else None,
         security=tls,
-    ).job_script()
+    )
 
 
-class Jobs:
-    """Keeps as many jobs as the remaining instances can use, and replaces those that end.
+def job_script(options: ClusterOptions) -> str:
+    """The script that each worker job would be submitted with."""
+    address = f"{'tls' if options.tls_cert else 'tcp'}://SCHEDULER:PORT"
+    return make_job(options, address, "NAME").job_script()
 
-    Dask's own adaptive scaling looks at submitted tasks, and a run submits only a short window.
-    """
 
-    def __init__(self, options: ClusterOptions, stack: ExitStack, progress: Progress) -> None:
-        assert options.cluster is not None
-        self._shape = JobShape.configured(options.cluster)
-        workers = options.workers or DEFAULT_JOBS * self._shape.processes
-        self._most = math.ceil(workers / self._shape.processes)
-        self._last_seen: dict[str, float] = {}
-        self._names = (f"hstcut-{number}" for number in itertools.count())
-        stack.enter_context(scheduler.quiet_and_lean())
-        with dashboard.any_free_port():
-            self._cluster = _queue_cluster(options)
-        self.client = stack.enter_context(scheduler.own_client(self._cluster))
-        # Cancelling hundreds of jobs may take longer than closing is given.
-        stack.callback(lambda: self._cancel(set(self._cluster.worker_spec)))
-        progress.notice(f"Scheduler at {self._cluster.scheduler_address}, for {self.describe()}")
-
-    def describe(self) -> str:
-        text = f"{self._shape.kind} jobs of {self._shape.cores} cores, up to {self._most} at once"
-        if "127.0.0.1" in self._cluster.scheduler_address:
-            text += f", on this node (to use others, set jobqueue.{self._shape.kind}.interface)"
-        return text
-
-    def adapt(self, remaining: int, workers: dict[str, dict[str, Any]]) -> None:
-        """Submit and cancel jobs, given the scheduler's account of each worker."""
-        now = time.monotonic()
-        busy = set()
-        processing = self.client.processing() if remaining < len(workers) else None
-        for address, info in workers.items():
-            job = str(info["name"])
-            job = job.rpartition("-")[0] if self._shape.processes > 1 else job
-            self._last_seen[job] = now
-            if processing is None or processing.get(address):
-                busy.add(job)
-        jobs = set(self._cluster.worker_spec)
-        ended = {job for job in jobs if now - self._last_seen.get(job, now) > ABSENCE_SECONDS}
-        wanted = min(self._most, math.ceil(remaining / self._shape.cores))
-        # Jobs that are still queued go first.
-        spare = sorted(jobs - ended - busy, key=lambda job: job in self._last_seen)
-        self._cancel(ended | set(spare[: max(0, len(jobs - ended) - wanted)]))
-        if len(self._cluster.worker_spec) < wanted:
-            self._submit(wanted)
-
-    def _cancel(self, names: set[str]) -> None:
-        jobs = [job for name, job in self._cluster.workers.items() if name in names]
-        if names:
-            self._cluster.sync(self._cluster.scale_down, names)
-        for job in jobs:
-            job.status = Status.closed  # dask-jobqueue forgets to, and closing then asserts
-
-    def _submit(self, wanted: int) -> None:
-        async def grow() -> None:
-            while len(self._cluster.worker_spec) < wanted:
-                # Dask would reuse the name of an ended job, and the new one pass for ended too.
-                self._cluster.worker_spec[next(self._names)] = self._cluster.new_spec
-            await self._cluster
-
-        try:
-            self._cluster.sync(grow)
-        except (RuntimeError, OSError, ValueError) as error:
-            raise RunError(
-                f"{self._shape.kind} did not accept a worker job; check that its commands are on "
-                f"PATH, and jobqueue.{self._shape.kind} in Dask's configuration: {error}"
-            ) from error
+def has_ended(kind: str, job_id: str) -> bool:
+    """False also where the queue cannot be asked, or gives no clear answer."""
+    command = [*STATUS_COMMANDS[kind], job_id]
+    try:
+        asked = subprocess.run(command, capture_output=True, text=True, timeout=COMMAND_SECONDS)
+    except (OSError, subprocess.TimeoutExpired):
+        return False
+    said = asked.stdout + asked.stderr
+    return bool(ENDED.search(said)) or (asked.returncode == 0 and not said.strip())

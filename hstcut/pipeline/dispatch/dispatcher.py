@@ -62,7 +62,7 @@ class Dispatcher:
         self._isolating = False
 
     def outcomes(self) -> Generator[list[Outcome], None, None]:
-        """Outcomes as they come, in batches where they come faster than one a second."""
+        """The outcomes that have come since the last time, if any, several times a second."""
         try:
             while remaining := len(self._waiting) + len(self._suspects) + len(self._submissions):
                 if self._workers.refresh(remaining + self._later):
@@ -73,8 +73,7 @@ class Dispatcher:
                 self._top_up()
                 values = self._submissions.collect(min(TICK_SECONDS, self._workers.interval))
                 judged = (self._judge(index, value) for index, value in values.items())
-                if outcomes := [outcome for outcome in judged if outcome is not None]:
-                    yield outcomes
+                yield [outcome for outcome in judged if outcome is not None]
                 # Only now, so that the values which came with it have been saved.
                 if fault := next((v for v in values.values() if isinstance(v, RunError)), None):
                     raise fault

@@ -4,7 +4,7 @@ from contextlib import closing
 
 from dask.task_spec import Task
 
-from hstcut.datasets.results.claim import Claim
+from hstcut.datasets.claim import Claim
 from hstcut.pipeline.clusters.cluster import Cluster
 from hstcut.pipeline.dispatch.dispatcher import Dispatcher, Outcome
 from hstcut.pipeline.dispatch.saver import Saver
@@ -20,7 +20,7 @@ def execute(plan: Plan, source: str, claim: Claim, cluster: Cluster, progress: P
     """Solve the plan's instances of the input at `source` into the claimed results."""
     saver = Saver(claim, plan, progress)
     saver.save_instances([Outcome(index, error=error) for index, error in plan.refused.items()])
-    job = describe_job(source, claim.location, plan.settings, claim.token)
+    job = describe_job(source, claim.folder.location, plan.settings, claim.token)
     graphs = Graphs(job, claim.token, plan.settings.components)
     workers = Workers(cluster, job, progress)
     workers.wait_for_one(len(plan.needs))
@@ -31,12 +31,13 @@ def execute(plan: Plan, source: str, claim: Claim, cluster: Cluster, progress: P
     with closing(learning.outcomes()) as batches:
         for outcomes in batches:
             # Where learning fails, each instance tries by itself and so records the cause.
-            saver.save_mixtures({o.index: o.value for o in outcomes if o.error is None})
+            if learned := {o.index: o.value for o in outcomes if o.error is None}:
+                saver.save_mixtures(learned)
 
     def build(index: int, attempt: int) -> list[Task]:
         return graphs.instance(index, attempt, plan.mixtures.stored_slot(index))
 
     saver.start_clock()
-    with closing(Dispatcher(cluster, workers, plan.needs, build).outcomes()) as batches:
+    with saver, closing(Dispatcher(cluster, workers, plan.needs, build).outcomes()) as batches:
         for outcomes in batches:
-            saver.save_instances(outcomes)
+            saver.add(outcomes)

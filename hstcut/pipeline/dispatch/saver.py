@@ -1,29 +1,50 @@
 """The driver's part in storing results: what instances share, and the count of what is safe."""
 
+import time
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext, suppress
 from typing import Any
 
-from hstcut.datasets.results.claim import Claim
+from hstcut.datasets.claim import Claim
 from hstcut.datasets.results.layout import NO_MIXTURE
 from hstcut.datasets.results.mixtures import write_mixtures
 from hstcut.datasets.results.store import DONE, FAILED, Results
 from hstcut.datasets.results.writer import commit, fail
 from hstcut.pipeline.dispatch.dispatcher import Outcome
-from hstcut.pipeline.errors import writing
+from hstcut.pipeline.errors import RunError, writing
 from hstcut.pipeline.plan import Plan
 from hstcut.pipeline.progress import Counts, Pace, Progress
+from hstcut.solver.errors import InputError
 
 FAILURES_SHOWN = 20
+REMOTE_SECONDS = 3.0  # between saves to an object store, where each takes a dozen requests
 
 
 class Saver:
     def __init__(self, claim: Claim, plan: Plan, progress: Progress) -> None:
-        self._results = Results(claim.location, writable=True)
+        self._results = Results(claim.folder.location, writable=True, sole=True)
         self._claim, self._plan, self._progress = claim, plan, progress
         self._done_before = self._done = int((plan.status == DONE).sum())
         self._failed = 0
+        self._unsaved: list[Outcome] = []
+        self._due = 0.0
         self.start_clock()
         self._report()
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        """Save what has come back, unless that would hide the reason for stopping."""
+        with suppress(RunError, InputError) if kind else nullcontext():
+            self.save_instances(self._unsaved)
+
+    def add(self, outcomes: Sequence[Outcome]) -> None:
+        self._unsaved += outcomes
+        if self._unsaved and time.monotonic() >= self._due:
+            unsaved, self._unsaved = self._unsaved, []
+            self.save_instances(unsaved)
+            self._due = time.monotonic() + (0 if self._results.folder.local else REMOTE_SECONDS)
 
     def start_clock(self) -> None:
         """Time spent waiting for the first worker says nothing of the time remaining."""

@@ -10,7 +10,8 @@ from typing import Any
 
 from dask.task_spec import Task
 
-from hstcut.pipeline.clusters.cluster import ANSWER_SECONDS, Cluster
+from hstcut.pipeline.clusters.calls import in_background, task_states
+from hstcut.pipeline.clusters.cluster import Cluster
 
 FETCH_SECONDS = 1.0
 
@@ -87,10 +88,7 @@ class Submissions:
         if not (orphans and present):
             return
         with self._cluster.answering() as client:
-            keys = [key for submission in orphans for key in submission.keys]
-            states = client.sync(
-                client.scheduler.get_task_status, keys=keys, callback_timeout=ANSWER_SECONDS
-            )
+            states = task_states(client, (key for each in orphans for key in each.keys))
         stuck = [f for f in orphans if any(states[key] == "no-worker" for key in f.keys)]
         self._news.put({submission: Stranded() for submission in stuck})
 
@@ -118,7 +116,7 @@ class Submissions:
         due = time.monotonic() - self._fetched >= FETCH_SECONDS or not self.loads
         if self._finished and due:
             with self._cluster.answering() as client:
-                client.loop.add_callback(self._fetch, self._finished)
+                in_background(client, self._fetch(self._finished))
             self._finished, self._fetched = [], time.monotonic()
 
     async def _fetch(self, submissions: list[_Submission]) -> None:

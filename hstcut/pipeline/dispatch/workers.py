@@ -7,7 +7,8 @@ from concurrent.futures import Future
 from typing import Any
 
 import hstcut
-from hstcut.pipeline.clusters.cluster import ANSWER_SECONDS, Cluster, Worker
+from hstcut.pipeline.clusters.calls import ANSWER_SECONDS, in_background
+from hstcut.pipeline.clusters.cluster import Cluster, Worker
 from hstcut.pipeline.errors import RunError
 from hstcut.pipeline.progress import Progress
 
@@ -27,9 +28,12 @@ class Workers:
         self._polled = 0.0
         self._reset_waiting()
         if not cluster.is_local:
+
+            async def ask() -> Any:
+                return await client.run_on_scheduler(_inspection(hstcut.__version__, None))
+
             with cluster.answering() as client:
-                check = _inspection(hstcut.__version__, None)
-                fault = client.sync(client.run_on_scheduler, check, callback_timeout=ANSWER_SECONDS)
+                fault = in_background(client, ask()).result(ANSWER_SECONDS)
             if fault:
                 raise RunError(f"the scheduler is unfit: {fault}")
 
@@ -97,7 +101,7 @@ class Workers:
             return await client.run(_inspection(hstcut.__version__, self._job), workers=[address])
 
         with self._cluster.answering() as client:
-            return asyncio.run_coroutine_threadsafe(ask(), client.loop.asyncio_loop)
+            return in_background(client, ask())
 
 
 def _inspection(version: str, job: str | None) -> Callable[[], Any]:

@@ -69,7 +69,7 @@ def test_mean_iou_is_over_the_classes_present():
     [
         (SCORES, {}, "--logits"),
         (SCORES, {"logits": True}, "--class-axis"),
-        (np.where(TRUTH == 2, np.nan, 0.5), {}, r"nan at \(4, 4\)"),
+        (np.where(TRUTH == 2, np.inf, 0.5), {}, r"inf at \(4, 4\)"),
         (PROBABILITY, {"distance": np.zeros((2, 2))}, "3 classes"),
         (PROBABILITY, {"distance": np.triu(np.ones((3, 3)), 1)}, "symmetric"),
         (PROBABILITY, {"images": TRUTH[1:]}, "same size"),

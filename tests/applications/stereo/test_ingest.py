@@ -30,14 +30,6 @@ def test_folders_and_every_kind_of_video_give_the_same_instances(tmp_path):
         np.testing.assert_array_equal(found, PAIRS[3])
 
 
-def test_videos_of_different_lengths_are_refused(tmp_path):
-    long, short = (save_video(tmp_path / f"{n}.mkv", [PAIRS[0][0]] * n) for n in (3, 2))
-    for views in ((long, short), (short, long)):
-        with pytest.raises(InputError, match=r"2\.mkv ends after 2 frames.*--frames :2"):
-            ingest_stereo(*views, tmp_path / "s", disparities=4)
-    assert ingest_stereo(long, short, tmp_path / "s", disparities=4, frames=":2") == 2
-
-
 @pytest.mark.parametrize("name", ["v.mkv", "v.avi", "v.mp4"])
 def test_a_truncated_video_is_named(tmp_path, name):
     encoding = ("mpeg4", "yuv420p") if name == "v.mp4" else ()

@@ -1,4 +1,5 @@
 import warnings
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -6,6 +7,8 @@ import xarray as xr
 import zarr
 
 from hstcut.applications.table import open_corpus
+from hstcut.datasets import claim
+from hstcut.datasets.folder import Folder
 from hstcut.datasets.inputs.writer import Instance, Layout, write_store
 from hstcut.solver.energy.distances import potts
 from hstcut.solver.errors import InputError
@@ -49,7 +52,7 @@ def test_plain_xarray_reads_the_padded_store_without_a_warning(store):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         dataset = xr.open_zarr(store).load()
-    assert dataset.attrs["format_version"] == 1
+    assert dataset.attrs["format_version"] == 2
     assert dataset.node_size.values.tolist() == [4, 1, 5]
     unary = dataset.unary.sel(instance="a").values
     np.testing.assert_array_equal(unary[:4, :3], chain("a").arrays["unary"])
@@ -118,7 +121,7 @@ def test_nothing_is_replaced_unasked_or_unless_it_is_an_input_store(store, tmp_p
 @pytest.mark.parametrize("second_mode", ["append", "overwrite"])
 def test_a_second_writer_is_refused(store, mode, second_mode):
     def meanwhile():
-        with pytest.raises(InputError, match="another process"):
+        with pytest.raises(InputError, match="another ingest is writing"):
             write_store(store, GRAPHS, [chain("second")], **{second_mode: True})
         yield chain("first")
 
@@ -147,3 +150,53 @@ def test_an_edit_through_zarr_changes_that_fingerprint_even_after_an_append(stor
     assert (open_corpus(store).fingerprints() != before).tolist() == [False, False, True]
     write_store(store, GRAPHS, [chain("d")], append=True)
     assert (open_corpus(store).fingerprints()[:3] != before).tolist() == [False, False, True]
+
+
+def test_without_locks_a_second_append_from_another_node_is_still_refused(store, monkeypatch):
+    monkeypatch.setattr(claim.fcntl, "flock", lambda *_: None)
+    monkeypatch.setattr(claim, "BEAT_SECONDS", 0.06)
+
+    def meanwhile():
+        elsewhere = mock.patch.object(claim, "read_claim", lambda at: real(at) | {"host": "node7"})
+        with elsewhere, pytest.raises(InputError, match=r"another ingest .* on node7"):
+            write_store(store, GRAPHS, [chain("second")], append=True)
+        yield chain("first")
+
+    real = claim.read_claim
+    write_store(store, GRAPHS, meanwhile(), append=True)
+    assert open_corpus(store).names == ["a", "b", "c", "first"]
+
+
+def test_an_append_that_was_taken_over_leaves_its_successors_chunks(store):
+    def suspended():
+        yield chain("first")
+        (store / claim.KEY).write_text(
+            '{"attributes": {"hstcut_kind": "claim", "token": "", "pid": 1, "host": "n"}}'
+        )
+        yield chain("late")
+
+    with pytest.raises(InputError, match="another"):
+        write_store(store, GRAPHS, suspended(), append=True)
+    assert (store / "unary/c.3.0.0").exists() and not (store / "unary/c.4.0.0").exists()
+
+
+def test_overwriting_keeps_what_the_user_put_in_the_store(location):
+    write_store(location, GRAPHS, [chain("a"), chain("b")])
+    folder, theirs = Folder(location), ["notes.txt", "unary/README", "results.zarr/zarr.json"]
+    for key in theirs:
+        folder.put(key, b"mine")
+    write_store(location, GRAPHS, [chain("c")], overwrite=True)
+    assert open_corpus(location).names == ["c"] and folder.get("unary/c.1.0.0") is None
+    assert [folder.get(key) for key in theirs] == [
+        b"mine"
+    ] * 3 and "replacement" not in folder.names()
+
+
+def test_what_a_killed_ingest_of_format_1_left_is_cleared(location):
+    folder = Folder(location)
+    for key in ("unfinished-ingest", "unary/c.7.0.0"):
+        folder.put(key, b"")
+    write_store(location, GRAPHS, [chain("a")], append=True)
+    assert folder.names("unary") == ["c.0.0.0", "zarr.json"] and not folder.exists(
+        "unfinished-ingest"
+    )

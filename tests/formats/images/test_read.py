@@ -8,8 +8,8 @@ import pytest
 import tifffile
 from PIL import Image
 
-from hstcut.formats.images.pictures import to_pictures
-from hstcut.formats.images.read import read_raster
+from hstcut.formats.images.pictures import Contrast, to_pictures
+from hstcut.formats.images.read import frames_in, read_raster
 from hstcut.formats.truth import observed_pixels, true_classes, true_disparity, true_flow
 from hstcut.solver.errors import InputError
 from tests.applications.scenes import save, save_pfm, texture
@@ -25,7 +25,8 @@ WIDENINGS = {
 
 
 def picture(path, bits=None):
-    return to_pictures([read_raster(path)], bits)[0]
+    rasters = [frames_in(path)[0]()]
+    return to_pictures(rasters, Contrast(bits, list, nominal=False).stretch_for(rasters))[0]
 
 
 @pytest.mark.parametrize("suffix", [".png", ".tif", ".pnm"])
@@ -64,11 +65,9 @@ def test_less_common_encodings_give_the_clean_image(tmp_path):
 
 @pytest.mark.parametrize("white", [1, 255])
 def test_floats_that_noise_pushed_out_of_range_are_clipped(tmp_path, white):
-    np.save(tmp_path / "a.npy", np.array([[-0.1, 0.2, 1.1]]) * white)
-    assert picture(tmp_path / "a.npy").ravel().tolist() == [0, 51, 255]
-    np.save(tmp_path / "a.npy", np.array([[-1.0, 1.0]]) * white)
-    with pytest.raises(InputError, match="rescale"):
-        picture(tmp_path / "a.npy")
+    values = np.r_[-0.1, 0.2, 1.1, np.linspace(0, 1, 97)][None] * white
+    np.save(tmp_path / "a.npy", values)
+    assert picture(tmp_path / "a.npy").ravel()[:3].tolist() == [0, 51, 255]
 
 
 def test_bits_settles_the_depth_of_a_dark_image(tmp_path):
@@ -152,3 +151,21 @@ def test_a_mask_may_be_black_or_transparent(tmp_path):
     ):
         raster = read_raster(save(tmp_path / "m.png", values))
         np.testing.assert_array_equal(observed_pixels(raster), observed)
+
+
+def test_tartanair_flow_is_told_from_kittis(tmp_path):
+    coded = np.array([[[0, 32768 + 64, 32768 - 224], [1, 32768, 32768]]], np.uint16)
+    cv2.imwrite(str(tmp_path / "t.png"), coded[..., ::-1])
+    np.testing.assert_array_equal(
+        true_flow(read_raster(tmp_path / "t.png")), [[[-3.5, 1], [np.nan] * 2]]
+    )
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.int16])
+def test_nodata_in_truth_is_unknown(tmp_path, dtype):
+    tifffile.imwrite(
+        tmp_path / "t.tif", np.array([[2, -999]], dtype), extratags=[(42113, "s", 0, "-999", True)]
+    )
+    raster = read_raster(tmp_path / "t.tif")
+    np.testing.assert_array_equal(true_disparity(raster, 1), [[2, np.nan]])
+    assert true_classes(raster, 3).tolist() == [[2, -1]]

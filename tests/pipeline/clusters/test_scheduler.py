@@ -88,7 +88,7 @@ def test_an_unfit_worker_is_reported_before_any_work(tmp_path, results, folder, 
         pytest.raises(RunError, match=f"worker tcp://127.0.0.1:.* is unfit: .*{message}"),
     ):
         run(synthetic(tmp_path), results, scheduler=folder / "scheduler.json", progress=False)
-    assert not (results / "labels" / "c").exists()
+    assert not list(results.glob("labels/c*"))
 
 
 @pytest.mark.parametrize("how", ["kill", pytest.param("suspend", marks=pytest.mark.faults)])

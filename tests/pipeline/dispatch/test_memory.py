@@ -48,8 +48,8 @@ def test_a_dry_run_counts_what_is_left_and_writes_nothing(results, threads):
 
 def test_memory_bounds_the_local_workers(tmp_path, results):
     store = synthetic(tmp_path)
-    machine = Cluster(ClusterOptions(workers=8))
     with mock.patch("distributed.system.MEMORY_LIMIT", int(3.5 * need(store).alone)):
+        machine = Cluster(ClusterOptions(workers=8))
         assert forecast(store, results, Settings(), machine, overwrite=False).workers == 3
 
 

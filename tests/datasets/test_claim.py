@@ -4,23 +4,23 @@ import time
 
 import pytest
 
-from hstcut.datasets.results import claim as results_claim
-from hstcut.datasets.results.claim import KEY, Claim, read_claim
-from hstcut.datasets.staging import Stage
+from hstcut.datasets import claim as claims
+from hstcut.datasets.claim import KEY, Claim, read_claim
+from hstcut.datasets.folder import Folder
 from hstcut.solver.errors import InputError
 
 
 @pytest.fixture(params=["local", "remote"])
 def location(request, tmp_path, monkeypatch):
     for name, seconds in {"BEAT": 0.06, "SILENCE": 0.5, "SETTLE": 0.01}.items():
-        monkeypatch.setattr(results_claim, f"{name}_SECONDS", seconds)
-    return f"{'memory://' if request.param == 'remote' else ''}{tmp_path}/results"
+        monkeypatch.setattr(claims, f"{name}_SECONDS", seconds)
+    return Folder(f"{'memory://' if request.param == 'remote' else ''}{tmp_path}/results")
 
 
 def plant(location, **fields):
     claim = {"hstcut_kind": "claim", "token": "other", "host": "node7", "pid": 1, "born": 0}
     content = json.dumps({"attributes": claim | {"beat": time.time()} | fields})
-    Stage(location).replace(KEY, content.encode())
+    location.put(KEY, content.encode())
 
 
 def test_a_second_claim_is_refused_until_the_first_ends(location):
@@ -32,7 +32,7 @@ def test_a_second_claim_is_refused_until_the_first_ends(location):
 
 
 def test_a_process_that_reuses_the_holders_number_does_not_block(location):
-    plant(location, host=results_claim.socket.gethostname())
+    plant(location, host=claims.socket.gethostname())
     with Claim(location, pytest.fail) as claim:
         assert read_claim(location)["token"] == claim.token
 

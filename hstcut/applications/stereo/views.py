@@ -1,0 +1,88 @@
+"""Finding the two views in what the user gave."""
+
+import os
+import shlex
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from hstcut.applications.ingest import Views
+from hstcut.applications.stereo.layouts import find_layout
+from hstcut.formats.frames import Clip, Frame, Frames, Sequence, open_frames
+from hstcut.formats.images.codecs import mpo_views
+from hstcut.formats.images.read import named
+from hstcut.formats.video import Video
+from hstcut.solver.errors import InputError
+
+SPLITS = {"side-by-side": 1, "top-bottom": 0}  # the axis along which a frame is halved
+
+
+def open_views(
+    left: Frames, right: Frames | None, split: str | None, scaled: bool
+) -> dict[str, Sequence]:
+    """By role. `scaled` says that truth in whole numbers can be used, if a layout has it."""
+    if split is not None and split not in SPLITS:
+        raise InputError(f"split is {split!r}: choose from {', '.join(SPLITS)}")
+    if right is not None and split:
+        raise InputError("--split takes one input that holds both views: leave out RIGHT")
+    folder = Path(left).expanduser() if isinstance(left, str | os.PathLike) else None
+    if right is None and not split and folder and folder.is_dir():
+        if found := find_layout(folder, scaled):
+            return found
+        if not any(path.suffix.lower() == ".mpo" for path in folder.iterdir()):
+            raise InputError(
+                f"{folder} is laid out neither as KITTI (image_2 and image_3) nor as Middlebury "
+                "(im0.png and im1.png, or folders of them): give LEFT and RIGHT, or --split for "
+                "frames that hold both views"
+            )
+    first = open_frames(left, "left")
+    if split:
+        return {"left": first}
+    second = None if right is None else open_frames(right, "right")
+    if (second is None or second.origin == first.origin) and (both := _both_in_one(first)):
+        return both
+    if second is None:
+        raise InputError(
+            f"{first.origin} is the only view given: add RIGHT before STORE or, if it holds "
+            f"both views, --split {' or '.join(SPLITS)}"
+        )
+    return {"left": first, "right": second}
+
+
+def halved(views: Views, split: str, origin: str) -> Views:
+    [both], [missing], axis = views.images, views.missing, SPLITS[split]
+    if both.shape[axis] % 2:
+        raise InputError(
+            f"{origin} is {both.shape[1]} x {both.shape[0]} pixels, which has no equal "
+            f"{split} halves: check --split, or crop it"
+        )
+    halves = [None, None] if missing is None else np.split(missing, 2, axis)
+    return views._replace(images=np.split(both, 2, axis), missing=list(halves))
+
+
+def _both_in_one(given: Sequence) -> dict[str, Sequence]:
+    """Of MPO photographs, or of videos with a stream for each eye."""
+    for clip in given.clips:
+        if clip.video.is_multiview():
+            raise InputError(
+                f"{clip.video.path} is MV-HEVC, with both views in one stream. Split it with "
+                "FFmpeg 7.1 or newer, and give the two files: "
+                f"ffmpeg -i {shlex.quote(str(clip.video.path))} "
+                "-map 0:v:vpos:left -c:v ffv1 left.mkv -map 0:v:vpos:right -c:v ffv1 right.mkv"
+            )
+    if given.clips and all(clip.video.streams == 2 for clip in given.clips):
+        others = [Clip(clip.name, Video(clip.video.path, 1)) for clip in given.clips]
+        return {"left": given, "right": replace(given, clips=others)}
+    views: tuple[list[Frame], list[Frame]] = [], []
+    for frame in given.frames:
+        if frame.path is None or not (loads := mpo_views(frame.path)):
+            return {}
+        for side, load in zip(views, loads, strict=True):
+            side.append(replace(frame, load=partial(named, frame.path, load)))
+    return (
+        {"left": replace(given, frames=views[0]), "right": replace(given, frames=views[1])}
+        if views[0]
+        else {}
+    )

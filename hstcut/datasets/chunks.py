@@ -1,0 +1,113 @@
+"""The chunks that each instance has to itself, read and written without zarr's event loop.
+
+They are ordinary zarr 3 chunks. Going round the loop makes a small one twenty times cheaper, and
+lets a missing one be an error, where zarr would return the fill value.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any, TypeAlias
+
+import numpy as np
+from numcodecs import Zstd
+
+from hstcut.datasets.folder import Folder
+from hstcut.solver.errors import InputError
+
+Region: TypeAlias = tuple[slice, ...]  # with a start and a stop along each axis
+# One folder for each variable. Nested keys would cost two or more folders for each instance.
+KEY_ENCODING: Any = {"name": "default", "configuration": {"separator": "."}}
+LEAST_ROOM, MOST_ROOM = 4 << 20, 32 << 20  # bytes that a chunk may take
+_ZSTD = Zstd(level=1, checksum=True)
+
+
+@dataclass(frozen=True)
+class ChunkedArray:
+    """One variable. `row` picks an instance of a variable that has chunks for each."""
+
+    name: str
+    dtype: np.dtype
+    chunks: tuple[int, ...]  # without the instance axis where rows are used
+    fill: Any = None  # NaN or 0 by default
+    separator: str = "."
+
+    @property
+    def fill_value(self) -> Any:
+        return self.fill if self.fill is not None else np.nan if self.dtype.kind == "f" else 0
+
+    def keys(self, shape: tuple[int, ...], row: int) -> list[str]:
+        return [key for key, _, _ in self._cover(corner(shape), row)]
+
+    def encode(self, values: np.ndarray, row: int | None = None) -> Iterator[tuple[str, bytes]]:
+        """The key and the content of each chunk that `values` covers."""
+        for key, place, within in self._cover(corner(values.shape), row):
+            block = values[place]
+            if block.shape != self.chunks:
+                block = np.full(self.chunks, self.fill_value, self.dtype)
+                block[within] = values[place]
+            yield key, _ZSTD.encode(np.ascontiguousarray(block, self.dtype))
+
+    def read(self, folder: Folder, region: Region, row: int | None = None) -> np.ndarray:
+        values = np.empty([span.stop - span.start for span in region], self.dtype)
+        for key, place, within in self._cover(region, row):
+            cure = "restore it from a copy, or ingest the data again"
+            if (content := folder.get(key)) is None:
+                raise InputError(f"chunk {key} of {folder} is missing: {cure}")
+            try:
+                block = np.frombuffer(_ZSTD.decode(content), self.dtype).reshape(self.chunks)
+            except (RuntimeError, ValueError, MemoryError) as error:
+                raise InputError(f"chunk {key} of {folder} is corrupt ({error}): {cure}") from None
+            values[place] = block[within]
+        return values
+
+    def _cover(self, region: Region, row: int | None) -> Iterator[tuple[str, Region, Region]]:
+        """Each chunk's key, and the part that it shares with the region: there, and in itself."""
+        prefix = [f"{self.name}/c"] if row is None else [f"{self.name}/c", str(row)]
+        for parts in product(*map(_along, region, self.chunks)):
+            cell, place, within = zip(*parts, strict=True)
+            yield self.separator.join([*prefix, *map(str, cell)]), place, within
+
+
+def _along(span: slice, step: int) -> Iterator[tuple[int, slice, slice]]:
+    for cell in range(span.start // step, -(-span.stop // step)):
+        low, high = max(span.start, cell * step), min(span.stop, (cell + 1) * step)
+        yield (
+            cell,
+            slice(low - span.start, high - span.start),
+            slice(low - cell * step, high - cell * step),
+        )
+
+
+def chunk_shape(largest: Sequence[int], usual: Sequence[int], itemsize: int) -> tuple[int, ...]:
+    """One chunk for each instance, unless one is so large that the usual ones would pay for it."""
+    room = min(max(4 * math.prod(usual) * itemsize, LEAST_ROOM), MOST_ROOM)
+    shape, least = np.maximum(largest, 1), np.maximum(usual, 1)
+    while math.prod(shape.tolist()) * itemsize > room:
+        if not (shape > least).any():
+            least = np.ones_like(least)
+        axis = np.argmax(shape / least)
+        shape[axis] = max(-(-shape[axis] // 2), least[axis])
+    return tuple(shape.tolist())
+
+
+def usual_shape(shapes: Sequence[Sequence[int]]) -> tuple[int, ...]:
+    """The lower median by size."""
+    return tuple(sorted(shapes, key=math.prod)[(len(shapes) - 1) // 2])
+
+
+def has_plain_chunks(metadata: dict[str, Any]) -> bool:
+    """Whether the zarr 3 array with this metadata is encoded as `ChunkedArray` expects."""
+    codecs = metadata["codecs"]
+    return (
+        [codec["name"] for codec in codecs] == ["bytes", "zstd"]
+        and codecs[0].get("configuration", {}).get("endian", "little") == "little"
+        and metadata["chunk_key_encoding"] == KEY_ENCODING
+        and not {"scale_factor", "add_offset"} & set(metadata.get("attributes", {}))
+    )
+
+
+def corner(shape: Sequence[int]) -> Region:
+    """The first `shape` values along each axis."""
+    return tuple(slice(0, size) for size in shape)

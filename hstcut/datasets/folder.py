@@ -1,0 +1,245 @@
+"""The keys of one store, on a disk or at a URL. Every byte of a store passes through here.
+
+A location is always literal: fsspec's `rm`, `cat` and `mv` expand globs, and its recursive `rm`
+can take a whole bucket, so only calls that name one file are used.
+"""
+
+import errno
+import json
+import os
+import re
+import sys
+import uuid
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from datetime import datetime
+from functools import cached_property
+from inspect import signature
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import fsspec
+from zarr.buffer import cpu
+from zarr.storage import LocalStore
+
+from hstcut.datasets.location import Location, absolute, is_local
+from hstcut.datasets.retry import patiently
+from hstcut.solver.errors import InputError
+
+ROOT = "zarr.json"
+# An array's metadata or chunks, or what a write that was killed left of one.
+OWN_KEY = re.compile(
+    r"([^/]+/)?(zarr\.json|zarr|c([./]\d+)*|unfinished-ingest)(\.new|(\.[0-9a-f]{32})+(\.partial)?)?"
+)
+REQUESTS_AT_ONCE = 16
+_ABSENT = (FileNotFoundError, NotADirectoryError, IsADirectoryError)
+
+
+class Folder:
+    def __init__(self, location: Location) -> None:
+        self.location = absolute(location)
+        self.local = is_local(self.location)
+        if self.local:
+            self._fs, self.root = fsspec.filesystem("file"), Path(self.location).as_posix()
+            return
+        try:
+            # Another process may be writing the store, so a remembered listing would go stale.
+            self._fs, self.root = fsspec.core.url_to_fs(self.location, use_listings_cache=False)
+        except (ImportError, ValueError) as error:
+            raise InputError(
+                f"cannot open {self.location}: {error}. Check the URL's scheme, and install the "
+                "fsspec package that serves it (s3fs for s3://)"
+            ) from error
+
+    def __str__(self) -> str:
+        return self.location
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Folder, (self.location,)
+
+    def __eq__(self, other: object) -> bool:
+        """Also under another spelling, such as s3a:// for s3://."""
+        return isinstance(other, Folder) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    def __truediv__(self, name: str) -> "Folder":
+        return Folder(f"{self.location}/{name}")
+
+    def get(self, key: str, start: int | None = None, end: int | None = None) -> bytes | None:
+        """The content, or None if there is no such key."""
+        # Or s3fs asks for the size first, to see whether it should read in parts.
+        whole = {"max_concurrency": 1} if self._reads_in_parts else {}
+        try:
+            return patiently(self._fs.cat_file, self._path(key), start=start, end=end, **whole)
+        except _ABSENT:
+            return None
+
+    def put(self, key: str, content: bytes) -> None:
+        """Whole or not at all, also if two processes put the same key."""
+        if self.local:
+            patiently(self._disk.set_sync, key, cpu.Buffer.from_bytes(content))
+            return
+        # Object stores have no folders: making one there would create a misspelt bucket.
+        if not self._fs.async_impl:
+            self._fs.makedirs(self._path(key).rpartition("/")[0], exist_ok=True)
+        patiently(self._fs.pipe_file, self._path(key), content)
+
+    def sync(self, keys: Iterable[str]) -> None:
+        """Wait until these keys would survive a power cut. In an object store they already do."""
+        paths = [Path(self.root, key) for key in keys] if self.local else []
+        folders = {up for path in paths for up in path.parents if up.is_relative_to(self.root)}
+        for path in (*paths, *sorted(folders)):
+            patiently(_fsync, path)
+
+    def replace(self, key: str, content: bytes) -> None:
+        """`put` and `sync` for a key whose old content a power cut must not take with it."""
+        if not self.local:
+            return self.put(key, content)
+        aside = f"{key}.{uuid.uuid4().hex}"
+        self.put(aside, content)
+        patiently(_fsync, Path(self.root, aside))
+        patiently(Path(self.root, aside).replace, Path(self.root, key))
+        patiently(_fsync, Path(self.root, key).parent)
+
+    def put_new(self, key: str, content: bytes) -> bool:
+        """Whether this call alone created the key. False where the file system cannot tell."""
+        if not self.local:
+            return False
+        aside = f"{key}.{uuid.uuid4().hex}"
+        self.put(aside, content)
+        try:
+            os.link(Path(self.root, aside), Path(self.root, key))
+        except OSError:
+            return False
+        finally:
+            self.delete([aside])
+        return True
+
+    def exists(self, key: str = "") -> bool:
+        return patiently(self._fs.exists, self._path(key))
+
+    def is_file(self) -> bool:
+        return patiently(self._fs.isfile, self.root)
+
+    def names(self, key: str = "") -> list[str]:
+        """What is directly inside."""
+        try:
+            paths = patiently(self._fs.ls, self._path(key), detail=False)
+        except _ABSENT:
+            return []
+        inside = (
+            path.rstrip("/") for path in paths if path.strip("/") != self._path(key).strip("/")
+        )
+        return sorted(path.rpartition("/")[2] for path in inside)
+
+    def files(self, name: str) -> dict[str, float]:
+        """Every key below `name`, and when it was written, by the file system's own clock."""
+        if self.local:
+            return patiently(lambda: dict(_local_files(self.root, name)))
+        found, top = patiently(self._fs.find, self._path(name), detail=True), self._path(name)
+        return {
+            name + path.strip("/").removeprefix(top.strip("/")): _seconds(info)
+            for path, info in found.items()
+        }
+
+    def delete(self, keys: Iterable[str]) -> None:
+        """The one place that deletes from a store. It passes over keys unlike any of hstcut's."""
+        own = [key for key in keys if OWN_KEY.fullmatch(key)]
+        if self._fs.async_impl:
+            with ThreadPoolExecutor(REQUESTS_AT_ONCE) as pool:
+                list(pool.map(self._unlink, own))
+            return
+        for key in own:
+            self._unlink(key)
+        above = {str(folder) for key in own for folder in PurePosixPath(key).parents[:-1]}
+        for folder in sorted(above, reverse=True):
+            self.remove_if_empty(folder)
+
+    def delete_store(self, arrays: Iterable[str] | None = None) -> None:
+        """Delete the root's metadata and these arrays. None is all, of a store never finished."""
+        names = self.names()
+        self.delete(name for name in names if name.startswith(("zarr.", "unfinished-")))
+        for name in filter(self._is_array, names) if arrays is None else arrays:
+            self.delete(self.files(name))
+
+    def move_store(self, target: "Folder") -> None:
+        """Move this store into `target`, which holds none, with the root's metadata last."""
+        if self.local and not target.exists():
+            Path(self.root).rename(target.root)
+            return
+        keys = [key for name in self.names() if name != ROOT for key in self.files(name)]
+        for key in (*keys, ROOT):
+            if self.local:
+                Path(target.root, key).parent.mkdir(parents=True, exist_ok=True)
+                Path(self.root, key).replace(Path(target.root, key))
+            else:
+                patiently(self._fs.cp_file, self._path(key), target._path(key))
+        self.delete([ROOT, *keys])
+        self.remove_if_empty()
+
+    def remove_if_empty(self, key: str = "") -> None:
+        # An object store has no folders, and there `rmdir` may remove a bucket.
+        if not self._fs.async_impl:
+            with suppress(OSError):
+                self._fs.rmdir(self._path(key))
+
+    def _is_array(self, name: str) -> bool:
+        """A group is somebody's store inside ours. An array may not have its metadata yet."""
+        with suppress(ValueError, KeyError, TypeError):
+            return json.loads(self.get(f"{name}/{ROOT}") or b"")["node_type"] == "array"
+        return True
+
+    def _unlink(self, key: str) -> None:
+        with suppress(*_ABSENT):
+            patiently(self._fs.rm_file, self._path(key))
+
+    def _path(self, key: str) -> str:
+        return f"{self.root}/{key}" if key else self.root
+
+    @cached_property
+    def _disk(self) -> LocalStore:
+        return LocalStore(self.root)
+
+    @cached_property
+    def _identity(self) -> tuple[type, str]:
+        return type(self._fs), self.root.strip("/")
+
+    @cached_property
+    def _reads_in_parts(self) -> bool:
+        return (
+            "s3" in self._fs.protocol
+            and "max_concurrency" in signature(self._fs.cat_file).parameters
+        )
+
+
+def _fsync(path: Path) -> None:
+    if sys.platform == "win32" and path.is_dir():
+        return
+    descriptor = os.open(path, os.O_RDWR if sys.platform == "win32" else os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some file systems have no fsync
+            raise
+    finally:
+        os.close(descriptor)
+
+
+def _local_files(root: str, name: str) -> Iterator[tuple[str, float]]:
+    """fsspec's own listing of a local folder is several times slower."""
+    with suppress(*_ABSENT), os.scandir(f"{root}/{name}") as entries:
+        for entry in entries:
+            if entry.is_dir(follow_symlinks=False):
+                yield from _local_files(root, f"{name}/{entry.name}")
+                continue
+            with suppress(FileNotFoundError):
+                yield f"{name}/{entry.name}", entry.stat().st_mtime
+
+
+def _seconds(info: dict[str, Any]) -> float:
+    keys = ("LastModified", "last_modified", "mtime", "created")
+    stamp = next((info[key] for key in keys if key in info), 0.0)
+    return stamp.timestamp() if isinstance(stamp, datetime) else float(stamp)

@@ -1,0 +1,137 @@
+"""The formats that Pillow and imagecodecs decode."""
+
+import io
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import imagecodecs
+import numpy as np
+from PIL import ExifTags, Image, ImageOps, UnidentifiedImageError
+
+from hstcut.formats.images.raster import Raster, as_raster, oriented
+from hstcut.formats.limits import check_pixels
+from hstcut.solver.errors import InputError
+
+# Naming the formats keeps Pillow from those that start other programs, such as EPS.
+PILLOW = (
+    "PNG",
+    "JPEG",
+    "BMP",
+    "WEBP",
+    "GIF",
+    "PPM",
+    "JPEG2000",
+    "AVIF",
+    "QOI",
+    "SGI",
+    "PCX",
+    "DDS",
+)
+ANIMATED = ("GIF", "PNG", "WEBP", "AVIF")
+CODECS = ("png", "jpegxl", "jpeg2k", "avif")
+# Pillow would keep only 8 bits of these.
+DEEP_TWINS = {"PNG": "png", "JPEG2000": "jpeg2k", "AVIF": "avif"}
+MODES = ("L", "RGB", "RGBA", "I", "F", "I;16", "I;16B")  # that need no converting
+JPEG_LS_FRAME = b"\xff\xf7\0"
+MP_ENTRIES = 0xB002
+
+
+def codec_for(start: bytes) -> str | None:
+    """The decoder of imagecodecs that knows a file by its first bytes."""
+    for name in CODECS:
+        if getattr(imagecodecs, name.upper()).available and getattr(imagecodecs, f"{name}_check")(
+            start
+        ):
+            return name
+    # imagecodecs has no sure test for these.
+    if start.startswith(b"\xff\xd8") and JPEG_LS_FRAME in start:
+        return "jpegls"
+    magic = {b"II\xbc": "jpegxr", b"\xff\xd8\xff": "jpeg", b"#?R": "rgbe"}
+    return magic.get(start[:3])
+
+
+def pillow_frames(path: Path) -> list[Callable[[], Raster]]:
+    """How to read each frame; none if Pillow does not know the file."""
+    try:
+        image = Image.open(path, formats=_formats())
+    except UnidentifiedImageError:
+        return []
+    with image:
+        count = getattr(image, "n_frames", 1) if image.format in ANIMATED else 1
+    if count == 1:
+        return [partial(read_with_pillow, path)]
+    # A frame builds on those before it, so they share one decoder.
+    animation = Image.open(io.BytesIO(path.read_bytes()), formats=_formats())
+    first = int(animation.info.get("default_image", False))  # shown only where APNG is unknown
+    return [partial(_frame, animation, f"frame {k} of {path}", k) for k in range(first, count)]
+
+
+def mpo_views(path: Path) -> list[Callable[[], Raster]]:
+    """The left and the right view of a stereo photograph; none for any other file."""
+    with (
+        suppress(OSError, Image.DecompressionBombError),
+        Image.open(path, formats=["JPEG"]) as opened,
+    ):
+        image: Any = opened
+        entries = image.mpinfo[MP_ENTRIES] if image.format == "MPO" else []
+        # Cameras also keep previews and gain maps there.
+        views = [
+            k for k, each in enumerate(entries) if "Thumbnail" not in each["Attribute"]["MPType"]
+        ]
+        looks = [(image.seek(k), image.size, image.mode)[1:] for k in views]
+        if len(views) > 1 and looks[0] == looks[1]:
+            return [partial(_view, path, k) for k in views[:2]]
+    return []
+
+
+def read_with_pillow(path: Path, *formats: str) -> Raster:
+    content = path.read_bytes()
+    with Image.open(io.BytesIO(content), formats=formats or _formats()) as image:
+        check_pixels(path, image.height, image.width)
+        twin = DEEP_TWINS.get(image.format or "")
+        if twin == "png" and content[24] == 16:
+            Image.open(io.BytesIO(content)).verify()
+        elif twin == "png" or (twin and not getattr(imagecodecs, twin.upper()).available):
+            twin = None
+        if twin and (deep := decode(path, twin)).is_deep:
+            # Pillow decodes the whole of a PNG to look for EXIF.
+            tagged = twin != "png" or any(mark in content for mark in (b"eXIf", b"exif", b"xmp"))
+            turn = image.getexif().get(ExifTags.Base.Orientation) if tagged else None
+            return Raster(str(path), oriented(deep.values, turn), revised=twin != "png" or tagged)
+        return _frame(image, str(path), 0)
+
+
+def decode(path: Path, codec: str) -> Raster:
+    content = path.read_bytes()
+    if codec == "jpeg" and b"\xff\xd9" not in content[len(content) // 2 :]:
+        raise ValueError("it has no end marker")
+    values = getattr(imagecodecs, f"{codec}_decode")(content)
+    if values.ndim > 3:
+        raise InputError(f"{path} holds {len(values)} frames: save them as images, or as a video")
+    return as_raster(values, str(path))
+
+
+def _view(path: Path, index: int) -> Raster:
+    with Image.open(path, formats=["JPEG"]) as image:
+        turn = image.getexif().get(ExifTags.Base.Orientation)
+        image.seek(index)
+        values = oriented(np.asarray(image.convert("RGB")), turn)
+    return Raster(f"view {index} of {path}", values, revised=True)
+
+
+def _frame(opened: Image.Image, origin: str, index: int) -> Raster:
+    check_pixels(origin, opened.height, opened.width)
+    opened.seek(index)
+    image = ImageOps.exif_transpose(opened) or opened
+    indices = np.asarray(image) if image.mode == "P" else None
+    if image.mode not in MODES:
+        image = image.convert("L" if image.mode in ("1", "LA") else "RGB")
+    return as_raster(np.asarray(image), origin, indices=indices)
+
+
+def _formats() -> list[str]:
+    Image.init()
+    return [name for name in PILLOW if name in Image.OPEN]

@@ -1,0 +1,34 @@
+"""The times in the names of files."""
+
+import re
+from datetime import UTC, datetime
+
+_FRACTION = r"(?:[._,-]?(\d{1,9}))?(?!\d)"
+DATE = re.compile(r"(?<!\d)(20\d\d)[-_.]?(\d\d)[-_.]?(\d\d)" + 3 * r"[T_ :.hm-]?(\d\d)" + _FRACTION)
+# Seconds since 1970, as EuRoC, TUM and ROS write them, with any number of further digits.
+EPOCH = re.compile(r"(?<![\d.])(1\d{9})" + _FRACTION)
+# Since the camera started: seconds with decimals, or nanoseconds.
+SECONDS = re.compile(r"(?<![\d.])(\d+)\.(\d+)(?![\d.])")
+NANOSECONDS = re.compile(r"(?<![\d.])([1-9]\d{8,18})(?![\d.])")
+
+
+def times_in(names: list[str]) -> list[float] | None:
+    """Seconds for each name, if all are written alike and no two are the same."""
+    for pattern in (DATE, EPOCH, SECONDS, NANOSECONDS):
+        found = [pattern.search(name) for name in names]
+        try:
+            times = [_seconds(match) for match in found if match]
+        except ValueError:
+            continue
+        if len(set(times)) == len(names):
+            return times
+    return None
+
+
+def _seconds(match: re.Match[str]) -> float:
+    if match.re is NANOSECONDS:
+        return int(match[1]) / 1e9
+    *whole, fraction = match.groups()
+    year, *rest = map(int, whole)
+    start = datetime(year, *rest, tzinfo=UTC).timestamp() if rest else year  # type: ignore[misc, arg-type]
+    return start + float(f"0.{fraction or 0}")

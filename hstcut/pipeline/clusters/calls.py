@@ -1,0 +1,30 @@
+"""The only uses of Dask beyond its documented client: `tests/pipeline/clusters/test_calls.py`.
+
+The client's own methods wait for ever on a scheduler that has frozen, or block the driver while
+one worker is slow to answer.
+"""
+
+import asyncio
+from collections.abc import Coroutine, Iterable
+from concurrent.futures import Future
+from typing import Any, cast
+
+from distributed import Client
+
+ANSWER_SECONDS = 30
+
+
+def worker_info(client: Client) -> dict[str, dict[str, Any]]:
+    """By address: `name`, `status`, `nthreads` and `memory_limit`."""
+    call = client.scheduler.identity
+    return client.sync(call, n_workers=-1, callback_timeout=ANSWER_SECONDS)["workers"]
+
+
+def task_states(client: Client, keys: Iterable[Any]) -> dict[Any, str | None]:
+    call = client.scheduler.get_task_status
+    return client.sync(call, keys=list(keys), callback_timeout=ANSWER_SECONDS)
+
+
+def in_background(client: Client, work: Coroutine[Any, Any, Any]) -> Future[Any]:
+    """Run on the client's event loop, where its methods and futures can be awaited."""
+    return asyncio.run_coroutine_threadsafe(work, cast(Any, client.loop).asyncio_loop)

@@ -1,0 +1,33 @@
+"""What hstcut uses of Dask beyond its documented client. If one fails, Dask has changed it."""
+
+import pytest
+
+from hstcut.pipeline.clusters.calls import in_background, task_states, worker_info
+from hstcut.pipeline.progress import Silent
+from tests.pipeline.processes import until
+
+
+@pytest.fixture
+def client(cluster):
+    return cluster.connect(1, 2, Silent())
+
+
+def test_the_scheduler_still_describes_every_worker(client):
+    workers = worker_info(client)
+    assert len(workers) == 2
+    for info in workers.values():
+        assert info["status"] == "running" and {"name", "nthreads", "memory_limit"} <= set(info)
+
+
+def test_the_scheduler_still_says_which_tasks_have_no_worker(client):
+    future = client.submit(abs, 1, resources={"absent": 1})
+    assert until(lambda: task_states(client, [future.key])[future.key]) == "no-worker"
+
+
+def test_futures_and_calls_can_still_be_awaited_on_the_clients_loop(client):
+    future = client.submit(abs, -3)
+
+    async def ask():
+        return await future, set((await client.run(int)).values())
+
+    assert in_background(client, ask()).result(60) == (3, {0})
