@@ -17,7 +17,9 @@ role=$1
 flags=(--scheduler-file "$2")
 shift 2
 if [ -n "${INTERFACE:-}" ]; then
-    flags+=(--interface "$INTERFACE")
+    # As an address, because with TLS `dask scheduler` refuses --interface.
+    lookup='import sys, distributed.utils as u; print(u.get_ip_interface(sys.argv[1]))'
+    flags+=(--host "$(python -c "$lookup" "$INTERFACE")")
 else
     flags+=(--host 127.0.0.1)
 fi
