@@ -73,6 +73,7 @@ def test_a_link_that_is_cut_and_restored_changes_no_label(
         working = set()
         until(lambda: working.update(pid for pid, _ in probe.take("read")) or len(working) == 3)
         assert "tls://10.77.0.1" in driver.output
+        until(lambda: done_in(results))
         before = len(done_in(results))
         ip(f"-n {HOSTS[0]} link set port2 down")
         time.sleep(outage)
