@@ -180,8 +180,13 @@ def _minimise(problem: Problem, move: str, cycles: int, start: ArrayLike) -> np.
         _refuse_label_cost(cycles)
     elif cycles == 0:
         return checked_labeling(problem, "labels", start).astype(np.int32).reshape(problem.shape)
+    found = solve(problem, init=start)
+    if found.energy <= found.lower_bound:
+        return found.labels
     moved = solve(problem, move, init=start)
-    return solve(problem, init=moved.labels).labels
+    return (
+        found.labels if found.energy <= moved.energy else solve(problem, init=moved.labels).labels
+    )
 
 
 def _grid(unary: np.ndarray, pairwise: ArrayLike, weights: Any) -> Problem:

@@ -62,8 +62,11 @@ class Corpus(ABC):
         return tuple(self.source.extent(dim, index) for dim in self.label_dims)
 
     def size(self, index: int) -> tuple[int, int, int]:
-        """The numbers of nodes, edges and labels."""
-        return math.prod(self.shape(index)), self.edge_count(index), self.label_count(index)
+        """The numbers of nodes and edges, and the most labels that one node chooses among."""
+        return math.prod(self.shape(index)), self.edge_count(index), self.choice_count(index)
+
+    def choice_count(self, index: int) -> int:
+        return self.label_count(index)
 
     def edge_count(self, index: int) -> int:
         shape = self.shape(index)

@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib import format as npy
@@ -16,12 +17,21 @@ from hstcut.solver.energy.problem import Problem
 from hstcut.solver.errors import InputError
 
 Arrays = Mapping[str, np.ndarray]
+PARTS = ("unary", "candidates", "distance", "edges", "offset")  # and the weights
 
 
-def npz_directions(path: Path) -> tuple[str, ...]:
-    """The weights of the file's grid, or GRAPH. Only the arrays' headers are read."""
+class Form(NamedTuple):
+    """How the arrays of an instance are laid out."""
+
+    directions: tuple[str, ...] = GRAPH  # or the weights of a grid
+    listed: bool = False  # whether `candidates` lists each variable's labels
+
+
+def npz_form(path: Path) -> Form:
+    """Only the arrays' headers are read."""
     with _opened(path) as archive:
-        return _directions(_declared_shapes(archive))
+        shapes = _declared_shapes(archive)
+        return Form(_directions(shapes), "candidates" in shapes)
 
 
 def read_npz(path: Path) -> dict[str, np.ndarray]:
@@ -38,8 +48,10 @@ def problem_of(arrays: Arrays) -> tuple[Problem, float]:
         raise InputError(f"offset is {offset}: it must be one finite number")
     unary, distance = arrays["unary"], arrays["distance"]
     weight = arrays.get("weight", arrays.get("weights", np.ones(())))[()]
+    listed = arrays.get("candidates")
     if directions == GRAPH:
-        return Problem.graph(unary, arrays["edges"], distance, weight), float(offset.item())
+        problem = Problem.graph(unary, arrays["edges"], distance, weight, candidates=listed)
+        return problem, float(offset.item())
     if np.ndim(weight):
         raise InputError(
             f"weight has the shape {weight.shape}, but a grid's is one number: arrays go in "
@@ -47,17 +59,21 @@ def problem_of(arrays: Arrays) -> tuple[Problem, float]:
         )
     weights = tuple(arrays[name][()] if name in arrays else weight for name in directions)
     connectivity = 8 if DIAGONALS[0] in directions else None
-    return Problem.grid(unary, distance, weights, connectivity=connectivity), float(offset.item())
+    problem = Problem.grid(unary, distance, weights, connectivity=connectivity, candidates=listed)
+    return problem, float(offset.item())
 
 
-def arrays_of(
-    problem: Problem, offset: float, directions: tuple[str, ...] | None = None
-) -> dict[str, np.ndarray]:
-    """The inverse of `problem_of`: a grid with these `directions` (None: its own), or a GRAPH."""
+def arrays_of(problem: Problem, offset: float, form: Form | None = None) -> dict[str, np.ndarray]:
+    """The inverse of `problem_of`, in this form or else in the problem's own."""
+    directions, by_node = form and form.directions, {"unary": problem.unary}
+    if (listed := problem.candidates) is not None:
+        by_node["candidates"] = listed
+    elif form and form.listed:
+        by_node["candidates"] = np.indices(by_node["unary"].shape, np.int32)[1]
     arrays = {"distance": problem.distance, "offset": np.array(offset)}
     if directions == GRAPH or len(problem.shape) == 1:
-        return {"unary": problem.unary, "edges": problem.edges, "weight": problem.weights, **arrays}
-    arrays["unary"] = problem.unary.reshape(*problem.shape, -1)
+        return {**by_node, "edges": problem.edges, "weight": problem.weights, **arrays}
+    arrays |= {name: values.reshape(*problem.shape, -1) for name, values in by_node.items()}
     ends = np.sort(problem.edges, axis=1).T
     first, second = (np.array(np.unravel_index(end, problem.shape)) for end in ends)
     steps, corner = (second - first).T, np.minimum(first, second)
@@ -96,7 +112,7 @@ def _declared_shapes(archive: zipfile.ZipFile) -> dict[str, tuple[int, ...]]:
             )
     shapes = {}
     for name in held:
-        if name not in ("unary", "distance", "edges", "offset") and not name.startswith("weight"):
+        if name not in PARTS and not name.startswith("weight"):
             continue
         with archive.open(f"{name}.npy") as file:
             old = npy.read_magic(file) == (1, 0)

@@ -16,7 +16,7 @@ from hstcut.pipeline.methods import Methods, settings_by_method
 from hstcut.pipeline.options import RunOptions, refuse_unknown, split
 from hstcut.pipeline.progress import Lines, Progress, Silent
 from hstcut.pipeline.session import solve_corpus
-from hstcut.solver.energy import distances
+from hstcut.solver.energy import metric
 from hstcut.solver.errors import InputError
 from hstcut.solver.settings import Settings
 
@@ -76,7 +76,7 @@ def _applicable(corpus: Corpus, settings: Settings) -> np.ndarray:
 
     def applies(index: int) -> bool:
         try:
-            distance = distances.checked(corpus.distance(index))
+            distance = metric.checked(corpus.distance(index))
         except InputError:
             return True  # a broken instance is a failure, which the run records with its cause
         try:

@@ -13,7 +13,7 @@ from hstcut.datasets.results.layout import NO_MIXTURE
 from hstcut.datasets.results.mixtures import stored_mixtures
 from hstcut.datasets.results.store import DONE, Results
 from hstcut.pipeline.memory import Need, estimate, too_large
-from hstcut.solver.energy import distances
+from hstcut.solver.energy import metric
 from hstcut.solver.errors import InputError
 from hstcut.solver.settings import Settings
 
@@ -64,7 +64,7 @@ def make_plan(
         del needs[index]
     if corpus.shared_distance:
         # One refusal says more than the same failure for every instance.
-        settings.check(distances.checked(corpus.distance(0)))
+        settings.check(metric.checked(corpus.distance(0)))
     wanted = list(needs) if settings.components else []
     return Plan(corpus, settings, status, needs, refused, _assign_mixtures(corpus, wanted, old))
 

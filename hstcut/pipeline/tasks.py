@@ -22,7 +22,8 @@ from hstcut.datasets.results.store import Results
 from hstcut.datasets.results.writer import write_pictures
 from hstcut.pipeline.errors import RunError, writing
 from hstcut.solver import steps
-from hstcut.solver.energy.problem import Problem
+from hstcut.solver.energy import metric
+from hstcut.solver.energy.problem import Problem, model_of
 from hstcut.solver.result import relative_gap
 from hstcut.solver.settings import Settings
 from hstcut.solver.trees.mixture import Mixture
@@ -123,7 +124,7 @@ class Solved:
 def mixture(description: str, index: int) -> dict[str, np.ndarray]:
     """Learn the mixture for the distance of instance `index`, which others share."""
     job = open_job(description)
-    return job.settings.learn(job.corpus.distance(index)).to_arrays()
+    return job.settings.learn(metric.checked(job.corpus.distance(index))).to_arrays()
 
 
 def prepare(description: str, index: int, slot: int | None) -> PreparedInstance:
@@ -132,7 +133,7 @@ def prepare(description: str, index: int, slot: int | None) -> PreparedInstance:
     problem = job.corpus.problem(index)
     prepared = steps.prepare(problem, job.settings)
     learns = slot is None and job.settings.components > 0
-    own = job.settings.learn(problem.distance) if learns else None
+    own = job.settings.learn(model_of(problem).distance) if learns else None
     return PreparedInstance(description, index, prepared, slot, own)
 
 

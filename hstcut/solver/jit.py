@@ -6,12 +6,13 @@ import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numba
 from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Whole: TypeAlias = Any  # an integer in a kernel, whose width numba decides
 _BARE: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 
 

@@ -14,10 +14,15 @@ class Effort:
     trees: int
     iterations: int  # of TRW-S, at most; 0 for none
     gap: float = 0.0  # messages stop once the certified gap is below this share
+    enough: float = 0.0  # and if it is then below this one, no trees follow
     stall: float = 0.0  # or once it fell by less than this over the last half of them
-    cheap_work: float = 0.0  # neither applies within this many iterations x edges x labels
+    cheap_work: float = 0.0  # none of these applies within this many iterations x edges x labels
     margin: float = 0.0  # a label stays open within this many times the mean cost of a cut edge
     widen: int = 0  # open labels spread this many edges
+    coarse_starts: int = 0  # coarse-to-fine labelings to fuse, where messages leave much open
+    unsure: float = math.inf  # that is, a gap above this share of what the edges cost
+    mispriced: float = 0.0  # whole cuts follow if their boundaries gained this share of that
+    whole_sweeps: float = 0  # of expansion over every variable
     refine: bool = False  # by hard EM
     shuffled: bool = True  # children go in random order; if not, equal subtrees are solved once
     node_sweeps: float = math.inf  # of expansion at each node of a tree
@@ -26,27 +31,44 @@ class Effort:
 
 EFFORT = {
     "fast": Effort(
-        trees=1, iterations=16, gap=0.065, margin=0.35, widen=1, node_sweeps=1, polish_sweeps=1
+        trees=1,
+        iterations=16,
+        gap=0.08,
+        margin=0.1,
+        widen=2,
+        node_sweeps=1,
+        polish_sweeps=1,
+        coarse_starts=1,
+        mispriced=0.002,
+        whole_sweeps=1,
     ),
     "balanced": Effort(
         trees=4,
         iterations=100,
         gap=5e-3,
+        enough=2e-3,
         stall=1e-3,
         cheap_work=4e7,
-        margin=0.3,
+        margin=0.1,
         widen=1,
         node_sweeps=1,
         polish_sweeps=3,
+        coarse_starts=3,
+        unsure=0.05,
+        whole_sweeps=3,
     ),
     "best": Effort(
         trees=10,
-        iterations=400,
+        iterations=100,
         refine=True,
         stall=STANDSTILL,
         margin=0.5,
         widen=2,
+        node_sweeps=2,
         polish_sweeps=math.inf,
+        coarse_starts=6,
+        unsure=0.01,
+        whole_sweeps=math.inf,
     ),
     "paper": Effort(trees=50, iterations=0, shuffled=False),
 }

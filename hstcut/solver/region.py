@@ -1,12 +1,26 @@
-"""The open region: the variables and labels that the messages do not settle."""
+"""The open region: the variables and labels that are not settled."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from hstcut.solver.energy.model import INDEX, Graph, Model, graph_of, make_model, unary_of
-from hstcut.solver.jit import kernel
-from hstcut.solver.messages.vectors import LANES
+from hstcut.solver.cuts.moves import takers_of
+from hstcut.solver.energy.graph import INDEX, subgraph
+from hstcut.solver.energy.model import (
+    ABSENT,
+    LABEL,
+    Model,
+    cost_at,
+    label_at,
+    make_costs,
+    slot_of,
+    slots,
+    values_of,
+)
+from hstcut.solver.jit import bare_kernel, step
+from hstcut.solver.messages.sweep import first_word
+from hstcut.solver.messages.trws import no_bits_set
+from hstcut.solver.vectors import LANES, lowest_bit
 
 
 @dataclass(frozen=True)
@@ -23,68 +37,166 @@ class Region:
 
 
 def whole_region(model: Model) -> Region:
-    nodes = np.arange(len(model.graph.later), dtype=INDEX)
-    return Region(model, nodes, [nodes] * len(model.distance))
+    return Region(model, np.arange(len(model.floor), dtype=INDEX), takers_of(model))
 
 
-def open_region(model: Model, labels: np.ndarray, candidates: np.ndarray, widen: int) -> Region:
-    """A variable is open if it has a candidate besides its label. `candidates` is overwritten.
+def open_region(model: Model, labels: np.ndarray, near: np.ndarray, widen: int) -> Region:
+    """A variable is open if it has a slot in `near` besides its label's. `near` is overwritten.
 
-    Candidates are (node, block) bits. Those of open variables spread `widen` edges, which leaves
-    room to move a boundary or to relabel a patch.
+    The labels of open variables spread `widen` edges, which leaves room to move a boundary or to
+    relabel a patch.
     """
-    is_open = _spread(model.graph, labels, candidates, widen)
-    nodes, edges, weights = _induced(model.graph, is_open)
-    bits = np.ascontiguousarray(candidates[nodes].T) * is_open[nodes]
-    takers = [
-        np.flatnonzero(bits[label // LANES] & (1 << label % LANES) != 0).astype(INDEX)
-        for label in range(len(model.distance))
-    ]
-    if len(nodes) == len(labels):
-        return Region(model, nodes, takers)
-    unary = unary_of(model).take(nodes, axis=0)
-    graph = graph_of(len(nodes), edges, weights)
-    return Region(make_model(unary, model.distance, graph), nodes, takers)
+    is_open, inside = np.zeros((2, len(labels)), bool)
+    for _ in range(widen):
+        _mark_open(model, labels, near, is_open)
+        _spread(model, near.copy(), near, is_open)
+    _mark_open(model, labels, near, is_open)
+    _mark_neighbours(model, is_open, inside)
+    nodes = np.flatnonzero(inside).astype(INDEX)
+    graph, _ = subgraph(model.graph, nodes, is_open)
+    region = narrowed(model, nodes, near)._replace(graph=graph)
+    return Region(region, nodes, takers_of(region) if len(nodes) else [])
 
 
-@kernel
-def _spread(graph: Graph, labels: np.ndarray, candidates: np.ndarray, rounds: int) -> np.ndarray:
-    nodes, blocks = candidates.shape
-    is_open = np.zeros(nodes, np.bool_)
-    before = np.empty((nodes, blocks), np.uint16)
-    for turn in range(rounds + 1):
-        for node in range(nodes):
-            for block in range(blocks):
-                own = 1 << labels[node] % LANES if labels[node] // LANES == block else 0
-                candidates[node, block] |= own
-                before[node, block] = candidates[node, block]
-                is_open[node] |= candidates[node, block] != own
-        for node in range(nodes if turn < rounds else 0):
-            if is_open[node]:
-                for arc in range(graph.first[node], graph.first[node + 1]):
-                    for block in range(blocks):
-                        candidates[graph.neighbour[arc], block] |= before[node, block]
-    return is_open
+def boundary_region(model: Model, labels: np.ndarray, widen: int) -> Region:
+    """Where labels meet: each variable there may also take its neighbours'."""
+    _offer_neighbours(model, labels, near := no_bits_set(model))
+    return open_region(model, labels, near, widen)
 
 
-@kernel
-def _induced(graph: Graph, is_open: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The open variables and their neighbours, and the edges that touch an open one."""
-    nodes = np.empty(len(is_open), INDEX)
-    renumbered = np.empty(len(is_open), INDEX)
-    edges, weights = np.empty((len(graph.weight), 2), INDEX), np.empty(len(graph.weight))
-    count = links = 0
+def without_hopeless_labels(model: Model) -> Model:
+    """The model with candidates, if most labels cost more than any neighbours could make up for.
+
+    Such a label is in no optimum, so the least energy is the same.
+    """
+    slot_count = len(values_of(model.costs))
+    if slot_count <= LANES * len(model.floor):
+        return model
+    if 2 * _mark_hopeful(model, near := no_bits_set(model), slot_count // 2) > slot_count:
+        return model
+    return narrowed(model, np.arange(len(model.floor), dtype=INDEX), near)
+
+
+def narrowed(model: Model, nodes: np.ndarray, near: np.ndarray) -> Model:
+    """These variables with only their slots in `near`. The graph is still the whole model's."""
+    start, floor = np.zeros(len(nodes) + 1, np.int64), np.empty(len(nodes))
+    _count_slots(model, nodes, near, start)
+    values, labels = np.empty(start[-1]), np.empty(start[-1], LABEL)
+    _copy_slots(model, nodes, near, values, labels, floor)
+    values = values.astype(values_of(model.costs).dtype, copy=False)
+    return model._replace(costs=make_costs(values, start, labels), floor=floor)
+
+
+@step
+def _words(model: Model, node: int) -> range:
+    first, count = slots(model, node)
+    return range(first_word(node, first), first_word(node, first) + (count + LANES - 1) // LANES)
+
+
+@step
+def _offer(model: Model, near: np.ndarray, node: int, label: int) -> None:
+    slot = slot_of(model, node, label)
+    if slot != ABSENT:
+        first = slots(model, node)[0]
+        near[first_word(node, first) + (slot - first) // LANES] |= 1 << (slot - first) % LANES
+
+
+@bare_kernel
+def _mark_open(model: Model, labels: np.ndarray, near: np.ndarray, is_open: np.ndarray) -> None:
+    for node in range(len(labels)):
+        _offer(model, near, node, labels[node])
+        count = 0
+        for word in _words(model, node):
+            count += (near[word] != 0) + (near[word] & (near[word] - 1) != 0)
+        is_open[node] = count > 1
+
+
+@bare_kernel
+def _spread(model: Model, before: np.ndarray, near: np.ndarray, is_open: np.ndarray) -> None:
     for node in range(len(is_open)):
-        inside = is_open[node]
-        for arc in range(graph.first[node], graph.first[node + 1]):
-            other = graph.neighbour[arc]
-            if is_open[node] or is_open[other]:
-                inside = True
-                if other < node:
-                    edges[links, 0], edges[links, 1] = renumbered[other], count
-                    weights[links] = graph.weight[graph.edge[arc]]
-                    links += 1
-        if inside:
-            nodes[count], renumbered[node] = node, count
-            count += 1
-    return nodes[:count], edges[:links], weights[:links]
+        if not is_open[node]:
+            continue
+        first, words = slots(model, node)[0], _words(model, node)
+        for arc in range(model.graph.first[node], model.graph.first[node + 1]):
+            other = model.graph.neighbour[arc]
+            for word in words:
+                bits, block = np.int64(before[word]), (word - words.start) * LANES
+                if not len(model.costs.start):
+                    near[_words(model, other).start + word - words.start] |= bits
+                while bits and len(model.costs.start):
+                    _offer(model, near, other, label_at(model, first, block + lowest_bit(bits)))
+                    bits &= bits - 1
+
+
+@bare_kernel
+def _offer_neighbours(model: Model, labels: np.ndarray, near: np.ndarray) -> None:
+    for node in range(len(labels)):
+        for arc in range(model.graph.first[node], model.graph.first[node + 1]):
+            label = labels[model.graph.neighbour[arc]]
+            if label != labels[node]:
+                _offer(model, near, node, label)
+
+
+@bare_kernel
+def _mark_neighbours(model: Model, is_open: np.ndarray, inside: np.ndarray) -> None:
+    for node in range(len(is_open)):
+        if is_open[node]:
+            inside[node] = True
+            for arc in range(model.graph.first[node], model.graph.first[node + 1]):
+                inside[model.graph.neighbour[arc]] = True
+
+
+@bare_kernel
+def _mark_hopeful(model: Model, near: np.ndarray, most: int) -> int:
+    """Returns the lanes that the hopeful slots would take, and gives up beyond `most`."""
+    lanes = 0
+    for node in range(len(model.floor)):
+        (first, count), strength, kept = slots(model, node), 0.0, 0
+        for arc in range(model.graph.first[node], model.graph.first[node + 1]):
+            strength += model.graph.weight[model.graph.edge[arc]]
+        limit = strength * model.distance.longest * (1 + 1e-9)
+        for k in range(count):
+            if cost_at(model, first + k) - model.floor[node] <= limit:
+                near[first_word(node, first) + k // LANES] |= 1 << k % LANES
+                kept += 1
+        lanes += max(kept, LANES)
+        # A sample is enough to tell that a problem is dense.
+        if lanes > most or (node == len(model.floor) // 16 and 16 * lanes > 1.8 * most):
+            return most + 1
+    return lanes
+
+
+@bare_kernel
+def _count_slots(model: Model, nodes: np.ndarray, near: np.ndarray, start: np.ndarray) -> None:
+    for k in range(len(nodes)):
+        start[k + 1] = start[k]
+        for word in _words(model, nodes[k]):
+            bits = np.int64(near[word])
+            while bits:
+                start[k + 1] += 1
+                bits &= bits - 1
+
+
+@bare_kernel
+def _copy_slots(
+    model: Model,
+    nodes: np.ndarray,
+    near: np.ndarray,
+    values: np.ndarray,
+    labels: np.ndarray,
+    floor: np.ndarray,
+) -> None:
+    end = 0
+    for k in range(len(nodes)):
+        first, words, floor[k] = slots(model, nodes[k])[0], _words(model, nodes[k]), np.inf
+        for word in words:
+            bits = np.int64(near[word])
+            while bits:
+                place = (word - words.start) * LANES + lowest_bit(bits)
+                values[end], labels[end] = (
+                    cost_at(model, first + place),
+                    label_at(model, first, place),
+                )
+                floor[k] = min(floor[k], values[end])
+                end += 1
+                bits &= bits - 1

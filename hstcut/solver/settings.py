@@ -1,18 +1,21 @@
 """Everything that decides a solve's result, besides the problem."""
 
+import time
 import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
 from hstcut.solver.energy import checks
+from hstcut.solver.energy.metric import Distance, matrix_of
 from hstcut.solver.energy.shapes import convex_steps
 from hstcut.solver.errors import InputError
 from hstcut.solver.options import ENGINES, METHODS, PRESETS
 from hstcut.solver.presets import EFFORT, PLAIN_ITERATIONS, Effort
 from hstcut.solver.result import relative_gap
-from hstcut.solver.trees.mixture import Mixture, learn_mixture
+from hstcut.solver.trees.mixture import Mixture, learned, quick_mixture
 
+LEARNING_SHARE = 0.15  # of a time limit
 _WHOLE_NUMBERS = {"seed": 0, "trees": 1, "iterations": 1}
 _REAL_NUMBERS = {"gap": 0, "time_limit": 0, "r": 1}
 
@@ -85,13 +88,19 @@ class Settings:
         """Whether the caller asked for a gap, and this energy is within it."""
         return self.gap is not None and bool(relative_gap(energy, bound) <= self.gap)
 
-    def check(self, distance: np.ndarray) -> None:
+    def check(self, distance: Distance) -> None:
         """Refuse a distance that the method cannot take."""
         if self.method.startswith("range-"):
-            convex_steps(distance, self.method)
+            convex_steps(matrix_of(distance), self.method)
 
-    def learn(self, distance: np.ndarray) -> Mixture:
-        return learn_mixture(distance, self.components, self.r, self.seed)
+    def learn(self, distance: Distance) -> Mixture:
+        """Only the paper's preset always learns its trees, and it too keeps to a time limit."""
+        rng = np.random.default_rng(self.seed)
+        if self.time_limit is None:
+            learn = quick_mixture if self.effort.iterations else learned
+            return learn(distance, self.components, self.r, rng)
+        deadline = time.perf_counter() + LEARNING_SHARE * self.time_limit
+        return quick_mixture(distance, self.components, self.r, rng, deadline)
 
     def question(self) -> None:
         """Warn of a value that is allowed, but seldom meant."""

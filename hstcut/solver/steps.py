@@ -11,20 +11,37 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hstcut.solver.bounding import Search, find_candidates, pass_plain_messages
+from hstcut.solver import bounding, multilevel
 from hstcut.solver.cuts import moves, ranges
 from hstcut.solver.cuts.moves import Engine, Limits, engine_for
 from hstcut.solver.energy.checks import LARGEST_COST
-from hstcut.solver.energy.model import LABEL, energy, energy_parts
+from hstcut.solver.energy.metric import of_matrix
+from hstcut.solver.energy.model import (
+    LABEL,
+    Model,
+    cheapest_labels,
+    costs_of,
+    energy,
+    energy_parts,
+    label_count,
+)
 from hstcut.solver.energy.problem import Problem, checked_labeling, model_of
 from hstcut.solver.errors import InputError
 from hstcut.solver.memory import SUBTREE_BYTES
-from hstcut.solver.region import Region, open_region, whole_region
+from hstcut.solver.messages.trws import MessagePassing
+from hstcut.solver.region import (
+    Region,
+    boundary_region,
+    open_region,
+    whole_region,
+    without_hopeless_labels,
+)
 from hstcut.solver.result import Result
+from hstcut.solver.search import Search
 from hstcut.solver.settings import Settings
 from hstcut.solver.trees.hierarchy import Subtrees, solve_tree
 from hstcut.solver.trees.hst import Tree
-from hstcut.solver.trees.mixture import Mixture
+from hstcut.solver.trees.mixture import MOST_LEARNED, Mixture
 from hstcut.solver.trees.refine import refine
 from hstcut.solver.warmup import compile_kernels
 
@@ -57,8 +74,15 @@ class Prepared:
     def nbytes(self) -> int:
         arrays = [self.labels]
         if self.region:
-            *costs, graph = self.region.model
-            arrays += [*costs, *graph, self.region.nodes, *self.region.takers]
+            costs, floor, distance, graph = self.region.model
+            arrays += [
+                *costs,
+                floor,
+                distance.values,
+                *graph,
+                self.region.nodes,
+                *self.region.takers,
+            ]
         return sum({id(array): array.nbytes for array in arrays}.values())
 
 
@@ -75,55 +99,94 @@ def prepare(problem: Problem, settings: Settings, init: ArrayLike | None = None)
     """Bound the problem and find its open region. Methods without trees finish here."""
     compile_kernels()
     started = time.perf_counter()
-    settings.check(problem.distance)
-    if init is None and settings.message_iterations and len(problem.distance) > 2:
+    model = model_of(problem)
+    settings.check(model.distance)
+    if settings.components and settings.message_iterations:
+        model = without_hopeless_labels(model)
+    limits = Limits(
+        deadline=started + _allowance(settings, MESSAGES_END if settings.components else 1.0)
+    )
+    if init is None and settings.message_iterations and label_count(model) > 2:
         # The messages bring the first labeling.
-        search = Search(problem, settings, np.zeros(len(problem.unary), LABEL), math.inf)
+        search = Search(model, settings, limits, np.zeros(len(model.floor), LABEL), math.inf)
     else:
-        labels = _start(problem, init)
-        search = Search(problem, settings, labels, energy(model_of(problem), labels))
-    region = _search(search, started)
+        labels = _start(model, None if init is None else checked_labeling(problem, "init", init))
+        search = Search(model, settings, limits, labels, energy(model, labels))
+    region = _search(search)
     outside: tuple[float, ...] = ()
     if region:
         inside = energy_parts(region.model, search.labels[region.nodes])
-        outside = (*energy_parts(model_of(problem), search.labels), -inside[0], -inside[1])
+        outside = (*energy_parts(model, search.labels), -inside[0], -inside[1])
     labels, seconds = search.labels.reshape(problem.shape), time.perf_counter() - started
     return Prepared(settings, labels, search.energy, search.bound, seconds, region, outside)
 
 
-def _start(problem: Problem, init: ArrayLike | None) -> np.ndarray:
+def _start(model: Model, init: np.ndarray | None) -> np.ndarray:
     """The caller's labeling or the paper's constant one, with any forbidden label replaced."""
-    labels = checked_labeling(
-        problem, "init", np.zeros(problem.shape, LABEL) if init is None else init
-    )
-    forbidden = problem.unary[np.arange(len(labels)), labels] > np.float64(LARGEST_COST)
-    labels[forbidden] = problem.unary[forbidden].argmin(axis=1)
+    labels = np.zeros(len(model.floor), LABEL) if init is None else init
+    if (forbidden := costs_of(model, labels) > LARGEST_COST).any():
+        labels[forbidden] = cheapest_labels(model)[forbidden]
     return labels
 
 
-def _search(search: Search, started: float) -> Region | None:
-    settings, model = search.settings, model_of(search.problem)
-    share = MESSAGES_END if settings.components else 1.0
-    limits = Limits(deadline=started + _allowance(settings, share))
+def _search(search: Search) -> Region | None:
+    settings, model = search.settings, search.model
     if settings.method in _MOVES:
-        _MOVES[settings.method](engine_for(model, settings.engine), search.labels, limits)
+        _MOVES[settings.method](search.engine, search.labels, search.limits)
         search.energy = energy(model, search.labels)
         return None
     if not settings.message_iterations:
         return whole_region(model)
     if not settings.components:
-        pass_plain_messages(search, limits)
+        bounding.pass_plain_messages(search)
         return None
-    if len(model.distance) <= 2:
+    if label_count(model) <= 2:
         # One swap between the only two labels is the exact minimum.
-        moves.swap(engine_for(model, settings.engine), search.labels, moves.UNLIMITED)
+        moves.swap(search.engine, search.labels, moves.UNLIMITED)
         search.energy = search.bound = energy(model, search.labels)
         return None
-    candidates = find_candidates(search, limits)
-    if candidates is None:
+    if bounding.settle_if_tiny(search):
         return None
-    region = open_region(model, search.labels, candidates, settings.effort.widen)
-    return region if len(region.nodes) else None
+    region = _open_by_messages(search)
+    return region if region and len(region.nodes) else None
+
+
+def _open_by_messages(search: Search) -> Region | None:
+    """Coarse to fine takes over where messages find no data, or leave much smoothness open."""
+    settings, model, coarsened = search.settings, search.model, False
+    passing = MessagePassing(model)
+    for _ in bounding.pass_messages(search, passing):
+        multilevel.improve(search)
+        coarsened = True
+        wants_bound = settings.gap is not None or settings.iterations or not settings.effort.gap
+        if not (wants_bound or bounding.is_cheap(search, settings.message_iterations)):
+            return (
+                None
+                if search.is_enough()
+                else boundary_region(model, search.labels, settings.effort.widen)
+            )
+    if search.is_enough():
+        return None
+    near = bounding.near_slots(search, passing)
+    if (
+        settings.gap is None
+        and search.within(settings.effort.enough)
+        and not bounding.is_cheap(search, passing.sweeps // 2)
+    ):
+        return None
+    del passing
+    unsure = settings.effort.unsure
+    if (
+        not coarsened
+        and unsure < math.inf
+        and search.energy - search.bound > unsure * multilevel.smoothness(model, search.labels) > 0
+    ):
+        multilevel.improve(search)
+    return (
+        None
+        if search.is_enough()
+        else open_region(model, search.labels, near, settings.effort.widen)
+    )
 
 
 def component(prepared: Prepared, mixture: Mixture, index: int) -> Component:
@@ -141,14 +204,18 @@ def component(prepared: Prepared, mixture: Mixture, index: int) -> Component:
     def solved(tree: Tree) -> np.ndarray:
         model = region.model
         if settings.tree_distance:
-            model = model._replace(distance=tree.distance())
+            model = model._replace(distance=of_matrix(tree.distance()))
         engine = engine_for(model, settings.engine)
         if settings.effort.shuffled:
             return solve_tree(engine, tree, region.takers, start, limits, Subtrees(0), rng)
         return solve_tree(engine, tree, region.takers, start, limits, prepared.subtrees, None)
 
     labelings = [solved(mixture.trees[index])]
-    if settings.refined and not limits.late():
+    if (
+        settings.refined
+        and not limits.late()
+        and (label_count(region.model) <= MOST_LEARNED or not settings.message_iterations)
+    ):
         labelings.append(refine(region.model, labelings[0], solved, settings.r, rng))
     reached = _whole_energy(prepared, region, labelings[-1])
     seconds = time.perf_counter() - started
@@ -177,7 +244,7 @@ def fuse(prepared: Prepared, components: Sequence[Component]) -> Result:
                 moves.expansion(engine, best, polish, region.takers)
         labels.ravel()[region.nodes] = best
         reached = _whole_energy(prepared, region, best)
-    bound = float(np.minimum(prepared.lower_bound, reached))
+    bound = reached if reached < prepared.lower_bound else prepared.lower_bound
     energies = np.array([part.energy for part in components])
     return Result(labels, reached, bound, seconds + time.perf_counter() - started, energies)
 
@@ -215,7 +282,7 @@ def solve_with(
     if prepared.region is None:
         return fuse(prepared, [Component((), prepared.energy, 0.0)] * settings.components)
     started = time.perf_counter()
-    mixture = mixture or settings.learn(problem.distance)
+    mixture = mixture or settings.learn(model_of(problem).distance)
     prepared = replace(prepared, seconds=prepared.seconds + time.perf_counter() - started)
     return fuse(prepared, [component(prepared, mixture, k) for k in range(settings.components)])
 

@@ -4,12 +4,15 @@ from functools import cache
 
 import numpy as np
 
+from hstcut.solver.coarsen import coarsened
 from hstcut.solver.cuts.moves import UNLIMITED, engine_for, swap
 from hstcut.solver.energy.distances import truncated_quadratic
-from hstcut.solver.energy.model import LABEL, energy, mean_paid_edge
-from hstcut.solver.energy.problem import Problem, floor_of, model_of
+from hstcut.solver.energy.model import LABEL, costs_of, energy, is_integral, mean_paid_edge
+from hstcut.solver.energy.problem import Problem, model_of
+from hstcut.solver.messages.exact import settle
+from hstcut.solver.messages.layout import layout_of
 from hstcut.solver.messages.trws import MessagePassing
-from hstcut.solver.region import open_region
+from hstcut.solver.region import boundary_region, without_hopeless_labels
 from hstcut.solver.trees.mixture import learn_mixture
 
 
@@ -19,13 +22,19 @@ def compile_kernels() -> None:
 
     An easy problem needs only some of them, and the rest would stall a later one.
     """
-    problem = Problem.grid(np.arange(16).reshape(2, 2, 4) % 5, truncated_quadratic(4))
-    model, labels = model_of(problem), np.zeros(4, LABEL)
-    passing = MessagePassing(model, floor_of(problem))
+    unary, distance = np.arange(80.0).reshape(2, 2, 20) % 7, truncated_quadratic(20)
+    for costs in (unary / 7, unary):
+        model = model_of(Problem.grid(costs, distance))
+        Problem.grid(costs, distance, candidates=np.indices(costs.shape)[-1])
+    labels = np.arange(4, dtype=LABEL)
+    passing = MessagePassing(without_hopeless_labels(model))
     passing.sweep()
     passing.sharpen()
+    settle(model, layout_of(model), 1, labels.copy())
+    layout_of(boundary_region(model, labels, 1).model)
     swap(engine_for(model, "native"), labels, UNLIMITED)
-    energy(model, labels)
-    mean_paid_edge(model, labels)
-    open_region(model, labels, np.full((4, 1), 3, np.uint16), 1)
-    learn_mixture(model.distance, trees=1)
+    for measure in (energy, mean_paid_edge, costs_of):
+        measure(model, labels)
+    is_integral(model)
+    coarsened(model)
+    learn_mixture(distance[:4, :4], trees=1)

@@ -19,6 +19,7 @@ from hstcut.pipeline.progress import Silent
 from hstcut.pipeline.run import run
 from hstcut.pipeline.verify import verify
 from hstcut.solver.energy import distances
+from hstcut.solver.energy.metric import checked
 from hstcut.solver.errors import InputError
 from hstcut.solver.settings import Settings
 from tests.pipeline.corpora import Heard, assert_equals_solve, dataset, save, solve_all, synthetic
@@ -127,7 +128,9 @@ def test_each_distinct_mixture_is_learned_once_and_stored(
     stored = Results(results)
     assert stored.read("mixture_index").tolist() == [0, 1, 0, 2, 1, 0, 0]
     for index, slot in enumerate(stored.read("mixture_index")):
-        wanted = Settings(preset="paper", trees=3).learn(open_corpus(store).distance(index))
+        wanted = Settings(preset="paper", trees=3).learn(
+            checked(open_corpus(store).distance(index))
+        )
         np.testing.assert_equal(read_mixture(stored, slot, 5), wanted.to_arrays())
 
 

@@ -37,7 +37,7 @@ def dask_setup(worker):
         return read_mixture(results, slot, labels)
 
     def probed_learn(settings, distance):
-        note("learn", len(distance))
+        note("learn", len(distance.row))
         return learn(settings, distance)
 
     ArrayCorpus.problem = probed_problem

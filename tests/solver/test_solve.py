@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hstcut import InputError, Problem, distances, solve
+from hstcut.solver.energy.problem import model_of
 from hstcut.solver.options import METHODS, PRESETS
 from hstcut.solver.settings import Settings
 from hstcut.solver.steps import component, fuse, prepare
@@ -88,7 +89,7 @@ def test_em_and_the_trees_really_lower_the_energy():
 @pytest.mark.parametrize("preset", ["balanced", "paper"])
 def test_steps_give_solves_labels_in_any_order_and_process(preset):
     problem, settings = hard_problem().problem(), Settings(preset=preset, trees=4, seed=7)
-    prepared, mixture = prepare(problem, settings), settings.learn(problem.distance)
+    prepared, mixture = prepare(problem, settings), settings.learn(model_of(problem).distance)
     parts = {k: component(pickle.loads(pickle.dumps(prepared)), mixture, k) for k in (3, 1, 0, 2)}
     result = fuse(prepared, [parts[k] for k in range(4)])
     np.testing.assert_array_equal(result.labels, solve(problem, "hst", preset, 7, trees=4).labels)

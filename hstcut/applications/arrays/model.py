@@ -17,8 +17,9 @@ LAYOUTS = (("y", "x"), ("z", "y", "x"), ("node",))
 class ArrayCorpus(Corpus):
     def __init__(self, source: Source) -> None:
         super().__init__(source)
+        choice = self._find_choice()
         found = next(
-            (own for own in LAYOUTS if {*own, "label"} == set(source.dims.get("unary", ()))), None
+            (own for own in LAYOUTS if {*own, choice} == set(source.dims.get("unary", ()))), None
         )
         if found is None:
             self._suggest_renaming()
@@ -28,7 +29,9 @@ class ArrayCorpus(Corpus):
             )
         self.label_dims = found
         self.shared_distance = not {"distance", "label_size"} & source.varying
-        self._axes = {"unary": (*found, "label"), "distance": ("label", "other_label")}
+        self._axes = {"unary": (*found, choice), "distance": ("label", "other_label")}
+        if "candidates" in source.dims:
+            self._axes["candidates"] = self._axes["unary"]
         self._directions = self._find_directions()
         if found == ("node",):
             self._axes["edges"] = ("edge", "end")
@@ -48,6 +51,9 @@ class ArrayCorpus(Corpus):
     def label_count(self, index: int) -> int:
         return self.source.extent("label", index)
 
+    def choice_count(self, index: int) -> int:
+        return self.source.extent(self._axes["unary"][-1], index)
+
     def edge_count(self, index: int) -> int:
         if "edges" in self._axes:
             return self.source.extent("edge", index)
@@ -62,18 +68,29 @@ class ArrayCorpus(Corpus):
         weight = self.source.read("weight", index) if "weight" in self.source.dims else np.ones(())
         # What was read from a store is ours to give away; a dataset in memory is the caller's.
         copy = self.location is None or "unary" not in self.source.varying
+        listed = self._read("candidates", index) if "candidates" in self._axes else None
         if "edges" in self._axes:
-            return Problem.graph(unary, self._read("edges", index), distance, weight[()], copy=copy)
+            edges = self._read("edges", index)
+            return Problem.graph(unary, edges, distance, weight[()], candidates=listed, copy=copy)
         weights = tuple(
             self._grid_weight(name, index) if name in self.source.dims else weight[()]
             for name in self._directions
         )
         connectivity = 8 if DIAGONALS[0] in self._directions else None
-        return Problem.grid(unary, distance, weights, connectivity=connectivity, copy=copy)
+        return Problem.grid(
+            unary, distance, weights, connectivity=connectivity, candidates=listed, copy=copy
+        )
 
     def _read(self, name: str, index: int) -> np.ndarray:
         order = [self.source.dims[name].index(dim) for dim in self._axes[name]]
         return self.source.read(name, index).transpose(order)
+
+    def _find_choice(self) -> str:
+        """The last axis of `unary`: the labels, or else the candidates under any name."""
+        others = set(self.source.dims.get("candidates", ())).difference(*LAYOUTS)
+        if "candidates" in self.source.dims and len(others) != 1:
+            raise self._misfit("candidates", "of unary, such as (instance, y, x, candidate)")
+        return others.pop() if others else "label"
 
     def _find_directions(self) -> list[str]:
         given = [name for name in DIAGONALS if name in self.source.dims]

@@ -44,12 +44,12 @@ def ingest_models(
     """
     given = [files] if isinstance(files, str | os.PathLike) else files
     paths = [path for place in given for path in _model_files(Path(place).expanduser())]
-    directions = _shared_directions(paths)
+    form = _shared_form(paths)
     instances = (
-        _instance(path, prefix + name, directions)
+        _instance(path, prefix + name, form)
         for path, name in zip(paths, _names(paths), strict=True)
     )
-    return write_store(store, _layout(directions), instances, append=append, overwrite=overwrite)
+    return write_store(store, _layout(form), instances, append=append, overwrite=overwrite)
 
 
 def _model_files(place: Path) -> list[Path]:
@@ -93,31 +93,35 @@ def _naming(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: it does not fit in memory: use a larger machine") from error
 
 
-def _shared_directions(paths: list[Path]) -> tuple[str, ...]:
+def _shared_form(paths: list[Path]) -> npz.Form:
     """Grids stay grids if every file is one of the same kind. Otherwise all become graphs."""
-    kinds = set()
+    forms = set()
     for path in paths:
         with _naming(path):
-            kinds.add(npz.npz_directions(path) if _kind(path) == "npz" else GRAPH)
-    return kinds.pop() if len(kinds) == 1 else GRAPH
+            forms.add(npz.npz_form(path) if _kind(path) == "npz" else npz.Form())
+    kinds = {form.directions for form in forms}
+    return npz.Form(kinds.pop() if len(kinds) == 1 else GRAPH, any(form.listed for form in forms))
 
 
-def _layout(directions: tuple[str, ...]) -> Layout:
+def _layout(form: npz.Form) -> Layout:
+    directions, last = form.directions, "candidate" if form.listed else "label"
     dims: dict[str, tuple[str, ...]] = {"distance": ("label", "other_label"), "offset": ()}
     if directions == GRAPH:
-        dims |= {"unary": ("node", "label"), "weight": ("edge",)}
+        dims |= {"unary": ("node", last), "weight": ("edge",)}
     else:
         axes = GRID_AXES if directions == VOLUME else GRID_AXES[1:]
-        dims["unary"] = (*axes, "label")
+        dims["unary"] = (*axes, last)
         for name in directions:
             dims[name] = tuple(f"{a}_edge" if a in DIRECTIONS[name] else a for a in axes)
     variables = {name: (own, "float64") for name, own in dims.items()}
     if directions == GRAPH:
         variables["edges"] = (("edge", "end"), "int32")
+    if form.listed:
+        variables["candidates"] = (dims["unary"], "int32")
     return Layout(variables)
 
 
-def _instance(path: Path, name: str, directions: tuple[str, ...]) -> Instance:
+def _instance(path: Path, name: str, form: npz.Form) -> Instance:
     with _naming(path):
         problem, offset = npz.problem_of(READERS[_kind(path)](path))
-        return Instance(name, npz.arrays_of(problem, offset, directions))
+        return Instance(name, npz.arrays_of(problem, offset, form))

@@ -21,7 +21,7 @@ from hstcut.formats.pairing import pair
 from hstcut.formats.probabilities import class_probabilities, is_volume
 from hstcut.formats.tables import read_table
 from hstcut.formats.truth import true_classes
-from hstcut.solver.energy.distances import checked
+from hstcut.solver.energy.metric import checked, matrix_of
 from hstcut.solver.errors import InputError
 
 
@@ -159,6 +159,6 @@ def _class_distances(given: Frames, classes: int) -> np.ndarray:
             f"it must be {classes} x {classes}"
         )
     try:
-        return checked(table)
+        return np.array(matrix_of(checked(table)))
     except InputError as error:
         raise InputError(f"{name}: {error}") from error

@@ -8,6 +8,8 @@ from PIL import Image
 
 from hstcut.outputs.colours import Palette, palette_for
 from hstcut.outputs.solutions import Solutions
+from hstcut.solver.energy.model import cheapest_labels
+from hstcut.solver.energy.problem import model_of
 from hstcut.solver.errors import InputError
 
 BOX = 560, 320  # the largest width and height of a thumbnail
@@ -36,7 +38,7 @@ def panels(solutions: Solutions, index: int) -> list[Panel]:
         problem = solutions.corpus.problem(row)
     except (InputError, OSError) as error:
         return [Panel(f"No picture of the input: {error}"), result]
-    cheapest = problem.unary.argmin(axis=1).reshape(problem.shape)
+    cheapest = cheapest_labels(model_of(problem)).reshape(problem.shape)
     caption = "input: the cheapest label of each variable"
     return [Panel(caption, _drawn(cheapest, axis, palette)), result]
 

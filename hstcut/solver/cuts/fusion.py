@@ -19,7 +19,9 @@ from hstcut.solver.cuts.maxflow import (
     empty_network,
     minimum_cut,
 )
-from hstcut.solver.energy.model import INDEX, LABEL, Model, unary_cost
+from hstcut.solver.energy.graph import INDEX
+from hstcut.solver.energy.metric import between
+from hstcut.solver.energy.model import LABEL, Model, unary_cost
 from hstcut.solver.jit import bare_kernel, step
 
 # A change must beat the rounding of its own terms, or two equal labelings could alternate forever.
@@ -40,6 +42,7 @@ class Workspace(NamedTuple):
     network: Network
     slot: np.ndarray  # (node,) its node in the network; NONE between moves
     members: Proposal  # by network node: the variable and its proposed label
+    saving: np.ndarray  # by network node: its unary cost now, less that of the proposed label
     links: np.ndarray  # by pair of arcs: the edge
 
 
@@ -53,18 +56,19 @@ class NativeEngine:
             empty_network(nodes, edges),
             np.zeros(nodes, INDEX),
             Proposal(np.empty(FIRST_NODE + nodes, INDEX), np.empty(FIRST_NODE + nodes, LABEL)),
+            np.empty(FIRST_NODE + nodes),
             np.empty(FIRST_ARC // 2 + edges, INDEX),
         )
 
-    def fuse(self, labels: np.ndarray, proposal: Proposal, flow: np.ndarray = NO_FLOW) -> bool:
-        """Fuse the proposal into `labels`, in place, and say whether the energy fell.
+    def fuse(self, labels: np.ndarray, proposal: Proposal, flow: np.ndarray = NO_FLOW) -> float:
+        """Fuse the proposal into `labels`, in place, and return how far the energy fell.
 
         `flow` (edge,), zero at first, carries the dual variables from one fusion of this proposal
         to the next, as in the primal-dual scheme. Any values give the same move.
         """
         return _fuse(self.model, self.workspace, labels, proposal, flow)
 
-    def replace(self, labels: np.ndarray, proposal: Proposal) -> bool:
+    def replace(self, labels: np.ndarray, proposal: Proposal) -> float:
         """Take the whole proposal, in place, if that lowers the energy."""
         return _replace(self.model, self.workspace, labels, proposal)
 
@@ -72,7 +76,7 @@ class NativeEngine:
 @bare_kernel
 def _fuse(
     model: Model, space: Workspace, labels: np.ndarray, proposal: Proposal, flow: np.ndarray
-) -> bool:
+) -> float:
     end = _enrol(model, space, labels, proposal)
     arcs = _build(model, space, labels, flow, end)
     minimum_cut(space.network, end)
@@ -82,7 +86,7 @@ def _fuse(
 
 
 @bare_kernel
-def _replace(model: Model, space: Workspace, labels: np.ndarray, proposal: Proposal) -> bool:
+def _replace(model: Model, space: Workspace, labels: np.ndarray, proposal: Proposal) -> float:
     return _commit(model, space, labels, _enrol(model, space, labels, proposal))
 
 
@@ -97,7 +101,8 @@ def _enrol(model: Model, space: Workspace, labels: np.ndarray, proposal: Proposa
             if cost < np.inf:
                 space.slot[node] = end
                 space.members.nodes[end], space.members.labels[end] = node, label
-                add_node(space.network, end, unary_cost(model, node, labels[node]) - cost)
+                space.saving[end] = unary_cost(model, node, labels[node]) - cost
+                add_node(space.network, end, space.saving[end])
                 end += 1
     return end
 
@@ -115,12 +120,12 @@ def _build(model: Model, space: Workspace, labels: np.ndarray, flow: np.ndarray,
             other, e = neighbour[arc], edge[arc]
             b, kept, w = space.slot[other], labels[other], weight[e]
             if b == NONE:
-                excess += w * (distance[old, kept] - distance[new, kept])
+                excess += w * (between(distance, old, kept) - between(distance, new, kept))
             elif b > a:
                 taken = space.members.labels[b]
-                both = w * (distance[new, taken] - distance[old, kept])
-                only_a = w * (distance[new, kept] - distance[old, kept])
-                only_b = w * (distance[old, taken] - distance[old, kept])
+                both = w * (between(distance, new, taken) - between(distance, old, kept))
+                only_a = w * (between(distance, new, kept) - between(distance, old, kept))
+                only_b = w * (between(distance, old, taken) - between(distance, old, kept))
                 slack = only_a + only_b - both
                 only_a -= min(slack, 0.0) / 2
                 slack = max(slack, 0.0)
@@ -157,18 +162,19 @@ def _keep_source_side(space: Workspace, end: int) -> int:
         if space.network.nodes[member].tree == SOURCE:
             space.slot[node] = kept
             nodes[kept], labels[kept] = node, labels[member]
+            space.saving[kept] = space.saving[member]
             kept += 1
     return kept
 
 
 @step
-def _commit(model: Model, space: Workspace, labels: np.ndarray, end: int) -> bool:
+def _commit(model: Model, space: Workspace, labels: np.ndarray, end: int) -> float:
     """Give the members their proposed labels if the true energy falls."""
     first, _, neighbour, edge, weight = model.graph
-    before = after = size = 0.0
+    distance, before, after, size = model.distance, 0.0, 0.0, 0.0
     for a in range(FIRST_NODE, end):
         node, new = space.members.nodes[a], space.members.labels[a]
-        gain = unary_cost(model, node, labels[node]) - unary_cost(model, node, new)
+        gain = space.saving[a]
         before += max(gain, 0.0)
         after -= min(gain, 0.0)
         for arc in range(first[node], first[node + 1]):
@@ -176,12 +182,12 @@ def _commit(model: Model, space: Workspace, labels: np.ndarray, end: int) -> boo
             b = space.slot[other]
             if b == NONE or b > a:
                 then = labels[other] if b == NONE else space.members.labels[b]
-                before += weight[edge[arc]] * model.distance[labels[node], labels[other]]
-                after += weight[edge[arc]] * model.distance[new, then]
+                before += weight[edge[arc]] * between(distance, labels[node], labels[other])
+                after += weight[edge[arc]] * between(distance, new, then)
         size += 1
     falls = after * (1 + ROUNDING * size**0.5) < before
     for a in range(FIRST_NODE, end):
         space.slot[space.members.nodes[a]] = NONE
         if falls:
             labels[space.members.nodes[a]] = space.members.labels[a]
-    return falls
+    return before - after if falls else 0.0

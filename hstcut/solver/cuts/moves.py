@@ -11,15 +11,16 @@ import numpy as np
 
 from hstcut.solver.cuts.fusion import NO_FLOW, NativeEngine, Proposal
 from hstcut.solver.cuts.reference import PyMaxflowEngine
-from hstcut.solver.energy.model import INDEX, LABEL, Model
+from hstcut.solver.energy.graph import INDEX
+from hstcut.solver.energy.model import LABEL, Model, is_listed, label_count, slot_counts
 
 
 class Engine(Protocol):
     model: Model
 
-    def fuse(self, labels: np.ndarray, proposal: Proposal, flow: np.ndarray = ...) -> bool: ...
+    def fuse(self, labels: np.ndarray, proposal: Proposal, flow: np.ndarray = ...) -> float: ...
 
-    def replace(self, labels: np.ndarray, proposal: Proposal) -> bool: ...
+    def replace(self, labels: np.ndarray, proposal: Proposal) -> float: ...
 
 
 def engine_for(model: Model, name: str) -> Engine:
@@ -48,7 +49,17 @@ def whole(labels: np.ndarray) -> Proposal:
     return Proposal(np.arange(len(labels), dtype=INDEX), labels)
 
 
-def descend(move: Callable[[int], bool], count: int, limits: Limits, *, done: int = 0) -> None:
+def takers_of(model: Model) -> list[np.ndarray]:
+    """For each label, the variables that may take it."""
+    nodes, labels = np.arange(len(model.floor), dtype=INDEX), model.costs.label
+    if not is_listed(model):
+        return [nodes] * label_count(model)
+    ends = np.cumsum(np.bincount(labels, minlength=label_count(model))).tolist()
+    owners = nodes.repeat(slot_counts(model))[np.argsort(labels, kind="stable")]
+    return [owners[start:end] for start, end in itertools.pairwise([0, *ends])]
+
+
+def descend(move: Callable[[int], float], count: int, limits: Limits, *, done: int = 0) -> None:
     """Cycle through moves 0 to count - 1 until each has failed since the last one succeeded.
 
     The first `done` moves are known to fail at the start.
@@ -73,7 +84,7 @@ def fuse_all(
     edges = len(engine.model.graph.weight)
     flows: dict[int, np.ndarray] = {}
 
-    def move(index: int) -> bool:
+    def move(index: int) -> float:
         offer = proposal(index)
         # A small cut is cheaper to solve again than a flow for every edge is to keep.
         if index not in flows and limits.sweeps > 1 and 4 * len(offer.nodes) > len(labels):
@@ -87,20 +98,20 @@ def expansion(
     engine: Engine, labels: np.ndarray, limits: Limits, takers: Sequence[np.ndarray] | None = None
 ) -> None:
     """Alpha-expansion, in place. `takers[label]` limits the variables that may take each label."""
-    count = len(engine.model.distance)
-    nodes = takers or [np.arange(len(labels), dtype=INDEX)] * count
-    fuse_all(engine, labels, lambda label: constant(nodes[label], label), count, limits)
+    nodes = takers or takers_of(engine.model)
+    offered = [label for label, own in enumerate(nodes) if len(own)]
+    fuse_all(
+        engine, labels, lambda k: constant(nodes[offered[k]], offered[k]), len(offered), limits
+    )
 
 
 def swap(engine: Engine, labels: np.ndarray, limits: Limits) -> None:
     """Alpha-beta swap, in place."""
-    count = len(engine.model.distance)
-    # Far labels first: in ascending order, small steps scatter islands that no swap can remove.
-    alphas, betas = np.triu_indices(count, 1)
-    betas = count + alphas - betas
+    count = label_count(engine.model)
+    alphas, betas = _rivals(engine.model)
     holders = [np.flatnonzero(labels == label).astype(INDEX) for label in range(count)]
 
-    def move(index: int) -> bool:
+    def move(index: int) -> float:
         alpha, beta = int(alphas[index]), int(betas[index])
         nodes = np.sort(np.concatenate([holders[alpha], holders[beta]]), kind="stable")
         if not (len(nodes) and swap_move(engine, labels, nodes, alpha, beta)):
@@ -111,7 +122,26 @@ def swap(engine: Engine, labels: np.ndarray, limits: Limits) -> None:
     descend(move, len(alphas), limits)
 
 
-def swap_move(engine: Engine, labels: np.ndarray, nodes: np.ndarray, alpha: int, beta: int) -> bool:
+def _rivals(model: Model) -> tuple[np.ndarray, np.ndarray]:
+    """The pairs of labels that some variable may choose between.
+
+    Far labels come first: in ascending order, small steps scatter islands that no swap can remove.
+    """
+    count, (_, _, start, labels) = label_count(model), model.costs
+    shared = (
+        np.ones((count, count), bool) if not is_listed(model) else np.zeros((count, count), bool)
+    )
+    owners = np.arange(len(start) - 1).repeat(np.diff(start))
+    for apart in range(1, int(np.diff(start).max(initial=0))):
+        together = owners[apart:] == owners[:-apart]
+        shared[labels[:-apart][together], labels[apart:][together]] = True
+    alphas, betas = np.nonzero(np.triu(shared, 1)[:, ::-1])
+    return alphas, count - 1 - betas
+
+
+def swap_move(
+    engine: Engine, labels: np.ndarray, nodes: np.ndarray, alpha: int, beta: int
+) -> float:
     """Fusing all-beta into all-alpha is submodular under any semi-metric."""
     before = labels[nodes]
     labels[nodes] = alpha

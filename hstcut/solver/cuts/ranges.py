@@ -23,7 +23,9 @@ from hstcut.solver.cuts.maxflow import (
     minimum_cut,
 )
 from hstcut.solver.cuts.moves import Engine, Limits, descend, swap
-from hstcut.solver.energy.model import INDEX, LABEL, Model, unary_cost
+from hstcut.solver.energy.graph import INDEX
+from hstcut.solver.energy.metric import between, matrix_of
+from hstcut.solver.energy.model import LABEL, Model, unary_cost
 from hstcut.solver.energy.shapes import TOLERANCE, convex_steps
 from hstcut.solver.errors import InputError
 from hstcut.solver.jit import bare_kernel, step
@@ -49,7 +51,7 @@ class Chains(NamedTuple):
 
 def range_swap(engine: Engine, labels: np.ndarray, limits: Limits) -> None:
     """In place. An interval is as long as the distance is untruncated, so each move is exact."""
-    distance = engine.model.distance
+    distance = matrix_of(engine.model.distance)
     steps = convex_steps(distance, "range-swap")
     exact = np.count_nonzero(steps <= distance.max() * (1 + TOLERANCE))
     length = min(int(exact), LONGEST_INTERVAL, len(distance))
@@ -65,7 +67,7 @@ def range_swap(engine: Engine, labels: np.ndarray, limits: Limits) -> None:
 
 def range_expansion(engine: Engine, labels: np.ndarray, limits: Limits) -> None:
     """In place. An interval is sqrt(2) times as long as the distance is untruncated."""
-    distance = engine.model.distance
+    distance = matrix_of(engine.model.distance)
     steps, count = convex_steps(distance, "range-expansion"), len(distance)
     reach = np.count_nonzero(steps < distance.max() * (1 - TOLERANCE))
     length = min(max(math.ceil(math.sqrt(2) * reach), 1), LONGEST_INTERVAL, count)
@@ -78,7 +80,7 @@ def _descend(
 ) -> None:
     chains = chains_for(engine.model, steps, max(i.length + i.keep for i in intervals))
 
-    def move(k: int) -> bool:
+    def move(k: int) -> float:
         return engine.replace(labels, range_move(engine.model, chains, labels, intervals[k]))
 
     descend(move, len(intervals), limits)
@@ -150,7 +152,9 @@ def _add_chain(
         costs[state] = unary_cost(model, node, label)
         for arc in range(first[node], first[node + 1]):
             if chains.slot[neighbour[arc]] == NONE:
-                costs[state] += weight[edge[arc]] * model.distance[label, labels[neighbour[arc]]]
+                costs[state] += weight[edge[arc]] * between(
+                    model.distance, label, labels[neighbour[arc]]
+                )
         cheapest = min(cheapest, costs[state])
     bottom = np.int64(chains.slot[node])
     for level in range(height):
@@ -175,13 +179,16 @@ def _fill_table(model: Model, chains: Chains, interval: Interval, own: int, othe
         for j in range(interval.length):
             table[keep + i, keep + j] = steps[abs(i - j)]
     if keep:
-        table[0, 0] = model.distance[own, other]
-        row, column = model.distance[own, interval.low], model.distance[interval.low, other]
+        table[0, 0] = between(model.distance, own, other)
+        row, column = (
+            between(model.distance, own, interval.low),
+            between(model.distance, interval.low, other),
+        )
         deficit = max(table[0, 0] - row - column, 0.0)
         row, column = row + deficit / 2, column + deficit / 2
         for k in range(interval.length):
-            row = max(row, model.distance[own, interval.low + k] - steps[k])
-            column = max(column, model.distance[interval.low + k, other] - steps[k])
+            row = max(row, between(model.distance, own, interval.low + k) - steps[k])
+            column = max(column, between(model.distance, interval.low + k, other) - steps[k])
             table[0, 1 + k], table[1 + k, 0] = row + steps[k], column + steps[k]
 
 

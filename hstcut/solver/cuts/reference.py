@@ -4,7 +4,9 @@ import maxflow
 import numpy as np
 
 from hstcut.solver.cuts.fusion import NO_FLOW, Proposal
-from hstcut.solver.energy.model import Model, edges_of, energy, unary_of
+from hstcut.solver.energy.graph import edges_of
+from hstcut.solver.energy.metric import matrix_of
+from hstcut.solver.energy.model import Model, costs_of, energy
 
 
 class PyMaxflowEngine:
@@ -12,14 +14,13 @@ class PyMaxflowEngine:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.unary = unary_of(model)
         self.edges = edges_of(model.graph)
 
-    def fuse(self, labels: np.ndarray, proposal: Proposal, flow: np.ndarray = NO_FLOW) -> bool:
+    def fuse(self, labels: np.ndarray, proposal: Proposal, flow: np.ndarray = NO_FLOW) -> float:
         node = np.arange(len(labels))
         new = self._applied(labels, proposal)
         a, b = self.edges.T
-        distance, weight = self.model.distance, self.model.graph.weight
+        distance, weight = matrix_of(self.model.distance), self.model.graph.weight
         neither = weight * distance[labels[a], labels[b]]
         only_a = weight * distance[new[a], labels[b]] - neither
         only_b = weight * distance[labels[a], new[b]] - neither
@@ -30,8 +31,8 @@ class PyMaxflowEngine:
         # What it costs each variable to change, with the edges' linear parts moved onto it.
         price = np.zeros(len(labels))
         differs = node[new != labels]
-        price[differs] = self.unary[differs, new[differs]]
-        price[differs] -= self.unary[differs, labels[differs]]
+        price[differs] = costs_of(self.model, new)[differs]
+        price[differs] -= costs_of(self.model, labels)[differs]
         np.add.at(price, a, only_a)
         np.add.at(price, b, both - only_a)
 
@@ -44,25 +45,24 @@ class PyMaxflowEngine:
         changed = node[graph.get_grid_segments(node)]
         return self.replace(labels, Proposal(changed, new[changed]))
 
-    def replace(self, labels: np.ndarray, proposal: Proposal) -> bool:
+    def replace(self, labels: np.ndarray, proposal: Proposal) -> float:
         new = self._applied(labels, proposal)
-        freed = np.isinf(self.unary[np.arange(len(labels)), labels]) & (new != labels)
-        falls = bool(freed.any()) or self._finite_energy(new) < self._finite_energy(labels)
-        if falls:
+        freed = np.isinf(costs_of(self.model, labels)) & (new != labels)
+        fall = np.inf if freed.any() else self._finite_energy(labels) - self._finite_energy(new)
+        if fall > 0:
             labels[:] = new
-        return falls
+        return max(fall, 0.0)
 
     def _applied(self, labels: np.ndarray, proposal: Proposal) -> np.ndarray:
-        allowed = np.isfinite(self.unary[proposal.nodes, proposal.labels])
         new = labels.copy()
-        new[proposal.nodes[allowed]] = proposal.labels[allowed]
-        return new
+        new[proposal.nodes] = proposal.labels
+        return np.where(np.isfinite(costs_of(self.model, new)), new, labels)
 
     def _finite_energy(self, labels: np.ndarray) -> float:
         """Low in a tree, some variables have only forbidden labels. The rest are still judged."""
         total = energy(self.model, labels)
         if total < np.inf:
             return total
-        costs = self.unary[np.arange(len(labels)), labels].astype(np.float64)
-        pairs = self.model.distance[labels[self.edges[:, 0]], labels[self.edges[:, 1]]]
+        costs = costs_of(self.model, labels)
+        pairs = matrix_of(self.model.distance)[labels[self.edges[:, 0]], labels[self.edges[:, 1]]]
         return float(costs[np.isfinite(costs)].sum() + (self.model.graph.weight * pairs).sum())

@@ -17,6 +17,8 @@ LARGEST_COST = 1e200
 
 def numeric(name: str, values: ArrayLike) -> np.ndarray:
     """`values` as an array of real numbers, without a copy where it is one already."""
+    if type(values) is np.ndarray and values.dtype.kind in "biuf":
+        return values
     if np.ma.is_masked(values):
         raise InputError(f"{name} has masked entries: fill them first")
     try:
@@ -45,6 +47,8 @@ def refuse_where(name: str, array: np.ndarray, bad: np.ndarray, rule: str) -> No
 
 def non_negative(name: str, values: ArrayLike) -> np.ndarray:
     """`values` as finite, non-negative float64."""
+    if type(values) is float and 0 <= values <= LARGEST_FACTOR:
+        return np.array(values)
     array = numeric(name, values).astype(np.float64, copy=False)
     if array.size and not 0 <= array.min() <= array.max() <= LARGEST_FACTOR:
         refuse_where(name, array, ~np.isfinite(array), "it must be a finite number")
@@ -81,3 +85,10 @@ def real_number(name: str, value: Any, least: float, *, strict: bool = False) ->
 def one_of(name: str, value: Any, choices: tuple[str, ...]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} is {value!r}: choose one of {', '.join(choices)}")
+
+
+def for_kernels(array: np.ndarray, dtype: type) -> np.ndarray:
+    """In the one layout that kernels are compiled for, without a copy where it has that."""
+    if array.dtype == dtype and array.flags.carray:
+        return array
+    return np.array(array, dtype, order="C")

@@ -1,14 +1,16 @@
 """The edges of a grid with any number of axes."""
 
 import math
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 
 from hstcut.solver.energy import checks
-from hstcut.solver.energy.model import INDEX
+from hstcut.solver.energy.graph import INDEX
 from hstcut.solver.errors import InputError
 
+_SMALL = 4096
 _AXIS_NAMES = ("depth", "vertical", "horizontal")
 _DIAGONALS = {"down-right": (1, 1), "down-left": (1, -1)}
 _TAILS = {0: slice(None), 1: slice(None, -1), -1: slice(1, None)}
@@ -29,21 +31,41 @@ def grid_edges(
         raise InputError(
             f"weights has {found}: give one number, or a tuple ({', '.join(directions)})"
         )
-    node = np.arange(math.prod(shape), dtype=INDEX).reshape(shape)
-    tails, heads, values = [], [], []
-    for k, (name, offset) in enumerate(directions.items()):
-        tail = node[tuple(_TAILS[move] for move in offset)]
+    edges, shapes = (_small_pairs if math.prod(shape) <= _SMALL else _pairs)(
+        shape, tuple(directions.values())
+    )
+    values, end = np.empty(len(edges)), 0
+    for k, (name, own) in enumerate(zip(directions, shapes, strict=True)):
         part = checks.non_negative(f"{name} weights", weights[k]) if listed else weights
-        if part.ndim and part.shape != tail.shape:
+        if part.ndim and part.shape != own:
             raise InputError(
-                f"{name} weights has shape {part.shape}: a grid of shape {shape} needs {tail.shape}"
+                f"{name} weights has shape {part.shape}: a grid of shape {shape} needs {own}"
             )
-        tails.append(tail.ravel())
-        heads.append(node[tuple(_TAILS[-move] for move in offset)].ravel())
-        values.append(np.broadcast_to(part, tail.shape).ravel())
-    return np.concatenate(tails + heads).reshape(2, -1).T, np.concatenate(values)
+        values[end : (end := end + math.prod(own))] = part.ravel()
+    return edges, values
 
 
+def _pairs(
+    shape: tuple[int, ...], offsets: tuple[tuple[int, ...], ...]
+) -> tuple[np.ndarray, list[tuple[int, ...]]]:
+    """The edges, one direction after another, and the shape of each direction's weights."""
+    node = np.arange(math.prod(shape), dtype=INDEX).reshape(shape)
+    ends = [
+        [node[tuple(_TAILS[sign * move] for move in offset)] for sign in (1, -1)]
+        for offset in offsets
+    ]
+    edges, end = np.empty((sum(tail.size for tail, _ in ends), 2), INDEX), 0
+    for tail, head in ends:
+        part = edges[end : (end := end + tail.size)].reshape(*tail.shape, 2)
+        part[..., 0], part[..., 1] = tail, head
+    return edges, [tail.shape for tail, _ in ends]
+
+
+# Loops over tiny grids would otherwise spend most of their time here.
+_small_pairs = lru_cache(maxsize=16)(_pairs)
+
+
+@cache
 def _directions(axes: int, connectivity: int) -> dict[str, tuple[int, ...]]:
     names = _AXIS_NAMES[-axes:] if axes <= 3 else tuple(f"axis {k}" for k in range(axes))
     straight = {name: tuple(int(k == i) for k in range(axes)) for i, name in enumerate(names)}

@@ -4,101 +4,128 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hstcut.solver.jit import bare_kernel, kernel, step
+from hstcut.solver.energy.graph import Graph
+from hstcut.solver.energy.metric import Distance, between
+from hstcut.solver.jit import Whole, bare_kernel, step
 
-# Unsigned types spare the kernels numba's test for a negative index at every access.
 LABEL = np.uint16
-INDEX = np.uint32
+ABSENT = -1  # the slot of a label that a variable may not take
+NO_SINGLES, NO_DOUBLES = np.empty(0, np.float32), np.empty(0)
+NO_STARTS, NO_LABELS = np.empty(0, np.int64), np.empty(0, LABEL)
 
 
-class Graph(NamedTuple):
-    """Adjacency lists. Each edge is an arc at both its ends; arcs to earlier nodes come first."""
+class Costs(NamedTuple):
+    """Each variable has a slot for each label that it may take, in ascending order.
 
-    first: np.ndarray  # (node + 1,) where each node's arcs begin
-    later: np.ndarray  # (node,) where its arcs to later nodes begin
-    neighbour: np.ndarray  # (arc,)
-    edge: np.ndarray  # (arc,) edges are numbered in the order of their earlier node
-    weight: np.ndarray  # (edge,) float64, positive
+    The costs are in one of two arrays, so that one compiled kernel serves both types.
+    """
+
+    single: np.ndarray  # (slot,) float32, or empty
+    double: np.ndarray  # (slot,) float64, or empty
+    start: np.ndarray  # (node + 1,) each variable's first slot; empty if all have every label
+    label: np.ndarray  # (slot,) empty likewise
 
 
 class Model(NamedTuple):
-    """The unary costs are in one of two arrays, so that one compiled kernel serves both types."""
-
-    single: np.ndarray  # (node, label) float32, or empty
-    double: np.ndarray  # (node, label) float64, or empty
-    distance: np.ndarray  # (label, label) float64
+    costs: Costs
+    floor: np.ndarray  # (node,) float64, each variable's least cost
+    distance: Distance
     graph: Graph
 
 
-def make_model(unary: np.ndarray, distance: np.ndarray, graph: Graph) -> Model:
-    if unary.dtype == np.float32:
-        return Model(unary, np.empty((0, 0), np.float64), distance, graph)
-    return Model(np.empty((0, 0), np.float32), unary, distance, graph)
+def make_costs(
+    values: np.ndarray, start: np.ndarray = NO_STARTS, label: np.ndarray = NO_LABELS
+) -> Costs:
+    if values.dtype == np.float32:
+        return Costs(values, NO_DOUBLES, start, label)
+    return Costs(NO_SINGLES, values, start, label)
 
 
-def unary_of(model: Model) -> np.ndarray:
-    return model.single if len(model.single) else model.double
+def values_of(costs: Costs) -> np.ndarray:
+    return costs.single if len(costs.single) else costs.double
 
 
-def graph_of(nodes: int, edges: np.ndarray, weights: np.ndarray) -> Graph:
-    """Adjacency of checked (edge, 2) edges. Loops and zero weights cost nothing and are dropped."""
-    low = np.minimum(edges[:, 0], edges[:, 1]).astype(INDEX, copy=False)
-    high = np.maximum(edges[:, 0], edges[:, 1]).astype(INDEX, copy=False)
-    kept = (low != high) & (weights > 0)
-    if not kept.all():
-        low, high, weights = low[kept], high[kept], weights[kept]
-    graph = Graph(
-        np.zeros(nodes + 1, INDEX),
-        np.zeros(nodes, INDEX),
-        np.empty(2 * len(low), INDEX),
-        np.empty(2 * len(low), INDEX),
-        np.empty(len(low)),
-    )
-    _link(
-        graph, low, high, np.require(weights, np.float64, ["C", "W", "A"]), np.zeros(nodes, INDEX)
-    )
-    return graph
+def is_listed(model: Model) -> bool:
+    """Whether variables list their candidate labels."""
+    return len(model.costs.start) > 0
 
 
-@kernel
-def _link(
-    graph: Graph, low: np.ndarray, high: np.ndarray, weights: np.ndarray, cursor: np.ndarray
-) -> None:
-    first, later, neighbour, edge, weight = graph
-    for k in range(len(low)):
-        cursor[low[k]] += 1
-        later[high[k]] += 1
-    for node in range(len(later)):
-        later[node] += first[node]
-        first[node + 1] = later[node] + cursor[node]
-        cursor[node] = later[node]
-    for k in range(len(low)):
-        neighbour[cursor[low[k]]] = high[k]
-        edge[cursor[low[k]]] = k
-        cursor[low[k]] += 1
-    for node in range(len(later)):
-        cursor[node] = first[node]
-    count = 0
-    for node in range(len(later)):
-        for arc in range(later[node], first[node + 1]):
-            other = neighbour[arc]
-            weight[count] = weights[edge[arc]]
-            neighbour[cursor[other]] = node
-            edge[cursor[other]] = edge[arc] = count
-            cursor[other] += 1
-            count += 1
+def label_count(model: Model) -> int:
+    return len(model.distance.row)
 
 
-def edges_of(graph: Graph) -> np.ndarray:
-    """The (edge, 2) ends of the graph's edges, earlier node first."""
-    owner = np.repeat(np.arange(len(graph.later), dtype=np.int32), np.diff(graph.first))
-    onward = owner < graph.neighbour
-    return np.stack([owner[onward], graph.neighbour[onward].astype(np.int32)], axis=1)
+def slot_counts(model: Model) -> np.ndarray:
+    """(node,)."""
+    if is_listed(model):
+        return np.diff(model.costs.start)
+    return np.broadcast_to(label_count(model), len(model.floor))
+
+
+@step
+def slots(model: Model, node: int) -> tuple[Whole, Whole]:
+    """The variable's first slot, and how many it has."""
+    start = model.costs.start
+    if len(start):
+        return start[node], start[np.uint64(node + 1)] - start[node]
+    return np.int64(node) * len(model.distance.row), len(model.distance.row)
+
+
+@step
+def label_at(model: Model, first: int, k: int) -> np.uint16:
+    """Of the k-th slot from a variable's `first`."""
+    return model.costs.label[np.uint64(first + k)] if len(model.costs.start) else np.uint16(k)
+
+
+@step
+def cost_at(model: Model, slot: int) -> float:
+    single, double, _, _ = model.costs
+    return np.float64(single[np.uint64(slot)]) if len(single) else double[np.uint64(slot)]
+
+
+@step
+def slot_of(model: Model, node: int, label: int) -> int:
+    first, count = slots(model, node)
+    if not len(model.costs.start):
+        return first + label
+    while count > 1:
+        half = count >> 1
+        first += half if model.costs.label[np.uint64(first + half)] <= label else 0
+        count -= half
+    return first if model.costs.label[np.uint64(first)] == label else ABSENT
 
 
 @step
 def unary_cost(model: Model, node: int, label: int) -> float:
-    return np.float64(model.single[node, label]) if len(model.single) else model.double[node, label]
+    slot = slot_of(model, node, label)
+    return np.inf if slot == ABSENT else cost_at(model, slot)
+
+
+@bare_kernel
+def read_costs(model: Model, nodes: np.ndarray, labels: np.ndarray, out: np.ndarray) -> None:
+    for k in range(len(nodes)):
+        out[k] = unary_cost(model, nodes[k], labels[k])
+
+
+def costs_of(model: Model, labels: np.ndarray) -> np.ndarray:
+    """(node,) what each variable pays for its label."""
+    out = np.empty(len(labels))
+    read_costs(model, np.arange(len(labels), dtype=np.uint32), labels, out)
+    return out
+
+
+@bare_kernel
+def _find_cheapest(model: Model, out: np.ndarray) -> None:
+    for node in range(len(out)):
+        first, count = slots(model, node)
+        k = 0
+        while k < count - 1 and cost_at(model, first + k) > model.floor[node]:
+            k += 1
+        out[node] = label_at(model, first, k)
+
+
+def cheapest_labels(model: Model) -> np.ndarray:
+    _find_cheapest(model, out := np.empty(len(model.floor), LABEL))
+    return out
 
 
 @bare_kernel
@@ -109,8 +136,9 @@ def energy_parts(model: Model, labels: np.ndarray) -> tuple[float, float]:
     for node in range(len(labels)):
         total, error = _add(total, error, unary_cost(model, node, labels[node]))
         for arc in range(later[node], first[node + 1]):
-            term = weight[edge[arc]] * model.distance[labels[node], labels[neighbour[arc]]]
-            total, error = _add(total, error, term)
+            if labels[node] != labels[neighbour[arc]]:
+                term = between(model.distance, labels[node], labels[neighbour[arc]])
+                total, error = _add(total, error, weight[edge[arc]] * term)
     return total, error if abs(total) < np.inf else 0.0
 
 
@@ -133,7 +161,22 @@ def mean_paid_edge(model: Model, labels: np.ndarray) -> float:
     total, paid = 0.0, 0
     for node in range(len(labels)):
         for arc in range(later[node], first[node + 1]):
-            term = weight[edge[arc]] * model.distance[labels[node], labels[neighbour[arc]]]
-            total += term
-            paid += term > 0
+            if labels[node] != labels[neighbour[arc]]:
+                term = weight[edge[arc]] * between(
+                    model.distance, labels[node], labels[neighbour[arc]]
+                )
+                total += term
+                paid += term > 0
     return total / max(paid, 1)
+
+
+@bare_kernel
+def is_integral(model: Model) -> bool:
+    """Whether every labeling has a whole number for its energy."""
+    fractions = 0
+    for value in model.costs.single:
+        fractions += value != np.floor(value)
+    for values in (model.costs.double, model.distance.values, model.graph.weight):
+        for value in values:
+            fractions += value != np.floor(value)
+    return fractions == 0

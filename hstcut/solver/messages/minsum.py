@@ -8,24 +8,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hstcut.solver.jit import step
+from hstcut.solver.jit import Whole, step
 from hstcut.solver.messages.structure import (
     BANDED,
     CONVEX,
+    LISTED,
     SEPARABLE,
     Structure,
     aligned_zeros,
     padded,
 )
-from hstcut.solver.messages.vectors import (
+from hstcut.solver.vectors import (
     LANES,
     Vector,
     at_most,
+    differs,
+    gather,
     highest_bit,
     least,
     load,
     lowest_bit,
     minimum,
+    moved_down,
+    moved_up,
     splat,
     store,
     store_first,
@@ -33,12 +38,29 @@ from hstcut.solver.messages.vectors import (
 
 # Wide enough to hold any two float32 results that are equal in exact arithmetic.
 TIE = 1 + 2.0**-20
+SHIFTED_BAND = 3  # the widest band that is cheaper to shift than to load
+
+
+class Slots(NamedTuple):
+    """Those of one variable."""
+
+    first: Whole
+    count: int  # type: ignore[assignment]
+    width: int  # the count, rounded up to whole vectors
+
+
+class Outbox(NamedTuple):
+    """Where a message goes."""
+
+    messages: np.ndarray
+    at: int
+    room: int  # at least the number of its labels
 
 
 class Scratch(NamedTuple):
     source: np.ndarray  # (3 * width,): the source in the middle third, +inf around it
     partial: np.ndarray  # the separable path's first pass
-    chosen: np.ndarray  # (label,) the labels that the general path must try
+    chosen: np.ndarray  # (label,) the slots that the general and the listed path must try
 
 
 def scratch_for(structure: Structure) -> Scratch:
@@ -49,27 +71,81 @@ def scratch_for(structure: Structure) -> Scratch:
 
 
 @step
-def send(structure: Structure, scratch: Scratch, weight: float, out: np.ndarray, at: int) -> None:
-    """Write the message to out[at : at + labels]."""
+def send(structure: Structure, scratch: Scratch, weight: float, out: Outbox) -> None:
+    """Between variables that have every label."""
     if structure.kind == BANDED:
-        _banded(structure, scratch, weight, out, at)
+        _banded(structure, scratch, weight, out)
     elif structure.kind == CONVEX:
-        _convex(structure, scratch, weight, out, at)
+        _convex(structure, scratch, weight, out)
     elif structure.kind == SEPARABLE:
-        _separable(structure, scratch, weight, out, at)
+        _separable(structure, scratch, weight, out)
     else:
-        _general(structure, scratch, weight, out, at)
+        _general(structure, scratch, weight, out)
 
 
 @step
-def _general(s: Structure, scratch: Scratch, weight: float, out: np.ndarray, at: int) -> None:
-    w, count = splat(weight), 0
-    for block in range(0, s.width, LANES):
-        bits = at_most(load(scratch.source, s.width + block), w)
+def send_listed(
+    s: Structure,
+    scratch: Scratch,
+    weight: float,
+    labels: np.ndarray,
+    own: Slots,
+    theirs: Slots,
+    out: Outbox,
+) -> None:
+    """From one variable's candidates to another's. `labels` is by slot."""
+    w, count, run = splat(weight), _choose_sources(s, scratch, weight, own.width), is_run(s, theirs)
+    for block in range(0, theirs.width, LANES):
+        best = w
+        for k in range(count):
+            slot = scratch.chosen[k]
+            apart = distances_to(s, labels[np.uint64(own.first + slot)], theirs, block, run)
+            best = minimum(best, splat(scratch.source[np.uint32(s.width + slot)]) + w * apart)
+        _put(out, block, best)
+
+
+@step
+def is_run(s: Structure, slots: Slots) -> bool:
+    """Whether the variable's distances to any label lie side by side."""
+    if s.kind != LISTED:
+        return True
+    first, last = np.uint64(slots.first), np.uint64(slots.first + slots.count - 1)
+    return bool(np.int64(s.codes[last]) - np.int64(s.codes[first]) < slots.count)
+
+
+@step
+def distances_to(s: Structure, label: int, slots: Slots, block: int, run: bool) -> Vector:
+    """From a label to one vector of a variable's labels."""
+    if s.kind != LISTED:
+        return load(s.values, s.row[label] + block)
+    if s.band == 0:
+        return differs(s.codes, slots.first + block, label)
+    if run:
+        return load(s.values, np.int64(s.row[label]) + s.codes[np.uint64(slots.first)] + block)
+    return gather(s.values, s.row[label], s.codes, slots.first + block)
+
+
+@step
+def _put(out: Outbox, block: int, values: Vector) -> None:
+    store_first(out.messages, out.at + block, out.room - block, values)
+
+
+@step
+def _choose_sources(s: Structure, scratch: Scratch, weight: float, width: int) -> int:
+    """List the slots whose source is below the weight, and return how many there are."""
+    count = 0
+    for block in range(0, width, LANES):
+        bits = at_most(load(scratch.source, s.width + block), splat(weight))
         while bits:
             scratch.chosen[count] = block + lowest_bit(bits)
             bits &= bits - 1
             count += 1
+    return count
+
+
+@step
+def _general(s: Structure, scratch: Scratch, weight: float, out: Outbox) -> None:
+    w, count = splat(weight), _choose_sources(s, scratch, weight, s.width)
     # Two blocks at a time share each broadcast and hide the latency of the minimum.
     for block in range(0, s.width, 2 * LANES):
         second = min(block + LANES, s.width - LANES)
@@ -77,26 +153,37 @@ def _general(s: Structure, scratch: Scratch, weight: float, out: np.ndarray, at:
         for k in range(count):
             label = scratch.chosen[k]
             value = splat(scratch.source[np.uint32(s.width + label)])
-            low = minimum(low, value + w * load(s.rows, label * s.width + block))
-            high = minimum(high, value + w * load(s.rows, label * s.width + second))
-        store_first(out, at + block, s.labels - block, low)
-        store_first(out, at + second, s.labels - second, high)
+            low = minimum(low, value + w * load(s.values, s.row[label] + block))
+            high = minimum(high, value + w * load(s.values, s.row[label] + second))
+        _put(out, block, low)
+        _put(out, second, high)
 
 
 @step
-def _banded(s: Structure, scratch: Scratch, weight: float, out: np.ndarray, at: int) -> None:
+def _banded(s: Structure, scratch: Scratch, weight: float, out: Outbox) -> None:
     w = splat(weight)
     begin, end = 0, s.width
-    if s.band > 1 and s.width > 2 * LANES:
+    if s.band > SHIFTED_BAND and s.width > 2 * LANES:
         begin, end = _span(s, scratch, weight)
     for block in range(0, s.width, LANES):
         centre = s.width + block
         best = minimum(load(scratch.source, centre), w)
-        if begin - s.band - LANES < block < end + s.band:
+        if s.width == LANES or s.band <= SHIFTED_BAND:
+            # In registers: an unaligned load would have to wait for the stores before it.
+            up = down = load(scratch.source, centre)
+            before = load(scratch.source, centre - LANES) if s.width > LANES else w
+            after = load(scratch.source, centre + LANES) if s.width > LANES else w
+            for k in range(1, s.band + 1):
+                up, before = moved_up(before, up), moved_up(w, before)
+                down, after = moved_down(down, after), moved_down(after, w)
+                best = minimum(
+                    best, minimum(up, down) + w * splat(s.profile[np.uint32(s.width + k)])
+                )
+        elif begin - s.band - LANES < block < end + s.band:
             for k in range(1, s.band + 1):
                 near = minimum(load(scratch.source, centre - k), load(scratch.source, centre + k))
                 best = minimum(best, near + w * splat(s.profile[np.uint32(s.width + k)]))
-        store_first(out, at + block, s.labels - block, best)
+        _put(out, block, best)
 
 
 @step
@@ -111,7 +198,7 @@ def _span(s: Structure, scratch: Scratch, weight: float) -> tuple[int, int]:
 
 
 @step
-def _convex(s: Structure, scratch: Scratch, weight: float, out: np.ndarray, at: int) -> None:
+def _convex(s: Structure, scratch: Scratch, weight: float, out: Outbox) -> None:
     """Under a convex distance the best source moves up with the target.
 
     So each block of targets need only try the sources between the best ones for its two ends,
@@ -126,7 +213,7 @@ def _convex(s: Structure, scratch: Scratch, weight: float, out: np.ndarray, at: 
         for label in range(begin, highest + 1, 2):
             even = minimum(even, _reached(s, scratch, w, label, block))
             odd = minimum(odd, _reached(s, scratch, w, label + 1, block))
-        store_first(out, at + block, s.labels - block, minimum(even, odd))
+        _put(out, block, minimum(even, odd))
         begin = max(begin, lowest)
 
 
@@ -161,7 +248,7 @@ def _best_sources(
 
 
 @step
-def _separable(s: Structure, scratch: Scratch, weight: float, out: np.ndarray, at: int) -> None:
+def _separable(s: Structure, scratch: Scratch, weight: float, out: Outbox) -> None:
     """Labels form a table and the distance is a sum over its axes: one pass along each."""
     w = splat(weight)
     rows, (columns, stride) = len(s.down), s.across.shape
@@ -178,4 +265,4 @@ def _separable(s: Structure, scratch: Scratch, weight: float, out: np.ndarray, a
             for other in range(rows):
                 value = load(scratch.partial, other * stride + block)
                 best = minimum(best, value + w * splat(s.down[row, other]))
-            store_first(out, at + row * columns + block, columns - block, best)
+            store_first(out.messages, out.at + row * columns + block, columns - block, best)

@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hstcut.solver.energy.metric import Distance, is_potts, matrix_of, of_matrix
+from hstcut.solver.energy.model import Model, is_listed, slot_counts
 from hstcut.solver.energy.shapes import convex_extension, depends_on_step, summands
-from hstcut.solver.messages.vectors import LANES
+from hstcut.solver.vectors import LANES
 
-GENERAL, BANDED, CONVEX, SEPARABLE = range(4)
+GENERAL, BANDED, CONVEX, SEPARABLE, LISTED = range(5)
 # Beyond this half-width, the convex envelope is faster than trying every step of the band.
 WIDEST_CONVEX_BAND = 15
 
@@ -16,49 +18,70 @@ class Structure(NamedTuple):
     """A distance divided by its largest entry, in float32. Unused tables are empty."""
 
     kind: int
-    labels: int
-    width: int  # labels, rounded up to whole vectors
-    rows: np.ndarray  # (label, width): the matrix
-    band: int  # BANDED: d is 1 beyond this many steps. Potts is a band of 0
+    labels: int  # the most that a variable has
+    width: int  # those, rounded up to whole vectors
+    values: np.ndarray  # d(i, j) is values[row[i] + column[j]], as in a Distance
+    row: np.ndarray
+    band: int  # BANDED, LISTED: d is 1 beyond this many steps. Potts is a band of 0
     profile: np.ndarray  # BANDED, CONVEX: d(i, j) is min(profile[width + i - j], 1)
     across: np.ndarray  # SEPARABLE: (column, padded column) distance within a row of labels
     down: np.ndarray  # SEPARABLE: (row, row)
+    codes: np.ndarray  # LISTED: (slot,) the column of each slot's label
 
 
 def padded(count: int) -> int:
     return -(-count // LANES) * LANES
 
 
-def general(distance: np.ndarray) -> Structure:
-    """The plain path, which takes any distance."""
-    labels, empty = len(distance), np.empty((0, 0), np.float32)
-    rows = _padded_rows(_unit(distance))
-    return Structure(GENERAL, labels, padded(labels), rows, 0, empty.ravel(), empty, empty)
+def general(distance: Distance) -> Structure:
+    """The plain path, which takes any distance over all labels."""
+    if 0 < distance.side < len(distance.row):
+        distance = of_matrix(matrix_of(distance))
+    return _plain(GENERAL, len(distance.row), distance)
 
 
-def structure_of(distance: np.ndarray) -> Structure:
-    """The fastest path that computes exact messages for this distance."""
-    plain, unit = general(distance), _unit(distance)
-    if depends_on_step(unit):
-        band = int(np.flatnonzero(unit[0] < 1).max())
-        extended = convex_extension(unit[0], plain.width + 1)
-        if band > WIDEST_CONVEX_BAND and extended is not None:
+def structure_of(model: Model) -> Structure:
+    """The fastest path that computes exact messages for this model."""
+    distance = model.distance
+    if is_listed(model):
+        return _listed(model)
+    plain, matrix = general(distance), matrix_of(distance)
+    if distance.side == len(matrix) or depends_on_step(matrix):
+        unit = matrix[0] / (distance.longest or 1.0)
+        band = int(np.flatnonzero(unit < 1).max())
+        extended = convex_extension(unit, plain.width + 1) if band > WIDEST_CONVEX_BAND else None
+        if extended is not None:
             return plain._replace(kind=CONVEX, profile=_mirrored(extended))
         if band <= len(unit) // 2:
-            steps = np.pad(unit[0], (0, plain.width + 1 - len(unit)), constant_values=1)
+            steps = np.concatenate([unit, np.ones(plain.width + 1 - len(unit))])
             return plain._replace(kind=BANDED, band=band, profile=_mirrored(steps))
-    if len(unit) > 2 * LANES and (axes := summands(unit)):
+    if len(matrix) > 2 * LANES and (axes := summands(matrix / (distance.longest or 1.0))):
         across, down = _padded_rows(axes[0]), axes[1].astype(np.float32, order="C")
         return plain._replace(kind=SEPARABLE, across=across, down=down)
     return plain
 
 
-def _unit(distance: np.ndarray) -> np.ndarray:
-    return distance / (distance.max() or 1.0)
+def _listed(model: Model) -> Structure:
+    distance, labels = model.distance, model.costs.label
+    potts = is_potts(distance) and distance.side in (0, len(distance.row))
+    # A vector of codes may be read from the last slot on.
+    codes = np.zeros(len(labels) + LANES, np.uint16)
+    np.take(distance.column.astype(np.uint16), labels, out=codes[: len(labels)], mode="clip")
+    plain = _plain(LISTED, int(slot_counts(model).max()), distance)
+    return plain._replace(band=0 if potts else len(distance.row), codes=codes)
+
+
+def _plain(kind: int, labels: int, distance: Distance) -> Structure:
+    values = np.ones(len(distance.values) + LANES, np.float32)
+    np.divide(distance.values, distance.longest or 1.0, out=values[:-LANES], casting="same_kind")
+    none, codes = np.empty((0, 0), np.float32), np.empty(0, np.uint16)
+    return Structure(
+        kind, labels, padded(labels), values, distance.row, 0, none.ravel(), none, none, codes
+    )
 
 
 def _mirrored(steps: np.ndarray) -> np.ndarray:
-    return np.r_[steps[:0:-1], steps].astype(np.float32)
+    return np.concatenate([steps[:0:-1], steps], dtype=np.float32, casting="same_kind")
 
 
 def aligned_zeros(size: int) -> np.ndarray:

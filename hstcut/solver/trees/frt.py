@@ -12,17 +12,12 @@ MOST_LEVELS = 48
 _METRIC_TOLERANCE = 1e-9
 
 
-def sample_tree(distance: np.ndarray, r: float, rng: np.random.Generator) -> Tree:
-    """A random r-HST that dominates the distance."""
-
-    def shape(metric: np.ndarray) -> np.ndarray:
-        return cluster(metric, radii(metric, r, rng.random()), rng.permutation(len(metric)))
-
-    parent = shape(distance)
-    if not is_metric(distance):
-        # The first tree is no r-HST, but it is a metric that the second stage can approximate.
-        parent = shape(dominating_tree(parent, distance, 0.0)[1])
-    return dominating_tree(parent, distance, r)[0]
+def sample_tree(
+    distance: np.ndarray, r: float, rng: np.random.Generator
+) -> tuple[Tree, np.ndarray]:
+    """A random r-HST that dominates the distance, and its own distance."""
+    parent = cluster(distance, radii(distance, r, rng.random()), rng.permutation(len(distance)))
+    return dominating_tree(parent, distance, r)
 
 
 def radii(distance: np.ndarray, r: float, phase: float) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 
 from hstcut.solver.cuts.fusion import Proposal
 from hstcut.solver.cuts.moves import Engine, Limits, constant, fuse_all
-from hstcut.solver.energy.model import INDEX
+from hstcut.solver.energy.graph import INDEX
 from hstcut.solver.trees.hst import Tree
 
 
@@ -48,20 +48,28 @@ def solve_tree(
     labels = start.copy()
     shapes: list[Hashable] = []  # nested tuples of labels, in the order that they are fused
     lowest: list[int] = []
+    offered: list[bool] = []  # whether any variable may take one of the node's labels
     waiting: dict[int, Proposal] = {}
     for node, children in enumerate(tree.children()):
         if limits.late():
             return start
         children.sort(key=lowest.__getitem__)
         lowest.append(lowest[children[0]] if children else node)
-        if rng:
+        offered.append(
+            any(offered[child] for child in children) if children else len(takers[node]) > 0
+        )
+        if rng and offered[node]:
             rng.shuffle(children)
         shapes.append(tuple(shapes[child] for child in children) or node)
-        if not children:
+        if not children or not offered[node]:
             continue
-        parts = [waiting.pop(c) if c in waiting else constant(takers[c], c) for c in children]
+        parts = [
+            waiting.pop(c) if c in waiting else constant(takers[c], c)
+            for c in children
+            if offered[c]
+        ]
         if (solved := subtrees.solved.get(shapes[node])) is None:
-            solved = _combine(engine, labels, [part for part in parts if len(part.nodes)], limits)
+            solved = _combine(engine, labels, parts, limits)
             subtrees.keep(shapes[node], solved)
         waiting[node] = solved
     for root in waiting.values():
@@ -88,6 +96,8 @@ def _combine(
 
 
 def _union(proposals: list[Proposal], count: int) -> np.ndarray:
+    if sum(len(proposal.nodes) for proposal in proposals) < count // 32:
+        return np.unique(np.concatenate([proposal.nodes for proposal in proposals]))
     member = np.zeros(count, bool)
     for proposal in proposals:
         if len(proposal.nodes) == count:

@@ -1,17 +1,25 @@
 """Learning a mixture of r-HSTs that approximates a distance (section 5.1, equations 4 and 6)."""
 
+import math
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hstcut.solver.energy import checks, distances
+from hstcut.solver.energy import checks, metric
+from hstcut.solver.energy.metric import Distance, is_potts, matrix_of
+from hstcut.solver.trees.cells import cell_trees
 from hstcut.solver.trees.dual import DualProcedure
+from hstcut.solver.trees.frt import sample_tree
 from hstcut.solver.trees.hst import ROOT, Tree
 
 # Of equation 6. Stretches are taken relative to the worst, so that it suits any distance.
 TEMPERATURE = 0.05
+# Labels up to which `quick_mixture` learns: under a distance by offset, and under any other.
+MOST_BY_OFFSET, MOST_LEARNED = 64, 256
 _UNUSED = ROOT - 1
 
 
@@ -44,19 +52,51 @@ class Mixture:
 
 def learn_mixture(distance: ArrayLike, trees: int = 50, r: float = 2.0, seed: int = 0) -> Mixture:
     """Learn `trees` r-HSTs that each dominate the (label, label) semi-metric."""
-    matrix = distances.checked(distance)
+    checked = metric.checked(distance)
     count = checks.whole_number("trees", trees, 1)
-    dual = DualProcedure(matrix, checks.real_number("r", r, 1, strict=True))
-    rng = np.random.default_rng(checks.whole_number("seed", seed, 0))
+    r = checks.real_number("r", r, 1, strict=True)
+    return learned(checked, count, r, np.random.default_rng(checks.whole_number("seed", seed, 0)))
+
+
+def quick_mixture(
+    distance: Distance, count: int, r: float, rng: np.random.Generator, deadline: float = math.inf
+) -> Mixture:
+    """Learning takes time cubic in the labels. With many, the trees are drawn and not learned."""
+    labels = len(distance.row)
+    if distance.side and (labels > MOST_BY_OFFSET or is_potts(distance)):
+        trees, distortion = cell_trees(distance, count, r, rng)
+        return Mixture(tuple(trees), np.full(count, 1 / count), distortion)
+    return learned(distance, count, r, rng, deadline, drawn=labels > MOST_LEARNED)
+
+
+def learned(
+    distance: Distance,
+    count: int,
+    r: float,
+    rng: np.random.Generator,
+    deadline: float = math.inf,
+    drawn: bool = False,
+) -> Mixture:
+    """After the `deadline`, on time.perf_counter, the last tree is repeated."""
+    matrix = np.require(matrix_of(distance), requirements=["C", "W"])
+    solve = partial(_drawn, matrix, r) if drawn else DualProcedure(matrix, r).solve
     # Pairs at distance zero have no stretch, and are left out.
     inverse = np.divide(1, matrix, out=np.zeros_like(matrix), where=matrix > 1e-200)
-    learned, weights = [], np.empty(0)
+    trees, weights = [], np.empty(0)
     stretch, y = np.zeros_like(matrix), np.ones_like(matrix)
     for done in range(count):
-        tree, lengths = dual.solve(y, rng)
+        if not done or time.perf_counter() < deadline:
+            tree, lengths = solve(y, rng)
         rate = 1 / (done + 1)
-        learned.append(tree)
+        trees.append(tree)
         weights = np.append((1 - rate) * weights, rate)
         stretch = (1 - rate) * stretch + rate * lengths * inverse
-        y = inverse * np.exp((stretch / (stretch.max() or 1.0) - 1) / TEMPERATURE)
-    return Mixture(tuple(learned), weights, max(float(stretch.max()), 1.0))
+        if not drawn:
+            y = inverse * np.exp((stretch / (stretch.max() or 1.0) - 1) / TEMPERATURE)
+    return Mixture(tuple(trees), weights, max(float(stretch.max()), 1.0))
+
+
+def _drawn(
+    matrix: np.ndarray, r: float, y: np.ndarray, rng: np.random.Generator
+) -> tuple[Tree, np.ndarray]:
+    return sample_tree(matrix, r, rng)

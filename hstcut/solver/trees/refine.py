@@ -4,7 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hstcut.solver.energy.model import Model, edges_of, energy
+from hstcut.solver.energy.graph import edges_of
+from hstcut.solver.energy.metric import matrix_of
+from hstcut.solver.energy.model import Model, energy, label_count
 from hstcut.solver.trees.dual import DualProcedure
 from hstcut.solver.trees.hst import Tree
 
@@ -17,7 +19,7 @@ def refine(
     rng: np.random.Generator,
 ) -> np.ndarray:
     """Repeat while the energy falls, so the result is never worse than `labels`."""
-    dual = DualProcedure(model.distance, r)
+    dual = DualProcedure(np.array(matrix_of(model.distance)), r)
     edges, least = edges_of(model.graph), energy(model, labels)
     while True:
         tree, _ = dual.solve(_label_pair_weights(model, edges, labels), rng)
@@ -29,7 +31,7 @@ def refine(
 
 def _label_pair_weights(model: Model, edges: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """Equation 10, without the diagonal, which no tree pays for."""
-    count = len(model.distance)
+    count = label_count(model)
     ends = labels[edges].astype(np.intp)
     y = np.bincount(ends[:, 0] * count + ends[:, 1], model.graph.weight, count * count)
     return y.reshape(count, count) * (1 - np.eye(count))

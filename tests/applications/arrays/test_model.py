@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from hstcut import Problem
 from hstcut.applications.arrays.synthetic import generate
 from hstcut.applications.table import open_corpus
 from hstcut.solver.energy.distances import truncated_linear
@@ -147,3 +148,22 @@ def test_opening_our_own_store_does_not_import_xarray(tmp_path):
     )
     output = subprocess.check_output([sys.executable, "-c", script, tmp_path / "s"], text=True)
     assert output.strip() == "set()"
+
+
+def test_a_store_may_list_candidates_under_any_name():
+    rng = np.random.default_rng(0)
+    listed = rng.permuted(np.tile(np.arange(30), (4, 5, 1)), axis=2)[..., :3]
+    costs, distance = rng.random(listed.shape), 1 - np.eye(30)
+    data = xr.Dataset(
+        {
+            "unary": (("y", "x", "k"), costs),
+            "candidates": (("k", "y", "x"), np.moveaxis(listed, 2, 0)),
+            "distance": (("label", "other_label"), distance),
+        }
+    )
+    corpus = open_corpus(data)
+    expected = Problem.grid(costs, distance, candidates=listed)
+    assert corpus.size(0) == (20, 31, 3) and corpus.label_count(0) == 30
+    assert corpus.problem(0).energy(listed[..., 1]) == expected.energy(listed[..., 1])
+    with pytest.raises(InputError, match="candidates needs the dimensions"):
+        open_corpus(data.assign(candidates=data.candidates.isel(k=0)))

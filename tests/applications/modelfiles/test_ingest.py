@@ -149,3 +149,13 @@ def test_published_models_reach_their_optima(shared_data, tmp_path, name, optimu
 )
 def test_published_models_of_other_kinds_are_refused(shared_data, tmp_path, name, reason):
     assert reason in refusal(shared_copy(shared_data, tmp_path, name))
+
+
+def test_files_with_and_without_candidates_share_a_store(tmp_path):
+    unary = np.arange(12.0).reshape(2, 3, 2)
+    listed = np.broadcast_to([6, 2], unary.shape)
+    np.savez(tmp_path / "a.npz", unary=unary, candidates=listed, distance=1 - np.eye(7))
+    np.savez(tmp_path / "b.npz", unary=unary, distance=1 - np.eye(2))
+    ingest_models(tmp_path, tmp_path / "store.zarr")
+    corpus = open_corpus(tmp_path / "store.zarr")
+    assert [np.unique(solve(corpus.problem(i)).labels).tolist() for i in (0, 1)] == [[6], [0]]

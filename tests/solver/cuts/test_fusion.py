@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from hstcut.solver.cuts import maxflow as native
 from hstcut.solver.cuts.fusion import NativeEngine
 from hstcut.solver.cuts.moves import constant, engine_for, swap_move, whole
-from hstcut.solver.energy.model import INDEX, LABEL
+from hstcut.solver.energy.graph import INDEX
+from hstcut.solver.energy.model import LABEL
 from hstcut.solver.energy.problem import model_of
 from tests.solver.problems import KINDS, METRICS, random_graph, random_grid
 

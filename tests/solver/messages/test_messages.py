@@ -11,7 +11,8 @@ from scipy.optimize import linprog
 
 import hstcut
 from hstcut import distances
-from hstcut.solver.energy.problem import floor_of, model_of
+from hstcut.solver.energy.metric import checked
+from hstcut.solver.energy.problem import model_of
 from hstcut.solver.messages import structure
 from hstcut.solver.messages.trws import MessagePassing
 from tests.solver.problems import KINDS, Arrays, random_graph, random_grid
@@ -33,10 +34,17 @@ FAST_PATHS = {
 
 def passed(arrays, sweeps, **options):
     problem = arrays.problem()
-    passing = MessagePassing(model_of(problem), floor_of(problem), **options)
+    passing = MessagePassing(model_of(problem), **options)
     for _ in range(sweeps):
         passing.sweep()
     return passing
+
+
+def messages(passing):
+    """(edge, label), without the padding."""
+    layout = passing.state.layout
+    rows = passing.state.messages[: layout.size].reshape(-1, layout.stride)
+    return rows[:, : passing.structure.labels]
 
 
 @pytest.mark.parametrize("name", FAST_PATHS)
@@ -45,9 +53,12 @@ def test_each_fast_path_gives_the_messages_of_the_general_path(name, strength):
     distance, kind = FAST_PATHS[name]
     arrays = random_grid(3, "potts", 6, len(distance), strength)._replace(distance=distance)
     arrays.unary[::3, 1::4] = np.inf
-    fast, plain = passed(arrays, 5), passed(arrays, 5, structure=structure.general(distance))
+    fast, plain = (
+        passed(arrays, 5),
+        passed(arrays, 5, structure=structure.general(checked(distance))),
+    )
     assert fast.structure.kind == kind
-    np.testing.assert_allclose(fast.state.messages, plain.state.messages, atol=1e-5)
+    np.testing.assert_allclose(messages(fast), messages(plain), atol=1e-5)
     assert fast.bound == pytest.approx(plain.bound, rel=1e-5)
 
 
@@ -128,7 +139,7 @@ def test_the_float64_sweep_is_the_plain_twin_of_the_vector_one():
     arrays = random_grid(1, "semi-metric", size=8, labels=20)
     vector, plain = passed(arrays, 2), passed(arrays, 0)
     plain.sharpen()
-    np.testing.assert_allclose(vector.state.messages, plain.state.messages, atol=1e-5)
+    np.testing.assert_allclose(messages(vector), messages(plain), atol=1e-5)
     assert vector.bound < plain.bound < vector.bound * (1 + 1e-5)
 
 
@@ -139,15 +150,3 @@ def test_momentum_raises_the_bound_sooner():
     for _ in range(30):
         eager.sweep()
     assert eager.bound > passed(arrays, 60).bound
-
-
-@pytest.mark.parametrize(
-    "arrays", [random_grid(0, "linear"), random_graph(0, "metric", 50, 4, 120)]
-)
-def test_the_interleaved_order_gives_the_messages_of_index_order(arrays):
-    woven, plain = passed(arrays, 4), passed(arrays, 0)
-    assert (np.diff(woven.state.order.astype(int)) != 1).any()
-    plain.state.order.sort()
-    for _ in range(4):
-        plain.sweep()
-    np.testing.assert_array_equal(woven.state.messages, plain.state.messages)

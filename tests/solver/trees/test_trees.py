@@ -48,7 +48,7 @@ def test_learned_and_sampled_trees_are_hsts_that_dominate(seed, kind, labels, r,
     distance = random_distance(rng, labels, kind) * scale
     mixture = learn_mixture(distance, trees=3, r=r, seed=seed)
     assert mixture.weights.sum() == pytest.approx(1)
-    for tree in (*mixture.trees, sample_tree(distance, r, rng)):
+    for tree in (*mixture.trees, sample_tree(distance, r, rng)[0]):
         assert_dominating_hst(tree, distance, r)
 
 
@@ -56,7 +56,7 @@ def test_learned_and_sampled_trees_are_hsts_that_dominate(seed, kind, labels, r,
 def test_the_dual_procedure_is_no_worse_than_the_mean_sampled_tree(seed, kind):
     rng = np.random.default_rng(seed)
     distance, y = random_distance(rng, 12, kind), rng.random((12, 12)) ** 4
-    sampled = np.mean([(y * sample_tree(distance, 2, rng).distance()).sum() for _ in range(60)])
+    sampled = np.mean([(y * sample_tree(distance, 2, rng)[0].distance()).sum() for _ in range(60)])
     tree, _ = DualProcedure(distance, 2).solve(y, rng)
     assert (y * tree.distance()).sum() <= sampled * (1 + 1e-12)
 
@@ -74,7 +74,7 @@ def test_a_learned_mixture_has_less_distortion_than_as_many_samples(kind, trees)
 
     assert mixture.distortion == pytest.approx(distortion(mixture.trees, mixture.weights))
     assert mixture.distortion < distortion(
-        [sample_tree(distance, 2, rng) for _ in range(trees)], None
+        [sample_tree(distance, 2, rng)[0] for _ in range(trees)], None
     )
 
 

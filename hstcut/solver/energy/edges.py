@@ -1,7 +1,7 @@
 """The edges of any graph, from a list of pairs or a sparse matrix."""
 
 from collections.abc import Iterator, Set
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,9 +10,9 @@ from hstcut.solver.energy import checks
 from hstcut.solver.errors import InputError
 
 _SYMMETRY_TOLERANCE = 1e-6
+_UNINDEXED = (Set, Iterator)
 
 
-@runtime_checkable
 class SparseMatrix(Protocol):
     def tocoo(self, copy: bool = ...) -> Any: ...
 
@@ -22,7 +22,7 @@ def graph_edges(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The checked (edge, 2) edges and (edge,) weights."""
     values = checks.non_negative("weights", weights)
-    if isinstance(edges, SparseMatrix):
+    if hasattr(edges, "tocoo"):
         if values.ndim:
             raise InputError(
                 f"weights has shape {values.shape}, but a sparse matrix holds its own weights: "
@@ -36,11 +36,11 @@ def graph_edges(
             f"weights has shape {values.shape}: give one number, or one for each of the "
             f"{len(ends)} edges"
         )
-    return ends, np.broadcast_to(values, len(ends))
+    return ends, values if values.ndim else np.full(len(ends), values)
 
 
 def _from_pairs(nodes: int, edges: Any) -> np.ndarray:
-    ends = checks.numeric("edges", list(edges) if isinstance(edges, Set | Iterator) else edges)
+    ends = checks.numeric("edges", list(edges) if isinstance(edges, _UNINDEXED) else edges)
     if ends.size == 0:
         ends = ends.reshape(0, 2)
     if ends.ndim != 2 or ends.shape[1] != 2:

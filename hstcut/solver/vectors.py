@@ -183,18 +183,96 @@ def minimum(typing: Any, a: Any, b: Any) -> Any:
     return _VECTOR(_VECTOR, _VECTOR), lambda _, builder, __, args: _smaller(builder, *args)
 
 
+def _least_lane(builder: Any, value: Any) -> Any:
+    for shift in (8, 4, 2, 1):
+        order = _lanes(lane ^ shift for lane in range(LANES))
+        value = _smaller(builder, value, builder.shuffle_vector(value, value, order))
+    return builder.extract_element(value, _INT(0))
+
+
 @intrinsic
 def least(typing: Any, vector: Any) -> Any:
     """The smallest lane."""
+    return types.float32(_VECTOR), lambda _, builder, __, args: _least_lane(builder, args[0])
+
+
+@intrinsic
+def least_of(typing: Any, array: Any, offset: Any, count: Any) -> Any:
+    """The smallest of `count` values from `offset`, in the array's own precision."""
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        value = args[0]
-        for shift in (8, 4, 2, 1):
-            order = _lanes(lane ^ shift for lane in range(LANES))
-            value = _smaller(builder, value, builder.shuffle_vector(value, value, order))
-        return builder.extract_element(value, _INT(0))
+        values, start, size = args
+        vector = _address(context, builder, array, values, start)[1]
+        best = cgutils.alloca_once_value(builder, ir.Constant(vector, [float("inf")] * LANES))
+        with cgutils.for_range_slice(builder, size.type(0), size, size.type(LANES)) as (block, _):
+            pointer = _address(context, builder, array, values, builder.add(start, block))[0]
+            more = _load_first(builder, pointer, vector, builder.sub(size, block))
+            builder.store(_smaller(builder, more, builder.load(best)), best)
+        return _least_lane(builder, builder.load(best))
 
-    return types.float32(_VECTOR), generate
+    return array.dtype(array, types.int64, types.int64), generate
+
+
+@intrinsic
+def moved_up(typing: Any, before: Any, vector: Any) -> Any:
+    """Each lane takes the one below it, and the first takes the last of `before`."""
+    order = _lanes(range(LANES - 1, 2 * LANES - 1))
+    return _VECTOR(_VECTOR, _VECTOR), lambda _, builder, __, args: builder.shuffle_vector(
+        *args, order
+    )
+
+
+@intrinsic
+def moved_down(typing: Any, vector: Any, after: Any) -> Any:
+    """Each lane takes the one above it, and the last takes the first of `after`."""
+    order = _lanes(range(1, LANES + 1))
+    return _VECTOR(_VECTOR, _VECTOR), lambda _, builder, __, args: builder.shuffle_vector(
+        *args, order
+    )
+
+
+def _load_codes(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
+    pointer, halves = _address(context, builder, kind, array, offset)
+    return builder.zext(builder.load(pointer, typ=halves, align=2), ir.VectorType(_INT, LANES))
+
+
+@intrinsic
+def differs(typing: Any, codes: Any, offset: Any, code: Any) -> Any:
+    """1 in each lane whose uint16 code is not `code`, and 0 in the others."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        theirs = _load_codes(context, builder, codes, *args[:2])
+        same = builder.icmp_unsigned(
+            "==", theirs, _broadcast(builder, builder.trunc(args[2], _INT))
+        )
+        return builder.select(
+            same, *(ir.Constant(_FLOATS, [value] * LANES) for value in (0.0, 1.0))
+        )
+
+    return _VECTOR(codes, types.int64, types.int64), generate
+
+
+@intrinsic
+def gather(typing: Any, array: Any, base: Any, codes: Any, offset: Any) -> Any:
+    """array[base + code], for the uint16 codes from `offset`."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        start = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
+        places = _load_codes(context, builder, codes, *args[2:])
+        wide = ir.VectorType(ir.IntType(64), LANES)
+        distances = builder.shl(builder.zext(places, wide), ir.Constant(wide, [2] * LANES))
+        addresses = builder.add(
+            _broadcast(builder, builder.ptrtoint(start, wide.element)), distances
+        )
+        pointers = builder.inttoptr(addresses, ir.VectorType(start.type, LANES))
+        every = ir.Constant(ir.VectorType(ir.IntType(1), LANES), [1] * LANES)
+        name, rest = (
+            f"llvm.masked.gather.v{LANES}f32.v{LANES}p0",
+            ir.Constant(_FLOATS, ir.Undefined),
+        )
+        return _call(builder, name, _FLOATS, pointers, _INT(4), every, rest)
+
+    return _VECTOR(array, types.int64, codes, types.int64), generate
 
 
 @intrinsic

@@ -1,0 +1,132 @@
+"""A label distance, checked to be a semi-metric, in the form that kernels read."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+
+from hstcut.solver.energy import checks
+from hstcut.solver.errors import InputError
+from hstcut.solver.jit import bare_kernel, step
+
+# Shortest-path sums and the like are symmetric only up to rounding.
+_SYMMETRY_TOLERANCE = 1e-12
+# Units in the last place by which a computed distance, such as 1 - cosine, may be off.
+_ROUNDINGS = 64
+_MOST_AS_MATRIX = 32  # labels; so few are not worth a form of their own
+_FAULTY, _GENERAL, _BY_STEP = range(3)
+
+
+class Distance(NamedTuple):
+    """d(i, j) is values[row[i] + column[j]].
+
+    One that depends only on the offset between two labels keeps one value for each offset, so
+    that thousands of labels take no more room than they need. Its labels lie in rows of `side`.
+    """
+
+    values: np.ndarray  # float64
+    row: np.ndarray  # (label,) uint32
+    column: np.ndarray  # (label,) uint32
+    longest: float
+    side: int  # 0 for a whole matrix
+
+
+@step
+def between(distance: Distance, i: int, j: int) -> float:
+    return distance.values[distance.row[i] + distance.column[j]]
+
+
+def of_matrix(matrix: np.ndarray) -> Distance:
+    """Adopts a C-ordered float64 semi-metric."""
+    column = np.arange(len(matrix), dtype=np.uint32)
+    return Distance(matrix.ravel(), column * np.uint32(len(matrix)), column, float(matrix.max()), 0)
+
+
+def of_offsets(by_offset: np.ndarray) -> Distance:
+    """For labels in a table of this shape, row by row: the distance at each (down, across)."""
+    rows, side = by_offset.shape
+    mirrored = by_offset[
+        np.abs(np.arange(1 - rows, rows))[:, None], np.abs(np.arange(1 - side, side))
+    ]
+    column = (np.arange(rows)[:, None] * (2 * side - 1) + np.arange(side)).astype(np.uint32).ravel()
+    return Distance(mirrored.ravel(), column[-1] - column, column, float(by_offset.max()), side)
+
+
+def offsets_of(distance: Distance) -> np.ndarray:
+    """The inverse of `of_offsets`."""
+    return distance.values[distance.row[0] + distance.column].reshape(-1, distance.side)
+
+
+def matrix_of(distance: Distance) -> np.ndarray:
+    """(label, label), not to be changed. It takes no memory unless the labels lie in a table."""
+    labels = len(distance.row)
+    if distance.side == labels:
+        return sliding_window_view(distance.values, labels)[::-1]
+    if distance.side:
+        return distance.values[distance.row[:, None] + distance.column]
+    return distance.values.reshape(labels, labels)
+
+
+def is_potts(distance: Distance) -> bool:
+    """Whether all labels are equally far apart."""
+    zeros = 1 if distance.side else len(distance.row)
+    return np.count_nonzero(distance.values < distance.longest) == zeros
+
+
+def checked(distance: ArrayLike | Distance) -> Distance:
+    """A private copy of a semi-metric, or an InputError that says why it is none."""
+    if isinstance(distance, Distance):
+        return distance
+    given = checks.numeric("distance", distance)
+    if given.ndim != 2 or given.shape[0] != given.shape[1] or given.size == 0:
+        raise InputError(f"distance has shape {given.shape}: it must be square, (label, label)")
+    matrix = checks.for_kernels(given, np.float64)
+    if (kind := _classify(matrix)) == _FAULTY:
+        kind = _classify(matrix := _mended(matrix))
+    if kind == _BY_STEP and len(matrix) > _MOST_AS_MATRIX:
+        return of_offsets(matrix[:1])
+    return of_matrix(matrix.copy() if np.may_share_memory(matrix, given) else matrix)
+
+
+@bare_kernel
+def _classify(matrix: np.ndarray) -> int:
+    labels, shifted = len(matrix), 0
+    for i in range(1, labels):
+        for j in range(1, labels):
+            shifted += matrix[i, j] != matrix[i - 1, j - 1]
+        if shifted:
+            break
+    for i in range(labels if shifted else 1):
+        if matrix[i, i] != 0:
+            return _FAULTY
+        for j in range(i, labels):
+            if matrix[i, j] != matrix[j, i] or not 0 <= matrix[i, j] <= checks.LARGEST_FACTOR:
+                return _FAULTY
+    return _GENERAL if shifted else _BY_STEP
+
+
+def _mended(given: np.ndarray) -> np.ndarray:
+    """Without what rounding did to it. Any other fault is refused."""
+    matrix, slack, diagonal = given.copy(), _rounding(given), np.eye(len(given), dtype=bool)
+    matrix[(np.abs(matrix) <= slack) & (diagonal | (matrix < 0))] = 0
+    checks.non_negative("distance", matrix)
+    checks.refuse_where("distance", matrix, diagonal & (matrix != 0), "the diagonal must be zero")
+    uneven = np.abs(matrix - matrix.T) > np.maximum(_SYMMETRY_TOLERANCE * matrix, slack)
+    if uneven.any():
+        i, j = checks.first_true(uneven)
+        raise InputError(
+            f"distance[{i}, {j}] is {matrix[i, j]:.15g} but distance[{j}, {i}] is "
+            f"{matrix[j, i]:.15g}: the distance must be symmetric"
+        )
+    return np.ascontiguousarray(np.minimum(matrix, matrix.T))
+
+
+def _rounding(matrix: np.ndarray) -> float:
+    """How far arithmetic may have moved an entry. Whole numbers are meant as they stand."""
+    if not np.isfinite(matrix).all() or not (matrix % 1).any():
+        return 0.0
+    single = np.abs(matrix).max() < 1e30 and (matrix.astype(np.float32) == matrix).all()
+    # Not the largest entry, which may stand for "forbidden".
+    typical = float(np.median(np.abs(matrix[matrix != 0])))
+    return _ROUNDINGS * float(np.finfo(np.float32 if single else np.float64).eps) * typical

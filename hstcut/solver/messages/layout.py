@@ -1,0 +1,52 @@
+"""Where each edge keeps its message."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hstcut.solver.energy.model import NO_STARTS, Model, is_listed, label_count, slots
+from hstcut.solver.jit import Whole, bare_kernel, step
+from hstcut.solver.vectors import LANES
+
+# A message that shares a vector with the next makes that one wait, which can double a sweep's time.
+# So each gets whole vectors, as long as that wastes no more than this many values.
+MOST_PADDING = 1 << 24
+
+
+class Layout(NamedTuple):
+    start: np.ndarray  # (edge + 1,) where variables list their labels, and otherwise empty
+    stride: int  # otherwise
+    size: int
+    whole: bool  # whether each message has whole vectors to itself
+
+
+def layout_of(model: Model, *, pad: bool = True) -> Layout:
+    packed = _laid_out(model, 1)
+    if not pad:
+        return packed
+    padded = _laid_out(model, LANES)
+    return padded if padded.size - packed.size <= MOST_PADDING else packed
+
+
+@step
+def message_at(layout: Layout, edge: int) -> Whole:
+    return layout.start[edge] if len(layout.start) else np.int64(edge) * layout.stride
+
+
+def _laid_out(model: Model, grain: int) -> Layout:
+    edges = len(model.graph.weight)
+    if not is_listed(model):
+        stride = -(-label_count(model) // grain) * grain
+        return Layout(NO_STARTS, stride, edges * stride, grain > 1)
+    _find_starts(model, grain, start := np.zeros(edges + 1, np.int64))
+    return Layout(start, 0, int(start[-1]), grain > 1)
+
+
+@bare_kernel
+def _find_starts(model: Model, grain: int, start: np.ndarray) -> None:
+    """An edge holds its message in either direction, so it has room for the longer."""
+    first, later, neighbour, edge, _ = model.graph
+    for node in range(len(later)):
+        for arc in range(later[node], first[node + 1]):
+            longer = max(slots(model, node)[1], slots(model, neighbour[arc])[1])
+            start[edge[arc] + 1] = start[edge[arc]] + ((longer + grain - 1) & -grain)

@@ -1,0 +1,67 @@
+"""Mixtures in closed form, where the distance depends only on the offset between labels.
+
+A tree halves the labels into cells, again and again, from a shifted origin. Cells that are as wide
+as the distance's truncation hang from the root, so Potts gives a star.
+"""
+
+import numpy as np
+
+from hstcut.solver.energy.metric import Distance, offsets_of
+from hstcut.solver.trees.hst import ROOT, Tree
+
+NEAREST = 4  # offsets along each axis that the distortion is taken over
+
+
+def cell_trees(
+    distance: Distance, count: int, r: float, rng: np.random.Generator
+) -> tuple[list[Tree], float]:
+    """r-HSTs that dominate the distance, and the distortion of their even mixture."""
+    by_offset = offsets_of(distance)
+    lengths = [0.0]  # from a node of each level to its children
+    while 2 ** (len(lengths) - 1) < max(by_offset.shape):
+        widest = by_offset[: 2 ** len(lengths), : 2 ** len(lengths)].max()
+        lengths.append(max(widest / 2, r * lengths[-1]))
+        if widest == distance.longest:
+            break
+    top = max(len(lengths) - 2, 0)  # the level of the root's children
+    shifts = (rng.random(2) + np.arange(count)[:, None] / count) % 1 * 2**top
+    places = np.indices(by_offset.shape).reshape(2, -1).T
+    trees = [_tree(places + shift, lengths, top) for shift in shifts.astype(np.int64)]
+    return trees, _distortion(distance, trees, by_offset)
+
+
+def _tree(cells: np.ndarray, lengths: list[float], top: int) -> Tree:
+    """A cell with one child is no node of its own."""
+    labels = len(cells)
+    parent, length = np.full(2 * labels - 1, ROOT, np.int32), np.zeros(2 * labels - 1)
+    nodes, end = np.arange(labels), labels
+    for level in range(1, len(lengths)):
+        keys = (cells >> level) @ [1 << 20, 1] * (level <= top)
+        _, first, cell, sizes = np.unique(
+            keys, return_index=True, return_inverse=True, return_counts=True
+        )
+        joined = np.where(sizes > 1, end + np.cumsum(sizes > 1) - 1, nodes[first])
+        parent[nodes[sizes[cell] > 1]] = joined[cell[sizes[cell] > 1]]
+        length[joined[sizes > 1]] = lengths[level]
+        nodes, cells, end = joined, cells[first], end + int((sizes > 1).sum())
+    return Tree(parent[:end], length[:end])
+
+
+def _distortion(distance: Distance, trees: list[Tree], by_offset: np.ndarray) -> float:
+    """Of close labels, which are those that a tree stretches."""
+    places, side = np.indices(by_offset.shape).reshape(2, -1).T, distance.side
+    worst = 1.0
+    for down, across in np.argwhere(by_offset[:NEAREST, :NEAREST] > 0):
+        first = np.flatnonzero((np.add(places, (down, across)) < by_offset.shape).all(axis=1))
+        paths = sum(_paths(tree, first, first + down * side + across) for tree in trees)
+        worst = max(worst, float(np.max(paths)) / len(trees) / by_offset[down, across])
+    return worst
+
+
+def _paths(tree: Tree, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Lengths between pairs of leaves. Parents follow their children, so the lower end climbs."""
+    total = np.zeros(len(a))
+    while (apart := a != b).any():
+        a, b = np.where(apart, tree.parent[np.minimum(a, b)], a), np.maximum(a, b)
+        total += tree.length[a] * apart
+    return total
