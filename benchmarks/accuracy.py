@@ -21,7 +21,7 @@ from hstcut.applications.stereo.ingest import ingest_stereo
 from hstcut.applications.stereo.measures import disparity_measures
 from hstcut.applications.stereo.occlusion import fill_from_background
 from hstcut.applications.table import open_corpus
-from hstcut.solver.steps import solve
+from hstcut.solver.solve import solve
 
 KITTI_DISPARITIES = 96
 KITTI_SECONDS = 3.0

@@ -14,7 +14,7 @@ from tempfile import TemporaryDirectory
 from benchmarks.tables import heading, row, verdict
 from hstcut.applications.arrays.synthetic import CASES, generate
 from hstcut.applications.table import open_corpus
-from hstcut.solver.steps import solve
+from hstcut.solver.solve import solve
 
 HSTCUT = [sys.executable, "-m", "hstcut.cli.main"]
 MOST_OVERHEAD, LEAST_SPEEDUP = 1.25, 1.7

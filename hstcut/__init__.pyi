@@ -15,7 +15,7 @@ from .pipeline.run import run as run
 from .solver.energy.problem import Problem as Problem
 from .solver.errors import InputError as InputError
 from .solver.result import Result as Result
-from .solver.steps import solve as solve
+from .solver.solve import solve as solve
 from .solver.trees.hst import Tree as Tree
 from .solver.trees.mixture import Mixture as Mixture
 from .solver.trees.mixture import learn_mixture as learn_mixture

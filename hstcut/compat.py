@@ -15,7 +15,7 @@ from hstcut.solver.energy import checks, distances
 from hstcut.solver.energy.grids import grid_edges
 from hstcut.solver.energy.problem import Problem, checked_labeling
 from hstcut.solver.errors import InputError
-from hstcut.solver.steps import solve
+from hstcut.solver.solve import solve
 
 __all__ = [
     "abswap_grid",

@@ -32,7 +32,7 @@ LAYERS = [
 PARTS = {
     "pipeline": ["dispatch", "clusters"],
     "datasets": ["results", "inputs"],
-    "solver": ["trees", "cuts", "messages", "energy"],
+    "solver": ["tiles", "trees", "cuts", "messages", "energy"],
 }
 CLUSTER = {"distributed", "dask_jobqueue"}
 STORES = CLUSTER | {"dask", "zarr", "xarray", "fsspec"}

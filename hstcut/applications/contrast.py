@@ -2,6 +2,8 @@
 
 import numpy as np
 
+_BLOCK = 1 << 20  # values
+
 
 def brightness(image: np.ndarray) -> np.ndarray:
     """float32 (y, x): the mean of the channels."""
@@ -11,10 +13,26 @@ def brightness(image: np.ndarray) -> np.ndarray:
 def squared_steps(image: np.ndarray) -> tuple[np.ndarray, ...]:
     """Mean over channels of the squared difference between neighbours, along each other axis."""
     values = image.astype(np.float32)
-    return tuple(
-        np.einsum("...c,...c->...", step, step) / np.float32(image.shape[-1])
-        for step in (np.diff(values, axis=axis) for axis in range(image.ndim - 1))
-    )
+    return tuple(_squared_step(values, axis) for axis in range(image.ndim - 1))
+
+
+def summed_squared_steps(image: np.ndarray) -> float:
+    """The sum of all `squared_steps`, in a fraction of their memory."""
+    total, rows = 0.0, max(1, _BLOCK // image[0].size)
+    for axis in range(image.ndim - 1):
+        steps = np.empty(
+            [size - (k == axis) for k, size in enumerate(image.shape[:-1])], np.float32
+        )
+        for start in range(0, len(steps), rows):
+            block = image[start : start + rows + (axis == 0)]
+            steps[start : start + rows] = _squared_step(block.astype(np.float32), axis)
+        total += float(steps.sum())
+    return total
+
+
+def _squared_step(values: np.ndarray, axis: int) -> np.ndarray:
+    step = np.diff(values, axis=axis)
+    return np.einsum("...c,...c->...", step, step) / np.float32(values.shape[-1])
 
 
 def contrast_weights(

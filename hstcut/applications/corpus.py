@@ -9,9 +9,12 @@ from typing import Any, ClassVar, Literal, TypeAlias
 import numpy as np
 
 from hstcut.applications.measures import Measure
+from hstcut.datasets.chunks import corner
 from hstcut.datasets.inputs.source import Source
 from hstcut.datasets.results.layout import Output
 from hstcut.solver.energy.problem import Problem
+from hstcut.solver.errors import InputError
+from hstcut.solver.tiles.tiling import Box
 
 Solve: TypeAlias = Callable[[Problem], np.ndarray]
 Drawing: TypeAlias = Literal["labels", "classes", "shades", "flow", "image", "mask"]
@@ -138,3 +141,33 @@ class Corpus(ABC):
         """An output with a value at each pixel, and along any further dimensions."""
         sizes = {"y": self.source.sizes["y"], "x": self.source.sizes["x"], **more}
         return Output(tuple(sizes), tuple(sizes.values()), dtype, fill)
+
+
+class GridCorpus(Corpus):
+    """One whose instances can be read a box at a time, if `is_grid`."""
+
+    is_grid = True
+    # Bytes for each variable, for statistics of a whole instance and for its `interpret`.
+    whole_bytes = 0
+
+    def problem(self, index: int) -> Problem:
+        return self._part(index, corner(self.shape(index)))
+
+    def part(self, index: int, box: Box) -> Problem:
+        """The variables in the box and the edges between them, as `problem` has them."""
+        try:
+            return self._part(index, box)
+        except InputError as error:
+            start = ", ".join(f"{dim} = {span.start}" for dim, span in self._window(box).items())
+            raise InputError(f"counting from {start}: {error}") from error
+
+    @abstractmethod
+    def _part(self, index: int, box: Box) -> Problem: ...
+
+    def _window(self, box: Box) -> dict[str, slice]:
+        return dict(zip(self.label_dims, box, strict=True))
+
+
+def as_grids(corpus: Corpus) -> GridCorpus | None:
+    """The corpus, if it can be solved in tiles."""
+    return corpus if isinstance(corpus, GridCorpus) and corpus.is_grid else None

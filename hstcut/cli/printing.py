@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import json
 import math
+from collections import Counter
 from typing import TYPE_CHECKING, Any
 
 from hstcut.pipeline.progress import in_words
@@ -70,6 +71,8 @@ def print_forecast(forecast: Forecast) -> None:
     print(f" (limit: {limit})" if forecast.memory_limit < float("inf") else "")
     if forecast.workers is not None:
         print(f"workers    {forecast.workers} on this machine")
+    for side, count in Counter(side for _, side in forecast.tiled).items():
+        print(f"tiled      {count} in tiles of {side}")
     for name, cause in forecast.refused:
         print(f"refused    {name} {cause}")
     if forecast.job_script:

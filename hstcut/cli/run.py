@@ -23,6 +23,7 @@ def run(
     gap: o.Gap = None,
     time_limit: o.TimeLimit = None,
     iterations: o.Iterations = None,
+    tile: o.Tile = None,
     r: o.Ratio = 2.0,
     tree_distance: o.TreeDistance = False,
     engine: o.Engine = "native",

@@ -39,6 +39,10 @@ TreeDistance = Annotated[
     bool, _solver("Cut with each tree's distance, not the true one.", "--tree-distance")
 ]
 Iterations = Annotated[int | None, _solver("Message passes, in place of the preset's.")]
+Tile = Annotated[
+    int | None,
+    _solver("Solve grids in tiles of this side (default: only what fits no worker).", metavar="N"),
+]
 
 Workers = Annotated[
     int | None,

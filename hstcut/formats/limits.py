@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from hstcut.solver.errors import InputError
 
-MAX_PIXELS = 1 << 26
-MAX_VALUES = 1 << 30  # pixels times channels or classes
+MAX_PIXELS = 1 << 28
+MAX_VALUES = 1 << 31  # pixels times channels or classes
 MAX_LABELS = 4096
 MAX_TEXT_BYTES = 1 << 28
 MAX_MODEL_VALUES = 1 << 29
@@ -19,7 +19,7 @@ def check_pixels(name: object, height: int, width: int) -> None:
     if height * width > MAX_PIXELS:
         raise InputError(
             f"{name} declares {width} x {height} pixels, over the limit of {MAX_PIXELS:,}: "
-            "if the file is sound, cut it into tiles"
+            "if the file is sound, cut it into pieces"
         )
 
 

@@ -1,5 +1,6 @@
 """What a run would do, for `--dry-run`."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 from hstcut.datasets.location import Location
@@ -25,6 +26,7 @@ class Forecast:
     workers: int | None
     refused: list[tuple[str, str]]
     job_script: str | None
+    tiled: list[tuple[str, int]]  # each name, and the side of its tiles
 
 
 def forecast(
@@ -39,15 +41,21 @@ def forecast(
         workers = cluster.local_workers(plan.largest, plan.parallel_tasks)[1] if count else 0
     if cluster.options.cluster:
         script = job_script(cluster.options)
+    tilings, tasks = plan.tilings, Counter[str]()
+    for own in (own for tiling in tilings.values() for own in tiling.passes):
+        tasks[own.kind] += own.size
+    whole = count - len(tilings)
     return Forecast(
         instances=len(plan.status),
         done=int((plan.status == DONE).sum()),
         to_solve=count,
         tasks={
-            "prepare": count,
-            "component": count * settings.components,
-            "fuse": count,
-            "mixture": len(mixtures.shared),
+            "prepare": whole,
+            "component": whole * settings.components,
+            "fuse": whole,
+            "mixture": len(plan.shared_mixtures),
+            **tasks,
+            **({"assemble": len(tilings)} if tilings else {}),
         },
         mixtures=sum(not mixtures.stored[slot] for slot in slots),
         memory=plan.largest if count else 0,
@@ -55,4 +63,5 @@ def forecast(
         workers=workers,
         refused=[(plan.corpus.names[index], cause) for index, cause in plan.refused.items()],
         job_script=script,
+        tiled=[(plan.corpus.names[index], tiling.side) for index, tiling in tilings.items()],
     )

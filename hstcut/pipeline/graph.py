@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from dask.task_spec import Task, TaskRef
 
+from hstcut.datasets.results.records import Records
 from hstcut.pipeline import tasks
 
 
@@ -29,6 +30,16 @@ class Graphs:
             *parts,
             Task(self._key("fuse", index, attempt), tasks.fuse, prepared, *results),
         ]
+
+    def box(
+        self, kind: str, records: Records, slot: int | None, step: int, number: int, attempt: int
+    ) -> list[Task]:
+        key = self._key(kind, records.instance, step, number, attempt)
+        return [Task(key, tasks.box, self.job, records, slot, step, number)]
+
+    def assemble(self, records: Records, slot: int | None, attempt: int) -> list[Task]:
+        key = self._key("assemble", records.instance, attempt)
+        return [Task(key, tasks.assemble, self.job, records, slot)]
 
     def mixture(self, index: int, attempt: int) -> list[Task]:
         return [Task(self._key("mixture", index, attempt), tasks.mixture, self.job, index)]

@@ -1,23 +1,31 @@
 """How much memory instances need on a worker, known before any is read."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
-from hstcut.applications.corpus import Corpus
+from hstcut.applications.corpus import Corpus, GridCorpus, as_grids
 from hstcut.pipeline.progress import in_words
 from hstcut.solver.memory import peak_bytes
 from hstcut.solver.settings import Settings
+from hstcut.solver.tiles.tiling import Tiling
 
 WORKER_BYTES = 400_000_000  # the interpreter with Dask, zarr and the compiled kernels
+# For each variable of a tiled instance: its label on the way to the store, and its pixel.
+LABEL_BYTES, KEPT_BYTES = 12, 2
+WAITING_BOX_BYTES = 8 << 20
+# Of tiles that are chosen for memory. Larger boxes would gain little, and leave workers idle.
+SIDES, LARGEST_BOX_BYTES = (1024, 512, 256, 128, 64, 32, 16), 1 << 30
 
 
 @dataclass(frozen=True, order=True)
 class Need:
-    """Bytes for one instance: `peak` while it is worked on, `held` while it waits between tasks."""
+    """Bytes for an instance, or a box of one: `peak` while worked on, `held` between tasks."""
 
     peak: int
     held: int
+    tile: int = 0  # the side of the tiles, if the instance is solved in any
 
     @property
     def alone(self) -> int:
@@ -25,17 +33,51 @@ class Need:
 
 
 def estimate(corpus: Corpus, settings: Settings, indices: Sequence[int]) -> dict[int, Need]:
-    """The need of each of these instances."""
+    """The need of each of these instances, in the tiles that the settings ask for if any."""
 
     @cache
-    def need(nodes: int, edges: int, labels: int) -> Need:
+    def whole(nodes: int, edges: int, labels: int, all_labels: int) -> Need:
         held = 4 * nodes * (labels + settings.components + 2) + 16 * edges
         # A model may solve a second problem while the first is still held, as stereo's
         # left-right check does.
         second = held if corpus.outputs else 0
-        return Need(int(peak_bytes(nodes, edges, labels, settings)) + second, held)
+        return Need(peak_bytes(nodes, edges, labels, all_labels, settings) + second, held)
 
-    return {index: need(*corpus.size(index)) for index in indices}
+    def need(index: int) -> Need:
+        if settings.tile and grids and max(corpus.shape(index)) > settings.tile:
+            return in_tiles(grids, settings, index, settings.tile)
+        return whole(*corpus.size(index), corpus.label_count(index))
+
+    grids = as_grids(corpus)
+    return {index: need(index) for index in indices}
+
+
+def in_tiles(corpus: GridCorpus, settings: Settings, index: int, side: int) -> Need:
+    """The larger of what a box takes, and what putting the labels together does."""
+    nodes = math.prod(corpus.shape(index))
+    box = _box_bytes(corpus, settings, index, side) + KEPT_BYTES * nodes * bool(corpus.whole_bytes)
+    peak = max(box + 2 * corpus.source.chunk_bytes, (LABEL_BYTES + corpus.whole_bytes) * nodes)
+    return Need(peak, WAITING_BOX_BYTES, side)
+
+
+def fitted(
+    corpus: GridCorpus, settings: Settings, index: int, limit: float, begun: Sequence[int] = ()
+) -> Need:
+    """In the largest tiles that fit, or else the smallest. Tiles already `begun` come first."""
+    sides = [
+        side
+        for side in SIDES
+        if side < max(corpus.shape(index))
+        and _box_bytes(corpus, settings, index, side) <= LARGEST_BOX_BYTES
+    ]
+    needs = [in_tiles(corpus, settings, index, side) for side in (*begun, *sides, SIDES[-1])]
+    return next((need for need in needs if need.alone <= limit), needs[-1])
+
+
+def _box_bytes(corpus: GridCorpus, settings: Settings, index: int, side: int) -> int:
+    nodes, edges, labels = corpus.size(index)
+    inside = math.prod(Tiling(corpus.shape(index), side).largest)
+    return peak_bytes(inside, edges * inside // nodes, labels, corpus.label_count(index), settings)
 
 
 def together(needs: Sequence[Need], threads: int) -> int:
@@ -46,7 +88,11 @@ def together(needs: Sequence[Need], threads: int) -> int:
 
 
 def too_large(need: Need, limit: float) -> str:
+    cure = "make the instance smaller (fewer labels, or downscale at ingest)"
+    if need.tile:
+        cure = "use smaller tiles, smaller chunks in the input store, or a smaller instance"
+    how = f" in tiles of {need.tile}" if need.tile else ""
     return (
-        f"needs about {in_words(need.alone)} of memory, but a worker has {in_words(limit)}: give "
-        "workers more memory, or make the instance smaller (fewer labels, or downscale at ingest)"
+        f"needs about {in_words(need.alone)} of memory{how}, but a worker has {in_words(limit)}: "
+        f"give workers more memory, or {cure}"
     )

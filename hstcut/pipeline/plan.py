@@ -2,20 +2,22 @@
 
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hstcut.applications.corpus import Corpus
+from hstcut.applications.corpus import Corpus, as_grids
 from hstcut.datasets.inputs.source import digest
 from hstcut.datasets.location import is_local
 from hstcut.datasets.results.layout import NO_MIXTURE
 from hstcut.datasets.results.mixtures import stored_mixtures
+from hstcut.datasets.results.records import stored_records
 from hstcut.datasets.results.store import DONE, Results
-from hstcut.pipeline.memory import Need, estimate, too_large
+from hstcut.pipeline.memory import Need, estimate, fitted, too_large
 from hstcut.solver.energy import metric
 from hstcut.solver.errors import InputError
 from hstcut.solver.settings import Settings
+from hstcut.solver.tiles.tiling import Tiling
 
 REMOTE_READERS = 16
 
@@ -27,7 +29,6 @@ class Mixtures:
     keys: np.ndarray  # (mixture,) digest of the distance
     slots: np.ndarray  # (instance,)
     stored: np.ndarray  # (mixture,) whether the results have it already
-    shared: list[int]  # for each missing mixture that several instances need, one of them
 
     def stored_slot(self, index: int) -> int | None:
         slot = int(self.slots[index])
@@ -42,6 +43,7 @@ class Plan:
     needs: dict[int, Need]  # the instances to solve, in order
     refused: dict[int, str]  # the instances that fit on no worker, and why
     mixtures: Mixtures
+    begun: dict[int, int]  # the side of the tiles that an earlier run left unfinished
 
     @property
     def largest(self) -> int:
@@ -49,15 +51,49 @@ class Plan:
         return max(self.needs.values(), default=Need(0, 0)).alone
 
     @property
+    def tilings(self) -> dict[int, Tiling]:
+        tiled = ((index, need.tile) for index, need in self.needs.items() if need.tile)
+        return {index: Tiling(self.corpus.shape(index), side) for index, side in tiled}
+
+    @property
+    def units(self) -> int:
+        """How many instances and tiles there are to give out."""
+        return len(self.needs) + sum(tiling.tiles.size - 1 for tiling in self.tilings.values())
+
+    @property
     def parallel_tasks(self) -> int:
-        return len(self.needs) * max(self.settings.components, 1)
+        whole = sum(not need.tile for need in self.needs.values())
+        return self.units + whole * max(self.settings.components - 1, 0)
+
+    @property
+    def shared_mixtures(self) -> list[int]:
+        """For each missing mixture that several instances or tiles need, one of the instances."""
+        slots, users = self.mixtures.slots, Counter[int]()
+        for index, need in self.needs.items():
+            users[int(slots[index])] += 2 if need.tile else 1
+        first = {int(slots[index]): index for index in reversed(self.needs)}
+        missing = (slot for slot in users if slot != NO_MIXTURE and not self.mixtures.stored[slot])
+        return [first[slot] for slot in missing if users[slot] > 1 and self.settings.components]
+
+    def for_workers(self, limit: float) -> "Plan":
+        """With tiles for what would not fit in `limit` bytes otherwise."""
+        needs = _fitted(self.corpus, self.settings, self.needs, self.begun, limit)
+        check_any_fits(self.corpus, needs, limit)
+        return replace(self, needs=needs)
 
 
 def make_plan(
     corpus: Corpus, settings: Settings, status: np.ndarray, old: Results | None, limit: float
 ) -> Plan:
     """Plan the instances that are not done, for workers of `limit` bytes."""
+    if settings.tile and not as_grids(corpus):
+        kind = "graphs" if corpus.model == "arrays" else f"the model {corpus.model}"
+        raise InputError(
+            f"tile is for grids of costs, segmentation and denoising, not for {kind}: leave it out"
+        )
+    begun = {} if old is None else {own.instance: own.side for own in stored_records(old.folder)}
     needs = estimate(corpus, settings, np.flatnonzero(status != DONE).tolist())
+    needs = _fitted(corpus, settings, needs, begun, limit)
     check_any_fits(corpus, needs, limit)
     refused = {i: too_large(need, limit) for i, need in needs.items() if need.alone > limit}
     for index in refused:
@@ -65,8 +101,22 @@ def make_plan(
     if corpus.shared_distance:
         # One refusal says more than the same failure for every instance.
         settings.check(metric.checked(corpus.distance(0)))
-    wanted = list(needs) if settings.components else []
-    return Plan(corpus, settings, status, needs, refused, _assign_mixtures(corpus, wanted, old))
+    mixtures = _assign_mixtures(corpus, list(needs) if settings.components else [], old)
+    return Plan(corpus, settings, status, needs, refused, mixtures, begun)
+
+
+def _fitted(
+    corpus: Corpus, settings: Settings, needs: dict[int, Need], begun: dict[int, int], limit: float
+) -> dict[int, Need]:
+    """Tiles take the place of a whole that is too large, unless the user has chosen them."""
+    if settings.tile or (grids := as_grids(corpus)) is None:
+        return needs
+    tiled = {
+        index: fitted(grids, settings, index, limit, [begun[index]] if index in begun else [])
+        for index, need in needs.items()
+        if need.alone > limit
+    }
+    return needs | {index: min(need, needs[index]) for index, need in tiled.items()}
 
 
 def check_any_fits(corpus: Corpus, needs: dict[int, Need], limit: float) -> None:
@@ -95,11 +145,7 @@ def _assign_mixtures(corpus: Corpus, indices: list[int], old: Results | None) ->
     if old is not None:
         found = stored_mixtures(old)
         stored[: len(found)] = found
-    users = {int(slots[index]): index for index in reversed(indices)}
-    counts = Counter(slots[indices].tolist())
-    missing = (slot for slot in counts if slot != NO_MIXTURE and not stored[slot])
-    shared = [users[slot] for slot in missing if counts[slot] > 1]
-    return Mixtures(np.array(keys, np.uint64), slots, stored, shared)
+    return Mixtures(np.array(keys, np.uint64), slots, stored)
 
 
 def _distance_keys(corpus: Corpus, indices: list[int]) -> list[int | None]:

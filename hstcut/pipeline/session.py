@@ -15,6 +15,7 @@ from hstcut.datasets.folder import Folder
 from hstcut.datasets.inputs.opening import open_source
 from hstcut.datasets.location import Location
 from hstcut.datasets.results.layout import publish, remove, variables
+from hstcut.datasets.results.records import delete_records
 from hstcut.datasets.results.store import (
     DATASET_COPY,
     DONE,
@@ -88,6 +89,8 @@ class Session:
             left = int((status != DONE).sum())
             if not left:
                 self._publish(make_plan(self._corpus, self._settings, status, old, np.inf))
+                with writing(self._output.location):
+                    delete_records(self._output, lambda _: True)
                 progress.notice(f"Nothing to solve: all {len(status)} instances are done")
                 return
             cluster.warm_up()

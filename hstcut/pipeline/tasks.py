@@ -1,4 +1,6 @@
-"""What workers do: `prepare`, `component` and `fuse` for each instance, and `mixture`.
+"""What workers do: `mixture`, and for each instance `prepare`, `component` and `fuse`.
+
+An instance in tiles has instead `box` for each box of each pass, and then `assemble`.
 
 Tasks carry a job and indices, never arrays. A worker opens the stores on its first task, and
 fetches a shared mixture from the results on first use and keeps it. So one that joins late or
@@ -9,23 +11,27 @@ import json
 import threading
 from collections import OrderedDict
 from dataclasses import asdict, dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 import hstcut
+from hstcut.applications.corpus import Solve, as_grids
 from hstcut.applications.table import open_corpus
 from hstcut.datasets.claim import read_claim
 from hstcut.datasets.results.mixtures import read_mixture
+from hstcut.datasets.results.records import Records
 from hstcut.datasets.results.store import Results
 from hstcut.datasets.results.writer import write_pictures
 from hstcut.pipeline.errors import RunError, writing
 from hstcut.solver import steps
 from hstcut.solver.energy import metric
 from hstcut.solver.energy.problem import Problem, model_of
-from hstcut.solver.result import relative_gap
+from hstcut.solver.result import Result, relative_gap
 from hstcut.solver.settings import Settings
+from hstcut.solver.tiles.passes import Tiled
+from hstcut.solver.tiles.tiling import Tiling
 from hstcut.solver.trees.mixture import Mixture
 
 MIXTURE_CACHE_BYTES = 128 << 20
@@ -145,6 +151,47 @@ def fuse(instance: PreparedInstance, *parts: steps.Component) -> Solved:
     """Reduce, and store the labels and the model's pictures."""
     job, index = open_job(instance.description), instance.index
     result = steps.fuse(instance.prepared, list(parts))
+    return _stored(job, index, result, instance.own, lambda other: _label(instance, other))
+
+
+def box(description: str, records: Records, slot: int | None, step: int, number: int) -> None:
+    """Work on one box of a tiled instance, and store what was found."""
+    job = open_job(description)
+    record = _tiled(job, records, slot).work(step, number)
+    with writing(job.results.location):
+        job.check_claim()
+        records.put(job.results.folder, step, number, record)
+
+
+def assemble(description: str, records: Records, slot: int | None) -> Solved:
+    """Put the boxes together, and store the labels and the model's pictures."""
+    job = open_job(description)
+    tiled = _tiled(job, records, slot)
+    own = tiled.mixture if slot is None else None
+    return _stored(
+        job,
+        records.instance,
+        tiled.result(),
+        own,
+        lambda other: steps.solve_with(other, job.settings).labels,
+        records.side,
+    )
+
+
+def _tiled(job: OpenJob, records: Records, slot: int | None) -> Tiled:
+    corpus, index, trees = as_grids(job.corpus), records.instance, None
+    assert corpus is not None
+    if slot is not None:
+        trees = job.mixture(slot, corpus.label_count(index))
+    elif job.settings.components:
+        trees = job.settings.learn(metric.checked(corpus.distance(index)))
+    read, recall = partial(corpus.part, index), partial(records.get, job.results.folder)
+    return Tiled(Tiling(corpus.shape(index), records.side), job.settings, read, recall, trees)
+
+
+def _stored(
+    job: OpenJob, index: int, result: Result, own: Mixture | None, solve: Solve, tile: int = 0
+) -> Solved:
     offset = job.corpus.offset(index)
     energy, bound = result.energy + offset, result.lower_bound + offset
     answer = {
@@ -154,12 +201,12 @@ def fuse(instance: PreparedInstance, *parts: steps.Component) -> Solved:
         "gap": relative_gap(energy, bound),
         "seconds": result.seconds,
         "component_energy": np.asarray(result.component_energy) + offset,
-        **job.corpus.interpret(index, result.labels, lambda other: _label(instance, other)),
+        **job.corpus.interpret(index, result.labels, solve),
     }
     with writing(job.results.location):
         job.check_claim()
         row = write_pictures(job.results, index, answer)
-    return Solved(row, None if instance.own is None else instance.own.to_arrays())
+    return Solved(row | {"tile": tile}, None if own is None else own.to_arrays())
 
 
 def _label(instance: PreparedInstance, problem: Problem) -> np.ndarray:

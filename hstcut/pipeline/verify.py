@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from hstcut.applications.corpus import Corpus
+from hstcut.applications.corpus import Corpus, as_grids
 from hstcut.applications.table import open_corpus
 from hstcut.datasets.claim import Claim
 from hstcut.datasets.location import Location
@@ -26,10 +27,13 @@ from hstcut.datasets.results.writer import fail, write_rows
 from hstcut.pipeline.clusters.cluster import Cluster
 from hstcut.pipeline.clusters.options import ClusterOptions
 from hstcut.pipeline.errors import writing
-from hstcut.pipeline.memory import estimate
+from hstcut.pipeline.memory import Need, estimate
 from hstcut.pipeline.progress import Counts, Pace, Progress
 from hstcut.solver.errors import InputError
+from hstcut.solver.options import LEAST_TILE
 from hstcut.solver.settings import Settings
+from hstcut.solver.tiles.passes import tile_energy
+from hstcut.solver.tiles.tiling import Tiling
 
 TOLERANCE = 1e-9  # relative; sums in another order differ by less
 BATCH = 64
@@ -148,14 +152,18 @@ class _Audit:
     def __init__(self, results: Results, corpus: Corpus, tables: dict[str, np.ndarray]) -> None:
         self.results, self.corpus, self.tables = results, corpus, tables
         self.fingerprints = corpus.fingerprints()
+        self.sides = tables.get("tile", np.zeros(len(results), int))
         self.lacks_mixture = _lacks_mixture(results, tables["mixture_index"])
 
     def faults(
         self, done: list[int], workers: int | None, progress: Progress
     ) -> Iterator[tuple[int, str]]:
-        needs = estimate(self.corpus, Settings(), done)
-        if not needs:
+        if not done:
             return
+        sides, needs = self.sides[done], dict[int, Need]()
+        for side in np.unique(sides).tolist():
+            alike = np.compress(sides == side, done).tolist()
+            needs |= estimate(self.corpus, Settings(tile=_side(side)), alike)
         machine = Cluster(ClusterOptions(workers=workers))
         _, threads = machine.local_workers(max(needs.values()).alone, len(done))
         pool, wrong, pace = ThreadPoolExecutor(threads), 0, Pace()
@@ -183,23 +191,19 @@ class _Audit:
             return f"its chunk of {error.variable} is corrupt"
         if self.tables["fingerprint"][index] != self.fingerprints[index]:
             return "its input is not the one that was solved (the fingerprint differs)"
+        labels = answer["labels"]
         try:
             if cause := self.corpus.source.misplaced(index):
                 return f"its input is wrong: {cause}. Ingest it again, with --overwrite"
-            problem = self.corpus.problem(index)
+            if not labels.size:
+                return "its chunk of labels is missing"
+            in_range = 0 <= labels.min() <= labels.max() < self.corpus.label_count(index)
+            if labels.shape != self.corpus.shape(index) or not in_range:
+                return "some of its labels are missing or out of range"
+            offset = self.corpus.offset(index)
+            energy = self._energy(index, labels) + offset
         except InputError as error:
             return f"its input cannot be read: {error}"
-        labels = answer["labels"]
-        if not labels.size:
-            return "its chunk of labels is missing"
-        if (
-            labels.shape != problem.shape
-            or labels.min() < 0
-            or labels.max() >= len(problem.distance)
-        ):
-            return "some of its labels are missing or out of range"
-        offset = self.corpus.offset(index)
-        energy = problem.energy(labels) + offset
         slack = TOLERANCE * (abs(energy) + abs(offset))
         if not math.isclose(energy, answer["energy"], rel_tol=TOLERANCE, abs_tol=slack):
             return f"its labels have energy {energy:.12g}, but {answer['energy']:.12g} is stored"
@@ -209,3 +213,15 @@ class _Audit:
             names = ", ".join(sorted(set(answer) - {"energy"}))
             return f"its checksum differs: one of {names} was changed or lost"
         return "its mixture is missing" if self.lacks_mixture[index] else None
+
+    def _energy(self, index: int, labels: np.ndarray) -> float:
+        grids, side = as_grids(self.corpus), _side(int(self.sides[index]))
+        if not (grids and side):
+            return self.corpus.problem(index).energy(labels)
+        tiling, read = Tiling(labels.shape, side), partial(grids.part, index)
+        boxes = map(tiling.tiles.box, range(tiling.tiles.size))
+        return math.fsum(tile_energy(tiling, read, labels.__getitem__, box) for box in boxes)
+
+
+def _side(recorded: int) -> int | None:
+    return recorded if recorded >= LEAST_TILE else None

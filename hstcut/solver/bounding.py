@@ -8,7 +8,7 @@ import numpy as np
 from hstcut.solver.energy.model import LABEL, label_count, mean_paid_edge, values_of
 from hstcut.solver.messages.exact import settle
 from hstcut.solver.messages.layout import layout_of
-from hstcut.solver.messages.trws import MessagePassing
+from hstcut.solver.messages.trws import MessagePassing, rising_momentum
 from hstcut.solver.presets import STANDSTILL
 from hstcut.solver.search import Search
 
@@ -55,7 +55,7 @@ def pass_messages(search: Search, passing: MessagePassing) -> Iterator[None]:
     gaps: dict[int, float] = {}
     for iteration in range(1, settings.message_iterations + 1):
         before = passing.latest_bound
-        passing.momentum = min(ceiling, 1 - 1.5 / (iteration + 4) ** 0.75)
+        passing.momentum = min(ceiling, rising_momentum(iteration))
         passing.sweep()
         if iteration == settings.message_iterations or search.limits.late():
             return

@@ -1,15 +1,22 @@
 """How much memory a solve takes, known before any cost is read."""
 
+from hstcut.solver.messages.layout import MOST_PADDING
 from hstcut.solver.options import LONGEST_INTERVAL
 from hstcut.solver.settings import Settings
+from hstcut.solver.trees.mixture import MOST_LEARNED
+from hstcut.solver.vectors import LANES
 
 # Adjacency lists and labelings, and the max-flow network if a cut takes in every variable.
 _NODE_BYTES, _EDGE_BYTES = 96, 64
+_CANDIDATE_BYTES = 16
 SUBTREE_BYTES = 48 << 20  # the most that is kept of subtrees already solved
 
 
-def peak_bytes(nodes: int, edges: int, labels: int, settings: Settings) -> int:
-    """An upper estimate for one solve with float32 costs, the interpreter apart."""
+def peak_bytes(nodes: int, edges: int, labels: int, all_labels: int, settings: Settings) -> int:
+    """An upper estimate for one solve with float32 costs, the interpreter apart.
+
+    A variable chooses among `labels`, which are fewer than `all_labels` if it has candidates.
+    """
     graph = _NODE_BYTES * nodes + _EDGE_BYTES * edges
     # One float32 for each edge and label holds the messages or, after them, the flows.
     volumes = 4 * labels * (nodes + (0 if settings.method == "swap" else edges))
@@ -19,4 +26,9 @@ def peak_bytes(nodes: int, edges: int, labels: int, settings: Settings) -> int:
             volumes += min(SUBTREE_BYTES, 2 * settings.components * labels * nodes)
     if settings.method.startswith("range-"):
         graph *= min(labels, LONGEST_INTERVAL) ** 2 // 2 + 1
-    return graph + volumes + 64 * labels**2
+    if settings.message_iterations:
+        volumes += 6 * min(edges * (-labels % LANES), MOST_PADDING)
+    if labels < all_labels:
+        volumes += _CANDIDATE_BYTES * nodes * labels
+    learned = all_labels if not settings.message_iterations else min(all_labels, MOST_LEARNED)
+    return graph + volumes + 32 * all_labels**2 + 32 * learned**2

@@ -9,7 +9,7 @@ import numpy as np
 from hstcut.solver.coarsen import coarsened
 from hstcut.solver.cuts.moves import Limits, engine_for, expansion, whole
 from hstcut.solver.energy.model import Model, cheapest_labels, costs_of, energy
-from hstcut.solver.messages.trws import MessagePassing
+from hstcut.solver.messages.trws import MessagePassing, rising_momentum
 from hstcut.solver.region import boundary_region
 from hstcut.solver.search import Search
 
@@ -71,7 +71,7 @@ def _by_messages(model: Model, engine: str, limits: Limits) -> np.ndarray:
         cheapest_labels(model),
     )
     for iteration in range(1, ITERATIONS + 1):
-        passing.momentum = 1 - 1.5 / (iteration + 4) ** 0.75
+        passing.momentum = rising_momentum(iteration)
         passing.sweep()
         if iteration % 8 and not limits.late():
             passing.sweep()

@@ -8,6 +8,7 @@ ENGINES = ("native", "pymaxflow")
 
 # Of a range move. Its network grows with this length, or with its square if the distance curves.
 LONGEST_INTERVAL = 12
+LEAST_TILE = 8  # leaves room between the seams on either side
 
 
 class SolverOptions(TypedDict, total=False):
@@ -23,3 +24,4 @@ class SolverOptions(TypedDict, total=False):
     r: float
     tree_distance: bool
     iterations: int | None
+    tile: int | None

@@ -10,13 +10,13 @@ from hstcut.solver.energy import checks
 from hstcut.solver.energy.metric import Distance, matrix_of
 from hstcut.solver.energy.shapes import convex_steps
 from hstcut.solver.errors import InputError
-from hstcut.solver.options import ENGINES, METHODS, PRESETS
+from hstcut.solver.options import ENGINES, LEAST_TILE, METHODS, PRESETS
 from hstcut.solver.presets import EFFORT, PLAIN_ITERATIONS, Effort
 from hstcut.solver.result import relative_gap
 from hstcut.solver.trees.mixture import Mixture, learned, quick_mixture
 
 LEARNING_SHARE = 0.15  # of a time limit
-_WHOLE_NUMBERS = {"seed": 0, "trees": 1, "iterations": 1}
+_WHOLE_NUMBERS = {"seed": 0, "trees": 1, "iterations": 1, "tile": LEAST_TILE}
 _REAL_NUMBERS = {"gap": 0, "time_limit": 0, "r": 1}
 
 
@@ -35,6 +35,7 @@ class Settings:
     r: float = 2.0
     tree_distance: bool = False
     iterations: int | None = None
+    tile: int | None = None
 
     def __post_init__(self) -> None:
         self._check_names()

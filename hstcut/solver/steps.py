@@ -26,7 +26,6 @@ from hstcut.solver.energy.model import (
     label_count,
 )
 from hstcut.solver.energy.problem import Problem, checked_labeling, model_of
-from hstcut.solver.errors import InputError
 from hstcut.solver.memory import SUBTREE_BYTES
 from hstcut.solver.messages.trws import MessagePassing
 from hstcut.solver.region import (
@@ -273,11 +272,6 @@ def solve_with(
     mixture: Mixture | None = None,
 ) -> Result:
     """The three steps in a loop. `mixture` spares learning it again for the same distance."""
-    if not isinstance(problem, Problem):
-        raise InputError(
-            f"problem is a {type(problem).__name__}: make one with Problem.grid or Problem.graph. "
-            "For a store or a Dataset, use hstcut.run"
-        )
     prepared = prepare(problem, settings, init)
     if prepared.region is None:
         return fuse(prepared, [Component((), prepared.energy, 0.0)] * settings.components)
@@ -285,41 +279,3 @@ def solve_with(
     mixture = mixture or settings.learn(model_of(problem).distance)
     prepared = replace(prepared, seconds=prepared.seconds + time.perf_counter() - started)
     return fuse(prepared, [component(prepared, mixture, k) for k in range(settings.components)])
-
-
-def solve(
-    problem: Problem,
-    method: str = "hst",
-    preset: str = "balanced",
-    seed: int = 0,
-    *,
-    trees: int | None = None,
-    refine: bool | None = None,
-    init: ArrayLike | None = None,
-    engine: str = "native",
-    gap: float | None = None,
-    time_limit: float | None = None,
-    iterations: int | None = None,
-    r: float = 2.0,
-    tree_distance: bool = False,
-) -> Result:
-    """Find a labeling of low energy. The same arguments give the same labels.
-
-    method: hst, expansion, swap, trws, bp, range-swap or range-expansion.
-    preset: the effort of `hst`: fast, balanced or best, or paper for the published method alone.
-    seed: of the learned trees.
-    trees: how many, in place of the preset's number.
-    refine: improve each tree's labeling by hard EM, as the best preset does.
-    init: a labeling to start from; the result is never worse.
-    engine: native, or pymaxflow for the plain twin of the fusion move.
-    gap: stop once (energy - lower_bound) / |energy| is at most this.
-    time_limit: stop after about this many seconds, with the best labeling so far.
-    iterations: the most iterations of TRW-S or BP.
-    r: the factor by which lengths shrink down each tree.
-    tree_distance: move by each tree's own distance (equation 2), not the true one.
-    """
-    settings = Settings(
-        method, preset, seed, trees, refine, engine, gap, time_limit, r, tree_distance, iterations
-    )
-    settings.question()
-    return solve_with(problem, settings, init)

@@ -7,12 +7,14 @@ import numpy as np
 from hstcut.solver.coarsen import coarsened
 from hstcut.solver.cuts.moves import UNLIMITED, engine_for, swap
 from hstcut.solver.energy.distances import truncated_quadratic
+from hstcut.solver.energy.graph import edges_of
 from hstcut.solver.energy.model import LABEL, costs_of, energy, is_integral, mean_paid_edge
 from hstcut.solver.energy.problem import Problem, model_of
 from hstcut.solver.messages.exact import settle
 from hstcut.solver.messages.layout import layout_of
 from hstcut.solver.messages.trws import MessagePassing
 from hstcut.solver.region import boundary_region, without_hopeless_labels
+from hstcut.solver.tiles.borders import shares
 from hstcut.solver.trees.mixture import learn_mixture
 
 
@@ -36,5 +38,6 @@ def compile_kernels() -> None:
     for measure in (energy, mean_paid_edge, costs_of):
         measure(model, labels)
     is_integral(model)
+    shares(model, edges_of(model.graph), np.arange(4), 1)
     coarsened(model)
     learn_mixture(distance[:4, :4], trees=1)

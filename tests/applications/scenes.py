@@ -6,7 +6,7 @@ from PIL import Image
 from scipy.ndimage import gaussian_filter
 
 from hstcut.applications.table import open_corpus
-from hstcut.solver.steps import solve
+from hstcut.solver.solve import solve
 
 
 def texture(height=24, width=40, seed=0, channels=3):

@@ -20,6 +20,7 @@ def dask_setup(worker):
     from hstcut.applications.arrays.model import ArrayCorpus
     from hstcut.pipeline import tasks
     from hstcut.solver.settings import Settings
+    from hstcut.solver.tiles.passes import Tiled
 
     problem, read_mixture, learn = ArrayCorpus.problem, tasks.read_mixture, Settings.learn
 
@@ -32,6 +33,12 @@ def dask_setup(worker):
             time.sleep(0.05)
         return problem(corpus, index)
 
+    def probed_work(tiled, step, number):
+        note("box", 1000 * step + number)
+        while step >= (orders()["hold_from"] or step + 1) and number:
+            time.sleep(0.05)
+        return work(tiled, step, number)
+
     def probed_read(results, slot, labels):
         note("fetch", slot)
         return read_mixture(results, slot, labels)
@@ -40,6 +47,7 @@ def dask_setup(worker):
         note("learn", len(distance.row))
         return learn(settings, distance)
 
+    work, Tiled.work = Tiled.work, probed_work
     ArrayCorpus.problem = probed_problem
     tasks.read_mixture = probed_read
     Settings.learn = probed_learn

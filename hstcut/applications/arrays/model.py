@@ -5,16 +5,17 @@ import warnings
 
 import numpy as np
 
-from hstcut.applications.corpus import Corpus
-from hstcut.datasets.inputs.source import Source
+from hstcut.applications.corpus import GridCorpus
+from hstcut.datasets.inputs.source import Source, Window
 from hstcut.formats.grid_weights import DIAGONALS, DIRECTIONS
 from hstcut.solver.energy.problem import Problem
 from hstcut.solver.errors import InputError
+from hstcut.solver.tiles.tiling import Box, shape_of
 
 LAYOUTS = (("y", "x"), ("z", "y", "x"), ("node",))
 
 
-class ArrayCorpus(Corpus):
+class ArrayCorpus(GridCorpus):
     def __init__(self, source: Source) -> None:
         super().__init__(source)
         choice = self._find_choice()
@@ -27,7 +28,7 @@ class ArrayCorpus(Corpus):
                 "unary",
                 "(instance, y, x, label), (instance, z, y, x, label) or (instance, node, label)",
             )
-        self.label_dims = found
+        self.label_dims, self.is_grid = found, found != ("node",)
         self.shared_distance = not {"distance", "label_size"} & source.varying
         self._axes = {"unary": (*found, choice), "distance": ("label", "other_label")}
         if "candidates" in source.dims:
@@ -57,23 +58,26 @@ class ArrayCorpus(Corpus):
     def edge_count(self, index: int) -> int:
         if "edges" in self._axes:
             return self.source.extent("edge", index)
-        return sum(math.prod(self._edge_shape(name, index)) for name in self._directions)
+        return sum(
+            math.prod(self._edge_shape(name, self.shape(index))) for name in self._directions
+        )
 
     def distance(self, index: int) -> np.ndarray:
         labels = self.label_count(index)
         return self._read("distance", index)[:labels, :labels].astype(np.float64)
 
-    def problem(self, index: int) -> Problem:
-        unary, distance = self._read("unary", index), self.distance(index)
+    def _part(self, index: int, box: Box) -> Problem:
+        window = self._window(box)
+        unary, distance = self._read("unary", index, window), self.distance(index)
         weight = self.source.read("weight", index) if "weight" in self.source.dims else np.ones(())
         # What was read from a store is ours to give away; a dataset in memory is the caller's.
         copy = self.location is None or "unary" not in self.source.varying
-        listed = self._read("candidates", index) if "candidates" in self._axes else None
+        listed = self._read("candidates", index, window) if "candidates" in self._axes else None
         if "edges" in self._axes:
             edges = self._read("edges", index)
             return Problem.graph(unary, edges, distance, weight[()], candidates=listed, copy=copy)
         weights = tuple(
-            self._grid_weight(name, index) if name in self.source.dims else weight[()]
+            self._grid_weight(name, index, window) if name in self.source.dims else weight[()]
             for name in self._directions
         )
         connectivity = 8 if DIAGONALS[0] in self._directions else None
@@ -81,9 +85,9 @@ class ArrayCorpus(Corpus):
             unary, distance, weights, connectivity=connectivity, candidates=listed, copy=copy
         )
 
-    def _read(self, name: str, index: int) -> np.ndarray:
+    def _read(self, name: str, index: int, window: Window | None = None) -> np.ndarray:
         order = [self.source.dims[name].index(dim) for dim in self._axes[name]]
-        return self.source.read(name, index).transpose(order)
+        return self.source.read(name, index, window).transpose(order)
 
     def _find_choice(self) -> str:
         """The last axis of `unary`: the labels, or else the candidates under any name."""
@@ -165,18 +169,21 @@ class ArrayCorpus(Corpus):
             free.remove(axes[-1])
         return axes
 
-    def _edge_shape(self, name: str, index: int) -> tuple[int, ...]:
-        step = DIRECTIONS[name]
-        return tuple(self.source.extent(a, index) - abs(step.get(a, 0)) for a in self.label_dims)
+    def _edge_shape(self, name: str, shape: tuple[int, ...]) -> tuple[int, ...]:
+        steps = (abs(DIRECTIONS[name].get(axis, 0)) for axis in self.label_dims)
+        return tuple(size - step for size, step in zip(shape, steps, strict=True))
 
-    def _grid_weight(self, name: str, index: int) -> np.ndarray:
-        axes, shape = self._weight_axes[name], self._edge_shape(name, index)
-        window = []
+    def _grid_weight(self, name: str, index: int, window: Window) -> np.ndarray:
+        axes, shape = (
+            self._weight_axes[name],
+            self._edge_shape(name, shape_of(tuple(window.values()))),
+        )
+        own = {}
         for dim, axis in zip(self.source.dims[name], axes, strict=True):
             # On the grid's own dimension, a weight sits at its edge's first end.
-            start = int(dim == axis and DIRECTIONS[name].get(axis) == -1)
-            window.append(slice(start, start + shape[self.label_dims.index(axis)]))
-        values = np.asarray(self.source.read(name, index)[tuple(window)])
+            start = window[axis].start + (dim == axis and DIRECTIONS[name].get(axis) == -1)
+            own[dim] = slice(start, start + shape[self.label_dims.index(axis)])
+        values = np.asarray(self.source.read(name, index, own))
         values = values.transpose([axes.index(a) for a in self.label_dims if a in axes])
         absent = [place for place, axis in enumerate(self.label_dims) if axis not in axes]
         return np.broadcast_to(np.expand_dims(values, absent), shape)

@@ -1,13 +1,14 @@
 """Denoising and inpainting: a label is a grey level, and each colour channel is its own layer."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from hstcut.applications.contrast import contrast_weights
-from hstcut.applications.corpus import Corpus, Drawing, Solve
+from hstcut.applications.corpus import Drawing, GridCorpus, Solve
 from hstcut.applications.denoise.holes import fill_holes
 from hstcut.applications.denoise.measures import IMAGE_MEASURES, psnr
 from hstcut.applications.parameters import restore
@@ -16,8 +17,10 @@ from hstcut.datasets.results.layout import Output
 from hstcut.solver.energy import distances
 from hstcut.solver.energy.problem import Problem
 from hstcut.solver.errors import InputError
+from hstcut.solver.tiles.tiling import Box, widened, within
 
 LEVELS = 256
+BLUR_REACH = 4.0  # standard deviations
 LEAST_NOISE = 0.25  # about that of rounding to whole levels
 
 
@@ -48,7 +51,7 @@ DENOISE_MODELS = {
 }
 
 
-class DenoiseCorpus(Corpus):
+class DenoiseCorpus(GridCorpus):
     pictures: ClassVar[dict[str, Drawing]] = {"restored": "image", "labels": "labels"}
     measures = IMAGE_MEASURES
     shown = "image"
@@ -58,6 +61,8 @@ class DenoiseCorpus(Corpus):
         self._model = restore(DenoiseModel, self.parameters)
         self._colour = source.sizes["channel"] > 1
         self.label_dims = ("channel", "y", "x") if self._colour else ("y", "x")
+        self.whole_bytes = 36 if {"observed", "missing"} & source.dims.keys() else 20
+        self._seen = lru_cache(maxsize=1)(self._see)
 
     @property
     def outputs(self) -> dict[str, Output]:
@@ -71,20 +76,13 @@ class DenoiseCorpus(Corpus):
         truncated = (distances.truncated_linear, distances.truncated_quadratic)
         return truncated[self._model.power - 1](LEVELS, self._model.truncation)
 
-    def problem(self, index: int) -> Problem:
-        image = self.source.read("image", index)
-        observed = np.ones(image.shape[:2], bool)
-        if "observed" in self.source.dims:
-            observed = self.source.read("observed", index) > 0
-        if (missing := self._missing(index)) is not None:
-            observed &= ~missing[0]
-        model, (height, width) = self._model, image.shape[:2]
+    def _part(self, index: int, box: Box) -> Problem:
+        model, plane, (whole, known, noise) = self._model, box[-2:], self._seen(index)
+        image, observed = whole[(*plane, *box[:-2])], known[plane]
+        height, width = observed.shape
         if model.adaptive:
-            noise = estimate_noise(image, observed) if model.noise is None else model.noise
-            # Under a linear distance alone, a hole would fill with flat blocks.
-            image = np.rint(fill_holes(image, observed)).astype(np.uint8)
-            observed = np.ones_like(observed)
-            weights = _adaptive_weights(image, max(noise, LEAST_NOISE), model)
+            outer = widened(plane, int(BLUR_REACH * model.blur) + 1, known.shape)
+            weights = _adaptive_weights(whole[outer], within(plane, outer), noise, model)
         else:
             shapes = (height - 1, width), (height, width - 1)
             weights = tuple(np.full(shape, model.weight) for shape in shapes)
@@ -97,6 +95,21 @@ class DenoiseCorpus(Corpus):
         unary = costs.take(rows if self._colour else rows[0], axis=0)
         return self._grid(index, unary, weights)
 
+    def _see(self, index: int) -> tuple[np.ndarray, np.ndarray, float]:
+        """The image, where it is observed, and its noise. Those depend on all of the image."""
+        image, model = self.source.read("image", index), self._model
+        observed = np.ones(image.shape[:2], bool)
+        if "observed" in self.source.dims:
+            observed = self.source.read("observed", index) > 0
+        if (missing := self._missing(index)) is not None:
+            observed &= ~missing[0]
+        if not model.adaptive:
+            return image, observed, 0.0
+        noise = estimate_noise(image, observed) if model.noise is None else model.noise
+        # Under a linear distance alone, a hole would fill with flat blocks.
+        image = np.rint(fill_holes(image, observed)).astype(np.uint8)
+        return image, np.broadcast_to(True, observed.shape), max(noise, LEAST_NOISE)
+
     def interpret(self, index: int, labels: np.ndarray, solve: Solve) -> dict[str, np.ndarray]:
         restored = np.moveaxis(labels.reshape(-1, *labels.shape[-2:]), 0, 2).astype(np.uint8)
         # A grey image among colour ones fills every channel.
@@ -108,10 +121,12 @@ class DenoiseCorpus(Corpus):
 
 
 def _adaptive_weights(
-    image: np.ndarray, noise: float, model: DenoiseModel
+    image: np.ndarray, inner: Box, noise: float, model: DenoiseModel
 ) -> tuple[np.ndarray, ...]:
     """Vertical and horizontal, shared by the channels so that their edges coincide."""
-    guide = gaussian_filter(image.astype(np.float32), (model.blur, model.blur, 0))
+    guide = gaussian_filter(
+        image.astype(np.float32), (model.blur, model.blur, 0), truncate=BLUR_REACH
+    )[inner]
     return contrast_weights(guide, model.weight * noise, model.edge_scale * noise, model.floor)
 
 

@@ -1,18 +1,20 @@
 """Segmentation: smooth a classifier's per-pixel probabilities along the edges of the image."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
 
-from hstcut.applications.contrast import squared_steps
-from hstcut.applications.corpus import Corpus, Drawing, Solve
+from hstcut.applications.contrast import squared_steps, summed_squared_steps
+from hstcut.applications.corpus import Drawing, GridCorpus, Solve
 from hstcut.applications.parameters import restore
 from hstcut.applications.segment.measures import CLASS_MEASURES, class_measures
-from hstcut.datasets.inputs.source import Source
+from hstcut.datasets.inputs.source import Source, Window
 from hstcut.datasets.results.layout import Output
 from hstcut.solver.energy import distances
 from hstcut.solver.energy.problem import Problem
+from hstcut.solver.tiles.tiling import Box
 
 
 @dataclass(frozen=True)
@@ -29,15 +31,17 @@ SEGMENT_MODELS = {
 }
 
 
-class SegmentCorpus(Corpus):
+class SegmentCorpus(GridCorpus):
     pictures: ClassVar[dict[str, Drawing]] = {"labels": "classes"}
     measures = CLASS_MEASURES
     shown = "image"
+    whole_bytes = 20
 
     def __init__(self, source: Source) -> None:
         super().__init__(source)
         self._model = restore(SegmentModel, self.parameters)
         self.label_dims = source.dims["probability"][:-1]
+        self._contrast = lru_cache(maxsize=64)(self._mean_contrast)
         # An append may have brought another table or another number of classes.
         classes = np.unique(source.whole("label_size"))
         self.shared_distance = "distance" not in source.dims and len(classes) == 1
@@ -58,11 +62,11 @@ class SegmentCorpus(Corpus):
             return self.source.read("distance", index)
         return distances.potts(self.label_count(index))
 
-    def problem(self, index: int) -> Problem:
-        probability = self.source.read("probability", index)
+    def _part(self, index: int, box: Box) -> Problem:
+        probability = self.source.read("probability", index, self._window(box))
         unary = -np.log(np.maximum(probability, np.float32(self._model.least_probability)))
         unary[np.isnan(unary)] = 0  # missing
-        return self._grid(index, unary, self._weights(index))
+        return self._grid(index, unary, self._weights(index, self._window(box)))
 
     def interpret(self, index: int, labels: np.ndarray, solve: Solve) -> dict[str, np.ndarray]:
         if "truth" not in self.source.dims:
@@ -70,11 +74,15 @@ class SegmentCorpus(Corpus):
         measures = class_measures(labels, self.source.read("truth", index))
         return {name: np.asarray(value) for name, value in measures.items()}
 
-    def _weights(self, index: int) -> float | tuple[np.ndarray, ...]:
+    def _weights(self, index: int, window: Window) -> float | tuple[np.ndarray, ...]:
         """Boykov and Jolly's Gaussian, whose width follows the image's own mean contrast."""
         weight, floor = self._model.weight, self._model.floor
         if "image" not in self.source.dims:
             return weight
-        steps = squared_steps(self.source.read("image", index))
-        mean = sum(float(step.sum()) for step in steps) / max(1, self.edge_count(index))
+        steps = squared_steps(self.source.read("image", index, window))
+        mean = self._contrast(index)
         return tuple(weight * (floor + (1 - floor) * np.exp(-s / (2 * mean or 1))) for s in steps)
+
+    def _mean_contrast(self, index: int) -> float:
+        total = summed_squared_steps(self.source.read("image", index))
+        return total / max(1, self.edge_count(index))

@@ -1,5 +1,6 @@
 """Read a dataset or a store that somebody made with xarray."""
 
+import math
 import os
 import re
 from collections.abc import Collection, Mapping
@@ -75,6 +76,13 @@ class XarraySource(Source):
                         else self.digest_of(index)
                     )
         return digests
+
+    @property
+    def chunk_bytes(self) -> int:
+        if self.location is None:
+            return super().chunk_bytes  # workers read a copy
+        stored = (self.variables[name] for name in self.content)
+        return max(math.prod(v.encoding.get("chunks") or ()) * v.dtype.itemsize for v in stored)
 
     def write_coordinates(
         self, store: Store, names: Collection[str], sizes: Mapping[str, int]

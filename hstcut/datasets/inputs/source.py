@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from zarr.abc.store import Store
 
-from hstcut.datasets.chunks import Region
+from hstcut.datasets.chunks import MOST_ROOM, Region, corner
 from hstcut.solver.errors import InputError
 
 FORMAT_VERSION = 2
@@ -115,15 +115,24 @@ class Source(ABC):
     def digest_of(self, index: int) -> int:
         """`digest` of one instance's own variables as they are now, read a block at a time."""
         own = [name for name in self.content if name in self.varying and self.has(name, index)]
-        return _digest((name, self.shape(name, index), self._blocks(name, index)) for name in own)
+        shapes = {name: self.shape(name, index) for name in own}
+        return _digest(
+            (name, shapes[name], self._blocks(name, index, shapes[name])) for name in own
+        )
 
-    def _blocks(self, name: str, index: int) -> Iterator[np.ndarray]:
-        if not (shape := self.shape(name, index)):
+    def _blocks(self, name: str, index: int, shape: tuple[int, ...]) -> Iterator[np.ndarray]:
+        if not shape:
             yield self.read(name, index)
             return
         rows = max(1, BLOCK_BYTES // max(1, 4 * math.prod(shape[1:])))
         for start in range(0, max(shape[0], 1), rows):
-            yield self.read(name, index, {self.dims[name][0]: slice(start, start + rows)})
+            region = slice(start, min(start + rows, shape[0])), *corner(shape[1:])
+            yield self._part(name, index, region)
+
+    @property
+    def chunk_bytes(self) -> int:
+        """The most that is decoded for the sake of one value."""
+        return MOST_ROOM
 
     def misplaced(self, index: int) -> str | None:
         """Why an instance's data is not what was ingested under its name, if that can be told."""
@@ -141,10 +150,12 @@ class Source(ABC):
 
     def fingerprints(self) -> np.ndarray:
         """A uint64 for each instance, which changes with anything that defines its problem."""
-        shared = {name: self.whole(name) for name in self.content if name not in self.varying}
+        shared = (name for name in self.content if name not in self.varying)
+        shapes = {name: tuple(self.sizes[dim] for dim in self.dims[name]) for name in shared}
         model = [self.attrs.get("model"), self.attrs.get("parameters")]
         text = json.dumps(model if "hstcut_kind" in self.attrs else None, sort_keys=True)
-        return self.digests() ^ np.uint64(digest({**shared, "": np.array(text, "S")}))
+        parts = [(name, shape, self._blocks(name, 0, shape)) for name, shape in shapes.items()]
+        return self.digests() ^ np.uint64(_digest([("", (), [np.array(text, "S")]), *parts]))
 
     @abstractmethod
     def _names(self) -> list[str]: ...

@@ -19,6 +19,7 @@ from hstcut.datasets.results.store import (
     COORDINATES,
     FORMAT_VERSION,
     PENDING,
+    TILE_RECORDS,
     VARIABLES,
     Results,
     read_root,
@@ -84,6 +85,7 @@ def variables(
         "component_energy": _table({**each, "component": components}, "float64", math.nan),
         "fingerprint": _table(each, "uint64", 0),
         "checksum": _table(each, "uint64", 0),
+        "tile": _table(each, "int32", 0),
         "mixture_index": _table(each, "int64", NO_MIXTURE),
         "mixture_key": _table({"mixture": mixtures}, "uint64", 0),
         "mixture_distortion": _table({"mixture": mixtures}, "float64", math.nan),
@@ -116,7 +118,7 @@ def publish(
     """
     old = Results(folder.location, writable=True) if read_root(folder) else None
     if old is None:
-        folder.delete_store(layout)  # what an interrupted creation or removal left
+        folder.delete_store([*layout, TILE_RECORDS])  # what an interrupted creation or removal left
     keys = _metadata(layout, attrs, old, source)
     root = keys.pop(ROOT)
     for key, content in keys.items():
@@ -177,4 +179,4 @@ def remove(folder: Folder) -> None:
     """Delete a results store's own arrays. Anything else in its folder stays."""
     if read_root(folder) is not None:
         results = Results(folder.location)
-        folder.delete_store([*results.dims, *results.attrs.get(COORDINATES, ())])
+        folder.delete_store([*results.dims, *results.attrs.get(COORDINATES, ()), TILE_RECORDS])

@@ -22,6 +22,7 @@ from hstcut.solver.errors import InputError
 FORMAT_VERSION = 2
 PENDING, DONE, FAILED = 0, 1, 2
 DATASET_COPY = "dataset-copy"  # where workers read a dataset that was given in memory
+TILE_RECORDS = "unfinished-tiles"  # what was found so far of instances that are solved in tiles
 # Attributes that tell the arrays which hstcut wrote from any that a user added.
 VARIABLES, COORDINATES = "hstcut_variables", "hstcut_coordinates"
 FORMAT_1_VARIABLES = re.compile(
@@ -30,7 +31,7 @@ FORMAT_1_VARIABLES = re.compile(
     r"|(bad_[123]|d1|mean_error)(_nonocc)?|warped|endpoint_error|flow_outliers|accuracy|mean_iou"
 )
 # What `checksum` leaves out: the store's bookkeeping, as opposed to an instance's answer.
-BOOKKEEPING = ("instance", "status", "error", "fingerprint", "checksum", "mixture_index")
+BOOKKEEPING = ("instance", "status", "error", "fingerprint", "checksum", "mixture_index", "tile")
 
 
 class CorruptChunk(InputError):

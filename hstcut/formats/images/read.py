@@ -99,6 +99,8 @@ def _naming(path: Path) -> Iterator[None]:
     # Decoders remark on metadata, and on sizes that are checked here.
     remarks = logging.getLogger("tifffile")
     was, remarks.disabled = remarks.disabled, True
+    # Pillow refuses twice its figure, which by default is less than our limit.
+    most, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, MAX_PIXELS // 2
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
@@ -107,7 +109,7 @@ def _naming(path: Path) -> Iterator[None]:
     except Image.DecompressionBombError as error:
         raise InputError(
             f"{path} declares a size over the limit of {MAX_PIXELS:,} pixels: "
-            "if the file is sound, cut it into tiles"
+            "if the file is sound, cut it into pieces"
         ) from error
     except NotImplementedError as error:
         raise InputError(
@@ -122,4 +124,4 @@ def _naming(path: Path) -> Iterator[None]:
             f"{path} is truncated or damaged ({error}): copy it again, or remove it"
         ) from error
     finally:
-        remarks.disabled = was
+        remarks.disabled, Image.MAX_IMAGE_PIXELS = was, most

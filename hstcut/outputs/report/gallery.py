@@ -6,13 +6,16 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image
 
+from hstcut.applications.corpus import Corpus, as_grids
 from hstcut.outputs.colours import Palette, palette_for
 from hstcut.outputs.solutions import Solutions
-from hstcut.solver.energy.model import cheapest_labels
+from hstcut.solver.energy.model import LABEL, cheapest_labels
 from hstcut.solver.energy.problem import model_of
 from hstcut.solver.errors import InputError
+from hstcut.solver.tiles.tiling import Tiling, shape_of
 
 BOX = 560, 320  # the largest width and height of a thumbnail
+TILE = 128  # the side of the costs that are read at once
 VIEWS = {"node": " (nodes in order, row by row)", "z": " (middle slice)"}
 
 
@@ -35,12 +38,20 @@ def panels(solutions: Solutions, index: int) -> list[Panel]:
         solutions.check_input(index)
         if (picture := solutions.corpus.preview(row)) is not None:
             return [Panel("input", _thumbnail(picture)), result]
-        problem = solutions.corpus.problem(row)
+        cheapest = _cheapest(solutions.corpus, row)
     except (InputError, OSError) as error:
         return [Panel(f"No picture of the input: {error}"), result]
-    cheapest = cheapest_labels(model_of(problem)).reshape(problem.shape)
     caption = "input: the cheapest label of each variable"
     return [Panel(caption, _drawn(cheapest, axis, palette)), result]
+
+
+def _cheapest(corpus: Corpus, row: int) -> np.ndarray:
+    if (grids := as_grids(corpus)) is None:
+        return cheapest_labels(model_of(corpus.problem(row)))
+    labels, tiles = np.empty(corpus.shape(row), LABEL), Tiling(corpus.shape(row), TILE).tiles
+    for box in map(tiles.box, range(tiles.size)):
+        labels[box] = cheapest_labels(model_of(grids.part(row, box))).reshape(shape_of(box))
+    return labels
 
 
 def _drawn(values: np.ndarray, first_axis: str, palette: Palette) -> bytes:

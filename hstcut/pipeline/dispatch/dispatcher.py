@@ -4,13 +4,14 @@ import math
 from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import filterfalse
 from typing import Any
 
 from dask.task_spec import Task
 from distributed import KilledWorker
 
 from hstcut.pipeline.clusters.cluster import Cluster, Worker
-from hstcut.pipeline.dispatch.submissions import Cancelled, Stranded, Submissions
+from hstcut.pipeline.dispatch.submissions import Cancelled, Stranded, Submissions, Unit
 from hstcut.pipeline.dispatch.workers import Workers
 from hstcut.pipeline.errors import RunError
 from hstcut.pipeline.memory import Need, together, too_large
@@ -32,7 +33,7 @@ KILLER = (
 class Outcome:
     """The value of an instance's last task, or else why there is none."""
 
-    index: int
+    index: Unit
     value: Any = None
     error: str | None = None
 
@@ -42,30 +43,30 @@ class Dispatcher:
 
     Each instance is offered to one worker, so that its costs stay where they were built and the
     worker's memory can be budgeted. Dask may still move tasks to a worker that has nothing to do.
-    `later` counts the instances of a later pass, for which workers should keep coming.
+    `later` counts the work that is yet to be added, for which workers should keep coming.
     """
 
     def __init__(
         self,
         cluster: Cluster,
         workers: Workers,
-        needs: Mapping[int, Need],
-        build: Callable[[int, int], list[Task]],
+        needs: Mapping[Unit, Need],
+        build: Callable[[Unit, int], list[Task]],
         *,
         later: int = 0,
     ) -> None:
-        self._workers, self._needs, self._build, self._later = workers, needs, build, later
+        self._workers, self._needs, self._build, self.later = workers, dict(needs), build, later
         self._submissions = Submissions(cluster)
         self._waiting = deque(needs)
-        self._suspects: deque[int] = deque()
-        self._attempts: Counter[int] = Counter()
+        self._suspects: deque[Unit] = deque()
+        self._attempts: Counter[Unit] = Counter()
         self._isolating = False
 
     def outcomes(self) -> Generator[list[Outcome], None, None]:
         """The outcomes that have come since the last time, if any, several times a second."""
         try:
             while remaining := len(self._waiting) + len(self._suspects) + len(self._submissions):
-                if self._workers.refresh(remaining + self._later):
+                if self._workers.refresh(remaining + self.later):
                     self._submissions.recall_stranded(self._workers.fit)
                 if refused := list(self._refuse_misfits()):
                     yield refused
@@ -80,6 +81,16 @@ class Dispatcher:
         finally:
             self._submissions.abandon()
 
+    def add(self, needs: Mapping[Unit, Need]) -> None:
+        """These go first, so that what has been begun is finished."""
+        self._needs.update(needs)
+        self._waiting.extendleft(reversed(list(needs)))
+
+    def withdraw(self, unwanted: Callable[[Unit], bool]) -> None:
+        """Those that are with a worker still give an outcome."""
+        self._waiting = deque(filterfalse(unwanted, self._waiting))
+        self._suspects = deque(filterfalse(unwanted, self._suspects))
+
     def _refuse_misfits(self) -> Iterator[Outcome]:
         most = max((worker.memory for worker in self._workers.fit.values()), default=math.inf)
         for line in (self._waiting, self._suspects):
@@ -92,6 +103,7 @@ class Dispatcher:
         if not workers:
             return
         if self._waiting:
+            self._isolating = False
             # Near the end a deep window would leave one worker with all that is left.
             left = len(self._waiting) + sum(map(len, loads.values()))
             share = math.ceil(left / sum(worker.threads for worker in workers.values()))
@@ -102,7 +114,7 @@ class Dispatcher:
             largest = max(workers, key=lambda address: workers[address].memory)
             self._submit(largest, [self._suspects.popleft()])
 
-    def _take(self, address: str, worker: Worker, share: int) -> list[int]:
+    def _take(self, address: str, worker: Worker, share: int) -> list[Unit]:
         if not self._waiting:
             return []
         small = self._needs[self._waiting[0]].held < SMALL_BYTES
@@ -119,11 +131,11 @@ class Dispatcher:
             batch.append(self._waiting.popleft())
         return batch
 
-    def _submit(self, address: str, batch: list[int]) -> None:
+    def _submit(self, address: str, batch: list[Unit]) -> None:
         if batch:
             self._submissions.submit(address, {i: self._build(i, self._attempts[i]) for i in batch})
 
-    def _judge(self, index: int, value: Any) -> Outcome | None:
+    def _judge(self, index: Unit, value: Any) -> Outcome | None:
         if not isinstance(value, BaseException):
             return Outcome(index, value)
         if isinstance(value, RunError):

@@ -5,13 +5,17 @@ from contextlib import closing
 from dask.task_spec import Task
 
 from hstcut.datasets.claim import Claim
+from hstcut.datasets.results.records import delete_records
 from hstcut.pipeline.clusters.cluster import Cluster
 from hstcut.pipeline.dispatch.dispatcher import Dispatcher, Outcome
 from hstcut.pipeline.dispatch.saver import Saver
+from hstcut.pipeline.dispatch.submissions import Unit
+from hstcut.pipeline.dispatch.tiled import Part, TiledInstances
 from hstcut.pipeline.dispatch.workers import Workers
+from hstcut.pipeline.errors import writing
 from hstcut.pipeline.graph import Graphs
 from hstcut.pipeline.memory import Need
-from hstcut.pipeline.plan import Plan, check_any_fits
+from hstcut.pipeline.plan import Plan
 from hstcut.pipeline.progress import Progress
 from hstcut.pipeline.tasks import describe_job
 
@@ -23,21 +27,30 @@ def execute(plan: Plan, source: str, claim: Claim, cluster: Cluster, progress: P
     job = describe_job(source, claim.folder.location, plan.settings, claim.token)
     graphs = Graphs(job, claim.token, plan.settings.components)
     workers = Workers(cluster, job, progress)
-    workers.wait_for_one(len(plan.needs))
-    check_any_fits(plan.corpus, plan.needs, max(w.memory for w in workers.fit.values()))
+    workers.wait_for_one(plan.units)
+    plan = plan.for_workers(max(worker.memory for worker in workers.fit.values()))
 
-    shared = dict.fromkeys(plan.mixtures.shared, Need(0, 0))
-    learning = Dispatcher(cluster, workers, shared, graphs.mixture, later=len(plan.needs))
+    shared = dict.fromkeys(plan.shared_mixtures, Need(0, 0))
+    learning = Dispatcher(cluster, workers, shared, graphs.mixture, later=plan.units)
     with closing(learning.outcomes()) as batches:
         for outcomes in batches:
             # Where learning fails, each instance tries by itself and so records the cause.
             if learned := {o.index: o.value for o in outcomes if o.error is None}:
                 saver.save_mixtures(learned)
 
-    def build(index: int, attempt: int) -> list[Task]:
-        return graphs.instance(index, attempt, plan.mixtures.stored_slot(index))
+    def build(unit: Unit, attempt: int) -> list[Task]:
+        if isinstance(unit, Part):
+            return tiled.tasks(graphs, unit, attempt)
+        return graphs.instance(unit, attempt, plan.mixtures.stored_slot(unit))
 
+    tiled = TiledInstances(plan, claim.folder, progress)
+    whole = {index: need for index, need in plan.needs.items() if not need.tile}
+    solving = Dispatcher(cluster, workers, whole, build)
+    tiled.start(solving)
     saver.start_clock()
-    with saver, closing(Dispatcher(cluster, workers, plan.needs, build).outcomes()) as batches:
+    with saver, closing(solving.outcomes()) as batches:
         for outcomes in batches:
-            saver.add(outcomes)
+            tiled.forget(saver.add(list(tiled.of_instances(outcomes, solving))))
+    with writing(claim.folder.location):
+        claim.check()
+        delete_records(claim.folder, lambda _: True)

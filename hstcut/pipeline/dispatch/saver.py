@@ -39,12 +39,15 @@ class Saver:
         with suppress(RunError, InputError) if kind else nullcontext():
             self.save_instances(self._unsaved)
 
-    def add(self, outcomes: Sequence[Outcome]) -> None:
+    def add(self, outcomes: Sequence[Outcome]) -> list[int]:
+        """Returns the instances that this call has saved."""
         self._unsaved += outcomes
-        if self._unsaved and time.monotonic() >= self._due:
-            unsaved, self._unsaved = self._unsaved, []
-            self.save_instances(unsaved)
-            self._due = time.monotonic() + (0 if self._results.folder.local else REMOTE_SECONDS)
+        if not self._unsaved or time.monotonic() < self._due:
+            return []
+        unsaved, self._unsaved = self._unsaved, []
+        self.save_instances(unsaved)
+        self._due = time.monotonic() + (0 if self._results.folder.local else REMOTE_SECONDS)
+        return [outcome.index for outcome in unsaved]
 
     def start_clock(self) -> None:
         """Time spent waiting for the first worker says nothing of the time remaining."""

@@ -6,7 +6,7 @@ import time
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 from dask.task_spec import Task
 
@@ -14,6 +14,7 @@ from hstcut.pipeline.clusters.calls import in_background, task_states
 from hstcut.pipeline.clusters.cluster import Cluster
 
 FETCH_SECONDS = 1.0
+Unit: TypeAlias = Any  # what is submitted as one: the index of an instance, or a box of one
 
 
 class Stranded(Exception):
@@ -26,7 +27,7 @@ class Cancelled(Exception):
 
 @dataclass(frozen=True, eq=False)
 class _Submission:
-    index: int
+    index: Unit
     address: str
     keys: list[Any]
     future: Any
@@ -34,9 +35,9 @@ class _Submission:
 
 class Submissions:
     def __init__(self, cluster: Cluster) -> None:
-        self.loads: dict[str, set[int]] = {}  # by worker, the instances still being worked on
+        self.loads: dict[str, set[Unit]] = {}  # by worker, the instances still being worked on
         self._cluster = cluster
-        self._submissions: dict[int, _Submission] = {}
+        self._submissions: dict[Unit, _Submission] = {}
         self._finished: list[_Submission] = []  # whose values are yet to be asked for
         self._fetched = 0.0
         # From other threads: a submission that finished, or the values of some.
@@ -45,7 +46,7 @@ class Submissions:
     def __len__(self) -> int:
         return len(self._submissions)
 
-    def submit(self, address: str, graphs: Mapping[int, list[Task]]) -> None:
+    def submit(self, address: str, graphs: Mapping[Unit, list[Task]]) -> None:
         """Submit the tasks of these instances in one message, for that worker if it lives."""
         with self._cluster.answering() as client:
             futures = client.get(
@@ -64,10 +65,10 @@ class Submissions:
                     lambda _, submission=submission: self._news.put(submission)
                 )
 
-    def collect(self, timeout: float) -> dict[int, Any]:
+    def collect(self, timeout: float) -> dict[Unit, Any]:
         """Wait for news. Returns the values or exceptions that have arrived, by instance."""
         self._fetch_if_due()
-        values: dict[int, Any] = {}
+        values: dict[Unit, Any] = {}
         with suppress(queue.Empty):
             while True:
                 news, timeout = self._news.get(timeout=timeout), 0

@@ -21,6 +21,11 @@ def no_bits_set(model: Model) -> np.ndarray:
     return np.zeros(len(model.floor) + len(values_of(model.costs)) // LANES + 1, np.uint16)
 
 
+def rising_momentum(iteration: int) -> float:
+    """Little at first, while messages still change direction."""
+    return 1 - 1.5 / (iteration + 4) ** 0.75
+
+
 class MessagePassing:
     def __init__(
         self, model: Model, *, reweighted: bool = True, structure: Structure | None = None

@@ -9,7 +9,6 @@ from hstcut import Problem
 from hstcut.applications.arrays.synthetic import generate
 from hstcut.applications.table import open_corpus
 from hstcut.solver.energy.distances import truncated_linear
-from hstcut.solver.energy.problem import Problem
 from hstcut.solver.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")

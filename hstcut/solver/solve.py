@@ -1,0 +1,66 @@
+"""Solving one problem."""
+
+from numpy.typing import ArrayLike
+
+from hstcut.solver.energy.problem import Problem
+from hstcut.solver.errors import InputError
+from hstcut.solver.result import Result
+from hstcut.solver.settings import Settings
+from hstcut.solver.steps import solve_with
+from hstcut.solver.tiles.passes import solve_in_tiles
+
+
+def solve(
+    problem: Problem,
+    method: str = "hst",
+    preset: str = "balanced",
+    seed: int = 0,
+    *,
+    trees: int | None = None,
+    refine: bool | None = None,
+    init: ArrayLike | None = None,
+    engine: str = "native",
+    gap: float | None = None,
+    time_limit: float | None = None,
+    iterations: int | None = None,
+    r: float = 2.0,
+    tree_distance: bool = False,
+    tile: int | None = None,
+) -> Result:
+    """Find a labeling of low energy. The same arguments give the same labels.
+
+    method: hst, expansion, swap, trws, bp, range-swap or range-expansion.
+    preset: the effort of `hst`: fast, balanced or best, or paper for the published method alone.
+    seed: of the learned trees.
+    trees: how many, in place of the preset's number.
+    refine: improve each tree's labeling by hard EM, as the best preset does.
+    init: a labeling to start from; the result is never worse.
+    engine: native, or pymaxflow for the plain twin of the fusion move.
+    gap: stop once (energy - lower_bound) / |energy| is at most this.
+    time_limit: stop after about this many seconds, with the best labeling so far.
+    iterations: the most iterations of TRW-S or BP.
+    r: the factor by which lengths shrink down each tree.
+    tree_distance: move by each tree's own distance (equation 2), not the true one.
+    tile: solve a grid in tiles of this side, in less memory; the bound is of the whole.
+    """
+    settings = Settings(
+        method,
+        preset,
+        seed,
+        trees,
+        refine,
+        engine,
+        gap,
+        time_limit,
+        r,
+        tree_distance,
+        iterations,
+        tile,
+    )
+    settings.question()
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"problem is a {type(problem).__name__}: make one with Problem.grid or Problem.graph. "
+            "For a store or a Dataset, use hstcut.run"
+        )
+    return (solve_with if tile is None else solve_in_tiles)(problem, settings, init)

@@ -1,0 +1,1 @@
+"""One grid in parts, so that no process needs all of its costs."""

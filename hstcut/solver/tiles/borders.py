@@ -1,0 +1,63 @@
+"""Sharing an edge that a cut parts between its two ends.
+
+If a(i) + b(j) never exceeds what the edge costs at labels i and j, then adding a and b to the
+ends' costs in its place can only lower any energy. So the tiles' bounds sum to a true bound of the
+whole. Shares from messages lose next to nothing, and tell each tile what lies beyond it.
+"""
+
+import numpy as np
+
+from hstcut.solver.energy.metric import between
+from hstcut.solver.energy.model import Model, is_listed, label_at, slot_counts, slots
+from hstcut.solver.jit import bare_kernel
+from hstcut.solver.messages.trws import MessagePassing, rising_momentum
+
+SETTLING = 3  # last iterations, without momentum
+
+
+def shares(model: Model, ends: np.ndarray, edges: np.ndarray, iterations: int) -> np.ndarray:
+    """(edge, end, slot), for these `edges` of the model, whose (edge, 2) `ends` are ascending."""
+    passing = MessagePassing(model)
+    for iteration in range(1, iterations + 1):
+        passing.momentum = (
+            rising_momentum(iteration) if iteration + SETTLING <= iterations else None
+        )
+        passing.sweep()
+        onward = _messages(passing, edges)
+        passing.sweep()
+    weights = model.graph.weight[edges]
+    tails, heads = (np.ascontiguousarray(end, np.int64) for end in ends.T)
+    left = np.zeros_like(onward)
+    # Either sweep's messages would do, but would leave one side with ties everywhere.
+    _find_rest(model, tails, heads, weights, _messages(passing, edges), left)
+    of_heads, of_tails = (onward + left) / 2, np.zeros_like(onward)
+    _find_rest(model, heads, tails, weights, of_heads, of_tails)
+    return np.stack([of_tails, of_heads], axis=1)
+
+
+def _messages(passing: MessagePassing, edges: np.ndarray) -> np.ndarray:
+    """(edge, slot) in units of energy. Past a variable's last slot they mean nothing."""
+    state, width = passing.state, int(slot_counts(passing.model).max())
+    starts = state.layout.start[edges] if is_listed(passing.model) else edges * state.layout.stride
+    values = state.messages.take(starts[:, None] + np.arange(width), mode="clip")
+    return values.astype(np.float64) / state.scale
+
+
+@bare_kernel
+def _find_rest(
+    model: Model,
+    takers: np.ndarray,
+    others: np.ndarray,
+    weights: np.ndarray,
+    taken: np.ndarray,
+    rest: np.ndarray,
+) -> None:
+    """The most that the other end of each edge can have, given what one has taken."""
+    for k in range(len(weights)):
+        (first, count), (theirs, wanted) = slots(model, takers[k]), slots(model, others[k])
+        for j in range(wanted):
+            least, label = np.inf, label_at(model, theirs, j)
+            for i in range(count):
+                apart = between(model.distance, label, label_at(model, first, i))
+                least = min(least, weights[k] * apart - taken[k, i])
+            rest[k, j] = least

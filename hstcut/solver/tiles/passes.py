@@ -1,0 +1,197 @@
+"""The work on each box of a tiling. `solve` does it in a loop and the pipeline as Dask tasks.
+
+Borders share out the edges between tiles. Tiles are solved alone, which gives the bound. Seams are
+solved again between fixed labels, which can only lower the energy. Last, each tile is measured.
+"""
+
+import math
+import time
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hstcut.solver.energy.graph import edges_of
+from hstcut.solver.energy.model import LABEL
+from hstcut.solver.energy.problem import Problem, checked_labeling, model_of
+from hstcut.solver.errors import InputError
+from hstcut.solver.result import Result
+from hstcut.solver.settings import Settings
+from hstcut.solver.steps import solve_with
+from hstcut.solver.tiles.borders import shares
+from hstcut.solver.tiles.parts import energy_of, part_of, with_added, with_fixed
+from hstcut.solver.tiles.tiling import (
+    BORDER,
+    MEASURE,
+    SEAM,
+    TILE,
+    Box,
+    Tiling,
+    are_inside,
+    nodes_at,
+    places_of,
+    shape_of,
+    widened,
+    within,
+)
+from hstcut.solver.trees.mixture import Mixture
+from hstcut.solver.warmup import compile_kernels
+
+Record: TypeAlias = Mapping[str, np.ndarray]  # what was found in one box
+Reader: TypeAlias = Callable[[Box], Problem]
+BORDER_ITERATIONS = 24
+SOLVING_SHARE = 0.6  # of a time limit; the rest is for borders, and for reading each box
+
+
+@dataclass(frozen=True)
+class Tiled:
+    """A grid that is read a box at a time. `recall(step, number)` gives an earlier record."""
+
+    tiling: Tiling
+    settings: Settings
+    read: Reader
+    recall: Callable[[int, int], Record]
+    mixture: Mixture | None = None
+    init: np.ndarray | None = None
+
+    def work(self, step: int, number: int) -> Record:
+        """On a box of the pass `step`."""
+        compile_kernels()
+        started, own = time.perf_counter(), self.tiling.passes[step]
+        do = {BORDER: self._border, TILE: self._tile, SEAM: self._seam, MEASURE: self._measure}
+        return {
+            **do[own.kind](step, own.box(number)),
+            "seconds": np.array(time.perf_counter() - started),
+        }
+
+    def result(self) -> Result:
+        """Of every record. The trees of one tile are not those of the whole, and have no energy."""
+        labels = np.empty(self.tiling.shape, np.int32)
+        terms: dict[str, list[float]] = {"energy": [], "bound": [], "seconds": []}
+        for step, own in enumerate(self.tiling.passes):
+            for number in range(own.size):
+                record = self.recall(step, number)
+                for name in terms.keys() & record.keys():
+                    terms[name].append(float(record[name]))
+                if own.kind in (TILE, SEAM):
+                    labels[own.box(number)] = record["labels"]
+        energy, bound, seconds = map(math.fsum, terms.values())
+        components = np.full(self.settings.components, np.nan)
+        return Result(labels, energy, energy if energy < bound else bound, seconds, components)
+
+    def _border(self, step: int, box: Box) -> Record:
+        """It has the edges that leave its tile along its axis, and along no earlier one."""
+        axis, outer = (
+            self.tiling.passes[step].axis,
+            widened(box, self.tiling.halo, self.tiling.shape),
+        )
+        model = model_of(self.read(outer))
+        ends = edges_of(model.graph)
+        places = places_of(ends, outer)
+        cell = places // self.tiling.side
+        before = places[np.arange(len(ends)), cell[..., axis].argmin(axis=1)]
+        parted = cell[:, 0] != cell[:, 1]
+        own = parted[:, axis] & ~parted[:, :axis].any(axis=1) & are_inside(before, box)
+        found = shares(model, ends[own], np.flatnonzero(own), BORDER_ITERATIONS)
+        return {
+            "places": np.concatenate(places[own].swapaxes(0, 1)),
+            "shares": np.concatenate(found.swapaxes(0, 1)),
+        }
+
+    def _tile(self, step: int, box: Box) -> Record:
+        problem, borders = (
+            self.read(box),
+            list(self._records(step, widened(box, 1, self.tiling.shape))),
+        )
+        if borders:
+            width = max(record["shares"].shape[1] for _, record in borders)
+            places = np.concatenate([record["places"] for _, record in borders])
+            extra = np.concatenate([_padded(record["shares"], width) for _, record in borders])
+            inside = are_inside(places, box)
+            problem = with_added(problem, nodes_at(places[inside], box), extra[inside])
+        result = self._solved(problem, None if self.init is None else self.init[box])
+        return {"labels": result.labels.astype(LABEL), "bound": np.array(result.lower_bound)}
+
+    def _seam(self, step: int, box: Box) -> Record:
+        labels, fixed = self._labels(step, box), np.ones(shape_of(box), bool)
+        free = tuple(
+            slice(span.start + (span.start > 0), span.stop - (span.stop < size))
+            for span, size in zip(box, self.tiling.shape, strict=True)
+        )
+        fixed[within(free, box)] = False
+        problem = with_fixed(self.read(box), np.flatnonzero(fixed), labels[fixed])
+        return {"labels": self._solved(problem, labels).labels.astype(LABEL)}
+
+    def _measure(self, step: int, box: Box) -> Record:
+        return {
+            "energy": np.array(
+                tile_energy(self.tiling, self.read, partial(self._labels, step), box)
+            )
+        }
+
+    def _solved(self, problem: Problem, init: np.ndarray | None) -> Result:
+        settings = self.settings
+        if settings.time_limit is not None:
+            share = SOLVING_SHARE * math.prod(problem.shape) / self._solved_variables
+            settings = replace(settings, time_limit=share * settings.time_limit)
+        return solve_with(problem, settings, init, self.mixture)
+
+    @cached_property
+    def _solved_variables(self) -> int:
+        solving = (own for own in self.tiling.passes if own.kind in (TILE, SEAM))
+        return sum(math.prod(sum(shape_of(tuple(spans))) for spans in own.spans) for own in solving)
+
+    def _labels(self, step: int, box: Box) -> np.ndarray:
+        """As the passes before `step` left them."""
+        labels = np.empty(shape_of(box), LABEL)
+        for own, record in self._records(
+            step, box, since=self.tiling.passes.index(self.tiling.tiles)
+        ):
+            labels[within(own, box)] = record["labels"][within(box, own)]
+        return labels
+
+    def _records(self, step: int, box: Box, since: int = 0) -> Iterator[tuple[Box, Record]]:
+        for earlier, own in enumerate(self.tiling.passes[since:step], since):
+            for number in own.meeting(box):
+                yield own.box(number), self.recall(earlier, number)
+
+
+def _padded(rows: np.ndarray, width: int) -> np.ndarray:
+    return np.pad(rows, ((0, 0), (0, width - rows.shape[1])))
+
+
+def tile_energy(
+    tiling: Tiling, read: Reader, labels: Callable[[Box], np.ndarray], box: Box
+) -> float:
+    """A tile's part of the energy. Each edge counts with the tile of its earlier end."""
+    outer = widened(box, 1, tiling.shape)
+    return energy_of(read(outer), labels(outer), within(box, outer))
+
+
+def solve_in_tiles(problem: Problem, settings: Settings, init: ArrayLike | None = None) -> Result:
+    """Every pass in a loop."""
+    assert settings.tile is not None
+    if len(problem.shape) == 1:
+        raise InputError("tile is for grids and volumes, and this problem is a graph: leave it out")
+    if max(problem.shape) <= settings.tile:
+        return solve_with(problem, settings, init)
+    started, distance = time.perf_counter(), model_of(problem).distance
+    settings.check(distance)
+    start = None if init is None else checked_labeling(problem, "init", init).reshape(problem.shape)
+    records: dict[tuple[int, ...], Record] = {}
+    tiling, mixture = (
+        Tiling(problem.shape, settings.tile),
+        settings.learn(distance) if settings.components else None,
+    )
+    tiled = Tiled(
+        tiling, settings, partial(part_of, problem), lambda *key: records[key], mixture, start
+    )
+    for step, own in enumerate(tiling.passes):
+        records |= {(step, number): tiled.work(step, number) for number in range(own.size)}
+    result = tiled.result()
+    if start is not None and (given := problem.energy(start)) < result.energy:
+        result = replace(result, labels=start.astype(np.int32), energy=given)
+    return replace(result, seconds=time.perf_counter() - started)
