@@ -23,7 +23,9 @@ lint: $(VENV)/.test
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.solver $(DATA)
+	$(BIN)/python -m benchmarks.families
 	$(BIN)/python -m benchmarks.footprint $(DATA)
+	$(BIN)/python -m benchmarks.tiles
 	$(BIN)/python -m benchmarks.curves $(DATA) docs/energy-time.png
 	$(BIN)/python -m benchmarks.accuracy $(DATA)
 	$(BIN)/python -m benchmarks.throughput

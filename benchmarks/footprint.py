@@ -55,7 +55,7 @@ def start_up(folder: Path) -> None:
 
 def growth(data: Path, folder: Path) -> None:
     heading(
-        "Ten times the pixels, by tiling",
+        "Ten times the pixels, by repeating",
         *(
             "Instance",
             "Preset",

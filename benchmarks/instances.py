@@ -1,4 +1,4 @@
-"""The grids that the solver's benchmarks use, as plain arrays."""
+"""The problems that the solver's benchmarks use, as plain arrays."""
 
 import tempfile
 from pathlib import Path
@@ -22,11 +22,29 @@ BOUND = {
 BEST_KNOWN = {
     "tsukuba": 369_218,
     "venus": 3_048_391,
-    "teddy": 1_339_256,
+    "teddy": 1_338_000,
     "penguin": 15_348_924,
     "house": 37_581_521,
 }
 STEREO = ("tsukuba", "venus", "teddy")
+
+
+class Graph(NamedTuple):
+    unary: np.ndarray  # (node, label)
+    edges: np.ndarray  # (edge, 2), the lower node first
+    distance: np.ndarray
+    weights: np.ndarray
+
+    def solve(self, **options: Any) -> hstcut.Result:
+        """From arrays to labels."""
+        return hstcut.solve(hstcut.Problem.graph(*self), **options)
+
+
+def lattice(height: int, width: int) -> np.ndarray:
+    """(edge, 2): the horizontal edges of a grid, then the vertical ones."""
+    node = np.arange(height * width).reshape(height, width)
+    tails = np.concatenate([node[:, :-1], node[:-1]], axis=None)
+    return np.c_[tails, np.concatenate([node[:, 1:], node[1:]], axis=None)]
 
 
 class Grid(NamedTuple):
@@ -52,12 +70,10 @@ class Grid(NamedTuple):
         """From arrays to labels."""
         return hstcut.solve(self.problem(), **options)
 
-    def edge_list(self) -> tuple[np.ndarray, np.ndarray]:
-        """(edge, 2) ends and (edge,) weights."""
-        node = np.arange(self.unary[..., 0].size).reshape(self.unary.shape[:2])
-        tails = np.concatenate([node[:, :-1], node[:-1]], axis=None)
-        heads = np.concatenate([node[:, 1:], node[1:]], axis=None)
-        return np.c_[tails, heads], np.concatenate([self.horizontal, self.vertical], axis=None)
+    def graph(self) -> Graph:
+        height, width, labels = self.unary.shape
+        weights = np.concatenate([self.horizontal, self.vertical], axis=None)
+        return Graph(self.unary.reshape(-1, labels), lattice(height, width), self.distance, weights)
 
 
 def ingest_middlebury(data: Path, name: str, store: Path, model: str, **options: Any) -> None:

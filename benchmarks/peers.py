@@ -8,7 +8,7 @@ import gco
 import numpy as np
 from maxflow import fastmin
 
-from benchmarks.instances import Grid
+from benchmarks.instances import Graph, Grid
 from hstcut.solver.trees.frt import is_metric
 
 Value = TypeVar("Value")
@@ -31,19 +31,15 @@ def move_for(grid: Grid) -> str:
     return "expansion" if is_metric(np.array(grid.distance)) else "swap"
 
 
-def run_gco(grid: Grid, move: str, cycles: int = -1) -> np.ndarray:
-    edges, weights = grid.edge_list()
-    labels = len(grid.distance)
-    scale = (
-        1 if all((part == part.round()).all() for part in (weights, grid.distance)) else DECIMALS
-    )
-    unary = grid.unary.reshape(-1, labels)
+def run_gco(given: Grid | Graph, move: str, cycles: int = -1) -> np.ndarray:
+    unary, edges, distance, weights = given.graph() if isinstance(given, Grid) else given
+    scale = 1 if all((part == part.round()).all() for part in (weights, distance)) else DECIMALS
     solver = gco.GCO()
-    solver.create_general_graph(len(unary), labels, False)
+    solver.create_general_graph(*unary.shape, False)
     solver.set_data_cost((unary if scale == 1 else np.rint(unary * scale**2)).astype(np.intc))
     solver.set_all_neighbors(edges[:, 0], edges[:, 1], np.rint(weights * scale).astype(np.intc))
     # Rounding up keeps the triangle inequality.
-    solver.set_smooth_cost(np.ceil(grid.distance * scale).astype(np.intc))
+    solver.set_smooth_cost(np.ceil(distance * scale).astype(np.intc))
     getattr(solver, move)(cycles)
     found = solver.get_labels()
     solver.destroy_graph()

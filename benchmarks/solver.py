@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import hstcut
-from benchmarks.instances import BEST_KNOWN, BOUND, STEREO, Grid, middlebury, synthetic
+from benchmarks.instances import BEST_KNOWN, BOUND, STEREO, Graph, middlebury, synthetic
 from benchmarks.peers import move_for, run_fastmin, run_gco, timed
 from benchmarks.tables import heading, row, verdict
 from hstcut import distances
@@ -16,8 +16,8 @@ from hstcut.applications.arrays.synthetic import CASES
 from hstcut.solver.settings import Settings
 from hstcut.solver.warmup import compile_kernels
 
-ABOVE_BOUND = {"fast": 0.01, "balanced": 0.003}
-TIMES_GCO = {"fast": 10, "balanced": 4, "best": 0.2, "expansion": 2}
+ABOVE_BOUND = {"fast": 0.007, "balanced": 0.001}
+TIMES_GCO = {"fast": 20, "balanced": 10, "best": 1, "expansion": 2}
 SYNTHETIC_INSTANCES = 20
 
 
@@ -129,19 +129,14 @@ def learning(data: Path) -> None:
         row(labels, trees, f"{seconds:.2f}", f"{target} s: {verdict(seconds <= target)}")
 
 
-def _solve_as_graph(grid: Grid, edges: np.ndarray, weights: np.ndarray) -> hstcut.Result:
-    unary = grid.unary.reshape(-1, len(grid.distance))
-    return hstcut.solve(hstcut.Problem.graph(unary, edges, grid.distance, weights))
-
-
 def graphs(data: Path) -> None:
     heading("A grid as a shuffled edge list", "Instance", "Grid", "Edge list", "Ratio", "Target")
     for name in STEREO:
         grid = middlebury(data, name)
-        edges, weights = grid.edge_list()
+        unary, edges, distance, weights = grid.graph()
         order = np.random.default_rng(0).permutation(len(edges))
         plain = timed(grid.solve, 3)[1]
-        listed = timed(partial(_solve_as_graph, grid, edges[order], weights[order]), 3)[1]
+        listed = timed(Graph(unary, edges[order], distance, weights[order]).solve, 3)[1]
         ratio = listed / plain
         row(name, f"{plain:.2f} s", f"{listed:.2f} s", f"{ratio:.2f}", f"2: {verdict(ratio <= 2)}")
 
