@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hstcut.solver.energy.model import LABEL, label_count, mean_paid_edge, values_of
+from hstcut.solver.energy.model import LABEL, Model, label_count, mean_paid_edge, values_of
 from hstcut.solver.messages.exact import settle
 from hstcut.solver.messages.layout import layout_of
 from hstcut.solver.messages.trws import MessagePassing, rising_momentum
@@ -18,6 +18,8 @@ MOST_MOMENTUM, LEAST_MOMENTUM, BRAKE = 0.9, 0.3, 0.9
 DOUBT = 10.0
 # After two iterations a gap above this share says that most variables have no data to pass on.
 NO_DATA = 0.5
+# Within this share of the preset's `enough`, trees take little time, and often reach the optimum.
+LITTLE_OPEN = 0.25
 NEARLY = 1.5  # within this many times the preset's gap, every iteration is decoded
 # Below this many edges times labels squared, setting up the vector code would take the most time.
 TINY, TINY_ITERATIONS = 20_000, 24
@@ -33,11 +35,13 @@ def pass_plain_messages(search: Search) -> None:
             return
 
 
-def settle_if_tiny(search: Search) -> bool:
+def is_tiny(model: Model) -> bool:
+    return len(model.graph.weight) * label_count(model) ** 2 <= TINY
+
+
+def settle_tiny(search: Search) -> bool:
     """Whether one call of the plain sweep was enough, as it is for most tiny problems."""
     model = search.model
-    if len(model.graph.weight) * label_count(model) ** 2 > TINY:
-        return False
     labels = np.empty(len(model.floor), LABEL)
     iterations = min(TINY_ITERATIONS, search.settings.message_iterations)
     reached, search.bound = settle(model, layout_of(model, pad=False), iterations, labels)
@@ -88,7 +92,16 @@ def is_cheap(search: Search, iteration: int) -> bool:
     """Whether so many iterations take too little time to be worth saving."""
     model = search.model
     work = len(model.graph.weight) * len(values_of(model.costs)) / len(model.floor)
-    return iteration * work < search.settings.effort.cheap_work
+    effort = search.settings.effort
+    return iteration < effort.cheap_iterations or iteration * work < effort.cheap_work
+
+
+def needs_no_trees(search: Search) -> bool:
+    """Whether the gap is as small as the preset asks, yet not so small that little is open."""
+    enough = search.settings.effort.enough
+    if search.settings.gap is not None or search.within(LITTLE_OPEN * enough):
+        return False
+    return enough > 0 and search.is_near(enough)
 
 
 def _margin(search: Search) -> float:
@@ -106,4 +119,4 @@ def _worth_no_more(search: Search, gaps: dict[int, float], iteration: int) -> bo
     earlier = [gap for when, gap in gaps.items() if 2 * when <= iteration]
     fall = earlier[-1] - gaps[iteration] if earlier else math.inf
     stalled = fall < (STANDSTILL if cheap else effort.stall) * search.size
-    return stalled or (not cheap and search.within(effort.gap))
+    return stalled or (not cheap and effort.gap > 0 and search.is_near(effort.gap))

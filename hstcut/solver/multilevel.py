@@ -8,7 +8,8 @@ import numpy as np
 
 from hstcut.solver.coarsen import coarsened
 from hstcut.solver.cuts.moves import Limits, engine_for, expansion, whole
-from hstcut.solver.energy.model import Model, cheapest_labels, costs_of, energy
+from hstcut.solver.energy.metric import is_potts
+from hstcut.solver.energy.model import Model, cheapest_labels, energy
 from hstcut.solver.messages.trws import MessagePassing, rising_momentum
 from hstcut.solver.region import boundary_region
 from hstcut.solver.search import Search
@@ -34,14 +35,10 @@ def improve(search: Search) -> None:
         (search.offer if energies[-1] - search.offset < search.size / 2 else search.fuse)(labels)
         mispriced = max(mispriced, gain, max(energies) - min(energies))
     # If boundaries had to move, or groupings disagree, the coarse levels may have missed others.
-    if mispriced > effort.mispriced * smoothness(model, search.labels):
+    # A graded distance leaves wide areas a step off, with no boundary that would show it.
+    if mispriced > effort.mispriced * search.smoothness() or not is_potts(model.distance):
         expansion(search.engine, search.labels, Limits(effort.whole_sweeps, limits.deadline))
         search.energy = energy(model, search.labels)
-
-
-def smoothness(model: Model, labels: np.ndarray) -> float:
-    """What the edges cost."""
-    return energy(model, labels) - float(costs_of(model, labels).sum())
 
 
 def _solved(

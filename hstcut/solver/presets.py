@@ -14,15 +14,19 @@ class Effort:
     trees: int
     iterations: int  # of TRW-S, at most; 0 for none
     gap: float = 0.0  # messages stop once the certified gap is below this share
-    enough: float = 0.0  # and if it is then below this one, no trees follow
     stall: float = 0.0  # or once it fell by less than this over the last half of them
-    cheap_work: float = 0.0  # none of these applies within this many iterations x edges x labels
+    enough: float = 0.0  # if it is then below this share, no trees follow
+    roughest: float = math.inf  # times `gap` and `enough`: the same, as shares of what edges cost
+    cheap_iterations: int = 0  # none of these applies within so many iterations,
+    cheap_work: float = 0.0  # or within this many iterations x edges x labels
     margin: float = 0.0  # a label stays open within this many times the mean cost of a cut edge
     widen: int = 0  # open labels spread this many edges
+    most_reached: float = math.inf  # or fewer, if they would reach more variables than this
     coarse_starts: int = 0  # coarse-to-fine labelings to fuse, where messages leave much open
     unsure: float = math.inf  # that is, a gap above this share of what the edges cost
     mispriced: float = 0.0  # whole cuts follow if their boundaries gained this share of that
     whole_sweeps: float = 0  # of expansion over every variable
+    tiny_trees: bool = True  # if not, expansion finishes a tiny problem, in a fraction of the time
     refine: bool = False  # by hard EM
     shuffled: bool = True  # children go in random order; if not, equal subtrees are solved once
     node_sweeps: float = math.inf  # of expansion at each node of a tree
@@ -40,6 +44,8 @@ EFFORT = {
         polish_sweeps=1,
         coarse_starts=1,
         mispriced=0.002,
+        tiny_trees=False,
+        most_reached=16,
         whole_sweeps=1,
     ),
     "balanced": Effort(
@@ -48,6 +54,8 @@ EFFORT = {
         gap=5e-3,
         enough=2e-3,
         stall=1e-3,
+        roughest=5,
+        cheap_iterations=16,
         cheap_work=4e7,
         margin=0.1,
         widen=1,

@@ -9,7 +9,7 @@ import numpy as np
 from hstcut.solver.cuts.fusion import Proposal
 from hstcut.solver.cuts.moves import Engine, Limits, engine_for
 from hstcut.solver.energy.graph import INDEX
-from hstcut.solver.energy.model import Model, energy, is_integral
+from hstcut.solver.energy.model import Model, costs_of, energy, is_integral
 from hstcut.solver.messages.trws import MessagePassing
 from hstcut.solver.settings import Settings
 
@@ -61,6 +61,17 @@ class Search:
     def integral(self) -> bool:
         """Whether every energy is a whole number, so that a bound may be rounded up."""
         return abs(self.energy) < 2**40 and is_integral(self.model)
+
+    def smoothness(self) -> float:
+        """What the edges cost. Noisy costs add to every energy alike, and this leaves them out."""
+        return self.energy - float(costs_of(self.model, self.labels).sum())
+
+    def is_near(self, share: float) -> bool:
+        """Whether the gap is within this share of the energy, and small beside the smoothness."""
+        rough = self.settings.effort.roughest * share
+        return self.within(share) and (
+            rough == math.inf or self.energy - self.bound <= rough * self.smoothness()
+        )
 
     def within(self, share: float) -> bool:
         return self.energy - self.bound <= share * self.size < math.inf

@@ -144,48 +144,49 @@ def _search(search: Search) -> Region | None:
         moves.swap(search.engine, search.labels, moves.UNLIMITED)
         search.energy = search.bound = energy(model, search.labels)
         return None
-    if bounding.settle_if_tiny(search):
-        return None
+    if bounding.is_tiny(model):
+        if bounding.settle_tiny(search):
+            return None
+        if settings.gap is None and not settings.effort.tiny_trees:
+            moves.expansion(search.engine, search.labels, search.limits)
+            search.energy = energy(model, search.labels)
+            return None
     region = _open_by_messages(search)
     return region if region and len(region.nodes) else None
 
 
 def _open_by_messages(search: Search) -> Region | None:
     """Coarse to fine takes over where messages find no data, or leave much smoothness open."""
-    settings, model, coarsened = search.settings, search.model, False
-    passing = MessagePassing(model)
+    settings, effort, model = search.settings, search.settings.effort, search.model
+    passing, coarsened = MessagePassing(model), False
+    wants_bound = settings.gap is not None or settings.iterations or not effort.gap
     for _ in bounding.pass_messages(search, passing):
         multilevel.improve(search)
         coarsened = True
-        wants_bound = settings.gap is not None or settings.iterations or not settings.effort.gap
+        if search.is_enough():
+            return None
         if not (wants_bound or bounding.is_cheap(search, settings.message_iterations)):
-            return (
-                None
-                if search.is_enough()
-                else boundary_region(model, search.labels, settings.effort.widen)
-            )
+            return boundary_region(model, search.labels, _widening(search))
     if search.is_enough():
         return None
-    near = bounding.near_slots(search, passing)
-    if (
-        settings.gap is None
-        and search.within(settings.effort.enough)
-        and not bounding.is_cheap(search, passing.sweeps // 2)
-    ):
-        return None
+    near, cheap = (
+        bounding.near_slots(search, passing),
+        bounding.is_cheap(search, passing.sweeps // 2),
+    )
     del passing
-    unsure = settings.effort.unsure
-    if (
-        not coarsened
-        and unsure < math.inf
-        and search.energy - search.bound > unsure * multilevel.smoothness(model, search.labels) > 0
-    ):
+    if not cheap and bounding.needs_no_trees(search):
+        return None
+    gap, helps = search.energy - search.bound, not coarsened and effort.unsure < math.inf
+    if helps and gap > effort.unsure * search.smoothness() > 0:
         multilevel.improve(search)
     return (
-        None
-        if search.is_enough()
-        else open_region(model, search.labels, near, settings.effort.widen)
+        None if search.is_enough() else open_region(model, search.labels, near, _widening(search))
     )
+
+
+def _widening(search: Search) -> int:
+    effort, degree = search.settings.effort, len(search.model.graph.edge) / len(search.labels)
+    return sum(degree**edges <= effort.most_reached for edges in range(1, effort.widen + 1))
 
 
 def component(prepared: Prepared, mixture: Mixture, index: int) -> Component:
