@@ -11,6 +11,7 @@ from hstcut.outputs.solutions import Solutions
 
 SCALE_SAMPLE = 16  # instances that set a corpus's colour scale
 OUTLIERS = 0.5  # percent of the pixels at either end that may saturate
+BLOCK = 1 << 19  # values that are painted at once, as each takes over 100 bytes meanwhile
 GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -25,6 +26,10 @@ class Palette:
 
     def paint(self, values: np.ndarray) -> np.ndarray:
         """(y, x, 3) uint8; images and masks that are grey stay (y, x)."""
+        blocks = np.array_split(values, min(len(values), 1 + values.size // BLOCK))
+        return np.concatenate(list(map(self._painted, blocks)))
+
+    def _painted(self, values: np.ndarray) -> np.ndarray:
         if self.drawing == "image":
             image = np.rint(values).clip(0, 255).astype(np.uint8)
             return image[..., 0] if image.shape[2:] == (1,) else image

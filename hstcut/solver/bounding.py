@@ -92,8 +92,7 @@ def is_cheap(search: Search, iteration: int) -> bool:
     """Whether so many iterations take too little time to be worth saving."""
     model = search.model
     work = len(model.graph.weight) * len(values_of(model.costs)) / len(model.floor)
-    effort = search.settings.effort
-    return iteration < effort.cheap_iterations or iteration * work < effort.cheap_work
+    return iteration * work < search.settings.effort.cheap_work
 
 
 def needs_no_trees(search: Search) -> bool:

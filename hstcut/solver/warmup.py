@@ -38,6 +38,6 @@ def compile_kernels() -> None:
     for measure in (energy, mean_paid_edge, costs_of):
         measure(model, labels)
     is_integral(model)
-    shares(model, edges_of(model.graph), np.arange(4), 1)
+    shares(model, edges_of(model.graph), np.arange(4), 1.0)
     coarsened(model)
     learn_mixture(distance[:4, :4], trees=1)

@@ -12,19 +12,25 @@ from hstcut.solver.energy.model import Model, is_listed, label_at, slot_counts, 
 from hstcut.solver.jit import bare_kernel
 from hstcut.solver.messages.trws import MessagePassing, rising_momentum
 
-SETTLING = 3  # last iterations, without momentum
+MOST_ITERATIONS = 24
 
 
-def shares(model: Model, ends: np.ndarray, edges: np.ndarray, iterations: int) -> np.ndarray:
-    """(edge, end, slot), for these `edges` of the model, whose (edge, 2) `ends` are ascending."""
+def shares(model: Model, ends: np.ndarray, edges: np.ndarray, stall: float) -> np.ndarray:
+    """(edge, end, slot), for these `edges` of the model, whose (edge, 2) `ends` are ascending.
+
+    Messages stop once an iteration moves the bound by less than the share `stall`.
+    """
     passing = MessagePassing(model)
-    for iteration in range(1, iterations + 1):
-        passing.momentum = (
-            rising_momentum(iteration) if iteration + SETTLING <= iterations else None
-        )
+    for iteration in range(1, MOST_ITERATIONS):
+        before, passing.momentum = passing.latest_bound, rising_momentum(iteration)
         passing.sweep()
-        onward = _messages(passing, edges)
         passing.sweep()
+        if abs(passing.latest_bound - before) <= stall * (passing.bound - passing.offset):
+            break
+    passing.momentum = None
+    passing.sweep()
+    onward = _messages(passing, edges)
+    passing.sweep()
     weights = model.graph.weight[edges]
     tails, heads = (np.ascontiguousarray(end, np.int64) for end in ends.T)
     left = np.zeros_like(onward)

@@ -42,7 +42,7 @@ from hstcut.solver.warmup import compile_kernels
 
 Record: TypeAlias = Mapping[str, np.ndarray]  # what was found in one box
 Reader: TypeAlias = Callable[[Box], Problem]
-BORDER_ITERATIONS = 24
+BORDER_STALL = 0.05  # of the preset's gap
 SOLVING_SHARE = 0.6  # of a time limit; the rest is for borders, and for reading each box
 
 
@@ -95,7 +95,9 @@ class Tiled:
         before = places[np.arange(len(ends)), cell[..., axis].argmin(axis=1)]
         parted = cell[:, 0] != cell[:, 1]
         own = parted[:, axis] & ~parted[:, :axis].any(axis=1) & are_inside(before, box)
-        found = shares(model, ends[own], np.flatnonzero(own), BORDER_ITERATIONS)
+        found = shares(
+            model, ends[own], np.flatnonzero(own), BORDER_STALL * self.settings.effort.gap
+        )
         return {
             "places": np.concatenate(places[own].swapaxes(0, 1)),
             "shares": np.concatenate(found.swapaxes(0, 1)),

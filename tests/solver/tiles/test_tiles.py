@@ -43,7 +43,7 @@ def test_the_energy_is_the_labels_and_the_bound_is_of_the_whole(seed, kind, form
 def test_the_shares_of_an_edge_never_exceed_its_cost(seed, kind):
     problem = random_graph(seed, kind, forbid=0.2).problem()
     model = model_of(problem)
-    found = shares(model, edges_of(model.graph), np.arange(len(problem.weights)), 5)
+    found = shares(model, edges_of(model.graph), np.arange(len(problem.weights)), 1e-3)
     costs = np.multiply.outer(problem.weights, problem.distance)
     assert (found[:, 0, :, None] + found[:, 1, None] <= costs + 1e-12).all()
 
