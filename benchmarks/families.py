@@ -86,11 +86,19 @@ def tiny() -> None:
     rng, potts = np.random.default_rng(0), hstcut.distances.potts(4)
     edges = np.unique(np.sort([rng.choice(50, 2, replace=False) for _ in range(100)]), axis=0)
     grids = [(unary, potts) for unary in rng.uniform(0, 5, (CALLS, 4, 4, 4))]
-    graphs = [(edges, np.ones(len(edges)), u, potts) for u in rng.uniform(0, 5, (CALLS, 50, 4))]
-    for name, function, calls in (
+    costs, ones = rng.uniform(0, 5, (CALLS, 50, 4)), np.ones(len(edges))
+    cases: Sequence[tuple[str, str, Sequence[tuple[np.ndarray, ...]]]] = (
         ("4 x 4 grid", "cut_grid_graph_simple", grids),
-        ("50 nodes", "cut_general_graph", graphs),
-    ):
+        *(
+            (
+                f"50 nodes, weight {weight}",
+                "cut_general_graph",
+                [(edges, weight * ones, unary, potts) for unary in costs],
+            )
+            for weight in (0.5, 1)
+        ),
+    )
+    for name, function, calls in cases:
         theirs, ours = (
             timed(partial(_call_each, getattr(module, function), calls), 3)[1] / CALLS * 1e6
             for module in (gco, compat)

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hstcut.solver.bounding import is_tiny
 from hstcut.solver.energy import checks, distances
 from hstcut.solver.energy.grids import grid_edges
 from hstcut.solver.energy.problem import Problem, checked_labeling, model_of
@@ -182,14 +181,11 @@ def _minimise(problem: Problem, move: str, cycles: int, start: ArrayLike) -> np.
         _refuse_label_cost(cycles)
     elif cycles == 0:
         return checked_labeling(problem, "labels", start).astype(np.int32).reshape(problem.shape)
-    preset = "fast" if is_tiny(model_of(problem)) else "balanced"
-    found = solve(problem, preset=preset, init=start)
+    found = solve(problem, init=start)
     if found.energy - found.lower_bound <= PROOF * (found.energy - model_of(problem).floor.sum()):
         return found.labels
     moved = solve(problem, move, init=start)
-    if moved.energy < found.energy:
-        found = solve(problem, preset=preset, init=moved.labels)
-    return found.labels
+    return (solve(problem, init=moved.labels) if moved.energy < found.energy else found).labels
 
 
 def _grid(unary: np.ndarray, pairwise: ArrayLike, weights: Any) -> Problem:

@@ -24,3 +24,7 @@ def test_the_recipes_do_what_they_say(tmp_path):
 
 def test_the_migration_example_gives_an_image_of_labels(tmp_path):
     assert follow("migration.md", tmp_path) == "(40, 60)\n"
+
+
+def test_the_examples_of_large_instances_run(tmp_path):
+    assert follow("large.md", tmp_path).count("shape=(90, 120)") == 2

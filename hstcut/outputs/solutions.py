@@ -117,7 +117,9 @@ class Solutions:
 
     @cached_property
     def _tables(self) -> dict[str, np.ndarray]:
-        names = {*self._results.answers, "checksum"} - set(self._results.pictures)
+        names = ({*self._results.answers, "checksum", "tile"} & set(self._results.dims)) - set(
+            self._results.pictures
+        )
         return {name: self._results.read(name) for name in names}
 
     @cached_property

@@ -200,13 +200,14 @@ def _stored(
         "lower_bound": bound,
         "gap": relative_gap(energy, bound),
         "seconds": result.seconds,
+        "tile": tile,
         "component_energy": np.asarray(result.component_energy) + offset,
         **job.corpus.interpret(index, result.labels, solve),
     }
     with writing(job.results.location):
         job.check_claim()
         row = write_pictures(job.results, index, answer)
-    return Solved(row | {"tile": tile}, None if own is None else own.to_arrays())
+    return Solved(row, None if own is None else own.to_arrays())
 
 
 def _label(instance: PreparedInstance, problem: Problem) -> np.ndarray:

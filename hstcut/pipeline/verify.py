@@ -185,6 +185,7 @@ class _Audit:
         answer: dict[str, Any] = {
             name: self.tables[name][index] for name in self.results.answers if name in self.tables
         }
+        answer["tile"] = self.sides[index]
         try:
             answer |= self.results.read_pictures(index)
         except CorruptChunk as error:

@@ -16,6 +16,7 @@ from hstcut.solver.search import Search
 MOST_MOMENTUM, LEAST_MOMENTUM, BRAKE = 0.9, 0.3, 0.9
 # Where the relaxation is loose, beliefs say little: the margin is this many gaps per variable.
 DOUBT = 10.0
+CHEAP_MARGIN = 0.4  # in place of a preset's narrower one, where the work is cheap
 # After two iterations a gap above this share says that most variables have no data to pass on.
 NO_DATA = 0.5
 # Within this share of the preset's `enough`, trees take little time, and often reach the optimum.
@@ -72,7 +73,7 @@ def pass_messages(search: Search, passing: MessagePassing) -> Iterator[None]:
             if iteration == 2 and not search.within(NO_DATA):
                 yield
             due += 1 if search.within(NEARLY * settings.effort.gap) else max(2, iteration // 32)
-            gaps[iteration] = search.energy - search.bound
+            gaps[iteration] = search.energy - passing.bound
             if settings.gap is None and _worth_no_more(search, gaps, iteration):
                 return
         if passing.latest_bound < before:
@@ -82,7 +83,7 @@ def pass_messages(search: Search, passing: MessagePassing) -> Iterator[None]:
 def near_slots(search: Search, passing: MessagePassing) -> np.ndarray:
     """One more sweep, which gives a labeling, and the bits of the slots that stay open."""
     passing.momentum = None
-    labels, near = passing.decode_with_near(_margin(search))
+    labels, near = passing.decode_with_near(_margin(search, passing.sweeps // 2))
     search.fuse(labels)
     search.finished(passing)
     return near
@@ -103,13 +104,14 @@ def needs_no_trees(search: Search) -> bool:
     return enough > 0 and search.is_near(enough)
 
 
-def _margin(search: Search) -> float:
+def _margin(search: Search, iterations: int) -> float:
     """How far above the best a belief may be, for its label to stay open."""
     if search.energy == math.inf:
         return 0.0
     edge = mean_paid_edge(search.model, search.labels)
     gap = (search.energy - search.bound) / len(search.labels)
-    return max(search.settings.effort.margin * edge, DOUBT * gap)
+    least = CHEAP_MARGIN if is_cheap(search, iterations) else 0.0
+    return max(max(search.settings.effort.margin, least) * edge, DOUBT * gap)
 
 
 def _worth_no_more(search: Search, gaps: dict[int, float], iteration: int) -> bool:

@@ -7,6 +7,7 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +16,7 @@ from hstcut.solver import bounding, multilevel
 from hstcut.solver.cuts import moves, ranges
 from hstcut.solver.cuts.moves import Engine, Limits, engine_for
 from hstcut.solver.energy.checks import LARGEST_COST
-from hstcut.solver.energy.metric import of_matrix
+from hstcut.solver.energy.metric import Distance, of_matrix
 from hstcut.solver.energy.model import (
     LABEL,
     Model,
@@ -46,6 +47,7 @@ from hstcut.solver.warmup import compile_kernels
 
 # Of a time limit, the shares by which the messages and then the trees must be done.
 MESSAGES_END, TREES_END = 0.6, 0.85
+REMEMBERED_VALUES = 1024
 _MOVES = {
     "expansion": moves.expansion,
     "swap": moves.swap,
@@ -277,6 +279,18 @@ def solve_with(
     if prepared.region is None:
         return fuse(prepared, [Component((), prepared.energy, 0.0)] * settings.components)
     started = time.perf_counter()
-    mixture = mixture or settings.learn(model_of(problem).distance)
+    mixture = mixture or _mixture_for(settings, model_of(problem).distance)
     prepared = replace(prepared, seconds=prepared.seconds + time.perf_counter() - started)
     return fuse(prepared, [component(prepared, mixture, k) for k in range(settings.components)])
+
+
+def _mixture_for(settings: Settings, distance: Distance) -> Mixture:
+    if distance.values.size > REMEMBERED_VALUES or distance.by_step:
+        return settings.learn(distance)
+    return _remembered(settings, len(distance.row), distance.values.tobytes())
+
+
+@lru_cache(maxsize=8)
+def _remembered(settings: Settings, labels: int, values: bytes) -> Mixture:
+    """A loop over small problems would otherwise learn the same trees for each."""
+    return settings.learn(of_matrix(np.frombuffer(values).reshape(labels, labels).copy()))

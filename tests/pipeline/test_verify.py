@@ -38,7 +38,7 @@ def test_a_changed_value_is_found(store, results, name, where, change, cause):
 
 @pytest.mark.parametrize("damage", ["missing", "corrupt"])
 def test_damage_to_any_chunk_is_found_and_mended(store, results, cluster, damage):
-    for variable in sorted(Results(results).dims.keys() - {"error"}):
+    for variable in sorted(Results(results).dims.keys() - {"error", "tile"}):  # both are empty here
         chunks = chunk_files(results / variable)
         content = chunks[0].read_bytes()
         chunks[0].unlink() if damage == "missing" else chunks[0].write_bytes(content[:-3] + b"abc")

@@ -30,7 +30,7 @@ FORMAT_1_VARIABLES = re.compile(
     r"|mixture_(index|key|distortion|weights|parent|length)|disparity|occluded|restored|psnr|flow"
     r"|(bad_[123]|d1|mean_error)(_nonocc)?|warped|endpoint_error|flow_outliers|accuracy|mean_iou"
 )
-# What `checksum` leaves out: the store's bookkeeping, as opposed to an instance's answer.
+# The store's bookkeeping, as opposed to an instance's answer.
 BOOKKEEPING = ("instance", "status", "error", "fingerprint", "checksum", "mixture_index", "tile")
 
 
@@ -117,12 +117,14 @@ class Results:
         return found
 
     def checksum(self, answer: Mapping[str, Any]) -> int:
-        """64 bits over one instance's `answers`, the same however far they are padded."""
+        """64 bits over one instance's `answers` and any tile, however far they are padded."""
         state = hashlib.sha256()
         for name in sorted(self.answers):
             values = _unpadded(np.asarray(answer[name], self[name].dtype), self[name].fill_value)
             state.update(f"{name}{values.shape}".encode())
             state.update(values.tobytes())
+        if tile := answer.get("tile"):
+            state.update(f"tile{tile}".encode())
         return int.from_bytes(state.digest()[:8], "little")
 
 

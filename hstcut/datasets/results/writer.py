@@ -21,7 +21,7 @@ def write_pictures(results: Results, index: int, answer: Mapping[str, Any]) -> d
             results.folder.put(key, content)
             keys.append(key)
     results.folder.sync(keys)
-    numbers = [name for name in results.answers if name not in results.pictures]
+    numbers = [name for name in (*results.answers, "tile") if name not in results.pictures]
     row = {name: np.asarray(answer[name]).tolist() for name in numbers}
     return row | {"checksum": results.checksum(answer)}
 

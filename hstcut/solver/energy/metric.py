@@ -21,15 +21,15 @@ _FAULTY, _GENERAL, _BY_STEP = range(3)
 class Distance(NamedTuple):
     """d(i, j) is values[row[i] + column[j]].
 
-    One that depends only on the offset between two labels keeps one value for each offset, so
-    that thousands of labels take no more room than they need. Its labels lie in rows of `side`.
+    One that depends only on |i - j| keeps a value for each i - j, so that thousands of labels take
+    no more room than they need.
     """
 
     values: np.ndarray  # float64
     row: np.ndarray  # (label,) uint32
     column: np.ndarray  # (label,) uint32
     longest: float
-    side: int  # 0 for a whole matrix
+    by_step: bool
 
 
 @step
@@ -40,37 +40,29 @@ def between(distance: Distance, i: int, j: int) -> float:
 def of_matrix(matrix: np.ndarray) -> Distance:
     """Adopts a C-ordered float64 semi-metric."""
     column = np.arange(len(matrix), dtype=np.uint32)
-    return Distance(matrix.ravel(), column * np.uint32(len(matrix)), column, float(matrix.max()), 0)
+    return Distance(
+        matrix.ravel(), column * np.uint32(len(matrix)), column, float(matrix.max()), False
+    )
 
 
-def of_offsets(by_offset: np.ndarray) -> Distance:
-    """For labels in a table of this shape, row by row: the distance at each (down, across)."""
-    rows, side = by_offset.shape
-    mirrored = by_offset[
-        np.abs(np.arange(1 - rows, rows))[:, None], np.abs(np.arange(1 - side, side))
-    ]
-    column = (np.arange(rows)[:, None] * (2 * side - 1) + np.arange(side)).astype(np.uint32).ravel()
-    return Distance(mirrored.ravel(), column[-1] - column, column, float(by_offset.max()), side)
-
-
-def offsets_of(distance: Distance) -> np.ndarray:
-    """The inverse of `of_offsets`."""
-    return distance.values[distance.row[0] + distance.column].reshape(-1, distance.side)
+def _of_steps(steps: np.ndarray) -> Distance:
+    column = np.arange(len(steps), dtype=np.uint32)
+    return Distance(
+        np.r_[steps[:0:-1], steps], column[-1] - column, column, float(steps.max()), True
+    )
 
 
 def matrix_of(distance: Distance) -> np.ndarray:
-    """(label, label), not to be changed. It takes no memory unless the labels lie in a table."""
+    """(label, label): a view, not to be changed."""
     labels = len(distance.row)
-    if distance.side == labels:
+    if distance.by_step:
         return sliding_window_view(distance.values, labels)[::-1]
-    if distance.side:
-        return distance.values[distance.row[:, None] + distance.column]
     return distance.values.reshape(labels, labels)
 
 
 def is_potts(distance: Distance) -> bool:
     """Whether all labels are equally far apart."""
-    zeros = 1 if distance.side else len(distance.row)
+    zeros = 1 if distance.by_step else len(distance.row)
     return np.count_nonzero(distance.values < distance.longest) == zeros
 
 
@@ -85,7 +77,7 @@ def checked(distance: ArrayLike | Distance) -> Distance:
     if (kind := _classify(matrix)) == _FAULTY:
         kind = _classify(matrix := _mended(matrix))
     if kind == _BY_STEP and len(matrix) > _MOST_AS_MATRIX:
-        return of_offsets(matrix[:1])
+        return _of_steps(matrix[0])
     return of_matrix(matrix.copy() if np.may_share_memory(matrix, given) else matrix)
 
 

@@ -101,15 +101,14 @@ def unary_cost(model: Model, node: int, label: int) -> float:
 
 
 @bare_kernel
-def read_costs(model: Model, nodes: np.ndarray, labels: np.ndarray, out: np.ndarray) -> None:
-    for k in range(len(nodes)):
-        out[k] = unary_cost(model, nodes[k], labels[k])
+def _read_costs(model: Model, labels: np.ndarray, out: np.ndarray) -> None:
+    for node in range(len(labels)):
+        out[node] = unary_cost(model, node, labels[node])
 
 
 def costs_of(model: Model, labels: np.ndarray) -> np.ndarray:
     """(node,) what each variable pays for its label."""
-    out = np.empty(len(labels))
-    read_costs(model, np.arange(len(labels), dtype=np.uint32), labels, out)
+    _read_costs(model, labels, out := np.empty(len(labels)))
     return out
 
 

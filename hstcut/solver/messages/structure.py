@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hstcut.solver.energy.metric import Distance, is_potts, matrix_of, of_matrix
+from hstcut.solver.energy.metric import Distance, is_potts, matrix_of
 from hstcut.solver.energy.model import Model, is_listed, slot_counts
 from hstcut.solver.energy.shapes import convex_extension, depends_on_step, summands
 from hstcut.solver.vectors import LANES
@@ -35,8 +35,6 @@ def padded(count: int) -> int:
 
 def general(distance: Distance) -> Structure:
     """The plain path, which takes any distance over all labels."""
-    if 0 < distance.side < len(distance.row):
-        distance = of_matrix(matrix_of(distance))
     return _plain(GENERAL, len(distance.row), distance)
 
 
@@ -46,7 +44,7 @@ def structure_of(model: Model) -> Structure:
     if is_listed(model):
         return _listed(model)
     plain, matrix = general(distance), matrix_of(distance)
-    if distance.side == len(matrix) or depends_on_step(matrix):
+    if distance.by_step or depends_on_step(matrix):
         unit = matrix[0] / (distance.longest or 1.0)
         band = int(np.flatnonzero(unit < 1).max())
         extended = convex_extension(unit, plain.width + 1) if band > WIDEST_CONVEX_BAND else None
@@ -63,12 +61,11 @@ def structure_of(model: Model) -> Structure:
 
 def _listed(model: Model) -> Structure:
     distance, labels = model.distance, model.costs.label
-    potts = is_potts(distance) and distance.side in (0, len(distance.row))
     # A vector of codes may be read from the last slot on.
     codes = np.zeros(len(labels) + LANES, np.uint16)
     np.take(distance.column.astype(np.uint16), labels, out=codes[: len(labels)], mode="clip")
     plain = _plain(LISTED, int(slot_counts(model).max()), distance)
-    return plain._replace(band=0 if potts else len(distance.row), codes=codes)
+    return plain._replace(band=0 if is_potts(distance) else len(distance.row), codes=codes)
 
 
 def _plain(kind: int, labels: int, distance: Distance) -> Structure:

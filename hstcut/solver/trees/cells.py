@@ -1,4 +1,4 @@
-"""Mixtures in closed form, where the distance depends only on the offset between labels.
+"""Mixtures in closed form, where the distance depends only on |i - j|.
 
 A tree halves the labels into cells, again and again, from a shifted origin. Cells that are as wide
 as the distance's truncation hang from the root, so Potts gives a star.
@@ -6,28 +6,27 @@ as the distance's truncation hang from the root, so Potts gives a star.
 
 import numpy as np
 
-from hstcut.solver.energy.metric import Distance, offsets_of
+from hstcut.solver.energy.metric import Distance, matrix_of
 from hstcut.solver.trees.hst import ROOT, Tree
 
-NEAREST = 4  # offsets along each axis that the distortion is taken over
+NEAREST = 4  # the steps that the distortion is taken over
 
 
 def cell_trees(
     distance: Distance, count: int, r: float, rng: np.random.Generator
 ) -> tuple[list[Tree], float]:
     """r-HSTs that dominate the distance, and the distortion of their even mixture."""
-    by_offset = offsets_of(distance)
+    steps = matrix_of(distance)[0]
     lengths = [0.0]  # from a node of each level to its children
-    while 2 ** (len(lengths) - 1) < max(by_offset.shape):
-        widest = by_offset[: 2 ** len(lengths), : 2 ** len(lengths)].max()
+    while 2 ** (len(lengths) - 1) < len(steps):
+        widest = steps[: 2 ** len(lengths)].max()
         lengths.append(max(widest / 2, r * lengths[-1]))
         if widest == distance.longest:
             break
     top = max(len(lengths) - 2, 0)  # the level of the root's children
-    shifts = (rng.random(2) + np.arange(count)[:, None] / count) % 1 * 2**top
-    places = np.indices(by_offset.shape).reshape(2, -1).T
-    trees = [_tree(places + shift, lengths, top) for shift in shifts.astype(np.int64)]
-    return trees, _distortion(distance, trees, by_offset)
+    shifts = (rng.random() + np.arange(count) / count) % 1 * 2**top
+    trees = [_tree(np.arange(len(steps)) + int(shift), lengths, top) for shift in shifts]
+    return trees, _distortion(trees, steps)
 
 
 def _tree(cells: np.ndarray, lengths: list[float], top: int) -> Tree:
@@ -36,7 +35,7 @@ def _tree(cells: np.ndarray, lengths: list[float], top: int) -> Tree:
     parent, length = np.full(2 * labels - 1, ROOT, np.int32), np.zeros(2 * labels - 1)
     nodes, end = np.arange(labels), labels
     for level in range(1, len(lengths)):
-        keys = (cells >> level) @ [1 << 20, 1] * (level <= top)
+        keys = (cells >> level) * (level <= top)
         _, first, cell, sizes = np.unique(
             keys, return_index=True, return_inverse=True, return_counts=True
         )
@@ -47,14 +46,13 @@ def _tree(cells: np.ndarray, lengths: list[float], top: int) -> Tree:
     return Tree(parent[:end], length[:end])
 
 
-def _distortion(distance: Distance, trees: list[Tree], by_offset: np.ndarray) -> float:
+def _distortion(trees: list[Tree], steps: np.ndarray) -> float:
     """Of close labels, which are those that a tree stretches."""
-    places, side = np.indices(by_offset.shape).reshape(2, -1).T, distance.side
     worst = 1.0
-    for down, across in np.argwhere(by_offset[:NEAREST, :NEAREST] > 0):
-        first = np.flatnonzero((np.add(places, (down, across)) < by_offset.shape).all(axis=1))
-        paths = sum(_paths(tree, first, first + down * side + across) for tree in trees)
-        worst = max(worst, float(np.max(paths)) / len(trees) / by_offset[down, across])
+    for step in np.flatnonzero(steps[:NEAREST]):
+        first = np.arange(len(steps) - step)
+        paths = sum(_paths(tree, first, first + step) for tree in trees)
+        worst = max(worst, float(np.max(paths)) / len(trees) / steps[step])
     return worst
 
 

@@ -18,8 +18,8 @@ from hstcut.solver.trees.hst import ROOT, Tree
 
 # Of equation 6. Stretches are taken relative to the worst, so that it suits any distance.
 TEMPERATURE = 0.05
-# Labels up to which `quick_mixture` learns: under a distance by offset, and under any other.
-MOST_BY_OFFSET, MOST_LEARNED = 64, 256
+# Labels up to which `quick_mixture` learns: under a distance by |i - j|, and under any other.
+MOST_BY_STEP, MOST_LEARNED = 64, 256
 _UNUSED = ROOT - 1
 
 
@@ -63,7 +63,7 @@ def quick_mixture(
 ) -> Mixture:
     """Learning takes time cubic in the labels. With many, the trees are drawn and not learned."""
     labels = len(distance.row)
-    if distance.side and (labels > MOST_BY_OFFSET or is_potts(distance)):
+    if distance.by_step and (labels > MOST_BY_STEP or is_potts(distance)):
         trees, distortion = cell_trees(distance, count, r, rng)
         return Mixture(tuple(trees), np.full(count, 1 / count), distortion)
     return learned(distance, count, r, rng, deadline, drawn=labels > MOST_LEARNED)

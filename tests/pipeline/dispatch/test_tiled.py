@@ -7,7 +7,7 @@ import xarray as xr
 import zarr
 from scipy.special import softmax
 
-from hstcut import InputError, ingest_denoise, ingest_segment, ingest_stereo
+from hstcut import InputError, export, ingest_denoise, ingest_segment, ingest_stereo, report
 from hstcut.applications import contrast
 from hstcut.applications.arrays.model import ArrayCorpus
 from hstcut.applications.table import open_corpus
@@ -83,6 +83,8 @@ def test_a_box_is_that_of_the_whole_and_a_run_equals_solve(make, tmp_path, resul
     assert xr.open_zarr(results).tile.values.tolist() == [12]
     assert not (results / TILE_RECORDS).exists()
     assert verify(results, Silent()).wrong == []
+    assert len(export(results, tmp_path / "out", format="npy")) == 1
+    report(results, tmp_path / "report.html")
 
 
 def test_what_fits_no_worker_is_tiled_and_the_run_says_so(tmp_path, results, cluster):
@@ -143,3 +145,17 @@ def test_blocks_of_any_size_give_the_same_fingerprint_and_contrast():
         assert open_corpus(data).fingerprints() == before
         summed = contrast.summed_squared_steps(image)
     assert summed == sum(float(step.sum()) for step in contrast.squared_steps(image))
+
+
+def test_a_corrupt_record_costs_one_run_and_a_lost_tile_size_is_noticed(results, cluster):
+    data = dataset(1, 20)
+    solve_all(data, results, cluster, tile=16)
+    (results / "tile" / "c.0").unlink()
+    assert "checksum differs" in verify(results, Silent(), reset=True).wrong[0][1]
+    (results / TILE_RECORDS).mkdir()
+    fingerprint = open_corpus(data).fingerprints()[0]
+    (results / TILE_RECORDS / f"c.0.{fingerprint}.16.0.0").write_bytes(b"PK")
+    ((_, error),) = solve_all(data, results, cluster, tile=16).failures
+    assert "is missing or corrupt: run again" in error
+    solve_all(data, results, cluster, tile=16)
+    assert_equals_solve(data, results, tile=16)

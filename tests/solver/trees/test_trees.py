@@ -4,6 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hstcut import InputError, Mixture, Tree, distances, learn_mixture
+from hstcut.solver.energy.metric import checked
+from hstcut.solver.settings import Settings
+from hstcut.solver.trees.cells import cell_trees
 from hstcut.solver.trees.dual import DualProcedure
 from hstcut.solver.trees.frt import is_metric, sample_tree
 from tests.solver.problems import KINDS, random_distance
@@ -95,3 +98,20 @@ def test_a_mixture_survives_its_arrays():
 def test_bad_options_are_refused(option):
     with pytest.raises(InputError, match=f"{next(iter(option))} is "):
         learn_mixture(distances.potts(3), **option)
+
+
+@given(SEEDS, st.sampled_from(["potts", "linear", "quadratic"]), st.integers(33, 70), RATIOS)
+def test_trees_in_closed_form_are_hsts_that_dominate(seed, kind, labels, r):
+    rng = np.random.default_rng(seed)
+    distance = random_distance(rng, labels, kind)
+    trees, distortion = cell_trees(checked(distance), 2, r, rng)
+    for tree in trees:
+        assert_dominating_hst(tree, distance, r)
+    stretch = np.mean([tree.distance() for tree in trees], axis=0) / (distance + np.eye(labels))
+    assert distortion == pytest.approx(stretch.max())
+
+
+def test_a_time_limit_cuts_learning_short():
+    distance = checked(random_distance(np.random.default_rng(0), 40, "semi-metric"))
+    hurried = Settings(preset="paper", time_limit=0).learn(distance)
+    assert len(hurried.trees) == 50 and len(set(map(id, hurried.trees))) == 1
