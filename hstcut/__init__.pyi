@@ -11,6 +11,7 @@ from .outputs.export import export as export
 from .outputs.report.page import report as report
 from .pipeline.compare import compare as compare
 from .pipeline.errors import RunError as RunError
+from .pipeline.pair import stereo as stereo
 from .pipeline.run import run as run
 from .solver.energy.problem import Problem as Problem
 from .solver.errors import InputError as InputError

@@ -3,8 +3,8 @@
 import json
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Any, ClassVar, Literal, TypeAlias
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -12,12 +12,29 @@ from hstcut.applications.measures import Measure
 from hstcut.datasets.chunks import corner
 from hstcut.datasets.inputs.source import Source
 from hstcut.datasets.results.layout import Output
+from hstcut.solver.energy.metric import Distance
 from hstcut.solver.energy.problem import Problem
 from hstcut.solver.errors import InputError
+from hstcut.solver.settings import Settings
 from hstcut.solver.tiles.tiling import Box
 
 Solve: TypeAlias = Callable[[Problem], np.ndarray]
-Drawing: TypeAlias = Literal["labels", "classes", "shades", "flow", "image", "mask"]
+Drawing: TypeAlias = Literal[
+    "labels", "classes", "shades", "flow", "image", "mask", "depth", "share"
+]
+
+
+class Posed(NamedTuple):
+    problem: Problem
+    notes: dict[str, np.ndarray]  # small findings on the way to it, which `interpret` needs
+
+
+class Context(NamedTuple):
+    """What `interpret` has besides the labels."""
+
+    settings: Settings
+    solve: Solve  # labels any further problem
+    notes: Mapping[str, np.ndarray]
 
 
 class Corpus(ABC):
@@ -31,6 +48,8 @@ class Corpus(ABC):
     measures: ClassVar[dict[str, Measure]] = {}
     # The input variable that shows an instance to a person.
     shown: ClassVar[str | None] = None
+    # Where the model chooses its own candidates, what solving takes for each variable.
+    pixel_bytes = 0
 
     def __init__(self, source: Source) -> None:
         self.source = source
@@ -79,11 +98,22 @@ class Corpus(ABC):
     def label_count(self, index: int) -> int: ...
 
     @abstractmethod
-    def distance(self, index: int) -> np.ndarray:
-        """(label, label)."""
+    def distance(self, index: int) -> np.ndarray | Distance:
+        """(label, label), unless that would be too large."""
 
     @abstractmethod
     def problem(self, index: int) -> Problem: ...
+
+    def pose(self, index: int) -> Posed:
+        return Posed(self.problem(index), {})
+
+    def suited(self, settings: Settings) -> Settings:
+        """The settings with which this model's problems are solved."""
+        return settings
+
+    def energy(self, index: int, answer: Mapping[str, Any]) -> float:
+        """Of the stored answer's labels, without solving anything, and without the offset."""
+        return self.problem(index).energy(answer["labels"])
 
     def offset(self, index: int) -> float:
         """The constant that turns the problem's energy into the energy of the original model."""
@@ -93,9 +123,13 @@ class Corpus(ABC):
         """A uint64 for each instance. Appending instances leaves the earlier ones unchanged."""
         return self.source.fingerprints()
 
-    def interpret(self, index: int, labels: np.ndarray, solve: Solve) -> dict[str, np.ndarray]:
-        """The unpadded value of each of `outputs`. `solve` labels any further problem needed."""
+    def interpret(self, index: int, labels: np.ndarray, context: Context) -> dict[str, Any]:
+        """The unpadded value of each of `outputs`."""
         return {}
+
+    def truth(self, index: int) -> np.ndarray | None:
+        """What the first of `pictures` should be, if that is known and is a number by pixel."""
+        return None
 
     def preview(self, index: int) -> np.ndarray | None:
         """The input picture as uint8, (y, x) or (y, x, 3), if the instance has one."""

@@ -1,16 +1,17 @@
 """The options that every ingest of images takes, and what they do to frames."""
 
+import json
 import logging
 import math
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict
 from itertools import chain, islice
 from typing import Any, NamedTuple, TypedDict, TypeVar
 
 import numpy as np
 from PIL import Image
 
+from hstcut.applications.parameters import record
 from hstcut.datasets.folder import Folder
 from hstcut.datasets.inputs.native import open_native
 from hstcut.datasets.inputs.writer import Instance, Layout, Variables, reading_of, write_store
@@ -48,11 +49,12 @@ class Views(NamedTuple):
     missing: list[np.ndarray | None]  # (y, x) of each
     stretch: Stretch | None
     revised: bool
+    geometry: dict[str, Any]  # of the first image: see Corpus.geometry
 
 
 class Ingest:
-    def __init__(self, store: Location, options: Options) -> None:
-        if unknown := [name for name in options if name not in Options.__annotations__]:
+    def __init__(self, store: Location | None, options: Options, known: type = Options) -> None:
+        if unknown := [name for name in options if name not in known.__annotations__]:
             raise TypeError(f"this ingest has no option {unknown[0]}: help() lists those it has")
         self._store, self._options = store, options
         self.downscale, self._bits = options.get("downscale", 1.0), options.get("bits")
@@ -61,7 +63,7 @@ class Ingest:
             raise InputError(f"downscale is {self.downscale}: it must be 1 or more; 2 halves")
         if self._bits is not None and not 8 <= self._bits <= 16:
             raise InputError(f"bits is {self._bits}: it must be from 8 to 16")
-        self.old = open_native(Folder(store)) if options.get("append") else None
+        self.old = open_native(Folder(store)) if store and options.get("append") else None
         self._held = {name: index for index, name in enumerate(self.old.names if self.old else ())}
         self._any_deep = False
         self.follow()
@@ -69,8 +71,14 @@ class Ingest:
     def follow(self, *sequences: Sequence | None) -> None:
         """Keep one stretch over these sequences, from now on."""
         given = [each for each in sequences if each is not None and not each.is_one_frame]
-        nominal = self.old is not None and reading_of(self.old) == 1
-        self._contrast = Contrast(self._bits, lambda: chain(*(s.survey() for s in given)), nominal)
+        self._contrast = Contrast(
+            self._bits, lambda: chain(*(s.survey() for s in given)), self.is_old
+        )
+
+    @property
+    def is_old(self) -> bool:
+        """Whether the store was begun in format 1, and so takes files as they were read then."""
+        return self.old is not None and reading_of(self.old) == 1
 
     def may_add(self, variable: str) -> bool:
         """Whether something that was found unasked can go in: an append cannot add a variable."""
@@ -110,14 +118,21 @@ class Ingest:
         stretch = stretch or self._contrast.stretch_for(rasters)
         missing = [raster.missing() for raster in rasters]
         revised = deep or any(raster.revised for raster in rasters)
-        return Views(to_pictures(rasters, stretch), missing, stretch, revised)
+        geometry = {}
+        if (place := rasters[0].geometry.get("georeference")) and not self.is_old:
+            geometry = {"georeference": place, "shape": rasters[0].values.shape[:2]}
+        return Views(to_pictures(rasters, stretch), missing, stretch, revised, geometry)
 
     def instance(
         self, name: str, arrays: dict[str, Any], views: Views | None, revised: bool = False
     ) -> Instance:
         """With what is to be recorded of its views."""
-        if views and views.stretch and not (self.old and reading_of(self.old) == 1):
+        if views and views.stretch and not self.is_old:
             arrays = arrays | {"stretch": views.stretch}
+        if views and views.geometry:
+            arrays = {
+                "geometry": np.frombuffer(json.dumps(views.geometry).encode(), np.uint8)
+            } | arrays
         if views and any(mask is not None for mask in views.missing):
             none = np.zeros(views.images[0].shape[:2], bool)
             arrays = arrays | {
@@ -148,11 +163,13 @@ class Ingest:
         )
         return values[rows[:, None], columns]
 
-    def write(
-        self, kind: str, model: Any, variables: Variables, instances: Iterable[Instance]
-    ) -> int:
-        parameters = asdict(model) | {"downscale": float(self.downscale)}
-        layout = Layout(variables, kind, parameters, OPTIONAL)
+    def layout(self, kind: str, model: Any, variables: Variables) -> Layout:
+        return Layout(
+            variables, kind, record(model) | {"downscale": float(self.downscale)}, OPTIONAL
+        )
+
+    def write(self, layout: Layout, instances: Iterable[Instance]) -> int:
+        assert self._store is not None
         append, overwrite = (
             self._options.get("append", False),
             self._options.get("overwrite", False),

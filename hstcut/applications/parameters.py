@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import asdict, field, fields, replace
 from typing import Any, TypeVar
 
 from hstcut.solver.errors import InputError
@@ -22,9 +22,20 @@ def choose(models: Mapping[str, Model], name: str, **changes: Any) -> Model:
     return replace(models[name], **plain)
 
 
+def later(before: Any) -> Any:
+    """A field that released stores lack, with the value that they mean. That is never recorded."""
+    return field(default=before, metadata={"later": True})
+
+
+def record(model: Any) -> dict[str, Any]:
+    implied = {each.name: each.default for each in fields(model) if each.metadata}
+    return {name: v for name, v in asdict(model).items() if implied.get(name, ...) != v}
+
+
 def restore(kind: type[Model], parameters: Mapping[str, Any]) -> Model:
     """The model that a store recorded. Every value is stored, so defaults may change freely."""
+    names = [each.name for each in fields(kind) if not each.metadata or each.name in parameters]
     try:
-        return kind(**{field.name: parameters[field.name] for field in fields(kind)})
+        return kind(**{name: parameters[name] for name in names})
     except KeyError as error:
         raise InputError(f"the store lacks the parameter {error}: ingest it again") from None

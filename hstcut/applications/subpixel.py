@@ -5,7 +5,7 @@ A pixel pools that over the neighbours on its own surface: those whose labels ar
 """
 
 import numpy as np
-from scipy.ndimage import correlate1d, uniform_filter
+from scipy.ndimage import uniform_filter
 
 from hstcut.applications.contrast import brightness
 from hstcut.solver.jit import kernel
@@ -19,59 +19,75 @@ PRIOR = 1.0  # pull of the neighbours' own labels, in squared grey levels per sq
 REACH = 0.5  # furthest that the result may lie from the label
 
 
-def refine(first: np.ndarray, second: np.ndarray, moves: np.ndarray, vertical: bool) -> np.ndarray:
-    """float32 (y, x, 2) near the integer `moves`, which take `first` to `second`, x first."""
-    planes = []
-    for image in (first, second):
-        grey = brightness(image)
-        grey -= uniform_filter(grey, WINDOW, mode="nearest")
-        grey *= CONTRAST / np.sqrt(uniform_filter(grey**2, WINDOW, mode="nearest") + NOISE**2)
-        across, down = (correlate1d(grey, [-0.5, 0, 0.5], axis, mode="nearest") for axis in (1, 0))
-        planes.append(np.stack([grey, across, down * np.float32(vertical)], axis=2))
+def refine(first: np.ndarray, second: np.ndarray, moves: np.ndarray) -> np.ndarray:
+    """float32 near the integer (axis, y, x) `moves`, which take `first` to `second`.
+
+    They are along x, and along y if there are two axes.
+    """
     moves = np.ascontiguousarray(moves, np.int32)
-    return _pool(_normal_equations(planes[0], planes[1], moves), moves)
+    here, there = (_planes(image, len(moves)) for image in (first, second))
+    return _pool(_normal_equations(here, there, moves), moves)
+
+
+def _planes(image: np.ndarray, axes: int) -> np.ndarray:
+    """The evened brightness, and its slope along each axis."""
+    grey = brightness(image)
+    grey -= uniform_filter(grey, WINDOW, mode="nearest")
+    grey *= CONTRAST / np.sqrt(uniform_filter(grey**2, WINDOW, mode="nearest") + NOISE**2)
+    around = np.pad(grey, 1, "edge")
+    ends = (around[1:-1, 2:], around[1:-1, :-2]), (around[2:, 1:-1], around[:-2, 1:-1])
+    return np.stack([grey, *((after - before) / 2 for after, before in ends[:axes])])
 
 
 @kernel
 def _normal_equations(first: np.ndarray, second: np.ndarray, moves: np.ndarray) -> np.ndarray:
-    """(y, x, 5): a symmetric 2 x 2 matrix as xx, xy, yy, and its right-hand side."""
-    height, width, _ = first.shape
-    terms = np.empty((height, width, 5), np.float32)
+    """(term, y, x): xx and its right-hand side, and with two axes yy, its own, and xy."""
+    axes, height, width = moves.shape
+    terms = np.empty((3 * axes - 1, height, width), np.float32)
     for y in range(height):
         for x in range(width):
-            u, v = moves[y, x, 0], moves[y, x, 1]
+            u, v = moves[0, y, x], moves[1, y, x] if axes > 1 else 0
             gx = gy = residual = 0.0
             if 0 <= x + u < width and 0 <= y + v < height:
-                residual = second[y + v, x + u, 0] - first[y, x, 0]
-                gx = (second[y + v, x + u, 1] + first[y, x, 1]) / 2
-                gy = (second[y + v, x + u, 2] + first[y, x, 2]) / 2
+                residual = second[0, y + v, x + u] - first[0, y, x]
+                gx = (second[1, y + v, x + u] + first[1, y, x]) / 2
+                gy = (second[2, y + v, x + u] + first[2, y, x]) / 2 if axes > 1 else 0.0
             trust = 1 / (1 + (residual**2 + (gx**2 + gy**2) / 4) / MISFIT**2)
             target = gx * u + gy * v - residual
-            terms[y, x, 0] = trust * gx * gx + PRIOR
-            terms[y, x, 1] = trust * gx * gy
-            terms[y, x, 2] = trust * gy * gy + PRIOR
-            terms[y, x, 3] = trust * gx * target + PRIOR * u
-            terms[y, x, 4] = trust * gy * target + PRIOR * v
+            terms[0, y, x] = trust * gx * gx + PRIOR
+            terms[1, y, x] = trust * gx * target + PRIOR * u
+            if axes > 1:
+                terms[2, y, x] = trust * gy * gy + PRIOR
+                terms[3, y, x] = trust * gy * target + PRIOR * v
+                terms[4, y, x] = trust * gx * gy
     return terms
 
 
 @kernel
 def _pool(terms: np.ndarray, moves: np.ndarray) -> np.ndarray:
-    height, width, _ = terms.shape
-    refined = np.empty((height, width, 2), np.float32)
+    axes, height, width = moves.shape
+    refined, sums = np.empty(moves.shape, np.float32), np.empty((5, width))
     for y in range(height):
+        sums[:] = 0
+        for row in range(max(y - RADIUS, 0), min(y + RADIUS + 1, height)):
+            for shift in range(-min(RADIUS, width), min(RADIUS, width) + 1):
+                here, there = max(-shift, 0), max(shift, 0)
+                u, other_u = moves[0, y, here:], moves[0, row, there:]
+                v, other_v = moves[-1, y, here:], moves[-1, row, there:]
+                for term in range(len(terms)):
+                    total, values = sums[term, here:], terms[term, row, there:]
+                    for x in range(width - abs(shift)):
+                        # The casts keep the vectors at 32 bits.
+                        near = np.uint32(other_u[x] - u[x] + 1) <= np.uint32(2)
+                        near &= np.uint32(other_v[x] - v[x] + 1) <= np.uint32(2)
+                        total[x] += values[x] * np.float32(near)
         for x in range(width):
-            u, v = moves[y, x, 0], moves[y, x, 1]
-            xx = xy = yy = bx = by = 0.0
-            for row in range(max(y - RADIUS, 0), min(y + RADIUS + 1, height)):
-                for column in range(max(x - RADIUS, 0), min(x + RADIUS + 1, width)):
-                    if abs(moves[row, column, 0] - u) <= 1 and abs(moves[row, column, 1] - v) <= 1:
-                        xx += terms[row, column, 0]
-                        xy += terms[row, column, 1]
-                        yy += terms[row, column, 2]
-                        bx += terms[row, column, 3]
-                        by += terms[row, column, 4]
-            determinant = xx * yy - xy * xy
-            refined[y, x, 0] = min(max((yy * bx - xy * by) / determinant, u - REACH), u + REACH)
-            refined[y, x, 1] = min(max((xx * by - xy * bx) / determinant, v - REACH), v + REACH)
+            xx, bx, yy, by, xy = sums[0, x], sums[1, x], sums[2, x], sums[3, x], sums[4, x]
+            found = (bx / xx, 0.0)
+            if axes > 1:
+                determinant = xx * yy - xy * xy
+                found = (yy * bx - xy * by) / determinant, (xx * by - xy * bx) / determinant
+            for axis in range(axes):
+                whole = moves[axis, y, x]
+                refined[axis, y, x] = min(max(found[axis], whole - REACH), whole + REACH)
     return refined

@@ -17,8 +17,9 @@ def export(
     format: Annotated[
         str | None,
         Option(
-            help="kitti (16-bit PNG), pfm, flo, png (colour-mapped), labels (PNG of label "
-            "numbers), npy, tiff, nifti, mp4, csv (figures), or npz (one instance, for a bug "
+            help="kitti (16-bit PNG), pfm, flo, png (colour-mapped; depth in millimetres), labels "
+            "(PNG of label numbers), npy, tiff, ply (point cloud), nifti, mp4,"
+            " csv (figures), or npz (one instance, for a bug "
             "report). Default: by the file's name."
         ),
     ] = None,
@@ -27,7 +28,10 @@ def export(
     ] = None,
     variable: Annotated[
         str | None,
-        Option(help="disparity, flow, restored, labels, warped or occluded; default: the first."),
+        Option(
+            help="disparity, depth, confidence, flow, restored, labels, warped or occluded; "
+            "default: the first."
+        ),
     ] = None,
     fps: Annotated[float, Option(help="Frames per second of an mp4.")] = 10.0,
     overwrite: Annotated[
@@ -35,9 +39,20 @@ def export(
     ] = False,
 ) -> None:
     """Write results as images, a video or a table."""
+    write_and_tell(results, folder, format, instance or None, variable, fps, overwrite)
+
+
+def write_and_tell(
+    results: str,
+    folder: str,
+    format: str | None,
+    chosen: list[str] | None,
+    variable: str | None,
+    fps: float,
+    overwrite: bool,
+) -> None:
     from hstcut.outputs.export import export, unsolved
 
-    chosen = instance or None
     paths = export(
         results,
         folder,

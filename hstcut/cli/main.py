@@ -16,7 +16,18 @@ from hstcut.pipeline.errors import RunError
 from hstcut.solver.errors import InputError
 
 # In workflow order. Module `hstcut.cli.VERB` has a function VERB, or a Typer `app` of sub-verbs.
-VERBS = ("demo", "generate", "ingest", "run", "status", "verify", "export", "report", "compare")
+VERBS = (
+    "demo",
+    "stereo",
+    "generate",
+    "ingest",
+    "run",
+    "status",
+    "verify",
+    "export",
+    "report",
+    "compare",
+)
 REFUSED = 2
 SIGNALLED = 128
 

@@ -37,6 +37,7 @@ def print_summary(summary: Summary) -> None:
         if not math.isnan(mean):
             print(f"  {name:<{width}}  {mean:{style}}")
     print_causes("failed", summary.failures)
+    print_causes("warning", summary.warnings)
     if (summary.failed or summary.pending) and not summary.running:
         print("The same `hstcut run` command solves the instances that are not done.")
 
@@ -53,11 +54,12 @@ def print_json(record: Any) -> None:
     print(json.dumps(_plain(dataclasses.asdict(record)), indent=2, allow_nan=False))
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any, key: str = "") -> Any:
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: _plain(item, key) for key, item in value.items()}
     if isinstance(value, list):
-        return [{"instance": name, "error": error} for name, error in value]
+        kind = "warning" if key == "warnings" else "error"
+        return [{"instance": name, kind: text} for name, text in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 

@@ -6,11 +6,11 @@ from typing import Any
 from hstcut.solver.errors import InputError
 
 
-def require(module: str, purpose: str, extra: str) -> Any:
+def require(module: str, purpose: str, extra: str, package: str = "") -> Any:
     try:
         return import_module(module)
     except ImportError as error:
-        package = module.replace("_", "-")
+        package = package or module.replace("_", "-")
         raise InputError(
             f"{purpose} needs {package}: `pip install {package}`, or install "
             f"hstcut's `{extra}` extra"

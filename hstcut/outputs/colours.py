@@ -41,15 +41,24 @@ class Palette:
             return _from_hsv(hue, (np.hypot(across, down) / self.high).clip(0, 1), 1.0)
         if self.drawing == "classes":
             return _from_hsv(values * GOLDEN % 1, 0.65, 0.95 - 0.2 * (values % 3))
-        shades = (values - self.low) / (self.high - self.low)
+        if self.drawing == "share":
+            return colormaps["viridis"](values, bytes=True)[..., :3]
+        shades = (_shown(values, self.drawing) - self.low) / (self.high - self.low)
         return colormaps["turbo"](shades, bytes=True)[..., :3]
 
     def legend(self) -> str:
         if self.drawing == "flow":
             return f"flow: hue is direction, full colour is {self.high:.3g} px"
+        if self.drawing == "share":
+            return f"{self.variable}: purple 0 to yellow 1"
         if self.drawing not in ("shades", "labels"):
             return self.variable
         return f"{self.variable}: blue {self.low:.3g} to red {self.high:.3g}"
+
+
+def _shown(values: np.ndarray, drawing: Drawing) -> np.ndarray:
+    """Depth is drawn by its inverse, or the horizon would take up the whole scale."""
+    return 1 / values if drawing == "depth" else values
 
 
 def _from_hsv(
@@ -68,12 +77,12 @@ def spread(indices: np.ndarray, count: int) -> list[int]:
 def palette_for(solutions: Solutions, variable: str, indices: list[int] | None = None) -> Palette:
     """A palette that spans these instances, or by default a sample of the corpus."""
     drawing = solutions.model.pictures[variable]
-    if drawing not in ("shades", "flow", "labels"):
+    if drawing not in ("shades", "flow", "labels", "depth"):
         return Palette(variable, drawing)
     ranges = []
     for index in indices or spread(solutions.done, SCALE_SAMPLE):
         values = solutions.read(variable, index)
-        sizes = np.linalg.norm(values, axis=-1) if drawing == "flow" else values
+        sizes = np.linalg.norm(values, axis=-1) if drawing == "flow" else _shown(values, drawing)
         outliers = 0 if drawing == "labels" else OUTLIERS
         if (known := sizes[np.isfinite(sizes)]).size:
             ranges.append(np.percentile(known, [outliers, 100 - outliers]))

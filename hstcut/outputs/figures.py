@@ -20,7 +20,8 @@ def as_text(cell: str) -> str:
 def write_table(path: Path, solutions: Solutions, indices: list[int]) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
-        writer.writerow(["instance", "status", *solutions.figures, "error"])
+        warns = ["warning"] * solutions.may_warn
+        writer.writerow(["instance", "status", *solutions.figures, "error", *warns])
         for index in indices:
             figures = (float(values[index]) for values in solutions.figures.values())
             writer.writerow(
@@ -29,5 +30,6 @@ def write_table(path: Path, solutions: Solutions, indices: list[int]) -> None:
                     STATUS_WORDS[solutions.status[index]],
                     *("" if math.isnan(figure) else figure for figure in figures),
                     as_text(solutions.errors[index]),
+                    *(as_text(solutions.warnings[index]) for _ in warns),
                 ]
             )

@@ -11,7 +11,7 @@ from hstcut.applications.table import corpus_class, open_corpus
 from hstcut.datasets.chunks import corner
 from hstcut.datasets.location import Location
 from hstcut.datasets.results.dataset import location_of, rows_of
-from hstcut.datasets.results.store import DONE, FAILED, Results, input_location
+from hstcut.datasets.results.store import DONE, FAILED, WARNING, Results, input_location
 from hstcut.datasets.results.summary import SOLVER_FIGURES
 from hstcut.solver.errors import InputError
 
@@ -47,16 +47,27 @@ class Solutions:
     @cached_property
     def figures(self) -> dict[str, np.ndarray]:
         """Energy, bound, gap, time and the measures against truth: (instance,), NaN unless done."""
-        scalars = sorted(name for name in self._results.answers if not self.sizes(name))
         return {
             name: np.where(self.status == DONE, self._results.read(name)[self.rows], np.nan)
-            for name in dict.fromkeys([*SOLVER_FIGURES, *scalars])
+            for name in dict.fromkeys([*SOLVER_FIGURES, *self._results.figures])
         }
 
     @cached_property
     def errors(self) -> list[str]:
         causes = zip(self._results.read("error")[self.rows].tolist(), self.status, strict=True)
         return [cause if status == FAILED else "" for cause, status in causes]
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        texts = self._results.warnings()
+        return [
+            texts[row] * bool(done)
+            for row, done in zip(self.rows, self.status == DONE, strict=True)
+        ]
+
+    @property
+    def may_warn(self) -> bool:
+        return WARNING in self._results.dims
 
     @cached_property
     def corpus(self) -> Corpus:
@@ -70,8 +81,8 @@ class Solutions:
         return list(dict.fromkeys(map(self._index, [given] if isinstance(given, str) else given)))
 
     def _index(self, instance: str | int) -> int:
-        if isinstance(instance, str) and instance in self.names:
-            return self.names.index(instance)
+        if isinstance(instance, str) and instance in self._places:
+            return self._places[instance]
         if str(instance).isdecimal() and int(instance) < len(self.names):
             return int(instance)
         raise InputError(
@@ -114,6 +125,10 @@ class Solutions:
                 f"instance {self.names[index]} of {self.corpus.location} has changed since it "
                 "was solved: run it again with --overwrite"
             )
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {name: index for index, name in reversed(list(enumerate(self.names)))}
 
     @cached_property
     def _tables(self) -> dict[str, np.ndarray]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 
 from hstcut.applications.corpus import Corpus, GridCorpus, as_grids
+from hstcut.applications.pyramid import MOST_CANDIDATES
 from hstcut.pipeline.progress import in_words
 from hstcut.solver.memory import peak_bytes
 from hstcut.solver.settings import Settings
@@ -14,6 +15,7 @@ from hstcut.solver.tiles.tiling import Tiling
 WORKER_BYTES = 400_000_000  # the interpreter with Dask, zarr and the compiled kernels
 # For each variable of a tiled instance: its label on the way to the store, and its pixel.
 LABEL_BYTES, KEPT_BYTES = 12, 2
+COARSEST_BYTES = 100_000_000  # more, for the small copy of an instance that has every label
 WAITING_BOX_BYTES = 8 << 20
 # Of tiles that are chosen for memory. Larger boxes would gain little, and leave workers idle.
 SIDES, LARGEST_BOX_BYTES = (1024, 512, 256, 128, 64, 32, 16), 1 << 30
@@ -46,10 +48,20 @@ def estimate(corpus: Corpus, settings: Settings, indices: Sequence[int]) -> dict
     def need(index: int) -> Need:
         if settings.tile and grids and max(corpus.shape(index)) > settings.tile:
             return in_tiles(grids, settings, index, settings.tile)
+        if corpus.pixel_bytes:
+            return _with_candidates(corpus, settings, index)
         return whole(*corpus.size(index), corpus.label_count(index))
 
     grids = as_grids(corpus)
     return {index: need(index) for index in indices}
+
+
+def _with_candidates(corpus: Corpus, settings: Settings, index: int) -> Need:
+    nodes, labels = math.prod(corpus.shape(index)), corpus.label_count(index)
+    peak = corpus.pixel_bytes * nodes + min(COARSEST_BYTES, 20 * nodes * labels)
+    if not settings.message_iterations:
+        peak += peak_bytes(nodes, 2 * nodes, MOST_CANDIDATES, labels, settings)
+    return Need(peak, corpus.pixel_bytes * nodes // 4)
 
 
 def in_tiles(corpus: GridCorpus, settings: Settings, index: int, side: int) -> Need:

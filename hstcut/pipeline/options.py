@@ -1,6 +1,6 @@
 """The keywords of `run` and `compare`, which are part the solver's and part the cluster's."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from difflib import get_close_matches
 from pathlib import Path
@@ -33,8 +33,10 @@ def split(options: Mapping[str, Any]) -> tuple[dict[str, Any], ClusterOptions]:
     return {name: options[name] for name in OF_SOLVER if name in options}, of_cluster
 
 
-def refuse_unknown(options: Mapping[str, Any], function: str) -> None:
-    known = sorted([*OF_SOLVER, *OF_CLUSTER])
+def refuse_unknown(
+    options: Mapping[str, Any], function: str, names: Iterable[str] = (*OF_SOLVER, *OF_CLUSTER)
+) -> None:
+    known = sorted(names)
     if unknown := [name for name in options if name not in known]:
         near = get_close_matches(unknown[0], known, 1)
         cure = f"did you mean {near[0]}?" if near else f"choose from {', '.join(known)}"

@@ -151,7 +151,9 @@ def _assign_mixtures(corpus: Corpus, indices: list[int], old: Results | None) ->
 def _distance_keys(corpus: Corpus, indices: list[int]) -> list[int | None]:
     def key(index: int) -> int | None:
         try:
-            return digest({"distance": np.asarray(corpus.distance(index), np.float64)})
+            distance = corpus.distance(index)
+            values = distance.values if isinstance(distance, metric.Distance) else distance
+            return digest({"distance": np.asarray(values, np.float64)})
         except InputError:
             return None  # its own task will fail, and say why
 

@@ -58,7 +58,12 @@ def run(
         from hstcut.pipeline.session import checked_settings, solve_corpus
 
         settings, shown = checked_settings(of_solver), Lines() if progress else Silent()
-        solve_corpus(dataset, output, settings, cluster, shown, overwrite=overwrite)
+        summary = solve_corpus(dataset, output, settings, cluster, shown, overwrite=overwrite)
+    if summary.warnings:
+        (name, text), more = summary.warnings[0], len(summary.warnings) - 1
+        shown.notice(
+            f"warning: {name}: {text}" + (f" (and {more:,} more warnings)" if more else "")
+        )
     return open_results(output)
 
 

@@ -17,18 +17,20 @@ from typing import Any
 import numpy as np
 
 import hstcut
-from hstcut.applications.corpus import Solve, as_grids
+from hstcut.applications.corpus import Context, as_grids
 from hstcut.applications.table import open_corpus
 from hstcut.datasets.claim import read_claim
 from hstcut.datasets.results.mixtures import read_mixture
 from hstcut.datasets.results.records import Records
 from hstcut.datasets.results.store import Results
 from hstcut.datasets.results.writer import write_pictures
+from hstcut.pipeline.answers import answer_of, plain_context
 from hstcut.pipeline.errors import RunError, writing
 from hstcut.solver import steps
 from hstcut.solver.energy import metric
+from hstcut.solver.energy.metric import matrix_of
 from hstcut.solver.energy.problem import Problem, model_of
-from hstcut.solver.result import Result, relative_gap
+from hstcut.solver.result import Result
 from hstcut.solver.settings import Settings
 from hstcut.solver.tiles.passes import Tiled
 from hstcut.solver.tiles.tiling import Tiling
@@ -54,7 +56,6 @@ class OpenJob:
                 f"a worker has hstcut {hstcut.__version__} but the run has {fields['version']}: "
                 "install the same version everywhere"
             )
-        self.settings = Settings(**fields["settings"])
         self.token = fields["token"]
         try:
             self.corpus = open_corpus(fields["input"])
@@ -64,6 +65,7 @@ class OpenJob:
                 f"a worker cannot see the stores ({error}). Put both where every worker reads and "
                 "writes them under the same name, and give workers any credentials they need"
             ) from error
+        self.settings = self.corpus.suited(Settings(**fields["settings"]))
         self.check_claim()
         self._mixtures: OrderedDict[int, tuple[Mixture, int]] = OrderedDict()
         self._fetching = threading.Lock()
@@ -106,6 +108,7 @@ class PreparedInstance:
     prepared: steps.Prepared
     slot: int | None
     own: Mixture | None
+    notes: dict[str, np.ndarray]
 
     def __sizeof__(self) -> int:
         # Dask weighs this against the wait before it moves a component to an idle worker.
@@ -136,11 +139,11 @@ def mixture(description: str, index: int) -> dict[str, np.ndarray]:
 def prepare(description: str, index: int, slot: int | None) -> PreparedInstance:
     """Read the instance and build its costs. With no `slot`, also learn its own mixture."""
     job = open_job(description)
-    problem = job.corpus.problem(index)
+    problem, notes = job.corpus.pose(index)
     prepared = steps.prepare(problem, job.settings)
     learns = slot is None and job.settings.components > 0
     own = job.settings.learn(model_of(problem).distance) if learns else None
-    return PreparedInstance(description, index, prepared, slot, own)
+    return PreparedInstance(description, index, prepared, slot, own, notes)
 
 
 def component(instance: PreparedInstance, tree: int) -> steps.Component:
@@ -151,7 +154,8 @@ def fuse(instance: PreparedInstance, *parts: steps.Component) -> Solved:
     """Reduce, and store the labels and the model's pictures."""
     job, index = open_job(instance.description), instance.index
     result = steps.fuse(instance.prepared, list(parts))
-    return _stored(job, index, result, instance.own, lambda other: _label(instance, other))
+    context = Context(job.settings, partial(_label, instance), instance.notes)
+    return _stored(job, index, result, instance.own, context)
 
 
 def box(description: str, records: Records, slot: int | None, step: int, number: int) -> None:
@@ -168,14 +172,8 @@ def assemble(description: str, records: Records, slot: int | None) -> Solved:
     job = open_job(description)
     tiled = _tiled(job, records, slot)
     own = tiled.mixture if slot is None else None
-    return _stored(
-        job,
-        records.instance,
-        tiled.result(),
-        own,
-        lambda other: steps.solve_with(other, job.settings).labels,
-        records.side,
-    )
+    context = plain_context(job.settings, {})
+    return _stored(job, records.instance, tiled.result(), own, context, records.side)
 
 
 def _tiled(job: OpenJob, records: Records, slot: int | None) -> Tiled:
@@ -190,20 +188,9 @@ def _tiled(job: OpenJob, records: Records, slot: int | None) -> Tiled:
 
 
 def _stored(
-    job: OpenJob, index: int, result: Result, own: Mixture | None, solve: Solve, tile: int = 0
+    job: OpenJob, index: int, result: Result, own: Mixture | None, context: Context, tile: int = 0
 ) -> Solved:
-    offset = job.corpus.offset(index)
-    energy, bound = result.energy + offset, result.lower_bound + offset
-    answer = {
-        "labels": result.labels,
-        "energy": energy,
-        "lower_bound": bound,
-        "gap": relative_gap(energy, bound),
-        "seconds": result.seconds,
-        "tile": tile,
-        "component_energy": np.asarray(result.component_energy) + offset,
-        **job.corpus.interpret(index, result.labels, solve),
-    }
+    answer = answer_of(job.corpus, index, result, context) | {"tile": tile}
     with writing(job.results.location):
         job.check_claim()
         row = write_pictures(job.results, index, answer)
@@ -213,6 +200,7 @@ def _stored(
 def _label(instance: PreparedInstance, problem: Problem) -> np.ndarray:
     """Solve a model's further problem, such as stereo's other view, with the same mixture."""
     job = open_job(instance.description)
-    same = np.array_equal(problem.distance, job.corpus.distance(instance.index))
+    own = matrix_of(metric.checked(job.corpus.distance(instance.index)))
+    same = np.array_equal(problem.distance, own)
     known = instance.mixture() if same and job.settings.components else None
     return steps.solve_with(problem, job.settings, mixture=known).labels

@@ -202,7 +202,7 @@ class _Audit:
             if labels.shape != self.corpus.shape(index) or not in_range:
                 return "some of its labels are missing or out of range"
             offset = self.corpus.offset(index)
-            energy = self._energy(index, labels) + offset
+            energy = self._energy(index, answer) + offset
         except InputError as error:
             return f"its input cannot be read: {error}"
         slack = TOLERANCE * (abs(energy) + abs(offset))
@@ -215,10 +215,11 @@ class _Audit:
             return f"its checksum differs: one of {names} was changed or lost"
         return "its mixture is missing" if self.lacks_mixture[index] else None
 
-    def _energy(self, index: int, labels: np.ndarray) -> float:
+    def _energy(self, index: int, answer: dict[str, Any]) -> float:
         grids, side = as_grids(self.corpus), _side(int(self.sides[index]))
         if not (grids and side):
-            return self.corpus.problem(index).energy(labels)
+            return self.corpus.energy(index, answer)
+        labels = answer["labels"]
         tiling, read = Tiling(labels.shape, side), partial(grids.part, index)
         boxes = map(tiling.tiles.box, range(tiling.tiles.size))
         return math.fsum(tile_energy(tiling, read, labels.__getitem__, box) for box in boxes)

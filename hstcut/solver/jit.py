@@ -13,6 +13,7 @@ from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Whole: TypeAlias = Any  # an integer in a kernel, whose width numba decides
+_SOLVER = Path(__file__).parent
 _BARE: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 
 
@@ -42,13 +43,21 @@ def _cached(dispatcher: Any) -> Any:
         # Numba stamps a cache entry with the kernel's own file, and would miss an edit to a step
         # that the kernel calls in another one.
         index = dispatcher._cache._cache_file
-        index._source_stamp = (index._source_stamp, _kernel_sources_digest())
+        folder = Path(dispatcher.py_func.__code__.co_filename).parent
+        index._source_stamp = (index._source_stamp, _sources_digest(folder))
     return dispatcher
 
 
 @cache
-def _kernel_sources_digest() -> str:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+def _sources_digest(folder: Path) -> str:
+    """Of the solver, and of the files with steps in a kernel's folder outside it."""
+    if folder == _SOLVER:
+        sources = [path.read_bytes() for path in sorted(folder.rglob("*.py"))]
+    elif folder.is_relative_to(_SOLVER):
+        return _sources_digest(_SOLVER)
+    else:
+        texts = (path.read_bytes() for path in sorted(folder.glob("*.py")))
+        sources = [_sources_digest(_SOLVER).encode(), *(t for t in texts if b"@step" in t)]
     return hashlib.sha256(b"".join(sources)).hexdigest()
 
 

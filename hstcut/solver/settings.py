@@ -93,6 +93,8 @@ class Settings:
         """Refuse a distance that the method cannot take."""
         if self.method.startswith("range-"):
             convex_steps(matrix_of(distance), self.method)
+        elif self.tree_distance or self.engine != "native":
+            matrix_of(distance)
 
     def learn(self, distance: Distance) -> Mixture:
         """Only the paper's preset always learns its trees, and it too keeps to a time limit."""

@@ -285,7 +285,7 @@ def solve_with(
 
 
 def _mixture_for(settings: Settings, distance: Distance) -> Mixture:
-    if distance.values.size > REMEMBERED_VALUES or distance.by_step:
+    if distance.values.size > REMEMBERED_VALUES or distance.step_axes:
         return settings.learn(distance)
     return _remembered(settings, len(distance.row), distance.values.tobytes())
 

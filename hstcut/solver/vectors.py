@@ -237,6 +237,26 @@ def _load_codes(context: Any, builder: Any, kind: Any, array: Any, offset: Any) 
 
 
 @intrinsic
+def load_numbers(typing: Any, codes: Any, offset: Any) -> Any:
+    """uint16 codes as floats."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return builder.sitofp(_load_codes(context, builder, codes, *args), _FLOATS)
+
+    return _VECTOR(codes, types.int64), generate
+
+
+@intrinsic
+def apart(typing: Any, a: Any, b: Any) -> Any:
+    """|a - b|."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return _call(builder, f"llvm.fabs.v{LANES}f32", _FLOATS, builder.fsub(*args))
+
+    return _VECTOR(_VECTOR, _VECTOR), generate
+
+
+@intrinsic
 def differs(typing: Any, codes: Any, offset: Any, code: Any) -> Any:
     """1 in each lane whose uint16 code is not `code`, and 0 in the others."""
 

@@ -64,4 +64,4 @@ def ingest_denoise(
                 arrays["observed"] = ~ingest.shrink_mask(~observed)
             yield ingest.instance(frame.name, arrays, views._replace(missing=[missing]))
 
-    return ingest.write("denoise", chosen, variables, instances())
+    return ingest.write(ingest.layout("denoise", chosen, variables), instances())

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from hstcut.applications.contrast import contrast_weights
-from hstcut.applications.corpus import Drawing, GridCorpus, Solve
+from hstcut.applications.corpus import Context, Drawing, GridCorpus
 from hstcut.applications.denoise.holes import fill_holes
 from hstcut.applications.denoise.measures import IMAGE_MEASURES, psnr
 from hstcut.applications.parameters import restore
@@ -110,7 +110,7 @@ class DenoiseCorpus(GridCorpus):
         image = np.rint(fill_holes(image, observed)).astype(np.uint8)
         return image, np.broadcast_to(True, observed.shape), max(noise, LEAST_NOISE)
 
-    def interpret(self, index: int, labels: np.ndarray, solve: Solve) -> dict[str, np.ndarray]:
+    def interpret(self, index: int, labels: np.ndarray, context: Context) -> dict[str, np.ndarray]:
         restored = np.moveaxis(labels.reshape(-1, *labels.shape[-2:]), 0, 2).astype(np.uint8)
         # A grey image among colour ones fills every channel.
         filled = np.broadcast_to(restored, (*restored.shape[:2], self.source.sizes["channel"]))

@@ -4,7 +4,8 @@ import numpy as np
 from scipy.ndimage import correlate1d, gaussian_filter
 
 from hstcut.applications.contrast import brightness
-from hstcut.solver.jit import kernel
+from hstcut.applications.pyramid import Candidates
+from hstcut.solver.jit import kernel, step
 
 ORIENTATIONS = 8
 CELLS = 4  # along each axis
@@ -61,17 +62,47 @@ def matching_costs(
     first: np.ndarray, second: np.ndarray, moves: np.ndarray, cap: float
 ) -> np.ndarray:
     """float32 (y, x, label): l1 distances up to `cap`. A move off the image stops at its border."""
-    height, width, length = first.shape
+    height, width, _ = first.shape
     costs = np.empty((height, width, len(moves)), np.float32)
     for y in range(height):
         for x in range(width):
-            here = first[y, x]
             for label in range(len(moves)):
-                row = min(max(y + moves[label, 1], 0), height - 1)
-                there = second[row, min(max(x + moves[label, 0], 0), width - 1)]
-                total = np.int32(0)
-                for k in range(length):
-                    # Staying in 32 bits lets the compiler use sums of absolute byte differences.
-                    total = np.int32(total + abs(np.int32(np.int32(here[k]) - np.int32(there[k]))))
-                costs[y, x, label] = min(total / UNIT, cap)
+                row, column = _reached(first, y, x, moves[label])
+                costs[y, x, label] = min(_apart(first[y, x], second[row, column]), cap)
     return costs
+
+
+@kernel
+def listed_costs(
+    first: np.ndarray,
+    second: np.ndarray,
+    moves: np.ndarray,
+    cap: float,
+    candidates: Candidates,
+    missing: np.ndarray,
+    blind: float,
+) -> np.ndarray:
+    """The same for each slot. A missing pixel costs nothing, and a match with one costs `blind`."""
+    costs, width = np.zeros(len(candidates.label), np.float32), first.shape[1]
+    for pixel in range(len(candidates.start) - 1):
+        y, x = pixel // width, pixel % width
+        for slot in range(candidates.start[pixel], candidates.start[pixel + 1]):
+            row, column = _reached(first, y, x, moves[candidates.label[slot]])
+            cost = min(_apart(first[y, x], second[row, column]), cap)
+            costs[slot] = 0 if missing[0, y, x] else blind if missing[1, row, column] else cost
+    return costs
+
+
+@step
+def _reached(image: np.ndarray, y: int, x: int, move: np.ndarray) -> tuple[int, int]:
+    height, width, _ = image.shape
+    return min(max(y + move[1], 0), height - 1), min(max(x + move[0], 0), width - 1)
+
+
+@step
+def _apart(here: np.ndarray, there: np.ndarray) -> float:
+    total = np.int32(0)
+    for k in range(len(here)):
+        # Staying in 32 bits lets the compiler use sums of absolute byte differences.
+        total = np.int32(total + abs(np.int32(np.int32(here[k]) - np.int32(there[k]))))
+    return total / UNIT

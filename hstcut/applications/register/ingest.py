@@ -11,7 +11,7 @@ import numpy as np
 
 from hstcut.applications.ingest import PICTURE, Ingest, Options
 from hstcut.applications.parameters import choose
-from hstcut.applications.register.model import REGISTER_MODELS
+from hstcut.applications.register.energies import DENSE_UP_TO, REGISTER_MODELS
 from hstcut.datasets.inputs.writer import Instance
 from hstcut.datasets.location import Location
 from hstcut.formats.frames import Frame, Frames, Sequence, open_frames
@@ -47,6 +47,8 @@ def ingest_register(
         truncation=truncation,
         subpixel=subpixel,
     )
+    if chosen.name == "default" and chosen.radius > DENSE_UP_TO and not ingest.is_old:
+        chosen = replace(chosen, coarse_to_fine=True)
     variables: dict[str, tuple[tuple[str, ...], str]] = {"first": PICTURE, "second": PICTURE}
     if truth is None and second is None and ingest.may_add("truth") and _has_flow(first):
         truth = first
@@ -80,7 +82,7 @@ def ingest_register(
                 frame.name, arrays, views, revised=bool(partner and raster.is_deep)
             )
 
-    return ingest.write("register", chosen, variables, instances())
+    return ingest.write(ingest.layout("register", chosen, variables), instances())
 
 
 def _has_flow(given: Frames) -> bool:

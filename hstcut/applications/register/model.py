@@ -1,53 +1,25 @@
 """Scene registration: a label is a displacement from the first image to the second."""
 
-from dataclasses import dataclass
-from typing import ClassVar
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.ndimage import map_coordinates
 
-from hstcut.applications.contrast import contrast_weights
-from hstcut.applications.corpus import Corpus, Drawing, Solve
-from hstcut.applications.missing import discount
+from hstcut.applications.corpus import Context, Corpus, Drawing
 from hstcut.applications.parameters import restore
-from hstcut.applications.register.costs import dense_sift, matching_costs
+from hstcut.applications.pyramid import only
+from hstcut.applications.register.energies import RegisterModel
+from hstcut.applications.register.levels import Pair, candidates_for, dense_problem, listed_problem
 from hstcut.applications.register.measures import FLOW_MEASURES, flow_measures
 from hstcut.applications.subpixel import refine
 from hstcut.datasets.inputs.source import Source
 from hstcut.datasets.results.layout import Output
 from hstcut.solver.energy import distances
+from hstcut.solver.energy.metric import Distance
 from hstcut.solver.energy.problem import Problem
-from hstcut.solver.errors import InputError
 
-MAX_RADIUS = 31
-
-
-@dataclass(frozen=True)
-class RegisterModel:
-    """l1 distances between SIFT descriptors of length 1, plus the paper's equation 14."""
-
-    name: str
-    weight: float  # kappa
-    truncation: float  # M
-    cell: int  # side of a descriptor's cell, in pixels
-    radius: int = 5
-    cost_cap: float = 32.0  # no two descriptors are this far apart
-    edge_scale: float = 10.0
-    floor: float = 1.0  # share of the weight that is left across the strongest edge
-    subpixel: bool = False
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.radius, int) or not 1 <= self.radius <= MAX_RADIUS:
-            raise InputError(
-                f"radius is {self.radius}: it must be a whole number from 1 to {MAX_RADIUS}. "
-                "For larger motion, use --downscale"
-            )
-
-
-REGISTER_MODELS = {
-    "default": RegisterModel("default", 4.0, 3, cell=1, cost_cap=8.0, floor=0.2, subpixel=True),
-    "paper": RegisterModel("paper", 1.0, 5, cell=3),
-}
+PIXEL_BYTES = 1600  # the most that a solve over candidates takes, as measured
 
 
 class RegisterCorpus(Corpus):
@@ -59,6 +31,7 @@ class RegisterCorpus(Corpus):
         super().__init__(source)
         self._model = restore(RegisterModel, self.parameters)
         self._moves = np.asarray(distances.displacements(self._model.radius), np.int64)
+        self.pixel_bytes = PIXEL_BYTES * self._model.coarse_to_fine
 
     @property
     def outputs(self) -> dict[str, Output]:
@@ -72,23 +45,29 @@ class RegisterCorpus(Corpus):
     def label_count(self, index: int) -> int:
         return len(self._moves)
 
-    def distance(self, index: int) -> np.ndarray:
-        return distances.truncated_displacement(self._model.radius, self._model.truncation)
+    def distance(self, index: int) -> np.ndarray | Distance:
+        return self._model.distance(self._model.radius)
 
     def problem(self, index: int) -> Problem:
-        model = self._model
-        first, second = (self.source.read(name, index) for name in ("first", "second"))
-        here, there = (dense_sift(image, model.cell) for image in (first, second))
-        unary = matching_costs(here, there, self._moves, float(model.cost_cap))
-        if (missing := self._missing(index)) is not None:
-            discount(unary, missing, self._moves)
-        weights = contrast_weights(first, model.weight, model.edge_scale, model.floor)
-        return self._grid(index, unary, weights)
+        pair, model = self._pair(index), self._model
+        if model.coarse_to_fine:
+            return listed_problem(pair, model, candidates_for(pair, model))
+        return dense_problem(pair, model)
 
-    def interpret(self, index: int, labels: np.ndarray, solve: Solve) -> dict[str, np.ndarray]:
+    def energy(self, index: int, answer: Mapping[str, Any]) -> float:
+        if not self._model.coarse_to_fine:
+            return super().energy(index, answer)
+        labels = answer["labels"]
+        return listed_problem(self._pair(index), self._model, only(labels)).energy(labels)
+
+    def interpret(self, index: int, labels: np.ndarray, context: Context) -> dict[str, np.ndarray]:
         first, second = (self.source.read(name, index) for name in ("first", "second"))
         moves = self._moves[labels]
-        flow = refine(first, second, moves, True) if self._model.subpixel else moves
+        flow = (
+            np.dstack(list(refine(first, second, np.moveaxis(moves, 2, 0))))
+            if self._model.subpixel
+            else moves
+        )
         warped = _warp(second, flow)
         colour = self.source.sizes["channel"] > 1
         found = {
@@ -101,6 +80,10 @@ class RegisterCorpus(Corpus):
             measures = flow_measures(found["flow"], self.source.read("truth", index))
             found |= {name: np.asarray(value) for name, value in measures.items()}
         return found
+
+    def _pair(self, index: int) -> Pair:
+        first, second = (self.source.read(name, index) for name in ("first", "second"))
+        return Pair(first, second, self._missing(index), self._model.radius)
 
     def _label_range(self, fewest: int, most: int) -> str:
         return f"displacements up to {self._model.radius} px"

@@ -86,7 +86,7 @@ def ingest_segment(
             revised = any(each.revised for each in (raster, *given.values()))
             yield ingest.instance(frame.name, arrays, views, revised)
 
-    return ingest.write("segment", chosen, variables, instances())
+    return ingest.write(ingest.layout("segment", chosen, variables), instances())
 
 
 def _guides(

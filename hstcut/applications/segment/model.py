@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from hstcut.applications.contrast import squared_steps, summed_squared_steps
-from hstcut.applications.corpus import Drawing, GridCorpus, Solve
+from hstcut.applications.corpus import Context, Drawing, GridCorpus
 from hstcut.applications.parameters import restore
 from hstcut.applications.segment.measures import CLASS_MEASURES, class_measures
 from hstcut.datasets.inputs.source import Source, Window
@@ -68,7 +68,7 @@ class SegmentCorpus(GridCorpus):
         unary[np.isnan(unary)] = 0  # missing
         return self._grid(index, unary, self._weights(index, self._window(box)))
 
-    def interpret(self, index: int, labels: np.ndarray, solve: Solve) -> dict[str, np.ndarray]:
+    def interpret(self, index: int, labels: np.ndarray, context: Context) -> dict[str, np.ndarray]:
         if "truth" not in self.source.dims:
             return {}
         measures = class_measures(labels, self.source.read("truth", index))

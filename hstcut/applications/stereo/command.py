@@ -5,6 +5,7 @@ from typing import Annotated
 from typer import Argument, Context, Option
 
 from hstcut.applications import flags
+from hstcut.applications.stereo import flags as own
 
 
 def stereo(
@@ -13,29 +14,30 @@ def stereo(
         list[str],
         Argument(
             metavar="LEFT [RIGHT] STORE",
-            help="Two images, folders, quoted globs or videos; or one KITTI or Middlebury folder; "
-            "or one input with --split. Then the store to write.",
+            help=f"{own.INPUTS} Then the store to write.",
         ),
     ],
-    disparities: Annotated[
-        int | None, Option(help="How many disparities; else from calib.txt or the model.")
-    ] = None,
-    min_disparity: Annotated[int, Option(help="The first disparity; may be negative.")] = 0,
-    split: Annotated[
-        str | None, Option(help="side-by-side or top-bottom: each frame holds both views.")
-    ] = None,
+    calibration: own.Calibration = None,
+    disparities: own.Disparities = None,
+    min_disparity: own.MinDisparity = 0,
+    split: own.Split = None,
+    temporal: own.Temporal = False,
     truth: Annotated[str | None, Option(help="True disparity: PFM, PNG or .npy.")] = None,
     truth_scale: Annotated[
         float | None, Option(help="The truth's value for one pixel; 256 in 16-bit PNG.")
     ] = None,
     truth_mask: Annotated[str | None, Option(help="255 where the truth is not occluded.")] = None,
     model: Annotated[
-        str, Option(help="default, paper, tsukuba, venus or teddy.", rich_help_panel=flags.MODEL)
+        str,
+        Option(
+            help="default, classic, paper, tsukuba, venus or teddy.", rich_help_panel=flags.MODEL
+        ),
     ] = "default",
     cost: Annotated[
         str | None,
         Option(
-            help="adaptive-census, census, birchfield-tomasi or absolute-difference.",
+            help="Of the classic model: adaptive-census, census, birchfield-tomasi or "
+            "absolute-difference.",
             rich_help_panel=flags.MODEL,
         ),
     ] = None,
@@ -46,7 +48,7 @@ def stereo(
         bool,
         Option(
             "--left-right-check",
-            help="Solve the right view too, then flag and fill occlusions.",
+            help="Store which pixels are occluded, and fill them in any model.",
             rich_help_panel=flags.MODEL,
         ),
     ] = False,
@@ -57,7 +59,7 @@ def stereo(
     append: flags.Append = False,
     overwrite: flags.Overwrite = False,
 ) -> None:
-    """Rectified stereo pairs, whose disparity is wanted."""
+    """Stereo pairs, whose disparity and depth are wanted."""
     from hstcut.applications.stereo.ingest import ingest_stereo
 
     views = flags.inputs_and_store(paths, "left", "right")

@@ -1,4 +1,4 @@
-"""Matching costs of a rectified pair, as float32 (y, x, label).
+"""Matching costs of the classic and the published models, as float32 (y, x, label).
 
 Label k compares left[y, x] with right[y, x - first - k]. The right image is mirrored and padded
 beforehand, so that the loop over labels reads memory forwards, with no branch, and vectorises.
@@ -6,10 +6,11 @@ beforehand, so that the loop over labels reads memory forwards, with no branch, 
 
 import numpy as np
 
-from hstcut.solver.jit import kernel, step
+from hstcut.applications.stereo import census
+from hstcut.applications.stereo.census import WINDOW, count_bits
+from hstcut.solver.jit import kernel
 
-CENSUS_RADIUS = 3
-CENSUS_BITS = (2 * CENSUS_RADIUS + 1) ** 2 - 1
+CENSUS_BITS = len(WINDOW)
 
 
 def census_costs(
@@ -25,18 +26,17 @@ def census_costs(
 ) -> np.ndarray:
     """Hamming distance of 7 x 7 census codes up to `cap`, plus a capped difference of slopes.
 
-    A neighbour counts only if it touches the pixel, or its colour in the left image is within
-    `tolerance` of the pixel's. That keeps a foreground from spreading over what is beside it.
+    A neighbour counts only if it touches the pixel, or its colour in the left image differs from
+    the pixel's by less than `tolerance`.
     """
-    greys = [_sum_of_three(image) for image in (left, right)]
-    border = ((CENSUS_RADIUS, CENSUS_RADIUS),) * 2
-    codes = [_census(np.pad(grey, border, "edge")) for grey in greys]
-    planes = np.ascontiguousarray(np.pad(np.moveaxis(left, 2, 0), ((0, 0), *border), "edge"))
-    slopes = [_slope(grey) * np.float32(gradient_weight) for grey in greys]
+    greys = [census.sum_of_three(image) for image in (left, right)]
+    codes = [census.codes_of(census.padded(grey)[None], WINDOW, 0.0) for grey in greys]
+    slopes = [census.slope(grey) * np.float32(gradient_weight) for grey in greys]
+    tolerances = np.where(np.abs(WINDOW).max(axis=1) > 1, tolerance - 1, 255)
     costs = np.empty((*left.shape[:2], labels), np.float32)
     _compare_census(
         costs,
-        (codes[0], slopes[0], _support(planes, tolerance)),
+        (codes[0], slopes[0], census.support(left, WINDOW, tolerances)),
         (_mirrored(codes[1], first, labels), _mirrored(slopes[1], first, labels)),
         np.float32(cap),
         np.float32(gradient_weight * gradient_cap),
@@ -79,19 +79,6 @@ def _mirrored(right: np.ndarray, first: int, labels: int) -> np.ndarray:
     return np.ascontiguousarray(right.take(columns.clip(0, width - 1), axis=-1))
 
 
-def _sum_of_three(image: np.ndarray) -> np.ndarray:
-    """Brightness in whole numbers, the same for a grey image as for its colour copy."""
-    channels = np.moveaxis(image, 2, 0)
-    return sum(channels[1:], channels[0].astype(np.int16)) * np.int16(3 // len(channels))
-
-
-def _slope(grey: np.ndarray) -> np.ndarray:
-    """Sobel's horizontal derivative, in grey levels per pixel."""
-    padded = np.pad(grey, 1, "edge")
-    across = padded[:, 2:] - padded[:, :-2]
-    return (across[:-2] + 2 * across[1:-1] + across[2:]) * np.float32(1 / 24)
-
-
 def _ranges(image: np.ndarray, half_pixel: bool) -> np.ndarray:
     """float32 (y, channel, 3, x): each value, and the least and most within half a pixel."""
     values = image.transpose(0, 2, 1).astype(np.int16)
@@ -129,42 +116,6 @@ def _compare_colours(
 
 
 @kernel
-def _census(padded: np.ndarray) -> np.ndarray:
-    """A bit for each pixel of the window: whether it is darker than the centre."""
-    side = 2 * CENSUS_RADIUS + 1
-    codes = np.zeros((padded.shape[0] - side + 1, padded.shape[1] - side + 1), np.uint64)
-    for y in range(len(codes)):
-        row, centre = codes[y], padded[y + CENSUS_RADIUS, CENSUS_RADIUS:]
-        for bit in range(side * side):
-            other = padded[y + bit // side, bit % side :]
-            for x in range(len(row)):
-                row[x] |= np.uint64(other[x] < centre[x]) << np.uint64(bit)
-    return codes
-
-
-@kernel
-def _support(planes: np.ndarray, tolerance: int) -> np.ndarray:
-    """The bits of each census code that count, from the padded (channel, y, x) image."""
-    side = 2 * CENSUS_RADIUS + 1
-    masks = np.zeros((planes.shape[1] - side + 1, planes.shape[2] - side + 1), np.uint64)
-    gaps = np.empty(masks.shape[1], np.uint8)
-    for y in range(len(masks)):
-        row = masks[y]
-        for bit in range(side * side):
-            ring = max(abs(bit // side - CENSUS_RADIUS), abs(bit % side - CENSUS_RADIUS))
-            gaps[:] = 0
-            for channel in range(len(planes) if ring > 1 else 0):
-                centre = planes[channel, y + CENSUS_RADIUS, CENSUS_RADIUS:]
-                other = planes[channel, y + bit // side, bit % side :]
-                for x in range(len(row)):
-                    gap = np.uint8(max(other[x], centre[x]) - min(other[x], centre[x]))
-                    gaps[x] = max(gaps[x], gap)
-            for x in range(len(row) if ring > 0 else 0):
-                row[x] |= np.uint64(gaps[x] < tolerance) << np.uint64(bit)
-    return masks
-
-
-@kernel
 def _compare_census(
     costs: np.ndarray,
     left: tuple[np.ndarray, np.ndarray, np.ndarray],
@@ -177,18 +128,8 @@ def _compare_census(
         for x in range(width):
             code, slope, mask = left[0][y, x], left[1][y, x], left[2][y, x]
             codes, slopes = right[0][y, width - 1 - x :], right[1][y, width - 1 - x :]
-            scale = np.float32(CENSUS_BITS / _count_bits(mask))
+            scale = np.float32(CENSUS_BITS / count_bits(mask))
             out = costs[y, x]
             for k in range(labels):
-                differing = scale * np.float32(_count_bits((code ^ codes[k]) & mask))
+                differing = scale * np.float32(count_bits((code ^ codes[k]) & mask))
                 out[k] = np.minimum(differing, cap) + np.minimum(abs(slope - slopes[k]), slope_cap)
-
-
-@step
-def _count_bits(word: np.uint64) -> np.int32:
-    """The compiler knows this pattern, and puts the processor's own instruction in its place."""
-    pairs, nibbles = np.uint64(0x5555555555555555), np.uint64(0x3333333333333333)
-    word = word - ((word >> np.uint64(1)) & pairs)
-    word = (word & nibbles) + ((word >> np.uint64(2)) & nibbles)
-    word = (word + (word >> np.uint64(4))) & np.uint64(0x0F0F0F0F0F0F0F0F)
-    return np.int32((word * np.uint64(0x0101010101010101)) >> np.uint64(56))

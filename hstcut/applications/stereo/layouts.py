@@ -43,7 +43,24 @@ def find_layout(folder: Path, scaled: bool) -> dict[str, Sequence]:
     return _middlebury(folder, scaled)
 
 
-def calibration_file(left: Path | None) -> Path | None:
+def calibration_files(left: Path | None) -> tuple[Path, ...]:
+    """Of EuRoC, KITTI or Middlebury, from where its left image lies. Empty if there is none."""
+    if left is None:
+        return ()
+    folder = left.absolute().parent
+    if folder.name == "data" and folder.parent.name == "cam0":
+        sensors = tuple(folder.parents[1] / camera / "sensor.yaml" for camera in ("cam0", "cam1"))
+        return sensors if any(path.is_file() for path in sensors) else ()
+    if folder.name == "data" and folder.parent.name.startswith("image_0"):
+        places = [above / "calib_cam_to_cam.txt" for above in folder.parents[1:3]]
+    else:
+        scene = left.stem.partition("_")[0]
+        places = [folder.parent / name / f"{scene}.txt" for name in ("calib", "calib_cam_to_cam")]
+    found = next((path for path in places if path.is_file()), None) or range_file(left)
+    return (found,) if found else ()
+
+
+def range_file(left: Path | None) -> Path | None:
     """The calib.txt beside a left image, or beside its folder."""
     for folder in left.absolute().parents[:2] if left else ():
         for name in ("calib.txt", "calib.TXT", "CALIB.TXT", "Calib.txt"):

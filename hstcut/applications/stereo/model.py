@@ -1,132 +1,53 @@
 """Stereo: a label is a disparity of the left view, counted from `min_disparity`."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import asdict
 from typing import Any, ClassVar
 
 import numpy as np
 
-from hstcut.applications.contrast import contrast_weights, squared_steps
-from hstcut.applications.corpus import Corpus, Drawing, Solve
-from hstcut.applications.missing import discount
-from hstcut.applications.parameters import choose, restore
-from hstcut.applications.stereo.costs import census_costs, colour_costs, fill_outside
+from hstcut.applications import pyramid
+from hstcut.applications.corpus import Context, Corpus, Drawing, Posed
+from hstcut.applications.measures import Measure, mean
+from hstcut.applications.parameters import restore
+from hstcut.applications.pyramid import Candidates
+from hstcut.applications.stereo import alignment, classic, layered
+from hstcut.applications.stereo.energies import StereoModel
+from hstcut.applications.stereo.matching import Pair, features_of, listed_costs
 from hstcut.applications.stereo.measures import DISPARITY_MEASURES, disparity_measures
-from hstcut.applications.stereo.occlusion import fill_from_background, inconsistent
-from hstcut.applications.subpixel import refine
+from hstcut.applications.stereo.projection import Projection, along_rows, upright
 from hstcut.datasets.inputs.source import Source
-from hstcut.datasets.results.layout import Output
+from hstcut.datasets.results.layout import TEXT, Output
+from hstcut.solver.energy import metric
 from hstcut.solver.energy.problem import Problem
 from hstcut.solver.errors import InputError
+from hstcut.solver.settings import Settings
 
 NOT_OCCLUDED = "_nonocc"
 
 
-@dataclass(frozen=True, kw_only=True)
-class StereoModel:
-    """Matching costs, plus weight * min(|i - j| ** power - ease, truncation) where i != j."""
-
-    name: str = "default"
-    cost: str
-    cost_cap: float
-    cost_power: int = 1
-    outside: float | None  # cost of a match off the image; None matches the border pixel
-    tolerance: int = 256  # of the census window's colours; 256 keeps all of it
-    gradient_weight: float = 0.0
-    gradient_cap: float = 0.0
-
-    weight: float
-    truncation: float
-    power: int = 1
-    ease: float = 0.0  # makes steps of one label cheap, as slanted surfaces need
-    # Weights fall to `floor` of their value across edges of the left image: gradually, over
-    # steps of about `edge_scale` grey levels, or at once from `edge_scale` on.
-    edge_scale: float = 8.0
-    floor: float = 0.15
-    gradual: bool = True
-
-    labels: int | None = None  # unless the user gives a number
-    min_disparity: int = 0
-    subpixel: bool = True
-    left_right_check: bool = False
-
-
-def _published(name: str, **parameters: Any) -> StereoModel:
-    defaults: dict[str, Any] = {"cost": "birchfield-tomasi", "floor": 1.0}
-    given = defaults | {"outside": parameters["cost_cap"]} | parameters
-    return StereoModel(name=name, gradual=False, subpixel=False, **given)
-
-
-_COLOUR: dict[str, Any] = {"weight": 26.0, "truncation": 3.0, "ease": 0.4}
-COSTS = {
-    model.cost: model
-    for model in (
-        StereoModel(
-            cost="adaptive-census",
-            cost_cap=24,
-            outside=22,
-            tolerance=12,
-            gradient_weight=3,
-            gradient_cap=3,
-            weight=22,
-            truncation=3,
-            ease=0.4,
-        ),
-        StereoModel(cost="census", cost_cap=24, outside=16, weight=17, truncation=4, ease=0.3),
-        StereoModel(cost="birchfield-tomasi", cost_cap=30, outside=15, **_COLOUR),
-        StereoModel(cost="absolute-difference", cost_cap=45, outside=25, **_COLOUR),
-    )
-}
-STEREO_MODELS = {
-    model.name: model
-    for model in (
-        COSTS["adaptive-census"],
-        _published(
-            "paper",
-            labels=40,
-            cost="absolute-difference",
-            cost_cap=765,
-            outside=None,
-            weight=20,
-            truncation=5,
-        ),
-        _published(
-            "tsukuba", labels=16, cost_cap=765, weight=40, truncation=2, edge_scale=8, floor=1 / 2
-        ),
-        _published(
-            "venus", labels=20, cost_cap=256, cost_power=2, weight=50, power=2, truncation=7
-        ),
-        _published(
-            "teddy", labels=60, cost_cap=48, weight=30, truncation=1, edge_scale=10, floor=1 / 3
-        ),
-    )
-}
-
-
-def choose_stereo_model(name: str, cost: str | None, **changes: Any) -> StereoModel:
-    """Each cost brings weights that suit its scale, so only the default model takes another."""
-    model = choose(STEREO_MODELS, name, **changes)
-    if cost is None or cost == model.cost:
-        return model
-    if cost not in COSTS:
-        raise InputError(f"there is no cost {cost!r}: choose from {', '.join(COSTS)}")
-    if name != "default":
-        raise InputError(f"the model {name} uses the cost {model.cost}: leave out --cost")
-    return choose(COSTS, cost, **changes)
-
-
 class StereoCorpus(Corpus):
+    """Matching runs along rows, so the pair of a vertical rig is turned for it, and turned back."""
+
     pictures: ClassVar[dict[str, Drawing]] = {
         "disparity": "shades",
+        "depth": "depth",
+        "confidence": "share",
         "labels": "labels",
         "occluded": "mask",
     }
-    measures = DISPARITY_MEASURES
+    measures: ClassVar[dict[str, Measure]] = DISPARITY_MEASURES | {
+        "mean_confidence": Measure("mean confidence", True)
+    }
     shown = "left"
 
     def __init__(self, source: Source) -> None:
         super().__init__(source)
         self._model = restore(StereoModel, self.parameters)
         self.shared_distance = bool(np.ptp(source.whole("disparities")) == 0)
+        if self._model.is_layered:
+            self.pixel_bytes = layered.PIXEL_BYTES + layered.TEMPORAL_BYTES * self._model.temporal
 
     @property
     def max_labels(self) -> int:
@@ -135,6 +56,12 @@ class StereoCorpus(Corpus):
     @property
     def outputs(self) -> dict[str, Output]:
         outputs = {"disparity": self._picture("float32")}
+        if self._model.calibrated:
+            outputs["depth"] = self._picture("float32")
+        if self._model.is_layered:
+            outputs["confidence"], outputs["warning"] = self._picture("float32"), TEXT
+            outputs["mean_confidence"] = Output()
+            outputs["row_offset"] = Output(("term",), (alignment.TERMS,))
         if self._model.left_right_check:
             outputs["occluded"] = self._picture("uint8", 0)
         for variable, suffix in (("truth", ""), ("visible", NOT_OCCLUDED)):
@@ -146,32 +73,70 @@ class StereoCorpus(Corpus):
         return int(self.source.read("disparities", index))
 
     def distance(self, index: int) -> np.ndarray:
-        labels = np.arange(self.label_count(index), dtype=np.float64)
-        steps = np.abs(labels[:, None] - labels) ** self._model.power
-        return (steps - self._model.ease).clip(0, self._model.truncation)
+        return self._model.distance(self.label_count(index))
+
+    def projection(self, index: int) -> Projection | None:
+        """None without a calibration."""
+        found = self.geometry(index).get("projection")
+        return Projection.from_json(found) if found else None
+
+    def suited(self, settings: Settings) -> Settings:
+        return layered.Brief(**asdict(settings)) if self._model.is_layered else settings
 
     def problem(self, index: int) -> Problem:
-        return self._match(index, *self._views(index), self._missing(index))
+        return self.pose(index).problem
 
-    def interpret(self, index: int, labels: np.ndarray, solve: Solve) -> dict[str, np.ndarray]:
-        model = self._model
-        (left, right), missing = self._views(index), self._missing(index)
-        whole = labels.astype(np.int32) + model.min_disparity
-        found = {"disparity": whole.astype(np.float32)}
-        if model.subpixel:
-            moves = refine(left, right, np.stack([-whole, np.zeros_like(whole)], axis=2), False)
-            last = model.min_disparity + self.label_count(index) - 1
-            found["disparity"] = (0 - moves[..., 0]).clip(model.min_disparity, last)
-        if model.left_right_check:
-            # In a mirror the right view is the left one, with the same disparities.
-            mirrored = None if missing is None else missing[::-1, :, ::-1]
-            other = solve(self._match(index, right[:, ::-1], left[:, ::-1], mirrored))[:, ::-1]
-            flagged = inconsistent(whole, other + model.min_disparity)
-            found["disparity"] = fill_from_background(found["disparity"], flagged)
-            found["occluded"] = flagged.astype(np.uint8)
-        if missing is not None:
-            found["disparity"][missing[0]] = np.nan
-        return found | self._measures(index, found["disparity"])
+    def pose(self, index: int) -> Posed:
+        pair, turn = self._pair(index), self.projection(index)
+        if not self._model.is_layered:
+            return Posed(self._dense(pair, turn), {})
+        candidates, offset = layered.start(pair, self._model)
+        return Posed(self._listed(pair, offset, candidates, turn), {"row_offset": offset})
+
+    def energy(self, index: int, answer: Mapping[str, Any]) -> float:
+        if not self._model.is_layered:
+            return super().energy(index, answer)
+        labels, offset, turn = answer["labels"], answer["row_offset"], self.projection(index)
+        if not np.isfinite(offset).all():
+            return np.nan
+        own = pyramid.only(along_rows(labels, turn))
+        return self._listed(self._pair(index), offset, own, turn).energy(labels)
+
+    def interpret(self, index: int, labels: np.ndarray, context: Context) -> dict[str, Any]:
+        pair, turn = self._pair(index), self.projection(index)
+        whole = np.ascontiguousarray(along_rows(labels, turn), np.int32) + pair.first
+        others: dict[str, Any] = dict(context.notes)
+        if self._model.is_layered:
+            quick, offset = context.settings.preset == "fast", context.notes["row_offset"]
+            pairs = [pair, *self._neighbours(index, 1 if quick else 2)]
+            pair, *beside = (alignment.aligned(each, offset) for each in pairs)
+            disparity, sure, failed, others["warning"] = layered.finish(
+                pair, whole, self._model, quick, beside
+            )
+            found = {"disparity": disparity, "confidence": sure}
+            found |= {"occluded": failed} if self._model.left_right_check else {}
+        else:
+            found = classic.finish(
+                pair, whole, self._model, lambda other: context.solve(self._dense(other, None))
+            )
+        if self._model.calibrated:
+            found["depth"] = turn.depth(found["disparity"]) if turn else whole * np.float32(np.nan)
+        for name, values in found.items():
+            if name != "occluded" and pair.missing is not None:
+                values[pair.missing[0]] = np.nan
+            found[name] = upright(values, turn).astype(self.outputs[name].dtype, "C", copy=False)
+        if "confidence" in found:
+            others["mean_confidence"] = mean(found["confidence"][np.isfinite(found["confidence"])])
+        return found | others | self._measures(index, found["disparity"])
+
+    def truth(self, index: int) -> np.ndarray | None:
+        return self.source.read("truth", index) if "truth" in self.source.dims else None
+
+    def describe(self) -> str:
+        if not self._model.calibrated or (turn := self.projection(0)) is None:
+            return super().describe()
+        unit = "m" if turn.metric else "in the calibration's unit"
+        return f"{super().describe()}, with depth (baseline {turn.baseline:.4g} {unit})"
 
     def _label_range(self, fewest: int, most: int) -> str:
         first = self._model.min_disparity
@@ -182,22 +147,45 @@ class StereoCorpus(Corpus):
         )
         return f"disparities {first} to {last}"
 
-    def _views(self, index: int) -> tuple[np.ndarray, np.ndarray]:
-        return self.source.read("left", index), self.source.read("right", index)
+    def _pair(self, index: int) -> Pair:
+        turn, missing = self.projection(index), self._missing(index)
+        left, right = (
+            np.require(along_rows(self.source.read(name, index), turn), requirements=["C", "W"])
+            for name in ("left", "right")
+        )
+        gaps = None if missing is None else np.stack([along_rows(each, turn) for each in missing])
+        return Pair(left, right, gaps, self._model.min_disparity, self.label_count(index))
 
-    def _match(
-        self, index: int, left: np.ndarray, right: np.ndarray, missing: np.ndarray | None
+    def _neighbours(self, index: int, most: int) -> list[Pair]:
+        """The frames before and after, if they are from the same kind of camera and can be read."""
+        pairs: list[Pair] = []
+        for other in (index - 1, index + 1) if self._model.temporal else ():
+            if len(pairs) < most and 0 <= other < len(self):
+                kinds = {(self.source.shape("left", i), self.projection(i)) for i in (index, other)}
+                with suppress(InputError):
+                    pairs += [self._pair(other)] if len(kinds) == 1 else []
+        return pairs
+
+    def _dense(self, pair: Pair, turn: Projection | None) -> Problem:
+        costs = upright(classic.matching_costs(pair, self._model), turn)
+        weights = self._model.edge_weights(upright(pair.left, turn))
+        return Problem.grid(costs, self._model.distance(pair.count), weights, copy=False)
+
+    def _listed(
+        self, pair: Pair, offset: np.ndarray, candidates: Candidates, turn: Projection | None
     ) -> Problem:
-        unary = matching_costs(left, right, self.label_count(index), self._model)
-        if missing is not None:
-            shifts = -np.arange(unary.shape[2]) - self._model.min_disparity
-            discount(unary, missing, np.stack([shifts, 0 * shifts], axis=1))
-        return self._grid(index, unary, _edge_weights(left, self._model))
+        features = features_of(alignment.aligned(pair, offset), self._model)
+        costs = listed_costs(features, pair.first, candidates)
+        del features
+        if turn and (turn.vertical or turn.backward):
+            pixels = np.arange(len(candidates.start) - 1).reshape(pair.shape)
+            candidates, slots = candidates.rearranged(upright(pixels, turn))
+            costs = costs[slots]
+        weights = self._model.edge_weights(upright(pair.left, turn))
+        return candidates.problem(costs, metric.checked(self._model.distance(pair.count)), weights)
 
     def _measures(self, index: int, disparity: np.ndarray) -> dict[str, np.ndarray]:
-        truths = {}
-        if "truth" in self.source.dims:
-            truths[""] = self.source.read("truth", index)
+        truths = {} if (truth := self.truth(index)) is None else {"": truth}
         if "visible" in self.source.dims:
             truths[NOT_OCCLUDED] = np.where(self.source.read("visible", index), truths[""], np.nan)
         return {
@@ -205,33 +193,3 @@ class StereoCorpus(Corpus):
             for suffix, truth in truths.items()
             for name, value in disparity_measures(disparity, truth).items()
         }
-
-
-def matching_costs(
-    left: np.ndarray, right: np.ndarray, labels: int, model: StereoModel
-) -> np.ndarray:
-    """float32 (y, x, label) from two uint8 (y, x, channel) images."""
-    pair = (left, right, model.min_disparity, labels)
-    if model.cost.endswith("census"):
-        costs = census_costs(
-            *pair,
-            cap=model.cost_cap,
-            tolerance=model.tolerance,
-            gradient_weight=model.gradient_weight,
-            gradient_cap=model.gradient_cap,
-        )
-    else:
-        half_pixel = model.cost == "birchfield-tomasi"
-        costs = colour_costs(
-            *pair, cap=model.cost_cap, power=model.cost_power, half_pixel=half_pixel
-        )
-    if model.outside is not None:
-        fill_outside(costs, model.min_disparity, model.outside)
-    return costs
-
-
-def _edge_weights(left: np.ndarray, model: StereoModel) -> tuple[np.ndarray, ...]:
-    if model.gradual:
-        return contrast_weights(left, model.weight, model.edge_scale, model.floor)
-    flat = (step < model.edge_scale**2 for step in squared_steps(left))
-    return tuple(np.where(each, model.weight, model.weight * model.floor) for each in flat)

@@ -59,7 +59,7 @@ def halved(views: Views, split: str, origin: str) -> Views:
             f"{split} halves: check --split, or crop it"
         )
     halves = [None, None] if missing is None else np.split(missing, 2, axis)
-    return views._replace(images=np.split(both, 2, axis), missing=list(halves))
+    return views._replace(images=np.split(both, 2, axis), missing=list(halves), geometry={})
 
 
 def _both_in_one(given: Sequence) -> dict[str, Sequence]:

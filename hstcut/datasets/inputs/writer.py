@@ -51,6 +51,17 @@ class Layout:
     parameters: Mapping[str, Any] = field(default_factory=dict)
     optional: Variables = field(default_factory=dict)
 
+    def typed(self, instance: Instance) -> Instance:
+        """With just what is stored of it, as it is stored."""
+        held = {name: own for name, own in self.optional.items() if name in instance.arrays}
+        arrays = {
+            name: np.asarray(instance.arrays[name], dtype)
+            for name, (_, dtype) in {**self.variables, **held}.items()
+        }
+        # File names need not be valid Unicode, but zarr's strings must be.
+        name = instance.name.encode(errors="backslashreplace").decode()
+        return Instance(name, arrays, instance.revised)
+
 
 def write_store(
     location: Location,
@@ -107,7 +118,7 @@ class _Writer:
 
     def write(self, instances: Iterable[Instance]) -> int:
         before, seen = len(self.names), set()
-        stream = map(self._typed, instances)
+        stream = map(self.layout.typed, instances)
         try:
             for instance in stream if before else self._previewed(stream):
                 if instance.name in seen:
@@ -121,16 +132,6 @@ class _Writer:
         if len(self.names) > before:
             self._publish()
         return len(self.names) - before
-
-    def _typed(self, instance: Instance) -> Instance:
-        names = [
-            name for name in self.dims if name in self.layout.variables or name in instance.arrays
-        ]
-        arrays = {name: np.asarray(instance.arrays[name], self.dtypes[name]) for name in names}
-        # File names need not be valid Unicode, but zarr's strings must be.
-        return Instance(
-            instance.name.encode(errors="backslashreplace").decode(), arrays, instance.revised
-        )
 
     def _previewed(self, stream: Iterator[Instance]) -> Iterator[Instance]:
         first, held = [], 0

@@ -38,8 +38,11 @@ class Output:
 
     dims: tuple[str, ...] = ()
     shape: tuple[int, ...] = ()
-    dtype: str = "float64"
-    fill: float = math.nan
+    dtype: Any = "float64"
+    fill: Any = math.nan
+
+
+TEXT = Output(dtype=str, fill="")
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ from hstcut.solver.errors import InputError
 
 FORMAT_VERSION = 2
 PENDING, DONE, FAILED = 0, 1, 2
+WARNING = "warning"  # the one answer that is text
 DATASET_COPY = "dataset-copy"  # where workers read a dataset that was given in memory
 TILE_RECORDS = "unfinished-tiles"  # what was found so far of instances that are solved in tiles
 # Attributes that tell the arrays which hstcut wrote from any that a user added.
@@ -72,6 +73,15 @@ class Results:
         return [n for n, d in self.dims.items() if d[0] == "instance" and n not in BOOKKEEPING]
 
     @property
+    def figures(self) -> list[str]:
+        """The answers that are one number for each instance."""
+        return sorted(n for n in self.answers if len(self.dims[n]) == 1 and n != WARNING)
+
+    def warnings(self) -> list[str]:
+        """For each instance, what its model found amiss, or nothing."""
+        return self.read(WARNING).tolist() if WARNING in self.dims else [""] * len(self)
+
+    @property
     def pictures(self) -> list[str]:
         """The answers with chunks of their own for each instance, which workers write."""
         return [n for n in self.answers if len(self.dims[n]) > 1 and n != "component_energy"]
@@ -120,6 +130,9 @@ class Results:
         """64 bits over one instance's `answers` and any tile, however far they are padded."""
         state = hashlib.sha256()
         for name in sorted(self.answers):
+            if name == WARNING:
+                state.update(f"{name}{answer[name]}".encode())
+                continue
             values = _unpadded(np.asarray(answer[name], self[name].dtype), self[name].fill_value)
             state.update(f"{name}{values.shape}".encode())
             state.update(values.tobytes())

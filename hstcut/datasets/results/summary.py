@@ -31,6 +31,7 @@ class Summary:
     mean_seconds: float
     measures: dict[str, float]
     failures: list[tuple[str, str]]
+    warnings: list[tuple[str, str]]
 
 
 def summarize(location: Location) -> Summary:
@@ -40,12 +41,15 @@ def summarize(location: Location) -> Summary:
     # Status is written last, so it is read first.
     status = results.read("status")
     done, failed = status == DONE, status == FAILED
-    scalars = [name for name in results.answers if len(results.dims[name]) == 1]
-    means = {name: _mean(results.read(name)[done]) for name in sorted(scalars)}
-    failures = []
-    if failed.any():
-        names, errors = (results.read(name)[failed].tolist() for name in ("instance", "error"))
-        failures = list(zip(names, errors, strict=True))
+    means = {name: _mean(results.read(name)[done]) for name in results.figures}
+    warnings = np.where(done, results.warnings(), "")
+    failures, warned = [], []
+    if failed.any() or (warnings != "").any():
+        names = results.read("instance")
+        failures = list(
+            zip(names[failed].tolist(), results.read("error")[failed].tolist(), strict=True)
+        )
+        warned = [(str(names[i]), str(warnings[i])) for i in np.flatnonzero(warnings != "")]
     return Summary(
         results=results.location,
         input=results.attrs["input"],
@@ -61,6 +65,7 @@ def summarize(location: Location) -> Summary:
         mean_seconds=means["seconds"],
         measures={name: mean for name, mean in means.items() if name not in SOLVER_FIGURES},
         failures=failures,
+        warnings=warned,
     )
 
 

@@ -31,7 +31,7 @@ class Raster:
     nodata: float | None = None  # the value that stands for "missing"
     masked: np.ndarray | None = None  # (y, x), true where missing
     axes: str = ""  # a letter for each, where the file names them: T, Z, Y, X, C or S
-    geometry: dict[str, Any] = field(default_factory=dict)  # to write a volume as it came
+    geometry: dict[str, Any] = field(default_factory=dict)  # to write a result like it
     revised: bool = False  # whether stores of format 1 may hold another reading of this file
 
     @property

@@ -13,6 +13,7 @@ import tifffile
 from tifffile import COMPRESSION, PHOTOMETRIC
 
 from hstcut.formats.images.codecs import read_with_pillow
+from hstcut.formats.images.georeference import georeference_tags, read_georeference
 from hstcut.formats.images.raster import Raster, as_raster, oriented
 from hstcut.formats.limits import check_pixels, check_values
 from hstcut.solver.errors import InputError
@@ -56,7 +57,7 @@ def tiff_frames(path: Path) -> list[Callable[[], Raster]]:
 
 
 def write_tiff(path: Path, values: np.ndarray, geometry: dict[str, Any], volume: bool) -> None:
-    """(y, x), (y, x, channel) or (z, y, x), at the scale of the TIFF that `geometry` came from."""
+    """(y, x), (y, x, channel) or (z, y, x), placed and scaled like the TIFF of `geometry`."""
     options: dict[str, Any] = {"photometric": "minisblack"}
     if volume:
         options |= {"imagej": True, "metadata": {"axes": "ZYX", **geometry.get("imagej", {})}}
@@ -71,6 +72,10 @@ def write_tiff(path: Path, values: np.ndarray, geometry: dict[str, Any], volume:
             "resolution": tuple(scale * geometry["resolution"]),
             "resolutionunit": geometry["unit"],
         }
+    if "georeference" in geometry and not volume:
+        zoom = np.divide(geometry["shape"][1::-1], values.shape[1::-1])
+        options["extratags"] = georeference_tags(geometry["georeference"], zoom)
+        options["extratags"] += [(NODATA, "s", 0, "nan", True)] * (values.dtype.kind == "f")
     tifffile.imwrite(path, values, compression="zlib", **options)
 
 
@@ -169,6 +174,8 @@ def _interpreted(
         "unit": int(page.resolutionunit),
         "imagej": {key: described[key] for key in ("spacing", "unit") if key in described},
     }
+    if orientation in (None, 1) and (place := read_georeference(page)):
+        geometry["georeference"] = place
     white = top if 1 < top < 255 else None
     more = {"nodata": nodata, "masked": mask, "axes": axes, "geometry": geometry, "revised": True}
     return as_raster(values, origin, white=white, indices=indices, **more)

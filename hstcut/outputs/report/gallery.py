@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from PIL import Image
+from scipy.ndimage import maximum_filter
 
 from hstcut.applications.corpus import Corpus, as_grids
 from hstcut.outputs.colours import Palette, palette_for
@@ -16,6 +17,7 @@ from hstcut.solver.tiles.tiling import Tiling, shape_of
 
 BOX = 560, 320  # the largest width and height of a thumbnail
 TILE = 128  # the side of the costs that are read at once
+LARGEST_ERROR = 5  # that the colours tell apart
 VIEWS = {"node": " (nodes in order, row by row)", "z": " (middle slice)"}
 
 
@@ -37,12 +39,49 @@ def panels(solutions: Solutions, index: int) -> list[Panel]:
     try:
         solutions.check_input(index)
         if (picture := solutions.corpus.preview(row)) is not None:
-            return [Panel("input", _thumbnail(picture)), result]
+            truth = _against(solutions.corpus.truth(row), values, palette)
+            return [
+                Panel("input", _thumbnail(picture)),
+                result,
+                *truth,
+                *_confidence(solutions, index),
+            ]
         cheapest = _cheapest(solutions.corpus, row)
     except (InputError, OSError) as error:
         return [Panel(f"No picture of the input: {error}"), result]
     caption = "input: the cheapest label of each variable"
     return [Panel(caption, _drawn(cheapest, axis, palette)), result]
+
+
+def _against(truth: np.ndarray | None, values: np.ndarray, palette: Palette) -> list[Panel]:
+    if truth is None or not np.isfinite(truth).any():
+        return []
+    errors = Palette("error in pixels", "shades", 0, LARGEST_ERROR)
+    return [
+        Panel(
+            f"{title}; black where the truth is unknown", _thumbnail(own.paint(_thickened(shown)))
+        )
+        for title, own, shown in (
+            ("truth", palette, truth),
+            (errors.legend(), errors, np.abs(values - truth)),
+        )
+    ]
+
+
+def _thickened(values: np.ndarray) -> np.ndarray:
+    """The scattered points of a laser scan would fade in a thumbnail."""
+    known = np.isfinite(values)
+    if known.mean() > 0.5:
+        return values
+    near = maximum_filter(np.where(known, values, -np.inf), 3)
+    return np.where(known, values, np.where(np.isfinite(near), near, np.nan))
+
+
+def _confidence(solutions: Solutions, index: int) -> list[Panel]:
+    if "confidence" not in solutions.variables:
+        return []
+    palette = palette_for(solutions, "confidence")
+    return [Panel(palette.legend(), _thumbnail(palette.paint(solutions.read("confidence", index))))]
 
 
 def _cheapest(corpus: Corpus, row: int) -> np.ndarray:

@@ -62,8 +62,9 @@ def _contents(solutions: Solutions) -> dict[str, Any]:
     }
     finite = {name: own for name, v in figures.items() if len(own := v[np.isfinite(v)])}
     ranking = next((name for name in known if name in figures), "energy")
+    warned = [index for index, text in enumerate(solutions.warnings) if text]
     worst = _worst(solutions.figures[ranking], described[ranking])
-    sample = spread(np.setdiff1d(solutions.done, worst), SHOWN)
+    sample = spread(np.setdiff1d(solutions.done, worst + warned[:SHOWN]), SHOWN)
     plotted = [name for name in dict.fromkeys(["gap", "seconds", ranking]) if name in finite]
 
     def card(index: int) -> dict[str, Any]:
@@ -71,6 +72,7 @@ def _contents(solutions: Solutions) -> dict[str, Any]:
         return {
             "name": solutions.names[index],
             "figures": [(described[name].title, figures[name][index]) for name in shown],
+            "warning": solutions.warnings[index],
             "panels": panels(solutions, index),
         }
 
@@ -88,7 +90,10 @@ def _contents(solutions: Solutions) -> dict[str, Any]:
             (cause, len(names), names[:NAMES_PER_CAUSE]) for cause, names in causes[:CAUSES]
         ],
         "unlisted": sum(len(names) for _, names in causes[CAUSES:]),
+        "warned": len(warned),
+        "warnings": [(solutions.names[i], solutions.warnings[i]) for i in warned[:CAUSES]],
         "galleries": [
+            ("warned", "With a warning", [card(i) for i in warned[:SHOWN] if i not in worst]),
             ("worst", f"Worst: {described[ranking].title}", list(map(card, worst))),
             ("sample", "A sample of the others", list(map(card, sample))),
         ],

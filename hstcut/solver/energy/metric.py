@@ -1,5 +1,6 @@
 """A label distance, checked to be a semi-metric, in the form that kernels read."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ _SYMMETRY_TOLERANCE = 1e-12
 # Units in the last place by which a computed distance, such as 1 - cosine, may be off.
 _ROUNDINGS = 64
 _MOST_AS_MATRIX = 32  # labels; so few are not worth a form of their own
+_MOST_WRITTEN_OUT = 4096
 _FAULTY, _GENERAL, _BY_STEP = range(3)
 
 
@@ -22,14 +24,15 @@ class Distance(NamedTuple):
     """d(i, j) is values[row[i] + column[j]].
 
     One that depends only on |i - j| keeps a value for each i - j, so that thousands of labels take
-    no more room than they need.
+    no more room than they need. So does one whose labels fill a square, row by row, and that
+    depends only on the steps between them along its two axes.
     """
 
     values: np.ndarray  # float64
     row: np.ndarray  # (label,) uint32
     column: np.ndarray  # (label,) uint32
     longest: float
-    by_step: bool
+    step_axes: int  # 1 or 2 for those, and 0 for a matrix
 
 
 @step
@@ -40,29 +43,41 @@ def between(distance: Distance, i: int, j: int) -> float:
 def of_matrix(matrix: np.ndarray) -> Distance:
     """Adopts a C-ordered float64 semi-metric."""
     column = np.arange(len(matrix), dtype=np.uint32)
-    return Distance(
-        matrix.ravel(), column * np.uint32(len(matrix)), column, float(matrix.max()), False
-    )
+    return Distance(matrix.ravel(), column * np.uint32(len(matrix)), column, float(matrix.max()), 0)
 
 
-def _of_steps(steps: np.ndarray) -> Distance:
-    column = np.arange(len(steps), dtype=np.uint32)
-    return Distance(
-        np.r_[steps[:0:-1], steps], column[-1] - column, column, float(steps.max()), True
-    )
+def of_steps(steps: np.ndarray) -> Distance:
+    """From the distances to label 0, as a line or a square."""
+    values = np.pad(steps, [(length - 1, 0) for length in steps.shape], "reflect")
+    places = np.indices(steps.shape).reshape(steps.ndim, -1)
+    column = np.asarray(np.ravel_multi_index(tuple(places), values.shape), np.uint32)
+    return Distance(values.ravel(), column[-1] - column, column, float(steps.max()), steps.ndim)
+
+
+def steps_of(distance: Distance) -> np.ndarray:
+    """The inverse of `of_steps`."""
+    steps = distance.values[distance.row[0] + distance.column]
+    return steps.reshape(-1, math.isqrt(len(steps))) if distance.step_axes == 2 else steps
 
 
 def matrix_of(distance: Distance) -> np.ndarray:
-    """(label, label): a view, not to be changed."""
+    """(label, label), not to be changed."""
     labels = len(distance.row)
-    if distance.by_step:
+    if distance.step_axes == 1:
         return sliding_window_view(distance.values, labels)[::-1]
-    return distance.values.reshape(labels, labels)
+    if distance.step_axes == 0:
+        return distance.values.reshape(labels, labels)
+    if labels > _MOST_WRITTEN_OUT:
+        raise InputError(
+            f"this needs the distance of all {labels:,} labels as a matrix, and the limit is "
+            f"{_MOST_WRITTEN_OUT:,}: keep to the default method and engine, or use a smaller radius"
+        )
+    return distance.values[distance.row[:, None] + distance.column]
 
 
 def is_potts(distance: Distance) -> bool:
     """Whether all labels are equally far apart."""
-    zeros = 1 if distance.by_step else len(distance.row)
+    zeros = 1 if distance.step_axes else len(distance.row)
     return np.count_nonzero(distance.values < distance.longest) == zeros
 
 
@@ -77,7 +92,7 @@ def checked(distance: ArrayLike | Distance) -> Distance:
     if (kind := _classify(matrix)) == _FAULTY:
         kind = _classify(matrix := _mended(matrix))
     if kind == _BY_STEP and len(matrix) > _MOST_AS_MATRIX:
-        return _of_steps(matrix[0])
+        return of_steps(matrix[0])
     return of_matrix(matrix.copy() if np.may_share_memory(matrix, given) else matrix)
 
 

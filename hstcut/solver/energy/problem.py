@@ -39,7 +39,7 @@ class Problem:
     def grid(
         cls,
         unary: ArrayLike,
-        distance: ArrayLike,
+        distance: ArrayLike | Distance,
         weights: Any = 1.0,
         *,
         connectivity: int | None = None,
@@ -71,7 +71,7 @@ class Problem:
         cls,
         unary: ArrayLike,
         edges: ArrayLike | SparseMatrix,
-        distance: ArrayLike,
+        distance: ArrayLike | Distance,
         weights: ArrayLike = 1.0,
         *,
         candidates: ArrayLike | None = None,
@@ -151,7 +151,7 @@ def checked_labeling(problem: Problem, name: str, labels: ArrayLike) -> np.ndarr
     return checks.indices(name, array, label_count(problem._model), "label").astype(LABEL).ravel()
 
 
-def _checked_sizes(costs: np.ndarray, distance: ArrayLike, dense: bool) -> Distance:
+def _checked_sizes(costs: np.ndarray, distance: ArrayLike | Distance, dense: bool) -> Distance:
     labels = costs.shape[-1]
     if costs.size == 0:
         raise InputError(f"unary has shape {costs.shape}: it needs a variable and a label at least")

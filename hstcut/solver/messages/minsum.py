@@ -13,6 +13,8 @@ from hstcut.solver.messages.structure import (
     BANDED,
     CONVEX,
     LISTED,
+    RAMP,
+    RAMP_ROUNDING,
     SEPARABLE,
     Structure,
     aligned_zeros,
@@ -21,13 +23,16 @@ from hstcut.solver.messages.structure import (
 from hstcut.solver.vectors import (
     LANES,
     Vector,
+    apart,
     at_most,
     differs,
     gather,
     highest_bit,
     least,
     load,
+    load_numbers,
     lowest_bit,
+    maximum,
     minimum,
     moved_down,
     moved_up,
@@ -38,6 +43,7 @@ from hstcut.solver.vectors import (
 
 # Wide enough to hold any two float32 results that are equal in exact arithmetic.
 TIE = 1 + 2.0**-20
+RAMP_IS_POTTS = 1 - 2 * RAMP_ROUNDING  # from this slope on
 SHIFTED_BAND = 3  # the widest band that is cheaper to shift than to load
 
 
@@ -94,14 +100,36 @@ def send_listed(
     out: Outbox,
 ) -> None:
     """From one variable's candidates to another's. `labels` is by slot."""
+    if s.kind == RAMP:
+        _ramp(s, scratch, weight, own, theirs, out)
+        return
     w, count, run = splat(weight), _choose_sources(s, scratch, weight, own.width), is_run(s, theirs)
     for block in range(0, theirs.width, LANES):
         best = w
         for k in range(count):
             slot = scratch.chosen[k]
-            apart = distances_to(s, labels[np.uint64(own.first + slot)], theirs, block, run)
-            best = minimum(best, splat(scratch.source[np.uint32(s.width + slot)]) + w * apart)
+            far = distances_to(s, labels[np.uint64(own.first + slot)], theirs, block, run)
+            best = minimum(best, splat(scratch.source[np.uint32(s.width + slot)]) + w * far)
         _put(out, block, best)
+
+
+@step
+def _ramp(
+    s: Structure, scratch: Scratch, weight: float, own: Slots, theirs: Slots, out: Outbox
+) -> None:
+    """Trying every source is faster here than finding those that matter."""
+    targets, best = load_numbers(s.codes, theirs.first), splat(weight)
+    slope, drop = splat(weight * s.profile[0]), splat(weight * s.profile[1])
+    if own.count == theirs.count and s.profile[0] >= RAMP_IS_POTTS:
+        same = at_most(apart(targets, load_numbers(s.codes, own.first)), splat(0))
+        if lowest_bit(~same) >= own.count:
+            _put(out, 0, minimum(best, load(scratch.source, s.width)))
+            return
+    for k in range(own.count):
+        steps = apart(targets, splat(s.codes[np.uint64(own.first + k)]))
+        rise = maximum(steps * slope - drop, splat(0))
+        best = minimum(best, splat(scratch.source[np.uint32(s.width + k)]) + rise)
+    _put(out, 0, best)
 
 
 @step
@@ -116,8 +144,13 @@ def is_run(s: Structure, slots: Slots) -> bool:
 @step
 def distances_to(s: Structure, label: int, slots: Slots, block: int, run: bool) -> Vector:
     """From a label to one vector of a variable's labels."""
-    if s.kind != LISTED:
+    if s.kind < LISTED:
         return load(s.values, s.row[label] + block)
+    if s.kind == RAMP:
+        steps = apart(load_numbers(s.codes, slots.first), splat(label))
+        return minimum(
+            maximum(steps * splat(s.profile[0]) - splat(s.profile[1]), splat(0)), splat(1)
+        )
     if s.band == 0:
         return differs(s.codes, slots.first + block, label)
     if run:

@@ -4,12 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hstcut.solver.energy.metric import Distance, is_potts, matrix_of
+from hstcut.solver.energy.metric import Distance, is_potts, matrix_of, steps_of
 from hstcut.solver.energy.model import Model, is_listed, slot_counts
 from hstcut.solver.energy.shapes import convex_extension, depends_on_step, summands
 from hstcut.solver.vectors import LANES
 
-GENERAL, BANDED, CONVEX, SEPARABLE, LISTED = range(5)
+# From LISTED on, variables have candidates. Under RAMP they fit one vector, and the distance rises
+# in a straight line to its cap, as Potts does too.
+GENERAL, BANDED, CONVEX, SEPARABLE, LISTED, RAMP = range(6)
+# Keeps a ramp that is computed in float32 below the true distance, and so the bound true.
+RAMP_ROUNDING = 2.0**-22
 # Beyond this half-width, the convex envelope is faster than trying every step of the band.
 WIDEST_CONVEX_BAND = 15
 
@@ -23,7 +27,9 @@ class Structure(NamedTuple):
     values: np.ndarray  # d(i, j) is values[row[i] + column[j]], as in a Distance
     row: np.ndarray
     band: int  # BANDED, LISTED: d is 1 beyond this many steps. Potts is a band of 0
-    profile: np.ndarray  # BANDED, CONVEX: d(i, j) is min(profile[width + i - j], 1)
+    profile: (
+        np.ndarray
+    )  # BANDED, CONVEX: d(i, j) is min(profile[width + i - j], 1). RAMP: see `_ramp`
     across: np.ndarray  # SEPARABLE: (column, padded column) distance within a row of labels
     down: np.ndarray  # SEPARABLE: (row, row)
     codes: np.ndarray  # LISTED: (slot,) the column of each slot's label
@@ -44,7 +50,7 @@ def structure_of(model: Model) -> Structure:
     if is_listed(model):
         return _listed(model)
     plain, matrix = general(distance), matrix_of(distance)
-    if distance.by_step or depends_on_step(matrix):
+    if distance.step_axes == 1 or depends_on_step(matrix):
         unit = matrix[0] / (distance.longest or 1.0)
         band = int(np.flatnonzero(unit < 1).max())
         extended = convex_extension(unit, plain.width + 1) if band > WIDEST_CONVEX_BAND else None
@@ -63,9 +69,26 @@ def _listed(model: Model) -> Structure:
     distance, labels = model.distance, model.costs.label
     # A vector of codes may be read from the last slot on.
     codes = np.zeros(len(labels) + LANES, np.uint16)
-    np.take(distance.column.astype(np.uint16), labels, out=codes[: len(labels)], mode="clip")
+    codes[: len(labels)] = distance.column[labels] if distance.step_axes == 2 else labels
     plain = _plain(LISTED, int(slot_counts(model).max()), distance)
+    if plain.width == LANES and (ramp := _ramp(distance)) is not None:
+        return plain._replace(kind=RAMP, profile=ramp, codes=codes)
     return plain._replace(band=0 if is_potts(distance) else len(distance.row), codes=codes)
+
+
+def _ramp(distance: Distance) -> np.ndarray | None:
+    """The slope and the drop, if d(i, j) is slope * |i - j| - drop, held between 0 and 1."""
+    by_step = distance.step_axes == 1 or (
+        not distance.step_axes and depends_on_step(matrix_of(distance))
+    )
+    if not by_step or len(distance.row) < 3 or not distance.longest:
+        return None
+    unit = steps_of(distance) / distance.longest
+    slope = unit[2] - unit[1] if unit[2] < 1 else max(unit[1], 1 - unit[1])
+    drop = slope - unit[1]
+    line = (slope * np.arange(len(unit)) - drop).clip(0, 1)
+    fits = 0 <= drop <= 2 * slope / 3 and np.allclose(line, unit, rtol=1e-12, atol=0)
+    return np.array([slope * (1 - RAMP_ROUNDING), drop], np.float32) if fits else None
 
 
 def _plain(kind: int, labels: int, distance: Distance) -> Structure:

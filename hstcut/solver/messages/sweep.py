@@ -25,7 +25,7 @@ from hstcut.solver.messages.minsum import (
     send,
     send_listed,
 )
-from hstcut.solver.messages.structure import BANDED, GENERAL, LISTED, Structure
+from hstcut.solver.messages.structure import BANDED, GENERAL, LISTED, RAMP, Structure
 from hstcut.solver.vectors import (
     LANES,
     Vector,
@@ -93,7 +93,9 @@ def sweep(
 ) -> float:
     """Update every message once, and return the lower bound in message units."""
     # The same code each time: given constants, the compiler unrolls loops and drops other paths.
-    if s.kind == LISTED:
+    if s.kind == RAMP:
+        return _visit_all(model, _as(s, RAMP, LANES), scratch, state, reading, forward, momentum)
+    if s.kind >= LISTED:
         return _visit_all(
             model, _as(s, LISTED, s.width), scratch, state, reading, forward, momentum
         )
@@ -184,16 +186,16 @@ def _visit(
 
 @step
 def _slots(model: Model, s: Structure, node: int) -> Slots:
-    if s.kind != LISTED:
+    if s.kind < LISTED:
         return Slots(np.int64(node) * s.labels, s.labels, s.width)
     first = model.costs.start[node]
     count = model.costs.start[np.uint32(node + 1)] - first
-    return Slots(first, count, (count + LANES - 1) & -LANES)
+    return Slots(first, count, LANES if s.kind == RAMP else (count + LANES - 1) & -LANES)
 
 
 @step
 def _message(s: Structure, state: State, edge: int) -> Whole:
-    return state.layout.start[edge] if s.kind == LISTED else np.int64(edge) * state.layout.stride
+    return state.layout.start[edge] if s.kind >= LISTED else np.int64(edge) * state.layout.stride
 
 
 @step
@@ -279,7 +281,7 @@ def _pass_on(
             scratch.source, block, (load(scratch.source, block) - splat(constant)) * splat(SHRINK)
         )
     weight = np.float32(min(model.graph.weight[edge] * state.weight_scale, LARGEST_WEIGHT))
-    if s.kind == LISTED:
+    if s.kind >= LISTED:
         theirs = _slots(model, s, model.graph.neighbour[arc])
         out = Outbox(state.messages, at, theirs.width if state.layout.whole else theirs.count)
         send_listed(s, scratch, weight, model.costs.label, own, theirs, out)
@@ -317,4 +319,4 @@ def _choose(
         if bits:
             slot = block + lowest_bit(bits)
             break
-    return np.int64(model.costs.label[np.uint64(own.first + slot)]) if s.kind == LISTED else slot
+    return np.int64(model.costs.label[np.uint64(own.first + slot)]) if s.kind >= LISTED else slot

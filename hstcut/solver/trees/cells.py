@@ -1,4 +1,4 @@
-"""Mixtures in closed form, where the distance depends only on |i - j|.
+"""Mixtures in closed form, where the distance depends only on the steps between labels.
 
 A tree halves the labels into cells, again and again, from a shifted origin. Cells that are as wide
 as the distance's truncation hang from the root, so Potts gives a star.
@@ -6,7 +6,7 @@ as the distance's truncation hang from the root, so Potts gives a star.
 
 import numpy as np
 
-from hstcut.solver.energy.metric import Distance, matrix_of
+from hstcut.solver.energy.metric import Distance, steps_of
 from hstcut.solver.trees.hst import ROOT, Tree
 
 NEAREST = 4  # the steps that the distortion is taken over
@@ -16,26 +16,27 @@ def cell_trees(
     distance: Distance, count: int, r: float, rng: np.random.Generator
 ) -> tuple[list[Tree], float]:
     """r-HSTs that dominate the distance, and the distortion of their even mixture."""
-    steps = matrix_of(distance)[0]
+    steps = steps_of(distance)
     lengths = [0.0]  # from a node of each level to its children
     while 2 ** (len(lengths) - 1) < len(steps):
-        widest = steps[: 2 ** len(lengths)].max()
+        widest = steps[(slice(2 ** len(lengths)),) * steps.ndim].max()
         lengths.append(max(widest / 2, r * lengths[-1]))
         if widest == distance.longest:
             break
     top = max(len(lengths) - 2, 0)  # the level of the root's children
     shifts = (rng.random() + np.arange(count) / count) % 1 * 2**top
-    trees = [_tree(np.arange(len(steps)) + int(shift), lengths, top) for shift in shifts]
-    return trees, _distortion(trees, steps)
+    places = np.indices(steps.shape).reshape(steps.ndim, -1).T
+    trees = [_tree(places + int(shift), lengths, top) for shift in shifts]
+    return trees, _distortion(trees, steps.ravel()[: len(steps)])
 
 
 def _tree(cells: np.ndarray, lengths: list[float], top: int) -> Tree:
-    """A cell with one child is no node of its own."""
+    """`cells` are the labels' (label, axis) places. A cell with one child is no node of its own."""
     labels = len(cells)
     parent, length = np.full(2 * labels - 1, ROOT, np.int32), np.zeros(2 * labels - 1)
     nodes, end = np.arange(labels), labels
     for level in range(1, len(lengths)):
-        keys = (cells >> level) * (level <= top)
+        keys = (cells >> level) @ (4 * labels) ** np.arange(cells.shape[1]) * (level <= top)
         _, first, cell, sizes = np.unique(
             keys, return_index=True, return_inverse=True, return_counts=True
         )

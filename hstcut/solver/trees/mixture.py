@@ -63,7 +63,7 @@ def quick_mixture(
 ) -> Mixture:
     """Learning takes time cubic in the labels. With many, the trees are drawn and not learned."""
     labels = len(distance.row)
-    if distance.by_step and (labels > MOST_BY_STEP or is_potts(distance)):
+    if distance.step_axes and (labels > MOST_BY_STEP or is_potts(distance)):
         trees, distortion = cell_trees(distance, count, r, rng)
         return Mixture(tuple(trees), np.full(count, 1 / count), distortion)
     return learned(distance, count, r, rng, deadline, drawn=labels > MOST_LEARNED)

@@ -1,0 +1,192 @@
+"""Coarse to fine: a quick solve of a small grid names the candidate labels of a larger one."""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hstcut.solver.energy.graph import INDEX, graph_of
+from hstcut.solver.energy.grids import grid_edges
+from hstcut.solver.energy.metric import Distance
+from hstcut.solver.energy.model import LABEL, Model, make_costs
+from hstcut.solver.energy.problem import Problem, model_of, problem_of
+from hstcut.solver.jit import kernel
+from hstcut.solver.messages.trws import MessagePassing, rising_momentum
+from hstcut.solver.region import narrowed
+from hstcut.solver.vectors import least_of
+
+MOST_CANDIDATES = 16  # of a pixel; these fill one vector of the messages
+
+
+class Candidates(NamedTuple):
+    """Each pixel's labels, ascending. Pixels are in C order."""
+
+    shape: tuple[int, ...]
+    start: np.ndarray  # (pixel + 1,) int64
+    label: np.ndarray  # (slot,) LABEL
+
+    def rearranged(self, pixels: np.ndarray) -> tuple["Candidates", np.ndarray]:
+        """Those of a grid that holds these pixels, and the slot that each of its slots was."""
+        counts = np.diff(self.start)[pixels.ravel()]
+        start = np.r_[0, np.cumsum(counts)]
+        slots = np.arange(start[-1]) + (self.start[pixels.ravel()] - start[:-1]).repeat(counts)
+        return Candidates(pixels.shape, start, self.label[slots]), slots
+
+    def problem(self, costs: np.ndarray, distance: Distance, weights: Any) -> Problem:
+        """Adopts the finite float32 (slot,) `costs`."""
+        floor = _least(costs, self.start)
+        graph = graph_of(len(floor), *grid_edges(self.shape, weights, None))
+        listed = make_costs(costs, self.start, self.label)
+        return problem_of(Model(listed, floor, distance, graph), self.shape)
+
+
+@kernel
+def _least(costs: np.ndarray, start: np.ndarray) -> np.ndarray:
+    floor = np.empty(len(start) - 1)
+    for pixel in range(len(floor)):
+        floor[pixel] = least_of(costs, start[pixel], start[pixel + 1] - start[pixel])
+    return floor
+
+
+class Beliefs(NamedTuple):
+    best: np.ndarray  # (y, x) LABEL
+    near: Candidates  # those that are almost as good
+
+
+def only(labels: np.ndarray) -> Candidates:
+    """One candidate for each pixel, which is all that its energy needs."""
+    return Candidates(labels.shape, np.arange(labels.size + 1), labels.astype(LABEL).ravel())
+
+
+def every(shape: tuple[int, ...], count: int) -> Candidates:
+    pixels = shape[0] * shape[1]
+    labels = np.tile(np.arange(count, dtype=LABEL), pixels)
+    return Candidates(shape, count * np.arange(pixels + 1), labels)
+
+
+def rough_labels(problem: Problem, iterations: int) -> np.ndarray:
+    """By TRW-S alone, for problems that only guide another."""
+    return _passed(problem, iterations).decode().reshape(problem.shape)
+
+
+def beliefs(problem: Problem, iterations: int, margin: float) -> Beliefs:
+    """`rough_labels`, and the labels whose belief is within `margin` of the best."""
+    best, bits = _passed(problem, iterations).decode_with_near(margin)
+    near = narrowed(model_of(problem), np.arange(len(best), dtype=INDEX), bits).costs
+    return Beliefs(best.reshape(problem.shape), Candidates(problem.shape, near.start, near.label))
+
+
+def _passed(problem: Problem, iterations: int) -> MessagePassing:
+    """All but the last sweep."""
+    passing = MessagePassing(model_of(problem))
+    for sweep in range(2 * iterations - 1):
+        passing.momentum = rising_momentum(1 + sweep // 2)
+        passing.sweep()
+    return passing
+
+
+def finer(
+    coarse: Beliefs,
+    children: np.ndarray,
+    shape: tuple[int, ...],
+    *,
+    factor: int = 2,
+    reach: int = 1,
+    most: int = MOST_CANDIDATES,
+) -> Candidates:
+    """For a grid of `shape`, `factor` times as fine. `children[label]` are what a label stands for.
+
+    A pixel takes those of the best labels within `reach` cells, nearest first, and then those of
+    the labels that came near there, until it has `most`.
+    """
+    lists, counts = _gather(coarse, _around(reach), children.astype(LABEL), most)
+    rows, columns = (np.arange(length) // factor for length in shape)
+    start = np.zeros(shape[0] * shape[1] + 1, np.int64)
+    np.cumsum(counts[rows][:, columns], dtype=np.int64, out=start[1:])
+    return Candidates(shape, start, _spread(lists, rows, columns, start))
+
+
+@cache
+def _around(reach: int) -> np.ndarray:
+    offsets = np.indices((2 * reach + 1,) * 2).reshape(2, -1).T - reach
+    return offsets[np.argsort((offsets**2).sum(axis=1), kind="stable")]
+
+
+@kernel
+def _gather(
+    coarse: Beliefs, around: np.ndarray, children: np.ndarray, most: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell's candidates, (y, x, most), and how many it has."""
+    best, (_, start, near) = coarse
+    height, width = best.shape
+    lists, counts = np.empty((height, width, most), LABEL), np.empty((height, width), np.uint8)
+    used, listed = np.full(len(children), -1), np.full(children.max() + 1, -1)
+    for cell in range(best.size):
+        y, x, count = cell // width, cell % width, 0
+        own = lists[y, x]
+        for turn in range(len(around) + min(len(around), 9)):
+            down, across = around[turn if turn < len(around) else turn - len(around)]
+            row, column = min(max(y + down, 0), height - 1), min(max(x + across, 0), width - 1)
+            first, end = start[row * width + column], start[row * width + column + 1]
+            for slot in range(first, first + 1 if turn < len(around) else end):
+                parent = best[row, column] if turn < len(around) else near[slot]
+                if used[parent] == cell:
+                    continue
+                used[parent] = cell
+                for label in children[parent]:
+                    if listed[label] != cell and count < most:
+                        listed[label], at = cell, count
+                        while at and own[at - 1] > label:
+                            own[at] = own[at - 1]
+                            at -= 1
+                        own[at] = label
+                        count += 1
+        counts[y, x] = count
+    return lists, counts
+
+
+@kernel
+def _spread(
+    lists: np.ndarray, rows: np.ndarray, columns: np.ndarray, start: np.ndarray
+) -> np.ndarray:
+    labels, pixel = np.empty(start[-1], LABEL), 0
+    for row in rows:
+        for column in columns:
+            for k in range(start[pixel + 1] - start[pixel]):
+                labels[start[pixel] + k] = lists[row, column, k]
+            pixel += 1
+    return labels
+
+
+def shrunk(image: np.ndarray, factor: int = 2) -> np.ndarray:
+    """uint8 (y, x, channel), averaged over squares. A last, partial one repeats the border."""
+    return _shrunk(np.ascontiguousarray(image), factor)
+
+
+@kernel
+def _shrunk(image: np.ndarray, factor: int) -> np.ndarray:
+    height, width, channels = image.shape
+    small = np.empty((-(-height // factor), -(-width // factor), channels), np.uint8)
+    sums = np.empty(width * channels, np.int32)
+    for y in range(len(small)):
+        sums[:] = 0
+        for down in range(factor):
+            row = image[min(y * factor + down, height - 1)].ravel()
+            for k in range(len(row)):
+                sums[k] += row[k]
+        for x in range(small.shape[1]):
+            for channel in range(channels):
+                total = factor * factor // 2
+                for across in range(factor):
+                    total += sums[min(x * factor + across, width - 1) * channels + channel]
+                small[y, x, channel] = total / (factor * factor)
+    return small
+
+
+def shrunk_masks(missing: np.ndarray | None) -> np.ndarray | None:
+    """Of (view, y, x) bool, at half size."""
+    return None if missing is None else missing[:, ::2, ::2]
+
+
+def enlarged(values: np.ndarray, shape: tuple[int, ...], factor: int = 2) -> np.ndarray:
+    return values.repeat(factor, 0)[: shape[0]].repeat(factor, 1)[:, : shape[1]]

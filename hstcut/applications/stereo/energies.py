@@ -1,0 +1,138 @@
+"""The named stereo models, and the distance and edge weights of each."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hstcut.applications.contrast import contrast_weights, squared_steps
+from hstcut.applications.parameters import choose, later
+from hstcut.solver.errors import InputError
+
+LAYERED = "layered-census"  # the cost of the model that is solved coarse to fine
+
+
+@dataclass(frozen=True, kw_only=True)
+class StereoModel:
+    """Matching costs, plus weight * min(|i - j| ** power - ease, truncation) where i != j."""
+
+    name: str = "default"
+    cost: str
+    cost_cap: float
+    cost_power: int = 1
+    outside: float | None  # cost of a match off the image; None matches the border pixel
+    tolerance: int = 256  # of the census window's colours; 256 keeps all of it
+    gradient_weight: float = 0.0
+    gradient_cap: float = 0.0
+
+    weight: float
+    truncation: float
+    power: int = 1
+    ease: float = 0.0  # makes steps of one label cheap, as slanted surfaces need
+    # Weights fall to `floor` of their value across edges of the left image: gradually, over
+    # steps of about `edge_scale` grey levels, or at once from `edge_scale` on.
+    edge_scale: float = 8.0
+    floor: float = 0.15
+    gradual: bool = True
+
+    labels: int | None = None  # unless the user gives a number
+    min_disparity: int = 0
+    subpixel: bool = True
+    left_right_check: bool = False
+    calibrated: bool = later(False)  # whether there is depth
+    temporal: bool = later(False)
+
+    @property
+    def is_layered(self) -> bool:
+        return self.cost == LAYERED
+
+    def distance(self, labels: int) -> np.ndarray:
+        steps = np.abs(np.arange(labels, dtype=np.float64)[:, None] - np.arange(labels))
+        return (steps**self.power - self.ease).clip(0, self.truncation)
+
+    def edge_weights(self, left: np.ndarray) -> tuple[np.ndarray, ...]:
+        if self.gradual:
+            return contrast_weights(left, self.weight, self.edge_scale, self.floor)
+        flat = (step < self.edge_scale**2 for step in squared_steps(left))
+        return tuple(np.where(each, self.weight, self.weight * self.floor) for each in flat)
+
+
+def _published(name: str, **parameters: Any) -> StereoModel:
+    defaults: dict[str, Any] = {"cost": "birchfield-tomasi", "floor": 1.0}
+    given = defaults | {"outside": parameters["cost_cap"]} | parameters
+    return StereoModel(name=name, gradual=False, subpixel=False, **given)
+
+
+_COLOUR: dict[str, Any] = {"weight": 26.0, "truncation": 3.0, "ease": 0.4}
+COSTS = {
+    model.cost: model
+    for model in (
+        StereoModel(
+            cost="adaptive-census",
+            cost_cap=24,
+            outside=22,
+            tolerance=12,
+            gradient_weight=3,
+            gradient_cap=3,
+            weight=22,
+            truncation=3,
+            ease=0.4,
+        ),
+        StereoModel(cost="census", cost_cap=24, outside=16, weight=17, truncation=4, ease=0.3),
+        StereoModel(cost="birchfield-tomasi", cost_cap=30, outside=15, **_COLOUR),
+        StereoModel(cost="absolute-difference", cost_cap=45, outside=25, **_COLOUR),
+    )
+}
+STEREO_MODELS = {
+    model.name: model
+    for model in (
+        StereoModel(
+            cost=LAYERED,
+            cost_cap=24,
+            outside=15,
+            tolerance=12,
+            gradient_weight=1.5,
+            gradient_cap=3,
+            weight=12,
+            truncation=4,
+            ease=0.4,
+            floor=0.07,
+        ),
+        replace(COSTS["adaptive-census"], name="classic"),
+        _published(
+            "paper",
+            labels=40,
+            cost="absolute-difference",
+            cost_cap=765,
+            outside=None,
+            weight=20,
+            truncation=5,
+        ),
+        _published(
+            "tsukuba", labels=16, cost_cap=765, weight=40, truncation=2, edge_scale=8, floor=1 / 2
+        ),
+        _published(
+            "venus", labels=20, cost_cap=256, cost_power=2, weight=50, power=2, truncation=7
+        ),
+        _published(
+            "teddy", labels=60, cost_cap=48, weight=30, truncation=1, edge_scale=10, floor=1 / 3
+        ),
+    )
+}
+
+
+def choose_stereo_model(name: str, cost: str | None, **changes: Any) -> StereoModel:
+    """Each cost brings weights that suit its scale. Naming one asks for the classic model."""
+    model = choose(STEREO_MODELS, name, **changes)
+    if cost is not None and cost != model.cost:
+        if cost not in COSTS:
+            raise InputError(f"there is no cost {cost!r}: choose from {', '.join(COSTS)}")
+        if name not in ("default", "classic"):
+            raise InputError(f"the model {name} uses the cost {model.cost}: leave out --cost")
+        model = replace(choose(COSTS, cost, **changes), name="classic")
+    if model.temporal and not (model.is_layered and model.subpixel):
+        raise InputError(
+            "--temporal works on the default model's sub-pixel surfaces: leave it out, or leave "
+            "out --model, --cost and --no-subpixel"
+        )
+    return model

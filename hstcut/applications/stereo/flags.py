@@ -1,0 +1,28 @@
+"""The flags that `hstcut stereo` and `hstcut ingest stereo` share."""
+
+from typing import Annotated
+
+from typer import Option
+
+INPUTS = (
+    "Two images, folders, quoted globs or videos; or one KITTI, EuRoC or Middlebury folder; or "
+    "one input with --split."
+)
+Calibration = Annotated[
+    list[str] | None,
+    Option(
+        metavar="FILE",
+        help="Rectify raw frames, and give depth. OpenCV, ROS, Kalibr, EuRoC, KITTI, ZED or "
+        "Middlebury; repeat it for a second file.",
+    ),
+]
+Disparities = Annotated[
+    int | None, Option(help="How many disparities; else from calib.txt, or estimated by frame.")
+]
+MinDisparity = Annotated[int, Option(help="The first disparity; may be negative.")]
+Split = Annotated[
+    str | None, Option(help="side-by-side or top-bottom: each frame holds both views.")
+]
+Temporal = Annotated[
+    bool, Option("--temporal", help="Draw on the frames before and after, for steadier video.")
+]

@@ -1,0 +1,93 @@
+"""Raw frames into rectified ones, by OpenCV."""
+
+from typing import Any
+
+import numpy as np
+
+from hstcut.applications.ingest import Views
+from hstcut.applications.stereo.projection import projection_of
+from hstcut.formats.calibration.rig import Lens, Rig, Size, View, camera_matrix
+from hstcut.formats.extras import require
+from hstcut.solver.errors import InputError
+
+LEAST_SEEN = 0.1  # of a rectified view, for the calibration to be believed
+
+
+class Rectifier:
+    """For the frames of one rig and size. Those that are rectified already need no OpenCV."""
+
+    def __init__(self, rig: Rig, size: Size) -> None:
+        views = rig.views or _views(rig, size)
+        self.projection = projection_of(rig, views)
+        self.size = rig.rectified_size or size
+        self._maps: list[tuple[np.ndarray, np.ndarray]] = []
+        if rig.lenses and not all(map(_is_rectified, rig.lenses, views)):
+            self._maps = [_map(*each, self.size) for each in zip(rig.lenses, views, strict=True)]
+        self._outside = [
+            ~((x > -0.5) & (x < size[0] - 0.5) & (y > -0.5) & (y < size[1] - 0.5))
+            for x, y in self._maps
+        ]
+        if any(outside.mean() > 1 - LEAST_SEEN for outside in self._outside):
+            raise InputError(
+                f"rectified by {rig.origin}, next to nothing of the images is left: check that it "
+                "is their calibration"
+            )
+
+    def __call__(self, views: Views) -> Views:
+        """What a raw frame does not cover is missing."""
+        if not self._maps:
+            return views
+        cv2, images, missing = _opencv(), [], []
+        for image, gaps, where, outside in zip(
+            views.images, views.missing, self._maps, self._outside, strict=True
+        ):
+            moved = cv2.remap(image, *where, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
+            images.append(np.atleast_3d(moved))
+            if gaps is not None:
+                outside = outside | (cv2.remap(np.float32(gaps), *where, cv2.INTER_LINEAR) > 0)
+            missing.append(outside if outside.any() else None)
+        return views._replace(images=images, missing=missing, geometry={})
+
+    @property
+    def moves_pixels(self) -> bool:
+        return bool(self._maps)
+
+
+def _opencv() -> Any:
+    return require("cv2", "rectifying raw frames", "calibration", "opencv-python-headless")
+
+
+def _is_rectified(lens: Lens, view: View) -> bool:
+    same = np.allclose(lens.matrix, view.projection[:, :3]) and np.allclose(
+        view.rotation, np.eye(3)
+    )
+    return same and not lens.fisheye and not lens.distortion.any()
+
+
+def _views(rig: Rig, size: Size) -> tuple[View, View]:
+    """Pinhole views are cropped to what both frames cover. A fisheye keeps its central scale."""
+    assert rig.lenses and rig.pose is not None
+    cv2, rotation, translation = _opencv(), rig.pose[:3, :3].copy(), rig.pose[:3, 3:].copy()
+    if not translation.any():
+        raise InputError(f"{rig.origin} puts both cameras in one place: its baseline is 0")
+    fisheye = any(lens.fisheye for lens in rig.lenses)
+    lenses = [part for e in rig.lenses for part in (e.matrix, e.distortion * (not fisheye))]
+    *turns, first, second = cv2.stereoRectify(
+        *lenses, size, rotation, translation, flags=cv2.CALIB_ZERO_DISPARITY, alpha=0
+    )[:4]
+    focal = float(np.mean([lens.matrix.diagonal()[:2] for lens in rig.lenses]))
+    # OpenCV's search for the crop can fail on a strong distortion.
+    if fisheye or not focal / 2 < first[0, 0] < 2 * focal:
+        matrix = camera_matrix(focal, focal, (size[0] - 1) / 2, (size[1] - 1) / 2)
+        first = np.column_stack([matrix, np.zeros(3)])
+        second = np.column_stack([matrix, matrix @ turns[1] @ translation])
+    return View(turns[0], first), View(turns[1], second)
+
+
+def _map(lens: Lens, view: View, size: Size) -> tuple[np.ndarray, np.ndarray]:
+    """The x and y in the raw frame of each rectified pixel."""
+    cv2 = _opencv()
+    model, matrix = cv2.fisheye if lens.fisheye else cv2, view.projection[:, :3].copy()
+    return model.initUndistortRectifyMap(
+        lens.matrix, lens.distortion, view.rotation, matrix, size, cv2.CV_32FC1
+    )

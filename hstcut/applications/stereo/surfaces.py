@@ -1,0 +1,216 @@
+"""Slanted surfaces: a Potts MRF in which each pixel takes a plane, or keeps its own disparity.
+
+Steps of whole disparities favour surfaces that face the camera, and a plane crosses a blank wall or
+a hidden strip at no cost. The MRF is solved over blocks with every plane, a few times over with
+new planes in place of unused ones. Its pixels then choose among the planes of the blocks nearby.
+"""
+
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from scipy.ndimage import uniform_filter
+
+from hstcut.applications import pyramid
+from hstcut.applications.contrast import contrast_weights
+from hstcut.applications.stereo.matching import (
+    Features,
+    Pair,
+    Pixel,
+    cost_between,
+    costs_at,
+    pixel_at,
+)
+from hstcut.applications.stereo.planes import more_planes
+from hstcut.solver.energy import distances, metric
+from hstcut.solver.energy.problem import Problem
+from hstcut.solver.jit import bare_kernel, step
+
+BLOCK, SAMPLED = 8, 4  # a block's side, and how far apart the pixels are that speak for it
+MOST_PLANES, MOST_KEPT = 127, 80
+WEIGHT, EDGE_SCALE, FLOOR = 60.0, 8.0, 0.07
+TEXTURE, DOUBTED = 3.0, 0.3  # of the points that planes are fitted to: see `_trust`
+
+# The costs of a disparity, in the units of the matching cost. Pairs are for a pixel that passed
+# the left-right check, and for one that failed.
+MATCH = np.float32(1.0), np.float32(0.15)
+PULL, PULL_REACH = (np.float32(0.2), np.float32(0.5)), np.float32(1.5)  # toward its own value
+UNSEEN = np.float32(18)  # in place of a match that is hidden, or off the image
+HIDING, DEPTH_STEP = np.float32(2), np.float32(2)  # for hiding what the right view does see
+TOO_FAR = np.float32(60)
+OWN, OWN_ROUGH, OWN_FAILED = 0.7, 2.0, 2.0  # for keeping its own value
+# A plane may leave the range of disparities if it matches this well at so many pixels out there.
+PROOF_COST, PROOF_SHARE, PROOF_PIXELS = 13.0, 0.3, 100
+
+
+class Effort(NamedTuple):
+    rounds: int  # over blocks
+    block_iterations: int
+    reach: int  # in blocks, of the planes that a pixel chooses among
+    iterations: int  # over pixels; with none, a pixel takes its block's plane
+
+
+class Evidence(NamedTuple):
+    """(y, x) arrays."""
+
+    disparity: np.ndarray  # float32, filled from the background where the check failed
+    failed: np.ndarray  # the left-right check
+    right: np.ndarray  # float32: the right view's disparity; NaN where it failed the check
+    hint: np.ndarray  # float32: what neighbouring frames say
+    hint_weight: np.ndarray  # float32; both are empty without any
+
+
+# With the cost of keeping its own value at each pixel, and the least disparity.
+Terms: TypeAlias = tuple[Features, Evidence, np.ndarray, np.float32]
+
+
+def surfaces(pair: Pair, features: Features, evidence: Evidence, effort: Effort) -> np.ndarray:
+    """float32 (y, x) disparity."""
+    keeping = _cost_of_keeping(evidence)
+    terms = features, evidence, keeping, np.float32(pair.first - 0.5)
+    planes, coarse = _over_blocks(pair, terms, effort)
+    if effort.iterations:
+        chosen = _over_pixels(pair, terms, planes, coarse, effort)
+    else:
+        chosen = pyramid.enlarged(coarse.best, pair.shape, BLOCK)
+    _evaluate(planes, chosen, disparity := evidence.disparity.copy())
+    if not effort.iterations:
+        stands = ~evidence.failed & (np.abs(disparity - evidence.disparity) > PULL_REACH)
+        stands &= costs_at(features, evidence.disparity) + OWN < costs_at(features, disparity)
+        disparity[stands] = evidence.disparity[stands]
+    return _within_range(pair, features, chosen, disparity)
+
+
+def _over_pixels(
+    pair: Pair, terms: Terms, planes: np.ndarray, coarse: pyramid.Beliefs, effort: Effort
+) -> np.ndarray:
+    own = len(planes)
+    children = np.column_stack([np.arange(own + 1), np.full(own + 1, own)])
+    candidates = pyramid.finer(coarse, children, pair.shape, factor=BLOCK, reach=effort.reach)
+    costs = np.empty(len(candidates.label), np.float32)
+    _fill_pixels(*terms, planes, candidates.start, candidates.label, costs)
+    weights = contrast_weights(pair.left, WEIGHT, EDGE_SCALE, FLOOR)
+    problem = candidates.problem(costs, metric.checked(distances.potts(own + 1)), weights)
+    del weights
+    return pyramid.rough_labels(problem, effort.iterations)
+
+
+def _cost_of_keeping(evidence: Evidence) -> np.ndarray:
+    cost = np.float32(OWN) + np.float32(OWN_FAILED) * evidence.failed
+    cost[1:] += OWN_ROUGH * np.minimum(np.abs(np.diff(evidence.disparity, axis=0)), 3)
+    cost[:, 1:] += OWN_ROUGH * np.minimum(np.abs(np.diff(evidence.disparity, axis=1)), 3)
+    return cost
+
+
+def _trust(features: Features, failed: np.ndarray) -> np.ndarray:
+    texture = uniform_filter(np.abs(features.slope), 3)
+    return (texture + 0.075) / (texture + TEXTURE) * np.where(failed, np.float32(DOUBTED), 1)
+
+
+def _over_blocks(pair: Pair, terms: Terms, effort: Effort) -> tuple[np.ndarray, pyramid.Beliefs]:
+    (features, evidence, *_), small = terms, pyramid.shrunk(pair.left, BLOCK)
+    trust, kept = _trust(features, evidence.failed), np.empty((0, 3), np.float32)
+    weights = contrast_weights(small, WEIGHT, 1.5 * EDGE_SCALE, FLOOR)
+    for seed in range(effort.rounds):
+        planes = more_planes(kept, MOST_PLANES, evidence.disparity, trust, pair.left, seed)
+        costs = np.zeros((*small.shape[:2], len(planes) + 1), np.float32)
+        _fill_blocks(*terms, planes, costs)
+        problem = Problem.grid(costs, distances.potts(len(planes) + 1), weights, copy=False)
+        coarse = pyramid.beliefs(problem, effort.block_iterations, WEIGHT)
+        uses = np.bincount(coarse.best.ravel(), minlength=len(planes))[: len(planes)]
+        kept = planes[np.argsort(-uses, kind="stable")[: min(MOST_KEPT, (uses > 1).sum())]]
+    return planes, coarse
+
+
+def _within_range(
+    pair: Pair, features: Features, chosen: np.ndarray, disparity: np.ndarray
+) -> np.ndarray:
+    """A floor may run on nearer than the last disparity, but only where the images bear it out."""
+    clipped = disparity.clip(pair.first, pair.last)
+    beyond = (disparity > pair.last + 1) & (disparity <= np.arange(pair.shape[1]))
+    if beyond.sum() < PROOF_PIXELS:
+        return clipped
+    matched = costs_at(features, disparity)[beyond] < PROOF_COST
+    tried, good = (np.bincount(chosen[beyond], w, MOST_PLANES + 1) for w in (None, matched))
+    proved = good >= np.maximum(PROOF_SHARE * tried, PROOF_PIXELS)
+    return np.where(proved[chosen] & (disparity > pair.last), disparity, clipped)
+
+
+@step
+def _cost(
+    features: Features,
+    evidence: Evidence,
+    least: np.float32,
+    own: Pixel,
+    y: int,
+    x: int,
+    value: float,
+) -> np.float32:
+    failed = np.uint8(evidence.failed[y, x])
+    cost = PULL[failed] * min(abs(value - evidence.disparity[y, x]), PULL_REACH)
+    if len(evidence.hint):
+        cost += evidence.hint_weight[y, x] * min(abs(value - evidence.hint[y, x]), PULL_REACH)
+    column = np.float32(x) - value + np.float32(0.5)
+    if value < least:
+        return TOO_FAR
+    if not 0.5 < column < evidence.right.shape[1] - 0.5:
+        return cost + MATCH[failed] * UNSEEN
+    match = cost_between(features, own, y, x, value)
+    if failed:
+        ahead = value - evidence.right[y, np.uint64(column)]
+        cost += HIDING if ahead > DEPTH_STEP else np.float32(0)
+        match = min(match, UNSEEN) if ahead < -DEPTH_STEP else match
+    return cost + MATCH[failed] * match
+
+
+@step
+def _value(planes: np.ndarray, plane: int, y: int, x: int) -> np.float32:
+    return planes[plane, 0] * np.float32(x) + planes[plane, 1] * np.float32(y) + planes[plane, 2]
+
+
+@bare_kernel
+def _fill_blocks(
+    features: Features,
+    evidence: Evidence,
+    keeping: np.ndarray,
+    least: np.float32,
+    planes: np.ndarray,
+    costs: np.ndarray,
+) -> None:
+    share = np.float32(SAMPLED**2 / BLOCK)  # a block's edge stands for BLOCK edges of pixels
+    for y in range(0, len(keeping), SAMPLED):
+        for x in range(y // SAMPLED % 2 * SAMPLED // 2, keeping.shape[1], SAMPLED):
+            own, out = pixel_at(features, y, x), costs[y // BLOCK, x // BLOCK]
+            for k in range(len(planes) + 1):
+                value = _value(planes, k, y, x) if k < len(planes) else evidence.disparity[y, x]
+                out[k] += share * _cost(features, evidence, least, own, y, x, value)
+            out[len(planes)] += share * keeping[y, x]
+
+
+@bare_kernel
+def _fill_pixels(
+    features: Features,
+    evidence: Evidence,
+    keeping: np.ndarray,
+    least: np.float32,
+    planes: np.ndarray,
+    start: np.ndarray,
+    labels: np.ndarray,
+    costs: np.ndarray,
+) -> None:
+    height, width = keeping.shape
+    for y in range(height):
+        for x in range(width):
+            own = pixel_at(features, y, x)
+            for slot in range(np.uint64(start[y * width + x]), np.uint64(start[y * width + x + 1])):
+                k = labels[slot]
+                value = _value(planes, k, y, x) if k < len(planes) else evidence.disparity[y, x]
+                costs[slot] = _cost(features, evidence, least, own, y, x, value)
+                costs[slot] += keeping[y, x] if k == len(planes) else np.float32(0)
+
+
+@bare_kernel
+def _evaluate(planes: np.ndarray, chosen: np.ndarray, disparity: np.ndarray) -> None:
+    for y in range(len(chosen)):
+        for x in range(chosen.shape[1]):
+            if chosen[y, x] < len(planes):
+                disparity[y, x] = _value(planes, chosen[y, x], y, x)

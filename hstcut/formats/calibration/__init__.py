@@ -1,0 +1,1 @@
+"""Calibrations of stereo cameras: one file for each format."""

@@ -1,0 +1,43 @@
+"""Kalibr's camchain, of which the first two cameras count, and EuRoC's sensor.yaml of each."""
+
+import numpy as np
+
+from hstcut.formats.calibration.fields import Fields, joined
+from hstcut.formats.calibration.rig import (
+    Lens,
+    Rig,
+    Shot,
+    both,
+    camera_matrix,
+    common_size,
+    lens_of,
+)
+from hstcut.solver.errors import InputError
+
+
+def fits(file: Fields) -> bool:
+    return isinstance(file.values.get("cam0"), dict) or bool(file.find("T_BS", "intrinsics"))
+
+
+def read(files: list[Fields], shot: Shot) -> Rig:
+    if files[0].find("cam0"):
+        chain = joined(files)
+        origin, cameras = chain.origin, (chain.within("cam0"), chain.within("cam1"))
+        pose = cameras[1].matrix("T_cn_cnm1", shape=(4, 4))
+    else:
+        cameras = both(files, "EuRoC's sensor.yaml")
+        origin = " with ".join(camera.origin for camera in cameras)
+        first, second = (camera.matrix("T_BS", shape=(4, 4)) for camera in cameras)
+        pose = np.linalg.pinv(second) @ first  # each leads from its sensor to the body
+    lenses = _lens(cameras[0]), _lens(cameras[1])
+    return Rig(origin, common_size(cameras, "resolution"), lenses, pose)
+
+
+def _lens(camera: Fields) -> Lens:
+    if (model := camera.word("camera_model", "pinhole")) != "pinhole":
+        raise InputError(
+            f"{camera.origin} has the camera_model {model!r}: calibrate it as pinhole-radtan or, "
+            "for a fisheye lens, as pinhole-equi"
+        )
+    matrix = camera_matrix(*camera.numbers("intrinsics", counts=[4]))
+    return lens_of(camera, matrix, "distortion_coeffs", "distortion_coefficients")

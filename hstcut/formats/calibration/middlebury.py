@@ -1,0 +1,45 @@
+"""Middlebury's calib.txt, which ETH3D uses too. Its images are rectified."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from hstcut.formats.calibration.fields import Fields, joined
+from hstcut.formats.calibration.rig import MILLIMETRE, Rig, Shot, straight
+from hstcut.formats.text import read_text
+from hstcut.solver.errors import InputError
+
+
+def fits(file: Fields) -> bool:
+    return bool(file.find("cam0", "cam1", "doffs", "ndisp"))
+
+
+def read(files: list[Fields], shot: Shot) -> Rig:
+    """The baseline is in millimetres, and `doffs` is how far the principal points differ."""
+    fields = joined(files)
+    first = np.column_stack([fields.matrix("cam0"), np.zeros(3)])
+    second = first.copy()
+    if fields.find("cam1") and not fields.find("doffs"):
+        second[0, 2] = fields.matrix("cam1")[0, 2]
+    else:
+        second[0, 2] += fields.number("doffs")
+    second[0, 3] = -first[0, 0] * fields.number("baseline") * MILLIMETRE
+    size = fields.size("width", "height") if fields.find("width", "height") else None
+    return Rig(fields.origin, size, views=straight(first, second))
+
+
+def read_range(path: Path) -> dict[str, int]:
+    """`ndisp` and `width`, where the file gives them."""
+    found: dict[str, int] = {}
+    entry = r"""^[^\S\n]*["']?(ndisp|width)["']?[^\S\n]*[=:]([^#\n]*)"""
+    for key, text in re.findall(entry, read_text(path), re.IGNORECASE | re.MULTILINE):
+        number = re.fullmatch(r"""["']?\+?(\d{1,9})(?:[.,]0{1,2})?["']?[\s;,]*""", text.strip())
+        if not number or int(number[1]) < 1:
+            raise InputError(
+                f"{path} gives {key} as {text.strip()!r}: it must be a positive whole number. "
+                "Mend it, or give --disparities"
+            )
+        if found.setdefault(key.lower(), int(number[1])) != int(number[1]):
+            raise InputError(f"{path} gives two values for {key}: keep one, or give --disparities")
+    return found

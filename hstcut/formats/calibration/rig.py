@@ -1,0 +1,129 @@
+"""What any calibration says of two cameras, in OpenCV's terms."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from hstcut.formats.calibration.fields import Fields
+from hstcut.solver.errors import InputError
+
+Size: TypeAlias = tuple[int, int]  # width and height
+PINHOLE_TERMS = (4, 5, 8, 12, 14)
+PINHOLE = ("plumb_bob", "rational_polynomial", "radtan", "radial-tangential", "none", "pinhole", "")
+FISHEYE = ("equidistant", "fisheye", "equi", "kannala_brandt")
+MILLIMETRE = 1e-3
+# A principal point this far from the middle, along both axes, is that of another image size.
+OFF_CENTRE = 0.2
+
+
+class Shot(NamedTuple):
+    """What is known of a pair before its calibration is read, for files that hold several."""
+
+    size: Size
+    camera: int | None = None  # of the left view, by KITTI's numbers
+
+
+@dataclass(frozen=True, eq=False)
+class Lens:
+    matrix: np.ndarray  # (3, 3)
+    distortion: np.ndarray = field(default_factory=lambda: np.zeros(4))
+    fisheye: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """A camera after rectification."""
+
+    rotation: np.ndarray  # (3, 3)
+    projection: np.ndarray  # (3, 4)
+
+
+@dataclass(frozen=True, eq=False)
+class Rig:
+    """It has the `pose` of its second camera, or rectified `views`. No lenses: nothing to undo."""
+
+    origin: str
+    size: Size | None
+    lenses: tuple[Lens, Lens] | None = None
+    pose: np.ndarray | None = None  # (4, 4), from the first camera's frame to the second's
+    views: tuple[View, View] | None = None
+    metric: bool = True  # whether lengths are metres
+    rectified_size: Size | None = None  # if it differs
+
+    def __post_init__(self) -> None:
+        for matrix in self._matrices:
+            if min(matrix[0, 0], matrix[1, 1]) <= 0:
+                raise InputError(f"{self.origin} gives a focal length that is not above 0")
+        turns = [view.rotation for view in self.views or ()]
+        for turn in turns if self.pose is None else [self.pose[:3, :3]]:
+            if not np.allclose(turn @ turn.T, np.eye(3), atol=1e-2):
+                raise InputError(f"{self.origin} gives a rotation that is not one: {turn.tolist()}")
+
+    @property
+    def _matrices(self) -> list[np.ndarray]:
+        lenses, views = self.lenses or (), self.views or ()
+        return [lens.matrix for lens in lenses] + [view.projection for view in views]
+
+    def check_size(self, name: str, size: Size) -> None:
+        """Without a size of its own, the principal point has to tell."""
+        found, cure = "{} x {}".format(*size), "give the calibration for this size"
+        if self.size and self.size != size:
+            raise InputError(
+                f"{self.origin} is for images of {self.size[0]} x {self.size[1]} pixels, but "
+                f"{name} is {found}: {cure}"
+            )
+        centre = self._matrices[0][:2, 2]
+        away = np.abs(centre / size - 0.5)
+        if not self.size and (away.max() > 0.5 or away.min() > OFF_CENTRE):
+            raise InputError(
+                f"{self.origin} is for another image size: its principal point is "
+                f"({centre[0]:.0f}, {centre[1]:.0f}), but {name} is {found}: {cure}"
+            )
+
+
+def lens_of(fields: Fields, matrix: np.ndarray, *names: str) -> Lens:
+    """With the distortion under one of these names, in the file's `distortion_model`."""
+    model = fields.word("distortion_model", "")
+    if model not in PINHOLE + FISHEYE:
+        raise InputError(
+            f"{fields.origin} has the distortion_model {model!r}: hstcut knows plumb_bob, "
+            "rational_polynomial, radtan and equidistant"
+        )
+    if model == "none":
+        return Lens(matrix)
+    terms = fields.numbers(*names, counts=[0, 4, 5] if model in FISHEYE else (0, *PINHOLE_TERMS))
+    terms = terms if len(terms) else np.zeros(4)
+    return Lens(matrix, terms[:4], True) if model in FISHEYE else Lens(matrix, terms)
+
+
+def camera_matrix(fx: float, fy: float, cx: float, cy: float) -> np.ndarray:
+    return np.array([[fx, 0, cx], [0, fy, cy], [0, 0, 1]])
+
+
+def pose_of(rotation: np.ndarray, translation: np.ndarray) -> np.ndarray:
+    return np.vstack([np.column_stack([rotation, translation]), [0, 0, 0, 1]])
+
+
+def straight(first: np.ndarray, second: np.ndarray) -> tuple[View, View]:
+    """The views of images that are rectified already, from their (3, 4) projections."""
+    return View(np.eye(3), first), View(np.eye(3), second)
+
+
+def both(files: list[Fields], kind: str) -> tuple[Fields, Fields]:
+    if len(files) != 2:
+        raise InputError(
+            f"{files[0].origin} is {kind} of one camera: give --calibration twice, for the left "
+            "camera and then for the right"
+        )
+    return files[0], files[1]
+
+
+def common_size(files: tuple[Fields, Fields], *names: str) -> Size:
+    first, second = (file.size(*names) for file in files)
+    if first != second:
+        raise InputError(
+            f"{files[0].origin} is for images of {first[0]} x {first[1]} pixels but "
+            f"{files[1].origin} for {second[0]} x {second[1]}: both views must have one size"
+        )
+    return first

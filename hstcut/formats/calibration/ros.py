@@ -1,0 +1,31 @@
+"""ROS camera_info, one file for each camera: as camera_calibration saves it, or as a message."""
+
+from hstcut.formats.calibration.fields import Fields
+from hstcut.formats.calibration.rig import Lens, Rig, Shot, View, both, common_size, lens_of
+
+
+def fits(file: Fields) -> bool:
+    saved = file.find("camera_matrix", "projection_matrix", "rectification_matrix")
+    return bool(saved or (file.find("K") and file.find("P")))
+
+
+def read(files: list[Fields], shot: Shot) -> Rig:
+    """Only the second camera's projection has a translation, so the files may come in any order."""
+    given = both(files, "the ROS camera_info")
+    first, second = sorted(given, key=lambda file: _view(file).projection[:2, 3].any())
+    names = ("width", "height") if first.find("K") else ("image_width", "image_height")
+    return Rig(
+        f"{first.origin} with {second.origin}",
+        common_size(given, *names),
+        (_lens(first), _lens(second)),
+        views=(_view(first), _view(second)),
+    )
+
+
+def _lens(file: Fields) -> Lens:
+    return lens_of(file, file.matrix("camera_matrix", "K"), "distortion_coefficients", "D")
+
+
+def _view(file: Fields) -> View:
+    projection = file.matrix("projection_matrix", "P", shape=(3, 4))
+    return View(file.matrix("rectification_matrix", "R"), projection)

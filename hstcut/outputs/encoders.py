@@ -1,0 +1,77 @@
+"""One instance's values into a file, with whatever else of the run its format takes."""
+
+import logging
+from collections.abc import Callable
+from functools import cache, partial
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from hstcut.applications.stereo.model import StereoCorpus
+from hstcut.formats.images import write
+from hstcut.formats.images.nifti import write_nifti
+from hstcut.formats.images.tiff import write_tiff
+from hstcut.formats.ply import write_ply
+from hstcut.outputs.colours import palette_for
+from hstcut.outputs.solutions import Solutions
+from hstcut.outputs.targets import FORMATS, Target
+from hstcut.solver.errors import InputError
+
+log = logging.getLogger("hstcut")
+Encoder: TypeAlias = Callable[[Path, np.ndarray, int], None]  # the last is the instance's place
+
+
+def encoder_for(solutions: Solutions, target: Target, variable: str) -> Encoder:
+    warn = cache(log.warning)  # says each thing once
+    if target.kind == "ply":
+        return partial(_points, solutions)
+    if target.kind == "png" and variable == "depth":
+        return partial(_millimetres, warn)
+    if (plain := FORMATS[target.kind].write) is None:
+        return partial(_placed, solutions, target, warn)
+    paint = palette_for(solutions, variable).paint if target.kind == "png" else np.asarray
+    return lambda path, values, _: plain(path, paint(values))
+
+
+def _points(solutions: Solutions, path: Path, depth: np.ndarray, index: int) -> None:
+    solutions.check_input(index)
+    corpus, row, known = solutions.corpus, int(solutions.rows[index]), np.isfinite(depth)
+    if not isinstance(corpus, StereoCorpus) or (projection := corpus.projection(row)) is None:
+        raise InputError("it was ingested without a calibration, so it has no points")
+    write_ply(path, projection.points(depth)[known], corpus.source.read("left", row)[known])
+
+
+def _millimetres(warn: Callable[[str], None], path: Path, depth: np.ndarray, _: int) -> None:
+    """As depth cameras store it: 0 is unknown, or too far."""
+    coded = np.rint(np.nan_to_num(depth).astype(np.float64) * 1000)
+    if (far := coded > write.UINT16_MAX).sum() > np.isfinite(depth).sum() / 2:
+        warn("Most depths are beyond the 65.535 that the PNG holds, and are left 0: use tiff")
+    write.write_png(path, np.where(far, 0, coded).astype(np.uint16))
+
+
+def _placed(
+    solutions: Solutions,
+    target: Target,
+    warn: Callable[[str], None],
+    path: Path,
+    values: np.ndarray,
+    index: int,
+) -> None:
+    """TIFF or NIfTI that keeps what the input's file said of place and scale."""
+    geometry: dict[str, Any] = {}
+    volume = "z" in solutions.sizes("labels")
+    try:
+        if solutions.attrs["model"] != "arrays":
+            solutions.check_input(index)
+            geometry = solutions.corpus.geometry(int(solutions.rows[index]))
+    except InputError:
+        if volume:
+            raise
+        warn("The input store is gone or has changed, so no georeference is written")
+    if values.dtype.kind == "i":
+        values = values.astype(np.uint8 if values.max() < 256 else np.uint16)
+    if target.kind == "nifti":
+        write_nifti(path, values, geometry, packed=target.file("_").suffix.lower() == ".gz")
+    else:
+        write_tiff(path, values, geometry, volume=volume)

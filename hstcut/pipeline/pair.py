@@ -1,0 +1,63 @@
+"""One stereo pair, in this process."""
+
+import warnings
+from itertools import islice
+from typing import Any, Unpack
+
+import numpy as np
+import xarray as xr
+
+from hstcut.applications.stereo.ingest import StereoOptions, StereoReader
+from hstcut.applications.stereo.model import StereoCorpus
+from hstcut.datasets.inputs.single import SingleSource
+from hstcut.datasets.results.store import DONE, WARNING
+from hstcut.formats.frames import Frames
+from hstcut.pipeline.answers import solve_instance
+from hstcut.pipeline.options import OF_SOLVER, refuse_unknown
+from hstcut.pipeline.resume import identity
+from hstcut.solver.errors import InputError
+from hstcut.solver.options import SolverOptions
+from hstcut.solver.settings import Settings
+
+OF_STORES = ("append", "overwrite", "prefix", "temporal", "tile")
+
+
+class PairOptions(StereoOptions, SolverOptions, total=False):
+    pass
+
+
+def stereo(
+    left: Frames,
+    right: Frames | None = None,
+    disparities: int | None = None,
+    preset: str = "balanced",
+    **options: Unpack[PairOptions],
+) -> xr.Dataset:
+    """The disparity of one pair, with the variables and values that `run` would store for it.
+
+    `left` and `right` are image files or arrays. With a `calibration`, raw frames are rectified and
+    there is `depth`. `disparities` is how many to try; None estimates it. `preset` is fast,
+    balanced or best. Other options are those of `ingest_stereo` and of `solve`.
+    """
+    given: dict[str, Any] = dict(options)
+    refuse_unknown(given, "stereo", set(PairOptions.__annotations__).difference(OF_STORES))
+    settings = Settings(
+        preset=preset, **{name: given.pop(name) for name in OF_SOLVER if name in given}
+    )
+    settings.question()
+    of_ingest: Any = given
+    layout, instances = StereoReader(left, right, None, disparities, of_ingest).read()
+    if len(first := list(islice(instances, 2))) != 1:
+        raise InputError(
+            f"stereo solves one pair, and was given {'more' if first else 'none'}: choose one with "
+            "frames='0:1', or use ingest_stereo and run"
+        )
+    corpus = StereoCorpus(SingleSource(layout, first[0]))
+    answer = solve_instance(corpus, 0, settings)
+    answer["status"], answer["error"] = np.int8(DONE), ""
+    if answer.get(WARNING):
+        warnings.warn(answer[WARNING], stacklevel=2)
+    dims = {name: output.dims for name, output in corpus.outputs.items()}
+    dims |= {"labels": corpus.label_dims, "component_energy": ("component",)}
+    variables = {name: (dims.get(name, ()), values) for name, values in answer.items()}
+    return xr.Dataset(variables, {"instance": corpus.names[0]}, identity(corpus, settings))
