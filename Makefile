@@ -27,7 +27,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.footprint $(DATA)
 	$(BIN)/python -m benchmarks.tiles
 	$(BIN)/python -m benchmarks.curves $(DATA) docs/energy-time.png
-	$(BIN)/python -m benchmarks.accuracy $(DATA)
+	$(BIN)/python -m benchmarks.stereo $(DATA)
 	$(BIN)/python -m benchmarks.throughput
 	$(BIN)/python -m benchmarks.scale
 

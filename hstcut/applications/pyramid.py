@@ -15,7 +15,8 @@ from hstcut.solver.messages.trws import MessagePassing, rising_momentum
 from hstcut.solver.region import narrowed
 from hstcut.solver.vectors import least_of
 
-MOST_CANDIDATES = 16  # of a pixel; these fill one vector of the messages
+# Of a pixel: as many as fill one vector of the messages, or fewer on a large grid, for memory.
+MOST_CANDIDATES, FEWER_CANDIDATES, LARGE = 16, 10, 1_500_000
 
 
 class Candidates(NamedTuple):
@@ -92,13 +93,14 @@ def finer(
     *,
     factor: int = 2,
     reach: int = 1,
-    most: int = MOST_CANDIDATES,
+    most: int | None = None,
 ) -> Candidates:
     """For a grid of `shape`, `factor` times as fine. `children[label]` are what a label stands for.
 
     A pixel takes those of the best labels within `reach` cells, nearest first, and then those of
     the labels that came near there, until it has `most`.
     """
+    most = most or (FEWER_CANDIDATES if shape[0] * shape[1] > LARGE else MOST_CANDIDATES)
     lists, counts = _gather(coarse, _around(reach), children.astype(LABEL), most)
     rows, columns = (np.arange(length) // factor for length in shape)
     start = np.zeros(shape[0] * shape[1] + 1, np.int64)

@@ -2,11 +2,13 @@
 
 import av
 import numpy as np
+import pytest
 from PIL import Image
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import gaussian_filter, map_coordinates
 
 from hstcut.applications.table import open_corpus
-from hstcut.solver.solve import solve
+from hstcut.pipeline.answers import solve_instance
+from hstcut.solver.settings import Settings
 
 
 def texture(height=24, width=40, seed=0, channels=3):
@@ -49,19 +51,26 @@ def stored(store, name, index=0):
     return open_corpus(store).source.read(name, index)
 
 
-def solved(store, index=0):
+def solved(store, index=0, preset="fast"):
     """The labels and the model's outputs, which must be the ones that it declares."""
     corpus = open_corpus(store)
+    found = solve_instance(corpus, index, Settings(preset=preset))
+    for name, output in corpus.outputs.items():
+        assert np.ndim(found[name]) == len(output.dims)
+        assert np.asarray(found[name]).dtype.type == np.dtype(output.dtype).type
+    assert corpus.energy(index, found) == pytest.approx(found["energy"] - corpus.offset(index))
+    return found
 
-    def label(problem):
-        return solve(problem, preset="fast").labels
 
-    problem = corpus.problem(index)
-    nodes, edges, label_count = corpus.size(index)
-    assert problem.unary.shape == (nodes, label_count) and len(problem.edges) <= edges
-    labels = label(problem)
-    found = corpus.interpret(index, labels, label)
-    assert {name: (values.ndim, values.dtype) for name, values in found.items()} == {
-        name: (len(output.dims), np.dtype(output.dtype)) for name, output in corpus.outputs.items()
-    }
-    return found | {"labels": labels}
+def boxed_pair(left_edge=70, seed=0, height=96, width=160):
+    """A box at disparity 14 before a floor that slants from 3 to 9, and the true disparity."""
+    y, x = np.indices((height, width))
+    truth = 3 + 6 * y / height
+    ground, box = (
+        texture(height, width + 20, seed, 1)[..., 0],
+        texture(40, 40, seed + 50, 1)[..., 0],
+    )
+    left, right = (map_coordinates(ground, (y, x + shift), np.float32) for shift in (0, truth))
+    left[30:70, left_edge : left_edge + 40] = right[30:70, left_edge - 14 : left_edge + 26] = box
+    truth[30:70, left_edge : left_edge + 40] = 14
+    return *(np.rint(view.clip(0, 255)).astype(np.uint8) for view in (left, right)), truth

@@ -1,6 +1,6 @@
 import pytest
 
-from hstcut.formats.calibration import read_calibration
+from hstcut.formats.calibration.middlebury import read_range
 from hstcut.formats.tables import read_table
 from hstcut.solver.errors import InputError
 
@@ -47,4 +47,4 @@ def test_a_doubtful_table_is_refused(tmp_path, text, message):
 def test_calibration_reads_the_same_however_it_was_saved(tmp_path, encoding):
     text = "ndisp= 64 \r\ncam0=[1 0; 0 1]\r\n Width = 347;\r\n"
     (tmp_path / "calib.txt").write_bytes(text.encode(encoding))
-    assert read_calibration(tmp_path / "calib.txt") == {"ndisp": 64, "width": 347}
+    assert read_range(tmp_path / "calib.txt") == {"ndisp": 64, "width": 347}

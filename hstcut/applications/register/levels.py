@@ -72,4 +72,4 @@ def candidates_for(pair: Pair, model: RegisterModel) -> Candidates:
     )
     places = (2 * half.moves[:, None] + beside).clip(-pair.radius, pair.radius) + pair.radius
     children = places @ [1, 2 * pair.radius + 1]
-    return pyramid.finer(coarse, children, pair.shape, most=MOST_CANDIDATES)
+    return pyramid.finer(coarse, children, pair.shape, reach=2, most=MOST_CANDIDATES)

@@ -19,7 +19,7 @@ from hstcut.solver.energy import distances
 from hstcut.solver.energy.metric import Distance
 from hstcut.solver.energy.problem import Problem
 
-PIXEL_BYTES = 1600  # the most that a solve over candidates takes, as measured
+PIXEL_BYTES = 900  # the most that a solve over candidates takes, as measured
 
 
 class RegisterCorpus(Corpus):

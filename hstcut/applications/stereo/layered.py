@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,11 @@ from hstcut.solver.settings import Settings
 
 LOOK_AGAIN = 0.75  # pixels of row offset, beyond which the solve at half size was misled
 QUICK, THOROUGH = Effort(1, 4, 0, 0), Effort(2, 4, 2, 4)
-ITERATIONS = {"fast": 2, "balanced": 12}
+QUICK_EXCESS = 0.06  # the further share of pixels that a check at half size fails
+LIMITS: dict[str, dict[str, Any]] = {
+    "fast": {"iterations": 2, "widen": 0},
+    "balanced": {"iterations": 12},
+}
 PIXEL_BYTES, TEMPORAL_BYTES = 420, 60  # the most that a solve takes, as measured
 NO_HINT = np.empty((0, 0), np.float32), np.empty((0, 0), np.float32)
 
@@ -43,9 +47,9 @@ class Brief(Settings):
     @property
     def effort(self) -> presets.Effort:
         effort = super().effort
-        if self.preset not in ITERATIONS or self.gap is not None:
+        if self.preset not in LIMITS or self.gap is not None:
             return effort
-        return replace(effort, iterations=ITERATIONS[self.preset], unsure=math.inf)
+        return replace(effort, unsure=math.inf, **LIMITS[self.preset])
 
 
 def start(pair: Pair, model: StereoModel) -> Start:
@@ -68,7 +72,7 @@ def finish(
     pair: Pair, whole: np.ndarray, model: StereoModel, quick: bool, neighbours: list[Pair]
 ) -> Found:
     """From the MRF's `whole` disparities, in an aligned pair."""
-    others = [_glanced(each, model) for each in neighbours]
+    others = [_glanced(each, model, quick) for each in neighbours]
     evidence, features = _checked(pair, whole, model, quick), features_of(pair, model)
     disparity, failed = evidence.disparity, evidence.failed
     if others:
@@ -79,15 +83,18 @@ def finish(
         disparity = surfaces(pair, features, evidence, QUICK if quick else THOROUGH)
     elif not model.left_right_check:
         disparity = whole.astype(np.float32)
-    costs = costs_at(features, disparity)
-    poor = survey.poor_share(pair, costs, features.slope, failed)
-    sure = confidence(costs, disparity, failed)
+    poor = survey.unmatched_share(pair, features, whole, failed) - QUICK_EXCESS * quick
+    sure = confidence(costs_at(features, disparity), disparity, failed)
     return Found(disparity, sure, failed, survey.warning(pair, whole, poor))
 
 
-def _glanced(pair: Pair, model: StereoModel) -> temporal.Frame:
-    """Another frame of the sequence, by the quickest way."""
-    evidence = _checked(pair, levels.rough_disparity(pair, model, narrow=True), model, True)
+def _glanced(pair: Pair, model: StereoModel, quick: bool) -> temporal.Frame:
+    """Another frame of the sequence, by the quickest way; at half size if `quick`."""
+    if quick and levels.can_halve(pair):
+        _, *small = _glanced(pair.halved(), model, False)
+        disparity, sure = (pyramid.enlarged(values, pair.shape) for values in small)
+        return temporal.Frame(pair.left, 2 * disparity, sure)
+    evidence = _checked(pair, levels.rough_disparity(pair, model, True, 2), model, True)
     features = features_of(pair, model)
     disparity = surfaces(pair, features, evidence, QUICK)
     return _frame(pair, features, disparity, evidence.failed)
@@ -103,7 +110,7 @@ def _frame(
 def _checked(pair: Pair, whole: np.ndarray, model: StereoModel, quick: bool) -> Evidence:
     """Against the right view's own disparity, which is found at half size if `quick`."""
     if quick and levels.can_halve(pair):
-        small = levels.rough_disparity(pair.halved().mirrored(), model)[:, ::-1]
+        small = levels.rough_disparity(pair.halved().mirrored(), model, iterations=2)[:, ::-1]
         right = pyramid.enlarged(2 * small, pair.shape)
     else:
         right = levels.rough_disparity(pair.mirrored(), model, narrow=True)[:, ::-1]

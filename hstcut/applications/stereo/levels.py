@@ -27,14 +27,16 @@ def coarse_beliefs(half: Pair, model: StereoModel) -> Beliefs:
 
 def candidates_from(coarse: Beliefs, pair: Pair) -> Candidates:
     """Each disparity at half size stands for its double, and for the two beside that."""
-    doubled = 2 * np.arange(pair.first // 2, -(-pair.last // 2) + 1) - pair.first
+    doubled = 2 * np.arange(pair.first // 2, pair.last // 2 + 1) - pair.first
     children = (doubled[:, None] + [0, -1, 1]).clip(0, pair.count - 1)
     return pyramid.finer(coarse, children, pair.shape)
 
 
-def rough_disparity(pair: Pair, model: StereoModel, narrow: bool = False) -> np.ndarray:
+def rough_disparity(
+    pair: Pair, model: StereoModel, narrow: bool = False, iterations: int = ITERATIONS
+) -> np.ndarray:
     """int32 (y, x). With `narrow`, even a pair that is small enough for every label has fewer."""
-    labels = pyramid.rough_labels(_guide(pair, model, narrow), ITERATIONS)
+    labels = pyramid.rough_labels(_guide(pair, model, narrow), iterations)
     return labels.astype(np.int32) + pair.first
 
 

@@ -40,7 +40,7 @@ class Pair(NamedTuple):
         return self.first + self.count - 1
 
     def halved(self) -> "Pair":
-        first, last = self.first // 2, -(-self.last // 2)
+        first, last = self.first // 2, self.last // 2
         views = shrunk(self.left), shrunk(self.right)
         return Pair(*views, shrunk_masks(self.missing), first, last - first + 1)
 

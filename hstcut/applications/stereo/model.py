@@ -108,7 +108,7 @@ class StereoCorpus(Corpus):
         others: dict[str, Any] = dict(context.notes)
         if self._model.is_layered:
             quick, offset = context.settings.preset == "fast", context.notes["row_offset"]
-            pairs = [pair, *self._neighbours(index, 1 if quick else 2)]
+            pairs = [pair, *self._neighbours(index)]
             pair, *beside = (alignment.aligned(each, offset) for each in pairs)
             disparity, sure, failed, others["warning"] = layered.finish(
                 pair, whole, self._model, quick, beside
@@ -156,11 +156,11 @@ class StereoCorpus(Corpus):
         gaps = None if missing is None else np.stack([along_rows(each, turn) for each in missing])
         return Pair(left, right, gaps, self._model.min_disparity, self.label_count(index))
 
-    def _neighbours(self, index: int, most: int) -> list[Pair]:
+    def _neighbours(self, index: int) -> list[Pair]:
         """The frames before and after, if they are from the same kind of camera and can be read."""
         pairs: list[Pair] = []
         for other in (index - 1, index + 1) if self._model.temporal else ():
-            if len(pairs) < most and 0 <= other < len(self):
+            if 0 <= other < len(self):
                 kinds = {(self.source.shape("left", i), self.projection(i)) for i in (index, other)}
                 with suppress(InputError):
                     pairs += [self._pair(other)] if len(kinds) == 1 else []

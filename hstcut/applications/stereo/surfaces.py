@@ -74,9 +74,7 @@ def surfaces(pair: Pair, features: Features, evidence: Evidence, effort: Effort)
         chosen = pyramid.enlarged(coarse.best, pair.shape, BLOCK)
     _evaluate(planes, chosen, disparity := evidence.disparity.copy())
     if not effort.iterations:
-        stands = ~evidence.failed & (np.abs(disparity - evidence.disparity) > PULL_REACH)
-        stands &= costs_at(features, evidence.disparity) + OWN < costs_at(features, disparity)
-        disparity[stands] = evidence.disparity[stands]
+        _keep_better(*terms, disparity)
     return _within_range(pair, features, chosen, disparity)
 
 
@@ -206,6 +204,25 @@ def _fill_pixels(
                 value = _value(planes, k, y, x) if k < len(planes) else evidence.disparity[y, x]
                 costs[slot] = _cost(features, evidence, least, own, y, x, value)
                 costs[slot] += keeping[y, x] if k == len(planes) else np.float32(0)
+
+
+@bare_kernel
+def _keep_better(
+    features: Features,
+    evidence: Evidence,
+    keeping: np.ndarray,
+    least: np.float32,
+    found: np.ndarray,
+) -> None:
+    """A pixel that passed the check leaves its block's plane if that is far off, and costs more."""
+    for y in range(len(found)):
+        for x in range(found.shape[1]):
+            value = evidence.disparity[y, x]
+            if not evidence.failed[y, x] and abs(found[y, x] - value) > PULL_REACH:
+                own = pixel_at(features, y, x)
+                cost = _cost(features, evidence, least, own, y, x, value) + keeping[y, x]
+                if cost < _cost(features, evidence, least, own, y, x, found[y, x]):
+                    found[y, x] = value
 
 
 @bare_kernel

@@ -1,12 +1,18 @@
+from dataclasses import replace
+
 import cv2
 import numpy as np
 import pytest
 from scipy.ndimage import shift
 
 from hstcut.applications.register.costs import UNIT, dense_sift
+from hstcut.applications.register.energies import REGISTER_MODELS
 from hstcut.applications.register.ingest import ingest_register
 from hstcut.applications.table import open_corpus
+from hstcut.distances import truncated_displacement
+from hstcut.solver.energy.metric import matrix_of
 from hstcut.solver.errors import InputError
+from hstcut.solver.trees.cells import cell_trees
 from tests.applications.scenes import save, save_video, solved, stored, texture
 
 FIRST = texture(36, 44)
@@ -65,3 +71,20 @@ def test_bad_input_is_named(tmp_path):
         ingest_register(FIRST, None, tmp_path / "s")
     with pytest.raises(InputError, match="radius is 99"):
         ingest_register(FIRST, FIRST, tmp_path / "s", radius=99)
+
+
+def test_a_large_motion_is_found_among_candidates(tmp_path):
+    scene = texture(130, 200)
+    ingest_register(scene[30:126, :150], scene[7:103, 41:191], tmp_path / "s", radius=64)
+    found = solved(tmp_path / "s", preset="balanced")
+    np.testing.assert_allclose(np.median(found["flow"][:70, 45:], (0, 1)), (-41, 23), atol=0.05)
+    assert found["labels"][30, 100] == (64 + 23) * 129 + 64 - 41
+    assert found["lower_bound"] <= found["energy"]
+
+
+def test_the_distance_by_steps_is_equation_14():
+    model = replace(REGISTER_MODELS["default"], coarse_to_fine=True)
+    distance, expected = model.distance(5), truncated_displacement(5, 3)
+    np.testing.assert_array_equal(matrix_of(distance), expected)
+    for tree in cell_trees(distance, 4, 2.0, np.random.default_rng(0))[0]:
+        assert (tree.distance() >= expected).all()

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.ndimage import shift, sobel
 
+from hstcut.applications.stereo.energies import COSTS
 from hstcut.applications.stereo.ingest import ingest_stereo
 from hstcut.applications.stereo.measures import disparity_measures
-from hstcut.applications.stereo.model import COSTS
 from hstcut.applications.table import open_corpus
 from tests.applications.scenes import shifted_pair, solved, texture
 
@@ -24,9 +24,9 @@ def test_a_single_pixel_is_a_valid_pair(tmp_path, cost):
     assert solved(tmp_path / "s")["disparity"].tolist() == [[0]]
 
 
-def test_the_default_costs_equal_their_plain_definition(tmp_path):
+def test_the_classic_costs_equal_their_plain_definition(tmp_path):
     left, right = (texture(9, 14, seed) // 4 for seed in (0, 1))
-    ingest_stereo(left, right, tmp_path / "s", disparities=6, min_disparity=-2)
+    ingest_stereo(left, right, tmp_path / "s", model="classic", disparities=6, min_disparity=-2)
     found = open_corpus(tmp_path / "s").problem(0).unary.reshape(9, 14, 6)
     padded = [np.pad(v.astype(int), ((3, 3), (3, 3), (0, 0)), "edge") for v in (left, right)]
     slopes = [sobel(v.mean(2), 1, mode="nearest") / 8 for v in (left, right)]
@@ -52,19 +52,22 @@ def test_the_papers_energy(tmp_path):
     assert open_corpus(tmp_path / "s").problem(0).energy(labels) == data + smooth
 
 
-def test_the_subpixel_step_finds_a_fraction(tmp_path):
+@pytest.mark.parametrize("model", ["default", "classic"])
+def test_the_subpixel_step_finds_a_fraction(tmp_path, model):
     left = texture()
     right = shift(left, (0, -2.3, 0), np.float32, mode="nearest").clip(0, 255)
-    ingest_stereo(left, right, tmp_path / "s", disparities=6)
+    ingest_stereo(left, right, tmp_path / "s", model=model, disparities=6)
     assert np.abs(solved(tmp_path / "s")["disparity"][:, 8:-8] - 2.3).mean() < 0.08
 
 
-def test_the_left_right_check_flags_and_fills_what_a_foreground_hides(tmp_path):
+@pytest.mark.parametrize("model", ["default", "classic"])
+def test_the_left_right_check_flags_and_fills_what_a_foreground_hides(tmp_path, model):
     left, right = shifted_pair(1, height=30, width=70)
     left[:, 35:55] = right[:, 26:46] = texture(30, 20, seed=5)
     truth = np.ones((30, 70))
     truth[:, 35:55] = 9
-    ingest_stereo(left, right, tmp_path / "s", disparities=12, truth=truth, left_right_check=True)
+    options = {"model": model, "disparities": 12, "truth": truth, "left_right_check": True}
+    ingest_stereo(left, right, tmp_path / "s", **options)
     found = solved(tmp_path / "s")
     assert found["occluded"][:, 29:33].all() and not found["occluded"][:, 5:24].any()
     np.testing.assert_allclose(found["disparity"][:, 29:33], 1, atol=1.5)
@@ -76,6 +79,7 @@ def test_measures_count_only_known_pixels():
     assert found == {"bad_1": 75, "bad_2": 50, "bad_3": 50, "d1": 25, "mean_error": 2.625}
 
 
-def test_the_default_model_meets_its_target_on_artl(tmp_path, shared_data):
-    ingest_stereo(shared_data / "middlebury-2014Q/ArtL", None, tmp_path / "s")
-    assert solved(tmp_path / "s")["bad_1_nonocc"] <= 13
+@pytest.mark.parametrize(("model", "most"), [("default", 11), ("classic", 11)])
+def test_the_errors_on_artl(tmp_path, shared_data, model, most):
+    ingest_stereo(shared_data / "middlebury-2014Q/ArtL", None, tmp_path / "s", model=model)
+    assert solved(tmp_path / "s", preset="balanced")["bad_1_nonocc"] <= most
