@@ -131,6 +131,10 @@ class Corpus(ABC):
         """What the first of `pictures` should be, if that is known and is a number by pixel."""
         return None
 
+    def points(self, index: int, depth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The (point, 3) places and uint8 (point, channel) colours of the pixels with a depth."""
+        raise InputError("it was ingested without a calibration, so it has no points")
+
     def preview(self, index: int) -> np.ndarray | None:
         """The input picture as uint8, (y, x) or (y, x, 3), if the instance has one."""
         if self.shown is None or self.shown not in self.source.dims:

@@ -10,6 +10,7 @@ from skimage.data import stereo_motorcycle
 
 from hstcut.applications.arrays.synthetic import generate
 from hstcut.applications.stereo.ingest import ingest_stereo
+from hstcut.applications.stereo.model import StereoCorpus
 from hstcut.cli.progress import display
 from hstcut.formats.images.write import write_png
 from hstcut.outputs.paths import writing
@@ -22,6 +23,8 @@ from hstcut.solver.settings import Settings
 
 DISPARITIES = 64
 SYNTHETIC = 6
+# Of the pair that scikit-image ships, as its documentation gives it.
+CALIBRATION = "cam0=[994.978 0 311.193; 0 994.978 254.877; 0 0 1]\ndoffs=31.086\nbaseline=193.001\n"
 CREDIT = "Images and truth: Middlebury 2014 stereo data, Scharstein et al."
 
 
@@ -33,10 +36,20 @@ def walk_through(folder: Path, workers: int | None) -> None:
     for side, view in (("left", left), ("right", right)):
         with writing(folder / side / "demo-motorcycle.png") as path:
             write_png(path, view)
+    with writing(calibration := folder / "demo-calib.txt") as path:
+        path.write_text(CALIBRATION)
     with display() as progress, Cluster(ClusterOptions(workers=workers)) as cluster:
         cluster.warm_up()
         generate("semi-metric", synthetic, count=SYNTHETIC, size=50, labels=20, overwrite=True)
-        ingest_stereo(left, right, stereo, disparities=DISPARITIES, truth=truth, overwrite=True)
+        ingest_stereo(
+            left,
+            right,
+            stereo,
+            disparities=DISPARITIES,
+            calibration=calibration,
+            truth=truth,
+            overwrite=True,
+        )
         for store, results in solved.items():
             progress.notice(f"Solving {store}")
             summary = solve_corpus(store, results, Settings(), cluster, progress, overwrite=True)
@@ -54,7 +67,14 @@ def walk_through(folder: Path, workers: int | None) -> None:
         f"  error        {pair.figures['mean_error'][0]:.2f} px on average against the true "
         f"disparity; {pair.figures['bad_2'][0]:.1f}% of pixels off by more than 2"
     )
-    _draw(folder / "demo.png", left, pair.read("disparity", 0), truth)
+    projection = StereoCorpus(pair.corpus.source).projection(0)
+    assert projection
+    _draw(
+        folder / "demo.png",
+        left,
+        pair.read("depth", 0),
+        projection.depth(np.where(np.isfinite(truth), truth, np.nan)),
+    )
     report(solved[stereo], folder / "demo.html")
     typer.echo(f"\nPicture: {folder / 'demo.png'}\nReport:  {folder / 'demo.html'}")
 
@@ -70,20 +90,20 @@ def _print_energies(title: str, solutions: Solutions) -> None:
     )
 
 
-def _draw(file: Path, left: np.ndarray, disparity: np.ndarray, truth: np.ndarray) -> None:
-    """The left image (y, x, 3) beside the found and the true disparity (y, x), in pixels."""
+def _draw(file: Path, left: np.ndarray, depth: np.ndarray, truth: np.ndarray) -> None:
+    """The left image (y, x, 3) beside the found and the true depth (y, x), in metres."""
     known = np.ma.masked_invalid(truth)
-    colours = colormaps["turbo"].with_extremes(bad="black")
+    colours = colormaps["turbo_r"].with_extremes(bad="black")
     figure = Figure(figsize=(11, 2.85), dpi=100, layout="compressed")
     panels = figure.subplots(1, 3)
     panels[0].imshow(left)
-    for axes, values in zip(panels[1:], (disparity, known), strict=True):
+    for axes, values in zip(panels[1:], (depth, known), strict=True):
         image = axes.imshow(values, colours, vmin=known.min(), vmax=known.max())
-    titles = "Left image", "Disparity found by hstcut", "True disparity (black: unknown)"
+    titles = "Left image", "Depth found by hstcut", "True depth (black: unknown)"
     for axes, title in zip(panels, titles, strict=True):
         axes.set_title(title, fontsize=11)
         axes.set_axis_off()
-    figure.colorbar(image, ax=panels[-1], label="pixels")
+    figure.colorbar(image, ax=panels[-1], label="metres")
     figure.supxlabel(CREDIT, fontsize=8, color="dimgrey")
     with writing(file) as path:
         figure.savefig(path, format="png")

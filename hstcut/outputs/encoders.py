@@ -8,7 +8,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from hstcut.applications.stereo.model import StereoCorpus
 from hstcut.formats.images import write
 from hstcut.formats.images.nifti import write_nifti
 from hstcut.formats.images.tiff import write_tiff
@@ -36,10 +35,7 @@ def encoder_for(solutions: Solutions, target: Target, variable: str) -> Encoder:
 
 def _points(solutions: Solutions, path: Path, depth: np.ndarray, index: int) -> None:
     solutions.check_input(index)
-    corpus, row, known = solutions.corpus, int(solutions.rows[index]), np.isfinite(depth)
-    if not isinstance(corpus, StereoCorpus) or (projection := corpus.projection(row)) is None:
-        raise InputError("it was ingested without a calibration, so it has no points")
-    write_ply(path, projection.points(depth)[known], corpus.source.read("left", row)[known])
+    write_ply(path, *solutions.corpus.points(int(solutions.rows[index]), depth))
 
 
 def _millimetres(warn: Callable[[str], None], path: Path, depth: np.ndarray, _: int) -> None:

@@ -1,6 +1,7 @@
 """One instance with its settings and result, in a file that `ingest models` reads."""
 
 import json
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -9,13 +10,14 @@ from hstcut.datasets.results.store import DONE
 from hstcut.formats.npz import arrays_of
 from hstcut.outputs.solutions import Solutions
 from hstcut.solver.errors import InputError
+from hstcut.solver.settings import Settings
 
 
 def write_reproducer(path: Path, solutions: Solutions, index: int) -> None:
     attrs, corpus, row = solutions.attrs, solutions.corpus, int(solutions.rows[index])
     notes = {
         "name": solutions.names[index],
-        "settings": json.dumps(attrs["settings"]),
+        "settings": json.dumps(asdict(corpus.suited(Settings(**attrs["settings"])))),
         "hstcut_version": attrs["hstcut_version"],
         "error": solutions.errors[index],
     }

@@ -178,7 +178,12 @@ def _open_by_messages(search: Search) -> Region | None:
     del passing
     if not cheap and bounding.needs_no_trees(search):
         return None
-    gap, helps = search.energy - search.bound, not coarsened and effort.unsure < math.inf
+    # Messages that the caller cut short leave a gap that says nothing of the data.
+    cut_short = settings.message_iterations < effort.iterations
+    gap, helps = (
+        search.energy - search.bound,
+        not (coarsened or cut_short) and effort.unsure < math.inf,
+    )
     if helps and gap > effort.unsure * search.smoothness() > 0:
         multilevel.improve(search)
     return (

@@ -5,6 +5,7 @@ from typer.testing import CliRunner
 
 import hstcut
 from hstcut.applications.ingest import Options
+from hstcut.applications.stereo.ingest import StereoOptions
 from hstcut.applications.table import commands
 from hstcut.cli import ingest
 from tests.outputs.runs import write_pairs
@@ -21,7 +22,9 @@ def test_a_command_and_its_function_have_the_same_options(kind):
             getattr(hstcut, f"ingest_{kind}"),
         )
     )
-    assert command == function | set(Options.__annotations__)
+    assert command == function | set(
+        (StereoOptions if kind == "stereo" else Options).__annotations__
+    )
 
 
 def test_a_glob_that_the_shell_expanded_is_explained():
@@ -61,7 +64,7 @@ def test_ingest_says_what_it_found(pairs):
     ("options", "message"),
     [
         ({"disparities": 6}, "disparities = 4, and now 6"),
-        ({"weight": 3}, "weight = 22, but the new instances have 3"),
+        ({"weight": 3}, "weight = 12, but the new instances have 3"),
         ({"truth": "truth"}, r"truth = None, but the new instances have \(y, x\)"),
     ],
 )

@@ -94,6 +94,7 @@ def test_help_lists_the_verbs_in_workflow_order():
     listed = re.findall(r"^\W ([a-z]+)  ", hstcut("--help").stdout, re.M)
     assert listed == [
         "demo",
+        "stereo",
         "generate",
         "ingest",
         "run",

@@ -18,7 +18,6 @@ from hstcut.pipeline.verify import verify
 from hstcut.solver.messages.trws import MessagePassing
 from tests.applications.scenes import boxed_pair, save, save_video
 from tests.applications.stereo.rigs import DISTANCE, Rig
-from tests.pipeline.corpora import solve_all
 
 LEFT, RIGHT, TRUTH = boxed_pair()
 
@@ -101,18 +100,21 @@ def test_points_and_millimetres(footage, tmp_path):
     np.testing.assert_allclose(coded, np.nan_to_num(depth) * 1000, atol=0.501)
 
 
-@pytest.mark.parametrize("downscale", [1, 2])
 @pytest.mark.parametrize(
-    ("transform", "kind"),
-    [(Affine(10, 0, 4e5, 0, -10, 36e5), "Area"), (Affine(8, 6, 4e5, 6, -8, 36e5), "Point")],
+    ("transform", "kind", "downscale"),
+    [
+        (Affine(10, 0, 4e5, 0, -10, 36e5), "Area", 1),
+        (Affine(10, 0, 4e5, 0, -10, 36e5), "Point", 2),
+        (Affine(8, 6, 4e5, 6, -8, 36e5), "Point", 2),
+    ],
 )
-def test_a_tiff_keeps_the_left_images_georeference(tmp_path, cluster, downscale, transform, kind):
+def test_a_tiff_keeps_the_left_images_georeference(tmp_path, downscale, transform, kind):
     options = {"width": 160, "height": 96, "count": 1, "dtype": "uint8", "crs": "EPSG:32612"}
     with rasterio.open(tmp_path / "left.tif", "w", transform=transform, **options) as file:
         file.update_tags(AREA_OR_POINT=kind)
         file.write(LEFT, 1)
     hstcut.ingest_stereo(tmp_path / "left.tif", RIGHT, tmp_path / "in", downscale=downscale)
-    solve_all(tmp_path / "in", tmp_path / "out", cluster, preset="fast")
+    hstcut.run(tmp_path / "in", tmp_path / "out", preset="fast", dashboard="none", progress=False)
     [path] = hstcut.export(tmp_path / "out", tmp_path / "d.tif")
     with rasterio.open(path) as file:
         assert file.crs == "EPSG:32612" and np.isnan(file.nodata)

@@ -60,7 +60,7 @@ def test_the_worst_against_the_truth_come_first_beside_their_input(runs, show, t
     assert "2 instances: 2 done, 0 failed, 0 pending" in page.inner_text("#counts")
     worst = results.instance.values[np.argsort(-results.bad_2.values, kind="stable")]
     assert page.locator("#worst h3").all_inner_texts() == worst.tolist()
-    assert page.locator("#worst img").count() == 4
+    assert page.locator("#worst img").count() == 10, "input, result, truth, error and confidence"
     assert page.locator("#plots img").count() == 3
     mean = page.locator("#summary tbody tr").first.locator("td").nth(1).inner_text()
     assert float(mean.replace(",", "")) == pytest.approx(results.energy.values.mean(), abs=0.01)

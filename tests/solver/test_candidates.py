@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from hstcut import InputError, Problem, distances, solve
 from hstcut.solver.energy.model import is_listed
 from hstcut.solver.energy.problem import model_of
+from hstcut.solver.messages.structure import RAMP
 from hstcut.solver.messages.trws import MessagePassing
 from hstcut.solver.options import METHODS, PRESETS
 from hstcut.solver.region import without_hopeless_labels
@@ -103,3 +104,14 @@ def test_a_grid_takes_candidates_and_reports_them():
 def test_bad_candidates_are_refused_by_index(candidates, words):
     with pytest.raises(InputError, match=words):
         Problem.graph(np.ones((2, 2)), [[0, 1]], distances.potts(3), candidates=candidates)
+
+
+@pytest.mark.parametrize(("ease", "cap", "ramp"), [(0.4, 4, True), (0, 1, True), (0.9, 3, False)])
+def test_a_distance_that_rises_in_a_line_takes_its_own_path(ease, cap, ramp):
+    arrays = thinned(random_grid(3, "linear", size=7, labels=70), 12, runs=True)
+    arrays = arrays._replace(distance=(distances.truncated_linear(70) - ease).clip(0, cap))
+    dense, sparse = (MessagePassing(model_of(p)) for p in (arrays.problem(), listed(arrays)))
+    assert (sparse.structure.kind == RAMP) == ramp
+    for _ in range(9):
+        dense.sweep(), sparse.sweep()
+    assert sparse.bound == pytest.approx(dense.bound, rel=1e-5)

@@ -19,4 +19,4 @@ def test_numba_still_lets_a_kernel_do_without_reference_counts():
 
 def test_numba_still_stamps_its_cache_where_jit_adds_the_other_sources():
     stamp = energy_parts._cache._cache_file._source_stamp
-    assert stamp[1] == jit._kernel_sources_digest(), "edits to a step would leave stale kernels"
+    assert stamp[1] == jit._sources_digest(jit._SOLVER), "edits to a step would leave stale kernels"

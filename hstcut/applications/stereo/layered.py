@@ -1,8 +1,7 @@
 """The default model: its MRF over candidates, and the way from its labels to surfaces."""
 
-import math
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,17 +14,15 @@ from hstcut.applications.stereo.matching import Features, Pair, costs_at, featur
 from hstcut.applications.stereo.occlusion import fill_from_background, inconsistent
 from hstcut.applications.stereo.surfaces import Effort, Evidence, surfaces
 from hstcut.applications.subpixel import refine
-from hstcut.solver import presets
 from hstcut.solver.settings import Settings
 
 LOOK_AGAIN = 0.75  # pixels of row offset, beyond which the solve at half size was misled
-QUICK, THOROUGH = Effort(1, 4, 0, 0), Effort(2, 4, 2, 4)
+QUICK = Effort(windows=(256, 128, 64), rounds=1, block_iterations=3, reach=0, iterations=0)
+THOROUGH = Effort(windows=(256, 128, 64, 32), rounds=2, block_iterations=4, reach=2, iterations=4)
 QUICK_EXCESS = 0.06  # the further share of pixels that a check at half size fails
-LIMITS: dict[str, dict[str, Any]] = {
-    "fast": {"iterations": 2, "widen": 0},
-    "balanced": {"iterations": 12},
-}
+ITERATIONS = {"fast": 2, "balanced": 12}
 PIXEL_BYTES, TEMPORAL_BYTES = 420, 60  # the most that a solve takes, as measured
+HALF_SIZE_TRUST = 0.4
 NO_HINT = np.empty((0, 0), np.float32), np.empty((0, 0), np.float32)
 
 
@@ -41,15 +38,11 @@ class Found(NamedTuple):
     warning: str
 
 
-class Brief(Settings):
+def suited(settings: Settings) -> Settings:
     """Further messages would lower the energy by a trifle, and the errors not at all."""
-
-    @property
-    def effort(self) -> presets.Effort:
-        effort = super().effort
-        if self.preset not in LIMITS or self.gap is not None:
-            return effort
-        return replace(effort, unsure=math.inf, **LIMITS[self.preset])
+    if settings.method != "hst" or settings.gap is not None or settings.iterations:
+        return settings
+    return replace(settings, iterations=ITERATIONS.get(settings.preset))
 
 
 def start(pair: Pair, model: StereoModel) -> Start:
@@ -93,7 +86,7 @@ def _glanced(pair: Pair, model: StereoModel, quick: bool) -> temporal.Frame:
     if quick and levels.can_halve(pair):
         _, *small = _glanced(pair.halved(), model, False)
         disparity, sure = (pyramid.enlarged(values, pair.shape) for values in small)
-        return temporal.Frame(pair.left, 2 * disparity, sure)
+        return temporal.Frame(pair.left, 2 * disparity, HALF_SIZE_TRUST * sure)
     evidence = _checked(pair, levels.rough_disparity(pair, model, True, 2), model, True)
     features = features_of(pair, model)
     disparity = surfaces(pair, features, evidence, QUICK)

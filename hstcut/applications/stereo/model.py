@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import asdict
 from typing import Any, ClassVar
 
 import numpy as np
@@ -81,7 +80,7 @@ class StereoCorpus(Corpus):
         return Projection.from_json(found) if found else None
 
     def suited(self, settings: Settings) -> Settings:
-        return layered.Brief(**asdict(settings)) if self._model.is_layered else settings
+        return layered.suited(settings) if self._model.is_layered else settings
 
     def problem(self, index: int) -> Problem:
         return self.pose(index).problem
@@ -131,6 +130,12 @@ class StereoCorpus(Corpus):
 
     def truth(self, index: int) -> np.ndarray | None:
         return self.source.read("truth", index) if "truth" in self.source.dims else None
+
+    def points(self, index: int, depth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if (projection := self.projection(index)) is None:
+            return super().points(index, depth)
+        known = np.isfinite(depth)
+        return projection.points(depth)[known], self.source.read("left", index)[known]
 
     def describe(self) -> str:
         if not self._model.calibrated or (turn := self.projection(0)) is None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from hstcut.solver.jit import kernel, step
 
-SIDES, USUAL_PIXELS = (256, 128, 64, 32), 400_000  # windows grow with a larger image
+USUAL_PIXELS = 400_000  # windows grow with a larger image
 POINTS, FEWEST_POINTS, TRIES = 128, 12, 40
 COLOUR = 15.0  # grey levels from a window's centre, at which a point is half as likely to be drawn
 NEAR = np.float32(0.5)  # pixels of disparity, within which a plane explains a point
@@ -35,6 +35,7 @@ def more_planes(
     trust: np.ndarray,
     image: np.ndarray,
     seed: int,
+    sides: tuple[int, ...],
 ) -> np.ndarray:
     """float32 (plane, 3): these and new ones, from the largest windows down.
 
@@ -42,7 +43,7 @@ def more_planes(
     """
     scale, rng = max(1.0, math.sqrt(disparity.size / USUAL_PIXELS)), np.random.default_rng(seed)
     windows = []
-    for side in SIDES:
+    for side in sides:
         counts = [max(1, round(2 * length / (scale * side))) for length in disparity.shape]
         cells = rng.permutation(np.indices(counts).reshape(2, -1).T)
         centres = (cells + rng.random(cells.shape)) / counts * disparity.shape

@@ -43,6 +43,7 @@ PROOF_COST, PROOF_SHARE, PROOF_PIXELS = 13.0, 0.3, 100
 
 
 class Effort(NamedTuple):
+    windows: tuple[int, ...]  # the sides of those in which planes are looked for
     rounds: int  # over blocks
     block_iterations: int
     reach: int  # in blocks, of the planes that a pixel chooses among
@@ -109,7 +110,9 @@ def _over_blocks(pair: Pair, terms: Terms, effort: Effort) -> tuple[np.ndarray, 
     trust, kept = _trust(features, evidence.failed), np.empty((0, 3), np.float32)
     weights = contrast_weights(small, WEIGHT, 1.5 * EDGE_SCALE, FLOOR)
     for seed in range(effort.rounds):
-        planes = more_planes(kept, MOST_PLANES, evidence.disparity, trust, pair.left, seed)
+        planes = more_planes(
+            kept, MOST_PLANES, evidence.disparity, trust, pair.left, seed, effort.windows
+        )
         costs = np.zeros((*small.shape[:2], len(planes) + 1), np.float32)
         _fill_blocks(*terms, planes, costs)
         problem = Problem.grid(costs, distances.potts(len(planes) + 1), weights, copy=False)

@@ -80,7 +80,6 @@ def test_a_kitti_folder_brings_the_truth_that_it_has(tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"disparities": None}, "give --disparities"),
         ({"disparities": 0}, "disparities is 0"),
         ({"min_disparity": 40}, "40 wide"),
         ({"right": PAIRS[0][1][:20]}, "40 x 20 pixels but .* 40 x 24"),
