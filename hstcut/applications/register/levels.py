@@ -13,7 +13,7 @@ from hstcut.applications.register.energies import RegisterModel
 from hstcut.solver.energy import distances, metric
 from hstcut.solver.energy.problem import Problem
 
-ITERATIONS, MARGIN = 4, 0.5  # of a solve that only guides another; the margin is in weights
+ITERATIONS, MARGIN = 4, 1.0  # of a solve that only guides another; the margin is in weights
 MOST_CANDIDATES = 32
 MOST_DENSE, MOST_DENSE_RADIUS = 4e6, 12  # costs and radius of a level that takes every label
 LEAST_SIDE = 16

@@ -20,7 +20,7 @@ LOOK_AGAIN = 0.75  # pixels of row offset, beyond which the solve at half size w
 QUICK = Effort(windows=(256, 128, 64), rounds=1, block_iterations=3, reach=0, iterations=0)
 THOROUGH = Effort(windows=(256, 128, 64, 32), rounds=2, block_iterations=4, reach=2, iterations=4)
 QUICK_EXCESS = 0.06  # the further share of pixels that a check at half size fails
-ITERATIONS = {"fast": 2, "balanced": 12}
+ITERATIONS = {"fast": 2, "balanced": 10}
 PIXEL_BYTES, TEMPORAL_BYTES = 420, 60  # the most that a solve takes, as measured
 HALF_SIZE_TRUST = 0.4
 NO_HINT = np.empty((0, 0), np.float32), np.empty((0, 0), np.float32)
@@ -87,7 +87,7 @@ def _glanced(pair: Pair, model: StereoModel, quick: bool) -> temporal.Frame:
         _, *small = _glanced(pair.halved(), model, False)
         disparity, sure = (pyramid.enlarged(values, pair.shape) for values in small)
         return temporal.Frame(pair.left, 2 * disparity, HALF_SIZE_TRUST * sure)
-    evidence = _checked(pair, levels.rough_disparity(pair, model, True, 2), model, True)
+    evidence = _checked(pair, levels.rough_disparity(pair, model, narrow=True), model, True)
     features = features_of(pair, model)
     disparity = surfaces(pair, features, evidence, QUICK)
     return _frame(pair, features, disparity, evidence.failed)
@@ -103,7 +103,7 @@ def _frame(
 def _checked(pair: Pair, whole: np.ndarray, model: StereoModel, quick: bool) -> Evidence:
     """Against the right view's own disparity, which is found at half size if `quick`."""
     if quick and levels.can_halve(pair):
-        small = levels.rough_disparity(pair.halved().mirrored(), model, iterations=2)[:, ::-1]
+        small = levels.rough_disparity(pair.halved().mirrored(), model)[:, ::-1]
         right = pyramid.enlarged(2 * small, pair.shape)
     else:
         right = levels.rough_disparity(pair.mirrored(), model, narrow=True)[:, ::-1]
