@@ -24,6 +24,7 @@ lint: $(VENV)/.test
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.solver $(DATA)
 	$(BIN)/python -m benchmarks.families
+	$(BIN)/python -m benchmarks.pairwise $(DATA)
 	$(BIN)/python -m benchmarks.footprint $(DATA)
 	$(BIN)/python -m benchmarks.tiles
 	$(BIN)/python -m benchmarks.curves $(DATA) docs/energy-time.png

@@ -103,10 +103,10 @@ def test_tiny_floats_and_semi_metrics_are_solved():
     ("call", "message"),
     [
         (lambda: compat.cut_from_graph([[0, 9]], UNARY[0], LINEAR), "out of range"),
-        (lambda: compat.cut_from_graph([[0, 1]], UNARY[0], LINEAR, np.ones(4)), "label_cost"),
-        (lambda: compat.cut_simple(UNARY, LINEAR, label_cost=3), "label_cost is not zero"),
+        (lambda: compat.cut_simple(UNARY, LINEAR, label_cost=-3), "label_costs is -3"),
+        (lambda: compat.GCO().set_site_data_cost(0, 0, 1), "create_general_graph first"),
         (lambda: compat.cut_simple(UNARY, LINEAR, algorithm="icm"), "algorithm is 'icm'"),
-        (lambda: compat.cut_simple(UNARY, np.eye(4)), r"pairwise cost\[0, 1\] is 0"),
+        (lambda: compat.cut_simple(UNARY, np.eye(3)), r"pairwise cost has shape"),
         (lambda: compat.cut_grid_graph_simple(UNARY, LINEAR, connect=6), "connect is 6"),
         (lambda: compat.abswap_grid(UNARY, LINEAR, labels=np.zeros(3, int)), "labels has shape"),
     ],
@@ -114,3 +114,56 @@ def test_tiny_floats_and_semi_metrics_are_solved():
 def test_bad_input_raises(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_label_costs_by_name_or_as_an_array_and_a_number_in_their_place_is_questioned():
+    for found in (
+        compat.cut_simple(UNARY, LINEAR, label_cost=10**4),
+        compat.cut_simple(UNARY, LINEAR, np.full(4, 10**4)),
+    ):
+        assert (found == UNARY.sum((0, 1)).argmin()).all()
+    with pytest.warns(UserWarning, match="n_iter= or label_cost="):
+        compat.cut_from_graph([[0, 1]], UNARY[0], LINEAR, 50)
+
+
+@pytest.mark.parametrize("hard", [False, True])
+def test_asymmetric_and_forbidden_pairs_have_pymaxflows_energy(hard):
+    binary, unary = LINEAR + np.triu(LINEAR) * 0.5, UNARY.astype(float)
+    binary[0, 3] = np.inf if hard else 10
+    labels = compat.abswap_grid(unary, binary)
+    ours = compat.energy_of_grid_labeling(unary, binary, labels)
+    assert ours == fastmin.energy_of_grid_labeling(unary, binary, labels) < np.inf
+    if not hard:
+        theirs = fastmin.abswap_grid(unary, binary)
+        assert ours <= fastmin.energy_of_grid_labeling(unary, binary, theirs)
+
+
+@pytest.mark.parametrize("smooth", ["none", "matrix", "pairs", "function"])
+def test_the_object_does_what_gcos_does(gco, smooth):
+    unary, seen = np.random.default_rng(4).integers(0, 3000, (30, 4)).astype(np.intc), []
+    for module in (compat, gco):
+        graph = module.GCO()
+        graph.create_general_graph(30, 4, False)
+        if smooth == "pairs":
+            for site, label in np.ndindex(30, 4):
+                graph.set_site_data_cost(site, label, int(unary[site, label]))
+        else:
+            graph.set_data_cost(unary)
+        graph.set_all_neighbors(np.arange(29), np.arange(1, 30), np.full(29, 61))
+        graph.set_neighbor_pair(2, 20, 45)
+        if smooth == "matrix":
+            graph.set_smooth_cost(LINEAR)
+        for i, j in np.ndindex(4, 4) if smooth == "pairs" else ():
+            graph.set_pair_smooth_cost(i, j, int(LINEAR[i, j]))
+        if smooth == "function":
+            graph.set_smooth_cost_function(lambda a, b, i, j: (9 + a % 3) * (i != j) + (i > j))
+        for site in range(30):
+            graph.init_label_at_site(site, site % 4)
+        steps = [graph.compute_energy(), graph.compute_data_energy(), graph.compute_smooth_energy()]
+        steps += [graph.expansion_on_alpha(2), graph.compute_energy()]
+        graph.alpha_beta_swap(0, 1)
+        steps += [graph.get_labels().tolist(), graph.get_label_at_site(5), graph.get_labels().dtype]
+        seen.append((steps, graph.swap(), graph.expansion()))
+        graph.destroy_graph()
+    assert seen[0][0] == seen[1][0] and seen[0][1] <= seen[1][1] and seen[0][2] <= seen[1][2]
+    assert {name for name in dir(gco.GCO) if name[0] != "_"} <= set(dir(compat.GCO))

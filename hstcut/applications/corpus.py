@@ -87,6 +87,10 @@ class Corpus(ABC):
         """The numbers of nodes and edges, and the most labels that one node chooses among."""
         return math.prod(self.shape(index)), self.edge_count(index), self.choice_count(index)
 
+    def general_bytes(self, index: int) -> int:
+        """What its tables and label costs add to a solve's memory; 0 if it has neither."""
+        return 0
+
     def choice_count(self, index: int) -> int:
         return self.label_count(index)
 

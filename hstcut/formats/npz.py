@@ -17,7 +17,16 @@ from hstcut.solver.energy.problem import Problem
 from hstcut.solver.errors import InputError
 
 Arrays = Mapping[str, np.ndarray]
-PARTS = ("unary", "candidates", "distance", "edges", "offset")  # and the weights
+PARTS = (
+    "unary",
+    "candidates",
+    "distance",
+    "tables",
+    "table_of_edge",
+    "label_costs",
+    "edges",
+    "offset",
+)  # and the weights
 
 
 class Form(NamedTuple):
@@ -46,11 +55,17 @@ def problem_of(arrays: Arrays) -> tuple[Problem, float]:
     offset = arrays.get("offset", np.zeros(()))
     if offset.size != 1 or not np.isfinite(offset).all():
         raise InputError(f"offset is {offset}: it must be one finite number")
-    unary, distance = arrays["unary"], arrays["distance"]
+    unary, prices = arrays["unary"], arrays.get("label_costs")
     weight = arrays.get("weight", arrays.get("weights", np.ones(())))[()]
     listed = arrays.get("candidates")
+    if "tables" in arrays:
+        if directions != GRAPH or listed is not None:
+            raise InputError("tables go with unary (node, label) and edges, and without candidates")
+        tables = arrays["edges"], arrays["tables"], arrays.get("table_of_edge"), weight
+        return Problem.pairwise(unary, *tables, label_costs=prices), float(offset.item())
+    distance, options = arrays["distance"], {"candidates": listed, "label_costs": prices}
     if directions == GRAPH:
-        problem = Problem.graph(unary, arrays["edges"], distance, weight, candidates=listed)
+        problem = Problem.graph(unary, arrays["edges"], distance, weight, copy=None, **options)
         return problem, float(offset.item())
     if np.ndim(weight):
         raise InputError(
@@ -59,7 +74,9 @@ def problem_of(arrays: Arrays) -> tuple[Problem, float]:
         )
     weights = tuple(arrays[name][()] if name in arrays else weight for name in directions)
     connectivity = 8 if DIAGONALS[0] in directions else None
-    problem = Problem.grid(unary, distance, weights, connectivity=connectivity, candidates=listed)
+    problem = Problem.grid(
+        unary, distance, weights, connectivity=connectivity, copy=None, **options
+    )
     return problem, float(offset.item())
 
 
@@ -71,6 +88,8 @@ def arrays_of(problem: Problem, offset: float, form: Form | None = None) -> dict
     elif form and form.listed:
         by_node["candidates"] = np.indices(by_node["unary"].shape, np.int32)[1]
     arrays = {"distance": problem.distance, "offset": np.array(offset)}
+    for name in ("tables", "table_of_edge", "label_costs"):
+        arrays |= {} if (values := getattr(problem, name)) is None else {name: values}
     if directions == GRAPH or len(problem.shape) == 1:
         return {**by_node, "edges": problem.edges, "weight": problem.weights, **arrays}
     arrays |= {name: values.reshape(*problem.shape, -1) for name, values in by_node.items()}
@@ -104,7 +123,7 @@ def _opened(path: Path) -> Iterator[zipfile.ZipFile]:
 def _declared_shapes(archive: zipfile.ZipFile) -> dict[str, tuple[int, ...]]:
     """The shapes of the arrays that make up the model. Others, such as `labels`, are left alone."""
     held = [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
-    for needed in ("unary", "distance"):
+    for needed in ("unary", "tables" if "tables" in held else "distance"):
         if needed not in held:
             raise InputError(
                 f"it has no array named {needed} (it has: {', '.join(held) or 'none'}): write it "

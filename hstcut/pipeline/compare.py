@@ -80,11 +80,11 @@ def _applicable(corpus: Corpus, settings: Settings) -> np.ndarray:
         except InputError:
             return True  # a broken instance is a failure, which the run records with its cause
         try:
-            settings.check(distance)
+            settings.check(distance, corpus.general_bytes(index) > 0)
         except InputError:
             return False
         return True
 
-    if corpus.shared_distance:
+    if corpus.shared_distance and not corpus.source.optional:
         return np.full(len(corpus), applies(0))
     return np.array([applies(index) for index in range(len(corpus))])

@@ -50,7 +50,11 @@ def estimate(corpus: Corpus, settings: Settings, indices: Sequence[int]) -> dict
             return in_tiles(grids, settings, index, settings.tile)
         if corpus.pixel_bytes:
             return _with_candidates(corpus, settings, index)
-        return whole(*corpus.size(index), corpus.label_count(index))
+        own, more = (
+            whole(*corpus.size(index), corpus.label_count(index)),
+            corpus.general_bytes(index),
+        )
+        return Need(own.peak + more, own.held + more // 3) if more else own
 
     grids = as_grids(corpus)
     return {index: need(index) for index in indices}

@@ -87,7 +87,7 @@ def make_plan(
 ) -> Plan:
     """Plan the instances that are not done, for workers of `limit` bytes."""
     if settings.tile and not as_grids(corpus):
-        kind = "graphs" if corpus.model == "arrays" else f"the model {corpus.model}"
+        kind = "graphs or label costs" if corpus.model == "arrays" else f"the model {corpus.model}"
         raise InputError(
             f"tile is for grids of costs, segmentation and denoising, not for {kind}: leave it out"
         )

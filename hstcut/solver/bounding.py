@@ -5,10 +5,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hstcut.solver.energy.model import LABEL, Model, label_count, mean_paid_edge, values_of
-from hstcut.solver.messages.exact import settle
+from hstcut.solver.energy.model import (
+    LABEL,
+    Model,
+    has_tables,
+    is_general,
+    label_count,
+    mean_paid_edge,
+    values_of,
+)
+from hstcut.solver.messages.exact import PLAIN, settle
+from hstcut.solver.messages.general import Passing, passing_for
 from hstcut.solver.messages.layout import layout_of
-from hstcut.solver.messages.trws import MessagePassing, rising_momentum
+from hstcut.solver.messages.trws import rising_momentum
 from hstcut.solver.presets import STANDSTILL
 from hstcut.solver.search import Search
 
@@ -21,6 +30,7 @@ CHEAP_MARGIN = 0.4  # in place of a preset's narrower one, where the work is che
 NO_DATA = 0.5
 # Within this share of the preset's `enough`, trees take little time, and often reach the optimum.
 LITTLE_OPEN = 0.25
+PLAIN_SLOWNESS = 10  # of the sweep for tables, besides that it tries every pair of labels
 NEARLY = 1.5  # within this many times the preset's gap, every iteration is decoded
 # Below this many edges times labels squared, setting up the vector code would take the most time.
 TINY, TINY_ITERATIONS = 20_000, 24
@@ -28,7 +38,7 @@ TINY, TINY_ITERATIONS = 20_000, 24
 
 def pass_plain_messages(search: Search) -> None:
     """TRW-S or BP as published: the best of each iteration's labeling."""
-    passing = MessagePassing(search.model, reweighted=search.settings.method != "bp")
+    passing = passing_for(search.model, search.settings.method != "bp")
     for _ in range(search.settings.message_iterations):
         passing.sweep()
         search.offer(passing.decode())
@@ -37,7 +47,7 @@ def pass_plain_messages(search: Search) -> None:
 
 
 def is_tiny(model: Model) -> bool:
-    return len(model.graph.weight) * label_count(model) ** 2 <= TINY
+    return not is_general(model) and len(model.graph.weight) * label_count(model) ** 2 <= TINY
 
 
 def settle_tiny(search: Search) -> bool:
@@ -45,13 +55,13 @@ def settle_tiny(search: Search) -> bool:
     model = search.model
     labels = np.empty(len(model.floor), LABEL)
     iterations = min(TINY_ITERATIONS, search.settings.message_iterations)
-    reached, search.bound = settle(model, layout_of(model, pad=False), iterations, labels)
+    reached, search.bound = settle(model, layout_of(model, pad=False), iterations, labels, PLAIN)
     if reached <= search.energy:
         search.labels, search.energy = labels, reached
     return search.is_enough()
 
 
-def pass_messages(search: Search, passing: MessagePassing) -> Iterator[None]:
+def pass_messages(search: Search, passing: Passing) -> Iterator[None]:
     """TRW-S with momentum, each labeling fused with the best so far, until it is worth no more.
 
     It pauses once if messages turn out to find no data, for the caller to help or to stop.
@@ -80,7 +90,7 @@ def pass_messages(search: Search, passing: MessagePassing) -> Iterator[None]:
             ceiling = max(LEAST_MOMENTUM, BRAKE * passing.momentum)
 
 
-def near_slots(search: Search, passing: MessagePassing) -> np.ndarray:
+def near_slots(search: Search, passing: Passing) -> np.ndarray:
     """One more sweep, which gives a labeling, and the bits of the slots that stay open."""
     passing.momentum = None
     labels, near = passing.decode_with_near(_margin(search, passing.sweeps // 2))
@@ -93,6 +103,8 @@ def is_cheap(search: Search, iteration: int) -> bool:
     """Whether so many iterations take too little time to be worth saving."""
     model = search.model
     work = len(model.graph.weight) * len(values_of(model.costs)) / len(model.floor)
+    if is_general(model):
+        work *= PLAIN_SLOWNESS + len(values_of(model.costs)) / len(model.floor)
     return iteration * work < search.settings.effort.cheap_work
 
 
@@ -108,7 +120,10 @@ def _margin(search: Search, iterations: int) -> float:
     """How far above the best a belief may be, for its label to stay open."""
     if search.energy == math.inf:
         return 0.0
-    edge = mean_paid_edge(search.model, search.labels)
+    if has_tables(search.model):
+        edge = 2 * search.smoothness() / len(search.model.graph.weight)
+    else:
+        edge = mean_paid_edge(search.model, search.labels)
     gap = (search.energy - search.bound) / len(search.labels)
     least = CHEAP_MARGIN if is_cheap(search, iterations) else 0.0
     return max(max(search.settings.effort.margin, least) * edge, DOUBT * gap)

@@ -9,7 +9,7 @@ import numpy as np
 from hstcut.solver.coarsen import coarsened
 from hstcut.solver.cuts.moves import Limits, engine_for, expansion, whole
 from hstcut.solver.energy.metric import is_potts
-from hstcut.solver.energy.model import Model, cheapest_labels, energy
+from hstcut.solver.energy.model import Model, cheapest_labels, energy, is_general
 from hstcut.solver.messages.trws import MessagePassing, rising_momentum
 from hstcut.solver.region import boundary_region
 from hstcut.solver.search import Search
@@ -26,7 +26,7 @@ def improve(search: Search) -> None:
     model, effort, limits = search.model, search.settings.effort, search.limits
     rng = np.random.default_rng(search.settings.seed)
     energies, mispriced = [], 0.0
-    for start in range(effort.coarse_starts):
+    for start in range(0 if is_general(model) else effort.coarse_starts):
         if limits.late() or (start > 1 and not mispriced):
             break
         labels, gain = _solved(model, search, rng if start else None)
@@ -36,7 +36,8 @@ def improve(search: Search) -> None:
         mispriced = max(mispriced, gain, max(energies) - min(energies))
     # If boundaries had to move, or groupings disagree, the coarse levels may have missed others.
     # A graded distance leaves wide areas a step off, with no boundary that would show it.
-    if mispriced > effort.mispriced * search.smoothness() or not is_potts(model.distance):
+    unsure = mispriced > effort.mispriced * search.smoothness()
+    if unsure or is_general(model) or not is_potts(model.distance):
         expansion(search.engine, search.labels, Limits(effort.whole_sweeps, limits.deadline))
         search.energy = energy(model, search.labels)
 

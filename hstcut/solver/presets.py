@@ -26,6 +26,8 @@ class Effort:
     mispriced: float = 0.0  # whole cuts follow if their boundaries gained this share of that
     whole_sweeps: float = 0  # of expansion over every variable
     tiny_trees: bool = True  # if not, expansion finishes a tiny problem, in a fraction of the time
+    annealing: float = 0  # steps in each component, under tables or label costs
+    exact_seconds: float = 0  # the most that is spent on finishing a small open region exactly
     refine: bool = False  # by hard EM
     shuffled: bool = True  # children go in random order; if not, equal subtrees are solved once
     node_sweeps: float = math.inf  # of expansion at each node of a tree
@@ -62,6 +64,7 @@ EFFORT = {
         coarse_starts=3,
         unsure=0.05,
         whole_sweeps=3,
+        annealing=3e5,
     ),
     "best": Effort(
         trees=10,
@@ -75,6 +78,8 @@ EFFORT = {
         coarse_starts=6,
         unsure=0.01,
         whole_sweeps=math.inf,
+        annealing=5e6,
+        exact_seconds=3,
     ),
     "paper": Effort(trees=50, iterations=0, shuffled=False),
 }

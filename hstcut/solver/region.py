@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from hstcut.solver.cuts.moves import takers_of
+from hstcut.solver.energy.checks import LARGEST_COST
 from hstcut.solver.energy.graph import INDEX, subgraph
 from hstcut.solver.energy.model import (
     ABSENT,
     LABEL,
     Model,
     cost_at,
+    has_tables,
     label_at,
     make_costs,
     slot_of,
@@ -19,7 +21,7 @@ from hstcut.solver.energy.model import (
 )
 from hstcut.solver.jit import bare_kernel, step
 from hstcut.solver.messages.sweep import first_word
-from hstcut.solver.messages.trws import no_bits_set
+from hstcut.solver.messages.trws import bits_of, no_bits_set
 from hstcut.solver.vectors import LANES, lowest_bit
 
 
@@ -46,6 +48,8 @@ def open_region(model: Model, labels: np.ndarray, near: np.ndarray, widen: int) 
     The labels of open variables spread `widen` edges, which leaves room to move a boundary or to
     relabel a patch.
     """
+    if len(model.label_costs):
+        return whole_region(model)  # which ties every variable to all others
     is_open, inside = np.zeros((2, len(labels)), bool)
     for _ in range(widen):
         _mark_open(model, labels, near, is_open)
@@ -53,8 +57,10 @@ def open_region(model: Model, labels: np.ndarray, near: np.ndarray, widen: int) 
     _mark_open(model, labels, near, is_open)
     _mark_neighbours(model, is_open, inside)
     nodes = np.flatnonzero(inside).astype(INDEX)
-    graph, _ = subgraph(model.graph, nodes, is_open)
+    graph, kept = subgraph(model.graph, nodes, is_open)
     region = narrowed(model, nodes, near)._replace(graph=graph)
+    if has_tables(model):
+        region = region._replace(tables=model.tables._replace(of_edge=model.tables.of_edge[kept]))
     return Region(region, nodes, takers_of(region) if len(nodes) else [])
 
 
@@ -75,6 +81,12 @@ def without_hopeless_labels(model: Model) -> Model:
     if 2 * _mark_hopeful(model, near := no_bits_set(model), slot_count // 2) > slot_count:
         return model
     return narrowed(model, np.arange(len(model.floor), dtype=INDEX), near)
+
+
+def without_forbidden_labels(model: Model) -> Model:
+    allowed = values_of(model.costs) <= np.float64(LARGEST_COST)
+    nodes = np.arange(len(model.floor), dtype=INDEX)
+    return model if allowed.all() else narrowed(model, nodes, bits_of(model, allowed))
 
 
 def narrowed(model: Model, nodes: np.ndarray, near: np.ndarray) -> Model:

@@ -31,6 +31,6 @@ class Result:
 
 def relative_gap(energy: Any, bound: Any) -> Any:
     """(energy - bound) / |energy|, of numbers or arrays; 0 where the two are equal."""
-    excess = np.subtract(energy, bound)
     with np.errstate(divide="ignore", invalid="ignore"):
+        excess = np.subtract(energy, bound)
         return excess / (np.abs(energy) + (excess == 0))

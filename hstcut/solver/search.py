@@ -10,7 +10,7 @@ from hstcut.solver.cuts.fusion import Proposal
 from hstcut.solver.cuts.moves import Engine, Limits, engine_for
 from hstcut.solver.energy.graph import INDEX
 from hstcut.solver.energy.model import Model, costs_of, energy, is_integral
-from hstcut.solver.messages.trws import MessagePassing
+from hstcut.solver.messages.general import Passing
 from hstcut.solver.settings import Settings
 
 # Gaps, as shares of the energy. Below the first, only the allowance for float32 rounding may be
@@ -50,7 +50,7 @@ class Search:
 
     @cached_property
     def offset(self) -> float:
-        return float(self.model.floor.sum())
+        return float(self.model.floor.sum()) + self.model.tables.least
 
     @property
     def size(self) -> float:
@@ -64,7 +64,9 @@ class Search:
 
     def smoothness(self) -> float:
         """What the edges cost. Noisy costs add to every energy alike, and this leaves them out."""
-        return self.energy - float(costs_of(self.model, self.labels).sum())
+        return (
+            self.energy - float(costs_of(self.model, self.labels).sum()) - self.model.tables.least
+        )
 
     def is_near(self, share: float) -> bool:
         """Whether the gap is within this share of the energy, and small beside the smoothness."""
@@ -74,9 +76,9 @@ class Search:
         )
 
     def within(self, share: float) -> bool:
-        return self.energy - self.bound <= share * self.size < math.inf
+        return self.energy - self.bound <= share * max(self.size, 0) < math.inf
 
-    def finished(self, passing: MessagePassing) -> bool:
+    def finished(self, passing: Passing) -> bool:
         """Whether the labeling is proved optimal, or as near as the caller asked."""
         self.bound = max(passing.bound, self.bound)  # in this order, a NaN gives way
         if not self.is_enough() and self.within(NEAR_PROOF):

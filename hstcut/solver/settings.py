@@ -89,8 +89,18 @@ class Settings:
         """Whether the caller asked for a gap, and this energy is within it."""
         return self.gap is not None and bool(relative_gap(energy, bound) <= self.gap)
 
-    def check(self, distance: Distance) -> None:
-        """Refuse a distance that the method cannot take."""
+    def check(self, distance: Distance, general: bool = False) -> None:
+        """Refuse what the method cannot take: the distance or, if `general`, the other terms."""
+        for asked, what in (
+            (self.method.startswith("range-"), f"method {self.method}"),
+            (self.tree_distance, "tree_distance"),
+            (self.engine != "native", f"engine {self.engine}"),
+            (self.tile, "tile"),
+        ):
+            if general and asked:
+                raise InputError(
+                    f"{what} is not for problems with tables or label costs: leave it out"
+                )
         if self.method.startswith("range-"):
             convex_steps(matrix_of(distance), self.method)
         elif self.tree_distance or self.engine != "native":

@@ -12,7 +12,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hstcut.solver import bounding, multilevel
+from hstcut.solver import bounding, exactly, multilevel
+from hstcut.solver.annealing import annealed
 from hstcut.solver.cuts import moves, ranges
 from hstcut.solver.cuts.moves import Engine, Limits, engine_for
 from hstcut.solver.energy.checks import LARGEST_COST
@@ -24,16 +25,19 @@ from hstcut.solver.energy.model import (
     costs_of,
     energy,
     energy_parts,
+    is_general,
     label_count,
+    paid_for_labels,
 )
 from hstcut.solver.energy.problem import Problem, checked_labeling, model_of
 from hstcut.solver.memory import SUBTREE_BYTES
-from hstcut.solver.messages.trws import MessagePassing
+from hstcut.solver.messages.general import passing_for
 from hstcut.solver.region import (
     Region,
     boundary_region,
     open_region,
     whole_region,
+    without_forbidden_labels,
     without_hopeless_labels,
 )
 from hstcut.solver.result import Result
@@ -67,6 +71,7 @@ class Prepared:
     seconds: float
     region: Region | None = None  # None where nothing is left to do
     outside: tuple[float, ...] = ()  # terms that sum to the energy beyond the region
+    ceiling: float = math.inf  # an energy above this has a forbidden pair of labels
     # Seconds of the components that ran in this process, which share one time limit.
     spent: list[float] = field(default_factory=list)
     subtrees: Subtrees = field(default_factory=lambda: Subtrees(SUBTREE_BYTES))
@@ -75,11 +80,12 @@ class Prepared:
     def nbytes(self) -> int:
         arrays = [self.labels]
         if self.region:
-            costs, floor, distance, graph = self.region.model
+            costs, floor, distance, graph, tables, _ = self.region.model
             arrays += [
                 *costs,
                 floor,
                 distance.values,
+                *tables[:2],
                 *graph,
                 self.region.nodes,
                 *self.region.takers,
@@ -101,8 +107,10 @@ def prepare(problem: Problem, settings: Settings, init: ArrayLike | None = None)
     compile_kernels()
     started = time.perf_counter()
     model = model_of(problem)
-    settings.check(model.distance)
-    if settings.components and settings.message_iterations:
+    settings.check(model.distance, is_general(model))
+    if is_general(model):
+        model = without_forbidden_labels(model)
+    elif settings.components and settings.message_iterations:
         model = without_hopeless_labels(model)
     limits = Limits(
         deadline=started + _allowance(settings, MESSAGES_END if settings.components else 1.0)
@@ -119,7 +127,16 @@ def prepare(problem: Problem, settings: Settings, init: ArrayLike | None = None)
         inside = energy_parts(region.model, search.labels[region.nodes])
         outside = (*energy_parts(model, search.labels), -inside[0], -inside[1])
     labels, seconds = search.labels.reshape(problem.shape), time.perf_counter() - started
-    return Prepared(settings, labels, search.energy, search.bound, seconds, region, outside)
+    return Prepared(
+        settings,
+        labels,
+        search.energy,
+        search.bound,
+        seconds,
+        region,
+        outside,
+        model.tables.ceiling,
+    )
 
 
 def _start(model: Model, init: np.ndarray | None) -> np.ndarray:
@@ -141,7 +158,7 @@ def _search(search: Search) -> Region | None:
     if not settings.components:
         bounding.pass_plain_messages(search)
         return None
-    if label_count(model) <= 2:
+    if label_count(model) <= 2 and not is_general(model):
         # One swap between the only two labels is the exact minimum.
         moves.swap(search.engine, search.labels, moves.UNLIMITED)
         search.energy = search.bound = energy(model, search.labels)
@@ -160,7 +177,7 @@ def _search(search: Search) -> Region | None:
 def _open_by_messages(search: Search) -> Region | None:
     """Coarse to fine takes over where messages find no data, or leave much smoothness open."""
     settings, effort, model = search.settings, search.settings.effort, search.model
-    passing, coarsened = MessagePassing(model), False
+    passing, coarsened = passing_for(model), False
     wants_bound = settings.gap is not None or settings.iterations or not effort.gap
     for _ in bounding.pass_messages(search, passing):
         multilevel.improve(search)
@@ -175,6 +192,8 @@ def _open_by_messages(search: Search) -> Region | None:
         bounding.near_slots(search, passing),
         bounding.is_cheap(search, passing.sweeps // 2),
     )
+    if effort.exact_seconds:
+        exactly.finish(search, passing)
     del passing
     if not cheap and bounding.needs_no_trees(search):
         return None
@@ -218,7 +237,10 @@ def component(prepared: Prepared, mixture: Mixture, index: int) -> Component:
         return solve_tree(engine, tree, region.takers, start, limits, prepared.subtrees, None)
 
     labelings = [solved(mixture.trees[index])]
-    if (
+    if is_general(region.model):
+        if not limits.late():
+            labelings.append(annealed(region.model, labelings[0], settings.effort.annealing, rng))
+    elif (
         settings.refined
         and not limits.late()
         and (label_count(region.model) <= MOST_LEARNED or not settings.message_iterations)
@@ -253,6 +275,8 @@ def fuse(prepared: Prepared, components: Sequence[Component]) -> Result:
         reached = _whole_energy(prepared, region, best)
     bound = reached if reached < prepared.lower_bound else prepared.lower_bound
     energies = np.array([part.energy for part in components])
+    energies[energies > prepared.ceiling] = math.inf
+    reached, bound = (math.inf if each > prepared.ceiling else each for each in (reached, bound))
     return Result(labels, reached, bound, seconds + time.perf_counter() - started, energies)
 
 
@@ -266,7 +290,13 @@ def _fuse_labelings(engine: Engine, labelings: list[np.ndarray], limits: Limits)
 
 
 def _whole_energy(prepared: Prepared, region: Region, labels: np.ndarray) -> float:
-    return math.fsum([*prepared.outside, *energy_parts(region.model, labels)])
+    return math.fsum(
+        [
+            *prepared.outside,
+            *energy_parts(region.model, labels),
+            paid_for_labels(region.model, labels),
+        ]
+    )
 
 
 def _allowance(settings: Settings, share: float) -> float:

@@ -10,7 +10,7 @@ from hstcut.solver.energy.distances import truncated_quadratic
 from hstcut.solver.energy.graph import edges_of
 from hstcut.solver.energy.model import LABEL, costs_of, energy, is_integral, mean_paid_edge
 from hstcut.solver.energy.problem import Problem, model_of
-from hstcut.solver.messages.exact import settle
+from hstcut.solver.messages.exact import PLAIN, settle
 from hstcut.solver.messages.layout import layout_of
 from hstcut.solver.messages.trws import MessagePassing
 from hstcut.solver.region import boundary_region, without_hopeless_labels
@@ -32,7 +32,7 @@ def compile_kernels() -> None:
     passing = MessagePassing(without_hopeless_labels(model))
     passing.sweep()
     passing.sharpen()
-    settle(model, layout_of(model), 1, labels.copy())
+    settle(model, layout_of(model), 1, labels.copy(), PLAIN)
     layout_of(boundary_region(model, labels, 1).model)
     swap(engine_for(model, "native"), labels, UNLIMITED)
     for measure in (energy, mean_paid_edge, costs_of):

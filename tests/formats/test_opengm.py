@@ -41,8 +41,6 @@ def test_parametric_functions_mix_with_explicit_ones(tmp_path, type_id, paramete
 @pytest.mark.parametrize(
     ("functions", "reason"),
     [
-        ({16006: [([4, 4], [1, 0])] * 2}, "factor 0 (variables 0 and 1) is repulsive"),
-        ({16003: [([4, 4], [2, 1]), ([4, 4], [3, 1])]}, "no multiple of the label distance"),
         ({16006: [([4, 4], [0, np.inf])] * 2}, "must be finite"),
         ({16006: [([4, 3], [0, 1])] * 2}, "factor 0 does not have the shape"),
         ({16006: [([4, 4], [0, 1])]}, "factor 1 uses a function that the file does not hold"),

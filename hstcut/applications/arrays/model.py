@@ -2,13 +2,17 @@
 
 import math
 import warnings
+from typing import Any
 
 import numpy as np
 
 from hstcut.applications.corpus import GridCorpus
 from hstcut.datasets.inputs.source import Source, Window
 from hstcut.formats.grid_weights import DIAGONALS, DIRECTIONS
+from hstcut.solver.energy.costs import spread_costs
+from hstcut.solver.energy.distances import potts
 from hstcut.solver.energy.problem import Problem
+from hstcut.solver.energy.tables import fitted
 from hstcut.solver.errors import InputError
 from hstcut.solver.tiles.tiling import Box, shape_of
 
@@ -29,8 +33,9 @@ class ArrayCorpus(GridCorpus):
                 "(instance, y, x, label), (instance, z, y, x, label) or (instance, node, label)",
             )
         self.label_dims, self.is_grid = found, found != ("node",)
-        self.shared_distance = not {"distance", "label_size"} & source.varying
+        self.shared_distance = not {"distance", "tables", "label_size"} & source.varying
         self._axes = {"unary": (*found, choice), "distance": ("label", "other_label")}
+        self._find_tables()
         if "candidates" in source.dims:
             self._axes["candidates"] = self._axes["unary"]
         self._directions = self._find_directions()
@@ -39,6 +44,7 @@ class ArrayCorpus(GridCorpus):
         for name, axes in self._axes.items():
             if set(source.dims.get(name, ())) != set(axes):
                 raise self._misfit(name, f"({', '.join(axes)}), with or without instance")
+        self.is_grid &= "label_costs" not in source.dims  # which no tile could price
         self._check_sizes()
         self._check_weights()
         self._weight_axes = {
@@ -64,26 +70,68 @@ class ArrayCorpus(GridCorpus):
 
     def distance(self, index: int) -> np.ndarray:
         labels = self.label_count(index)
+        if "distance" not in self._axes:
+            fit = fitted(self._tables(index).astype(np.float64))
+            return fit.distance if fit else potts(labels)
         return self._read("distance", index)[:labels, :labels].astype(np.float64)
+
+    def general_bytes(self, index: int) -> int:
+        held = [name for name in ("tables", "label_costs") if self.source.has(name, index)]
+        nodes, edges, labels = self.size(index)
+        stored = sum(math.prod(self.source.shape(name, index)) for name in held)
+        return 24 * stored + 48 * (nodes + edges) * (labels + 4) if held else 0
 
     def _part(self, index: int, box: Box) -> Problem:
         window = self._window(box)
-        unary, distance = self._read("unary", index, window), self.distance(index)
+        unary, prices = self._read("unary", index, window), self._optional("label_costs", index)
         weight = self.source.read("weight", index) if "weight" in self.source.dims else np.ones(())
         # What was read from a store is ours to give away; a dataset in memory is the caller's.
         copy = self.location is None or "unary" not in self.source.varying
         listed = self._read("candidates", index, window) if "candidates" in self._axes else None
+        if self.source.has("tables", index):
+            edges, chosen = self._read("edges", index), self._optional("table_of_edge", index)
+            if listed is not None:
+                unary = spread_costs(unary, listed, self.label_count(index))
+            return Problem.pairwise(
+                unary, edges, self._tables(index), chosen, weight[()], label_costs=prices
+            )
+        distance = self.distance(index)
+        options: dict[str, Any] = {"candidates": listed, "label_costs": prices, "copy": copy}
         if "edges" in self._axes:
-            edges = self._read("edges", index)
-            return Problem.graph(unary, edges, distance, weight[()], candidates=listed, copy=copy)
+            return Problem.graph(unary, self._read("edges", index), distance, weight[()], **options)
         weights = tuple(
             self._grid_weight(name, index, window) if name in self.source.dims else weight[()]
             for name in self._directions
         )
         connectivity = 8 if DIAGONALS[0] in self._directions else None
-        return Problem.grid(
-            unary, distance, weights, connectivity=connectivity, candidates=listed, copy=copy
-        )
+        return Problem.grid(unary, distance, weights, connectivity=connectivity, **options)
+
+    def _optional(self, name: str, index: int) -> np.ndarray | None:
+        return self.source.read(name, index) if self.source.has(name, index) else None
+
+    def _tables(self, index: int) -> np.ndarray:
+        labels = self.label_count(index)
+        tables = self._read("tables", index)[..., :labels, :labels]
+        return tables.reshape(-1, *tables.shape[-2:])
+
+    def _find_tables(self) -> None:
+        """In a store that hstcut wrote, only some instances have them, and all have a distance."""
+        source = self.source
+        if "tables" not in source.dims:
+            if "table_of_edge" in source.dims:
+                raise self._misfit("tables", "(table, label, other_label), beside table_of_edge")
+            return
+        dims, pair = source.dims["tables"], self._axes["distance"]
+        if "tables" in source.optional:
+            self._axes["tables"] = dims
+            return
+        if self.is_grid or "distance" in source.dims:
+            raise InputError(
+                f"tables in {source} take the place of distance, in a graph with "
+                "unary(node, label) and edges: leave out one of the two"
+            )
+        self._axes["tables"] = (*[dim for dim in dims if dim not in pair][:1], *pair)
+        del self._axes["distance"]
 
     def _read(self, name: str, index: int, window: Window | None = None) -> np.ndarray:
         order = [self.source.dims[name].index(dim) for dim in self._axes[name]]

@@ -18,7 +18,7 @@ def models(
     append: flags.Append = False,
     overwrite: flags.Overwrite = False,
 ) -> None:
-    """Model files whose pairwise tables are w*d(i,j) + a(i) + b(j), one instance each."""
+    """Pairwise model files, one instance each, with any .evid file beside them."""
     from hstcut.applications.modelfiles.ingest import ingest_models
 
     flags.write(ingest_models, context.params)

@@ -1,29 +1,12 @@
-"""Write a factor graph as unary costs, one distance, edge weights and a constant."""
-
-from typing import NamedTuple
+"""Write a factor graph as unary costs, a constant, and either one distance or tables."""
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from hstcut.applications.modelfiles.blocks import (
-    Block,
-    blocks_of,
-    centred,
-    check_semi_metric,
-    largest,
-)
-from hstcut.applications.modelfiles.distance import Recovered, recover_distance
 from hstcut.formats.factors import FactorGraph, Factors
+from hstcut.formats.limits import check_declared
+from hstcut.solver.energy.tables import fitted
 from hstcut.solver.errors import InputError
-
-
-class Split(NamedTuple):
-    """Tables as weight * d(i, j) + first(i) + second(j) + level."""
-
-    weight: np.ndarray  # (table,)
-    first: np.ndarray  # (table, label), +inf where forbidden
-    second: np.ndarray  # (table, label)
-    level: np.ndarray  # (table,)
 
 
 def decompose(graph: FactorGraph) -> dict[str, np.ndarray]:
@@ -32,42 +15,51 @@ def decompose(graph: FactorGraph) -> dict[str, np.ndarray]:
         _check_energies(factors)
     labels = int(graph.states.max())
     unary = np.where(np.arange(labels) < graph.states[:, None], 0.0, np.inf)
-    offset = graph.constant
-    pairwise: list[tuple[Factors, list[Block]]] = []
+    offset, pairwise = graph.constant, []
     for factors in graph.groups:
         if factors.scopes.shape[1] == 0:
             offset += factors.scale @ factors.tables[factors.table]
         elif factors.scopes.shape[1] == 1:
             _add_costs(unary, factors, 0, factors.tables)
         else:
-            pairwise.append((factors, list(blocks_of(factors, graph.rounding))))
-
-    every_block = [block for _, blocks in pairwise for block in blocks]
-    for block in every_block:
-        check_semi_metric(block)
-    recovered = recover_distance(every_block, labels)
-    edges, weights = [np.empty((0, 2), np.int64)], [np.empty(0)]
-    for factors, blocks in pairwise:
-        split = _split(factors, blocks, recovered)
-        _add_costs(unary, factors, 0, split.first)
-        _add_costs(unary, factors, 1, split.second)
-        offset += factors.scale @ split.level[factors.table]
-        weight = factors.scale * split.weight[factors.table]
-        edges.append(factors.scopes[weight > 0])
-        weights.append(weight[weight > 0])
-
-    impossible = np.isinf(unary).all(axis=1)
-    if impossible.any():
+            pairwise.append(factors)
+            for side in (0, 1):
+                barred = np.isinf(factors.tables).all(axis=2 - side)
+                _add_costs(unary, factors, side, np.where(barred, np.inf, 0))
+    if (impossible := np.isinf(unary).all(axis=1)).any():
         raise InputError(
             f"its factors together forbid every label of variable {impossible.argmax()}"
         )
-    return {
-        "unary": unary,
-        "edges": np.concatenate(edges),
-        "weight": np.concatenate(weights),
-        "distance": recovered.distance,
-        "offset": np.array(offset),
-    }
+    edges = _joined(pairwise, labels)
+    arrays = {"unary": unary, "edges": edges.scopes, "offset": np.array(offset)}
+    if not (fit := fitted(edges.tables, graph.rounding.absolute, graph.rounding.relative)):
+        return arrays | {
+            "tables": edges.tables,
+            "table_of_edge": edges.table,
+            "weight": edges.scale,
+        }
+    _add_costs(unary, edges, 0, fit.first)
+    _add_costs(unary, edges, 1, fit.second)
+    return arrays | {"distance": fit.distance, "weight": edges.scale * fit.weight[edges.table]}
+
+
+def _joined(groups: list[Factors], labels: int) -> Factors:
+    """One group, whose tables are padded to all labels."""
+    sizes = [len(factors.tables) for factors in groups]
+    check_declared(sum(sizes) * labels**2, f"table entries, when each is padded to {labels} labels")
+    none = np.empty(0, np.int64)
+    tables, places = np.zeros((sum(sizes), labels, labels)), [none]
+    for factors, start in zip(groups, np.cumsum([0, *sizes]), strict=False):
+        count, rows, columns = factors.tables.shape
+        tables[start : start + count, :rows, :columns] = factors.tables
+        places.append(start + factors.table)
+    return Factors(
+        np.concatenate([none, *(factors.numbers for factors in groups)]),
+        np.concatenate([none.reshape(0, 2), *(factors.scopes for factors in groups)]),
+        tables,
+        np.concatenate(places),
+        np.concatenate([np.empty(0), *(factors.scale for factors in groups)]),
+    )
 
 
 def _check_energies(factors: Factors) -> None:
@@ -86,41 +78,3 @@ def _add_costs(unary: np.ndarray, factors: Factors, side: int, costs: np.ndarray
     places = factors.scopes[:, side], factors.table
     uses = csr_array((factors.scale, places), shape=(len(unary), len(costs)))
     unary[:, : costs.shape[1]] += uses @ costs
-
-
-def _split(factors: Factors, blocks: list[Block], recovered: Recovered) -> Split:
-    count, rows, columns = factors.tables.shape
-    forbidden = np.full((count, rows), np.inf), np.full((count, columns), np.inf)
-    split = Split(np.zeros(count), *forbidden, np.zeros(count))
-    for block in blocks:
-        distance = recovered.distance[np.ix_(block.rows, block.columns)]
-        weight = _fitted_weights(block, distance, recovered)
-        rest = block.values - weight[:, None, None] * distance
-        # Minima go to the constant, so that a huge cost of one label never touches another's.
-        first, second = rest.mean(axis=2), rest.mean(axis=1)
-        first -= first.min(axis=1, keepdims=True)
-        second -= second.min(axis=1, keepdims=True)
-        split.weight[block.members] = weight
-        split.first[np.ix_(block.members, block.rows)] = first
-        split.second[np.ix_(block.members, block.columns)] = second
-        split.level[block.members] = rest.mean(axis=(1, 2)) - first.mean(1) - second.mean(1)
-    return split
-
-
-def _fitted_weights(block: Block, distance: np.ndarray, recovered: Recovered) -> np.ndarray:
-    """Least-squares weights (table,), for tables that fit to within the file's rounding."""
-    shape, tables = centred(distance), centred(block.values)
-    weight = np.zeros(len(tables))
-    if largest(shape) > recovered.tolerance:
-        weight = (np.einsum("tij,ij->t", tables, shape) / (shape**2).sum()).clip(0)
-    misfit = largest(tables - weight[:, None, None] * shape)
-    bad = misfit > block.tolerance + weight * recovered.tolerance
-    if bad.any():
-        k = int(bad.argmax())
-        raise block.refusal(
-            k,
-            f"is no multiple of the label distance in {recovered.source}: it is off by "
-            f"{misfit[k]:.3g}. All pairwise tables must share one distance; if they do, write "
-            "them with more digits",
-        )
-    return weight

@@ -7,10 +7,14 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
+
 from hstcut.applications.modelfiles.decomposition import decompose
-from hstcut.datasets.inputs.writer import Instance, Layout, write_store
+from hstcut.datasets.inputs.writer import Instance, Layout, Variables, write_store
 from hstcut.datasets.location import Location
 from hstcut.formats import npz
+from hstcut.formats.evidence import ENDING as EVIDENCE
+from hstcut.formats.evidence import evidence_beside, read_evidence
 from hstcut.formats.frames import natural_key
 from hstcut.formats.globs import matches
 from hstcut.formats.grid_weights import DIRECTIONS, GRAPH, GRID_AXES, VOLUME
@@ -26,6 +30,11 @@ READERS: dict[str, Callable[[Path], npz.Arrays]] = {
     "hdf5": lambda path: decompose(read_opengm(path)),
 }
 ENDING = re.compile(rf"\.({'|'.join(READERS)})((?<=uai)\.(gz|bz2|xz)|(?<=lg)\.(gz|bz2|xz))?$", re.I)
+OPTIONAL: Variables = {
+    "tables": (("table", "table_row", "table_column"), "float64"),
+    "table_of_edge": (("tabled_edge",), "int32"),
+    "label_costs": (("priced_label",), "float64"),
+}
 KNOWN = ".npz, .h5, .hdf5, .uai or .LG (the last two also with .gz, .bz2 or .xz)"
 
 
@@ -39,14 +48,17 @@ def ingest_models(
 ) -> int:
     """Write one instance for each model file, and return how many were added.
 
-    `files` are `.npz`, UAI or OpenGM files, or folders or globs of them. If one is refused, the
+    `files` are `.npz`, UAI or OpenGM files, or folders or globs of them. An `.evid` file
+    beside a model, or among `files`, fixes some of its variables. If one is refused, the
     store stays as it was. Energies of the results are in each file's own terms.
     """
     given = [files] if isinstance(files, str | os.PathLike) else files
-    paths = [path for place in given for path in _model_files(Path(place).expanduser())]
-    form = _shared_form(paths)
+    places = [Path(place).expanduser() for place in given]
+    observed = [place for place in places if place.suffix.lower() == EVIDENCE]
+    paths = [path for place in places if place not in observed for path in _model_files(place)]
+    form, evidence = _shared_form(paths), _evidence(paths, observed)
     instances = (
-        _instance(path, prefix + name, form)
+        _instance(path, prefix + name, form, evidence.get(path))
         for path, name in zip(paths, _names(paths), strict=True)
     )
     return write_store(store, _layout(form), instances, append=append, overwrite=overwrite)
@@ -63,6 +75,21 @@ def _model_files(place: Path) -> list[Path]:
         fault = f"holds no {KNOWN} file" if place.is_dir() else "matches no model file"
         raise InputError(f"{place} {fault}: check the path")
     return sorted(found, key=lambda path: natural_key(str(path)))
+
+
+def _evidence(paths: list[Path], given: list[Path]) -> dict[Path, Path]:
+    """By model. A file that is given goes by its name, or with the only model."""
+    found = {
+        path: own for path in paths if (own := evidence_beside(path, ENDING.sub("", path.name)))
+    }
+    for file in given:
+        named = [p for p in paths if ENDING.sub("", p.name) == ENDING.sub("", file.stem)]
+        if len(models := named or paths) != 1:
+            raise InputError(
+                f"{file} belongs to no one model: name it like its model, with {EVIDENCE} added"
+            )
+        found[models[0]] = file
+    return found
 
 
 def _names(paths: list[Path]) -> list[str]:
@@ -118,10 +145,27 @@ def _layout(form: npz.Form) -> Layout:
         variables["edges"] = (("edge", "end"), "int32")
     if form.listed:
         variables["candidates"] = (dims["unary"], "int32")
-    return Layout(variables)
+    return Layout(variables, optional=OPTIONAL)
 
 
-def _instance(path: Path, name: str, form: npz.Form) -> Instance:
+def _instance(path: Path, name: str, form: npz.Form, evidence: Path | None) -> Instance:
     with _naming(path):
-        problem, offset = npz.problem_of(READERS[_kind(path)](path))
-        return Instance(name, npz.arrays_of(problem, offset, form))
+        arrays = dict(READERS[_kind(path)](path))
+        if evidence:
+            if "candidates" in arrays:
+                raise InputError(f"{evidence} cannot be used with candidates: list only its labels")
+            arrays["unary"] = _observed(arrays["unary"], evidence)
+        problem, offset = npz.problem_of(arrays)
+        return Instance(name, npz.arrays_of(problem, offset, form), _kind(path) != "npz")
+
+
+def _observed(unary: np.ndarray, evidence: Path) -> np.ndarray:
+    costs = unary.astype(np.float64).reshape(-1, unary.shape[-1])
+    for variable, label in read_evidence(evidence).tolist():
+        if variable >= len(costs) or label >= costs.shape[1] or costs[variable, label] == np.inf:
+            raise InputError(
+                f"{evidence} gives variable {variable} the label {label}, which the model does not "
+                "have, or forbids"
+            )
+        costs[variable, np.arange(costs.shape[1]) != label] = np.inf
+    return costs.reshape(unary.shape)

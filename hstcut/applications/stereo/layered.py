@@ -62,10 +62,16 @@ def subpixel(pair: Pair, whole: np.ndarray) -> np.ndarray:
 
 
 def finish(
-    pair: Pair, whole: np.ndarray, model: StereoModel, quick: bool, neighbours: list[Pair]
+    pair: Pair,
+    whole: np.ndarray,
+    offset: np.ndarray,
+    model: StereoModel,
+    quick: bool,
+    neighbours: list[Pair],
 ) -> Found:
-    """From the MRF's `whole` disparities, in an aligned pair."""
-    others = [_glanced(each, model, quick) for each in neighbours]
+    """From the MRF's `whole` disparities, with the rows' `offset` that `start` found."""
+    pair = alignment.aligned(pair, offset)
+    others = [_glanced(alignment.aligned(each, offset), model, quick) for each in neighbours]
     evidence, features = _checked(pair, whole, model, quick), features_of(pair, model)
     disparity, failed = evidence.disparity, evidence.failed
     if others:
@@ -78,7 +84,7 @@ def finish(
         disparity = whole.astype(np.float32)
     poor = survey.unmatched_share(pair, features, whole, failed) - QUICK_EXCESS * quick
     sure = confidence(costs_at(features, disparity), disparity, failed)
-    return Found(disparity, sure, failed, survey.warning(pair, whole, poor))
+    return Found(disparity, sure, failed, survey.warning(pair, whole, poor, bool(offset.any())))
 
 
 def _glanced(pair: Pair, model: StereoModel, quick: bool) -> temporal.Frame:

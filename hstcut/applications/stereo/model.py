@@ -107,10 +107,8 @@ class StereoCorpus(Corpus):
         others: dict[str, Any] = dict(context.notes)
         if self._model.is_layered:
             quick, offset = context.settings.preset == "fast", context.notes["row_offset"]
-            pairs = [pair, *self._neighbours(index)]
-            pair, *beside = (alignment.aligned(each, offset) for each in pairs)
             disparity, sure, failed, others["warning"] = layered.finish(
-                pair, whole, self._model, quick, beside
+                pair, whole, offset, self._model, quick, self._neighbours(index)
             )
             found = {"disparity": disparity, "confidence": sure}
             found |= {"occluded": failed} if self._model.left_right_check else {}

@@ -21,6 +21,7 @@ HEADROOM, GRAIN = 1.2, 16  # of an estimated range, which frames can then share
 # A pair is looked into beyond these shares of unmatched pixels, or of pixels on the last label.
 SUSPECT, AT_THE_END = 0.22, 0.02
 HOPELESS, FEW_PIXELS = 0.4, 20  # the unmatched share that no sound pair has, unless it is tiny
+ALLOWANCE = 0.15
 OUT_OF_RANGE, SWAPPED = 0.15, 0.8  # shares of the pixels whose disparity is sure
 
 
@@ -52,8 +53,11 @@ def unmatched_share(pair: Pair, features: Features, whole: np.ndarray, failed: n
     return float((failed[some] & judged).sum() / (judged.sum() + FEW_PIXELS))
 
 
-def warning(pair: Pair, whole: np.ndarray, poor: float) -> str:
-    """The likely cause of a bad result and its cure, or nothing."""
+def warning(pair: Pair, whole: np.ndarray, poor: float, rows_agree: bool) -> str:
+    """The likely cause of a bad result and its cure, or nothing.
+
+    `rows_agree` says that patches found the rows' offset, so that little can be blamed on it.
+    """
     if poor < SUSPECT and (whole == pair.last).mean() < AT_THE_END:
         return ""
     if found := _survey(pair, -FURTHEST, FOR_WARNING):
@@ -77,7 +81,7 @@ def warning(pair: Pair, whole: np.ndarray, poor: float) -> str:
                 + ". Raw frames must first be rectified, by --calibration"
                 * (poor >= HOPELESS)
             )
-    if poor < HOPELESS:
+    if poor < HOPELESS + ALLOWANCE * rows_agree:
         return ""
     return (
         f"{poor:.0%} of the textured pixels find no match, so the pair does not look "

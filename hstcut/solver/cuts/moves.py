@@ -11,8 +11,9 @@ import numpy as np
 
 from hstcut.solver.cuts.fusion import NO_FLOW, NativeEngine, Proposal
 from hstcut.solver.cuts.reference import PyMaxflowEngine
+from hstcut.solver.cuts.roof import RoofEngine
 from hstcut.solver.energy.graph import INDEX
-from hstcut.solver.energy.model import LABEL, Model, is_listed, label_count, slot_counts
+from hstcut.solver.energy.model import LABEL, Model, is_general, is_listed, label_count, slot_counts
 
 
 class Engine(Protocol):
@@ -24,6 +25,8 @@ class Engine(Protocol):
 
 
 def engine_for(model: Model, name: str) -> Engine:
+    if is_general(model):
+        return RoofEngine(model)
     return NativeEngine(model) if name == "native" else PyMaxflowEngine(model)
 
 

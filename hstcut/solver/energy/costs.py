@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hstcut.solver.energy import checks
-from hstcut.solver.energy.model import LABEL, Costs, make_costs
+from hstcut.solver.energy.model import LABEL, Costs, make_costs, values_of
 from hstcut.solver.errors import InputError
 from hstcut.solver.jit import bare_kernel
 from hstcut.solver.vectors import least_of
@@ -51,6 +51,14 @@ def listed_costs(unary: np.ndarray, candidates: ArrayLike, labels: int) -> tuple
             "listed already: give each candidate once"
         )
     return make_costs(rows.ravel()[: start[-1]], start, label.ravel()[: start[-1]]), floor
+
+
+def spread_costs(unary: np.ndarray, candidates: ArrayLike, labels: int) -> np.ndarray:
+    """(node, label) from (node, k) costs of candidates, with +inf for the other labels."""
+    costs, _ = listed_costs(unary, candidates, labels)
+    dense = np.full((len(unary), labels), np.inf)
+    dense[np.arange(len(unary)).repeat(np.diff(costs.start)), costs.label] = values_of(costs)
+    return dense
 
 
 def padded(costs: np.ndarray, start: np.ndarray, fill: float) -> np.ndarray:

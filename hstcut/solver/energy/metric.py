@@ -90,7 +90,11 @@ def checked(distance: ArrayLike | Distance) -> Distance:
         raise InputError(f"distance has shape {given.shape}: it must be square, (label, label)")
     matrix = checks.for_kernels(given, np.float64)
     if (kind := _classify(matrix)) == _FAULTY:
-        kind = _classify(matrix := _mended(matrix))
+        try:
+            kind = _classify(matrix := _mended(matrix))
+        except InputError as error:
+            cure = "" if np.isnan(matrix).any() else ". For any other table, use Problem.pairwise"
+            raise InputError(f"{error}{cure}") from None
     if kind == _BY_STEP and len(matrix) > _MOST_AS_MATRIX:
         return of_steps(matrix[0])
     return of_matrix(matrix.copy() if np.may_share_memory(matrix, given) else matrix)

@@ -26,11 +26,55 @@ class Costs(NamedTuple):
     label: np.ndarray  # (slot,) empty likewise
 
 
+class Tables(NamedTuple):
+    """Pairwise costs that are no distance. A forbidden pair outweighs all else together."""
+
+    values: np.ndarray  # (table * label * label,) float64
+    of_edge: np.ndarray  # (edge,) twice the table, plus 1 if its rows are the later node's labels
+    least: float  # that the edges could cost together
+    forbidden: float  # in place of +inf
+    ceiling: float  # an energy above this has a forbidden pair
+
+
+NO_TABLES = Tables(NO_DOUBLES, NO_STARTS, 0.0, np.inf, np.inf)
+
+
 class Model(NamedTuple):
     costs: Costs
     floor: np.ndarray  # (node,) float64, each variable's least cost
-    distance: Distance
+    distance: Distance  # with tables, Potts: it then only shapes the trees
     graph: Graph
+    tables: Tables = NO_TABLES
+    label_costs: np.ndarray = NO_DOUBLES  # (label,), or empty
+
+
+def has_tables(model: Model) -> bool:
+    return len(model.tables.values) > 0
+
+
+def is_general(model: Model) -> bool:
+    """Whether it has tables or label costs, which the semi-metric's fast kernels do not take."""
+    return len(model.tables.values) + len(model.label_costs) > 0
+
+
+@step
+def pair_cost(model: Model, edge: int, earlier: int, later: int) -> float:
+    """Of an edge, given the labels of its two nodes."""
+    weight, (values, of_edge, _, forbidden, _) = model.graph.weight[edge], model.tables
+    if not len(values):
+        return weight * between(model.distance, earlier, later)
+    code, labels = of_edge[edge], len(model.distance.row)
+    row, column = (later, earlier) if code & 1 else (earlier, later)
+    at = ((code >> 1) * labels + np.int64(row)) * labels + np.int64(column)
+    return min(weight * values[np.uint64(at)], forbidden)
+
+
+@step
+def arc_cost(model: Model, node: int, arc: int, own: int, other: int) -> float:
+    """The same, from one of its ends."""
+    if arc < model.graph.later[node]:
+        return pair_cost(model, model.graph.edge[arc], other, own)
+    return pair_cost(model, model.graph.edge[arc], own, other)
 
 
 def make_costs(
@@ -129,15 +173,15 @@ def cheapest_labels(model: Model) -> np.ndarray:
 
 @bare_kernel
 def energy_parts(model: Model, labels: np.ndarray) -> tuple[float, float]:
-    """The energy as a sum and its rounding error, so that it does not depend on term order."""
-    first, later, neighbour, edge, weight = model.graph
+    """The energy without label costs, as a sum and its rounding error, whatever the order."""
+    first, later, neighbour, edge, _ = model.graph
     total = error = 0.0
     for node in range(len(labels)):
         total, error = _add(total, error, unary_cost(model, node, labels[node]))
         for arc in range(later[node], first[node + 1]):
-            if labels[node] != labels[neighbour[arc]]:
-                term = between(model.distance, labels[node], labels[neighbour[arc]])
-                total, error = _add(total, error, weight[edge[arc]] * term)
+            if labels[node] != labels[neighbour[arc]] or len(model.tables.values):
+                term = pair_cost(model, edge[arc], labels[node], labels[neighbour[arc]])
+                total, error = _add(total, error, term)
     return total, error if abs(total) < np.inf else 0.0
 
 
@@ -150,7 +194,12 @@ def _add(total: float, error: float, term: float) -> tuple[float, float]:
 
 
 def energy(model: Model, labels: np.ndarray) -> float:
-    return sum(energy_parts(model, labels))
+    return sum(energy_parts(model, labels)) + paid_for_labels(model, labels)
+
+
+def paid_for_labels(model: Model, labels: np.ndarray) -> float:
+    costs = model.label_costs
+    return float(costs[np.bincount(labels, minlength=len(costs)) > 0].sum()) if len(costs) else 0.0
 
 
 @bare_kernel
@@ -175,7 +224,13 @@ def is_integral(model: Model) -> bool:
     fractions = 0
     for value in model.costs.single:
         fractions += value != np.floor(value)
-    for values in (model.costs.double, model.distance.values, model.graph.weight):
+    for values in (
+        model.costs.double,
+        model.distance.values,
+        model.graph.weight,
+        model.tables.values,
+        model.label_costs,
+    ):
         for value in values:
             fractions += value != np.floor(value)
     return fractions == 0

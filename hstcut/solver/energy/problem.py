@@ -1,4 +1,4 @@
-"""A semi-metric labeling problem, checked once where it is made."""
+"""A labeling problem, checked once where it is made."""
 
 from dataclasses import dataclass
 from typing import Any, Never
@@ -12,7 +12,16 @@ from hstcut.solver.energy.edges import SparseMatrix, graph_edges
 from hstcut.solver.energy.graph import edges_of, graph_of
 from hstcut.solver.energy.grids import grid_edges
 from hstcut.solver.energy.metric import Distance, matrix_of
-from hstcut.solver.energy.model import LABEL, Model, energy, is_listed, label_count, values_of
+from hstcut.solver.energy.model import (
+    LABEL,
+    Model,
+    energy,
+    has_tables,
+    is_listed,
+    label_count,
+    values_of,
+)
+from hstcut.solver.energy.tables import checked_label_costs, checked_tables, fitted, with_tables
 from hstcut.solver.errors import InputError
 
 _MOST_LABELS = np.iinfo(LABEL).max
@@ -23,7 +32,8 @@ _MOST_NODES = _MOST_EDGES = 2**30 - 1
 class Problem:
     """Minimise sum_a unary[a, f(a)] + sum_(a, b) weight(a, b) * distance[f(a), f(b)].
 
-    Make one with `Problem.grid` or `Problem.graph`. `shape` is the shape of a labeling.
+    Make one with `Problem.grid` or `Problem.graph`, or with `Problem.pairwise` for any tables in
+    place of the distance. `shape` is the shape of a labeling.
     """
 
     shape: tuple[int, ...]
@@ -44,6 +54,7 @@ class Problem:
         *,
         connectivity: int | None = None,
         candidates: ArrayLike | None = None,
+        label_costs: ArrayLike | None = None,
         copy: bool | None = None,
     ) -> "Problem":
         """A grid with `unary` of shape (y, x, label), or (z, y, x, label) for a volume.
@@ -53,6 +64,7 @@ class Problem:
         down-left, both (y - 1, x - 1); a volume starts with depth (z - 1, y, x).
         With `candidates` (y, x, k), each variable may take only the labels that it lists, and
         `unary` (y, x, k) holds their costs; -1 marks a place that is unused.
+        `label_costs` (label,) are each paid once, if the label is used anywhere.
         A cost of +inf forbids a label. A C-ordered float `unary` of more than 64 MB is shared, not
         copied, and must stay unchanged while the problem is in use; `copy` decides it either way.
         """
@@ -64,7 +76,7 @@ class Problem:
             )
         checked = _checked_sizes(costs, distance, candidates is None)
         edges = grid_edges(costs.shape[:-1], weights, connectivity)
-        return _assembled(costs, candidates, checked, *edges, copy)
+        return _assembled(costs, candidates, checked, *edges, label_costs, copy)
 
     @classmethod
     def graph(
@@ -75,13 +87,14 @@ class Problem:
         weights: ArrayLike = 1.0,
         *,
         candidates: ArrayLike | None = None,
+        label_costs: ArrayLike | None = None,
         copy: bool | None = None,
     ) -> "Problem":
         """Any graph: `unary` (node, label), `edges` (edge, 2), `weights` a number or (edge,).
 
         Edges may be repeated or reversed; each one counts. `edges` may also be a SciPy sparse
         (node, node) matrix of weights, which has each edge once, or alike in both directions.
-        `candidates` (node, k) and `copy` are as in `Problem.grid`.
+        `candidates` (node, k), `label_costs` and `copy` are as in `Problem.grid`.
         """
         costs = checks.numeric("unary", unary)
         if costs.ndim != 2:
@@ -89,8 +102,52 @@ class Problem:
             raise InputError(f"unary has shape {costs.shape}: a graph needs (node, label){cure}")
         checked = _checked_sizes(costs, distance, candidates is None)
         return _assembled(
-            costs, candidates, checked, *graph_edges(len(costs), edges, weights), copy
+            costs, candidates, checked, *graph_edges(len(costs), edges, weights), label_costs, copy
         )
+
+    @classmethod
+    def pairwise(
+        cls,
+        unary: ArrayLike,
+        edges: ArrayLike,
+        tables: ArrayLike,
+        table_of_edge: ArrayLike | None = None,
+        weights: ArrayLike = 1.0,
+        *,
+        label_costs: ArrayLike | None = None,
+    ) -> "Problem":
+        """Any graph with any (table, label, label) `tables`, in which +inf forbids a pair.
+
+        Edge e costs weights[e] * table[label of edges[e, 0], label of edges[e, 1]]. There is one
+        table for each edge, or one for all, unless `table_of_edge` (edge,) says which each uses.
+        `unary` is (node, label), with +inf for the labels that a variable lacks.
+        """
+        costs = checks.numeric("unary", unary)
+        if costs.ndim != 2 or not costs.size:
+            raise InputError(f"unary has shape {costs.shape}: pairwise needs (node, label)")
+        if hasattr(edges, "tocoo"):
+            raise InputError(
+                "edges is a sparse matrix, but tables need each edge's own order: give (edge, 2)"
+            )
+        ends, scales = graph_edges(len(costs), edges, weights)
+        values, chosen = checked_tables(tables, table_of_edge, len(ends), costs.shape[1])
+        ends, chosen, scales = (
+            each[scales > 0] for each in (ends.astype(np.int64), chosen, scales)
+        )
+        if fit := fitted(values):
+            for side, parts in enumerate((fit.first, fit.second)):
+                costs = _plus(costs, ends[:, side], scales, parts, chosen)
+            scales = scales * fit.weight[chosen]
+            return cls.graph(costs, ends, fit.distance, scales, label_costs=label_costs)
+        loops, own = ends[:, 0] == ends[:, 1], np.diagonal(values, axis1=1, axis2=2)
+        costs = _plus(costs, ends[loops, 0], scales[loops], own, chosen[loops])
+        potts = metric.of_steps(np.minimum(np.arange(costs.shape[1], dtype=np.float64), 1))
+        plain = cls.graph(costs, ends, potts, scales, label_costs=label_costs)
+        if loops.all():
+            return plain
+        codes = (2 * chosen + (ends[:, 0] > ends[:, 1]))[~loops]
+        order = np.argsort(ends[~loops].min(axis=1), kind="stable")  # as the graph numbers them
+        return problem_of(with_tables(plain._model, values, codes[order]), plain.shape)
 
     @property
     def unary(self) -> np.ndarray:
@@ -110,13 +167,31 @@ class Problem:
 
     @property
     def distance(self) -> np.ndarray:
-        """(label, label), read-only."""
+        """(label, label), read-only. It means nothing where there are `tables`."""
         return _read_only(matrix_of(self._model.distance))
 
     @property
     def edges(self) -> np.ndarray:
         """(edge, 2), ordered by their lower node, without loops and edges of weight zero."""
-        return edges_of(self._model.graph)
+        edges, turned = edges_of(self._model.graph), np.flatnonzero(self._model.tables.of_edge & 1)
+        edges[turned] = edges[turned, ::-1]
+        return edges
+
+    @property
+    def tables(self) -> np.ndarray | None:
+        """(table, label, label), read-only; None unless they are no multiples of one distance."""
+        values, labels = self._model.tables.values, label_count(self._model)
+        return _read_only(values.reshape(-1, labels, labels)) if len(values) else None
+
+    @property
+    def table_of_edge(self) -> np.ndarray | None:
+        """(edge,), in the order of `edges`."""
+        return self._model.tables.of_edge >> 1 if has_tables(self._model) else None
+
+    @property
+    def label_costs(self) -> np.ndarray | None:
+        """(label,), read-only; None if all are zero."""
+        return _read_only(self._model.label_costs) if len(self._model.label_costs) else None
 
     @property
     def weights(self) -> np.ndarray:
@@ -125,7 +200,8 @@ class Problem:
 
     def energy(self, labels: ArrayLike) -> float:
         """The energy of a labeling, given in `shape` or flat."""
-        return energy(self._model, checked_labeling(self, "labels", labels))
+        total = energy(self._model, checked_labeling(self, "labels", labels))
+        return np.inf if total > self._model.tables.ceiling else total
 
     def __repr__(self) -> str:
         labels, edges = label_count(self._model), len(self.weights)
@@ -179,6 +255,7 @@ def _assembled(
     distance: Distance,
     edges: np.ndarray,
     weights: np.ndarray,
+    label_costs: ArrayLike | None,
     copy: bool | None,
 ) -> Problem:
     if len(edges) > _MOST_EDGES:
@@ -188,7 +265,21 @@ def _assembled(
     else:
         costs, floor = listed_costs(unary, candidates, len(distance.row))
     model = Model(costs, floor, distance, graph_of(len(floor), edges, weights))
+    if label_costs is not None:
+        model = model._replace(label_costs=checked_label_costs(label_costs, len(distance.row)))
     return problem_of(model, unary.shape[:-1])
+
+
+def _plus(
+    costs: np.ndarray, nodes: np.ndarray, scales: np.ndarray, parts: np.ndarray, chosen: np.ndarray
+) -> np.ndarray:
+    """With scales[k] * parts[chosen[k]] added to the costs of nodes[k]."""
+    if not (len(nodes) and parts.any()):
+        return costs
+    total = costs.astype(np.float64)
+    for label in range(costs.shape[1]):
+        total[:, label] += np.bincount(nodes, scales * parts[chosen, label], len(costs))
+    return total
 
 
 def _read_only(array: np.ndarray) -> np.ndarray:

@@ -1,21 +1,37 @@
-"""TRW-S in plain float64: for a bound sharp enough to prove optimality, and for tiny problems."""
+"""TRW-S in plain float64: for the sharp bound of a proof, for tiny problems, and for tables."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from hstcut.solver.energy.metric import between
 from hstcut.solver.energy.model import (
+    NO_DOUBLES,
     Model,
+    arc_cost,
     cost_at,
     energy_parts,
     label_at,
     slots,
 )
-from hstcut.solver.jit import kernel
+from hstcut.solver.jit import kernel, step
 from hstcut.solver.messages.layout import Layout, message_at
 
 # A message that is stored a little low keeps the bound true.
 ROUND_DOWN = 1 - 2.0**-24
 CLOSED = 1e-6  # a gap of this share of the energy counts as a proof
+
+
+class Extras(NamedTuple):
+    """What a sweep may take and give besides. An empty array stands for none."""
+
+    added: np.ndarray = NO_DOUBLES  # (slot,) further costs
+    beliefs: np.ndarray = NO_DOUBLES  # (slot,) written
+    sent: np.ndarray = NO_DOUBLES  # laid out as the messages: what each node moved onto its edges
+    spare: int = 0  # further chains at each node, with which it keeps a part of its belief
+    reweighted: bool = True  # False for BP
+
+
+PLAIN = Extras()
 
 
 @kernel
@@ -26,9 +42,10 @@ def exact_sweep(
     scale: float,
     forward: bool,
     labels: np.ndarray,
+    extras: Extras,
 ) -> float:
-    """Update the float32 messages, and return the bound in their units. Decodes into `labels`."""
-    first, later, neighbour, edge, weight = model.graph
+    """Update the messages, and return the bound in their units. Decodes into `labels`."""
+    first, later, neighbour, edge, _ = model.graph
     nodes, most = len(later), len(model.distance.row)
     belief, source, out = np.empty(most), np.empty(most), np.empty(most)
     bound = 0.0
@@ -41,47 +58,71 @@ def exact_sweep(
             if forward
             else (range(begin, middle), range(middle, end))
         )
-        chains, best, chosen = max(int(middle - begin), int(end - middle), 1), np.inf, np.inf
+        chains = max(int(middle - begin), int(end - middle), 1) + extras.spare
+        best = chosen = np.inf
         for i in range(count):
             belief[i] = (cost_at(model, own + i) - model.floor[node]) * scale
+            belief[i] += extras.added[own + i] * scale if len(extras.added) else 0.0
             for arc in ahead:
                 belief[i] += messages[message_at(layout, edge[arc]) + i]
             given, label = belief[i], label_at(model, own, i)
             for arc in behind:
                 belief[i] += messages[message_at(layout, edge[arc]) + i]
                 if len(labels):
-                    given += (
-                        weight[edge[arc]]
-                        * scale
-                        * between(model.distance, labels[neighbour[arc]], label)
-                    )
+                    given += scale * arc_cost(model, node, arc, label, labels[neighbour[arc]])
             if len(labels) and (given < chosen or i == 0):
                 chosen, labels[node] = given, label
+            if len(extras.beliefs):
+                extras.beliefs[own + i] = belief[i]
             best = min(best, belief[i])
         bound += best * (chains - len(ahead)) / chains
+        share = 1 / chains if extras.reweighted else 1.0
         for arc in ahead:
-            at, constant, w = message_at(layout, edge[arc]), np.inf, weight[edge[arc]] * scale
-            theirs, wanted = slots(model, neighbour[arc])
+            at = message_at(layout, edge[arc])
             for i in range(count):
-                source[i] = belief[i] / chains - messages[at + i]
-                constant = min(constant, source[i])
-            for j in range(wanted):
-                out[j] = w * model.distance.longest
-            for i in range(count):
-                if source[i] - constant < w * model.distance.longest:
-                    for j in range(wanted):
-                        apart = between(
-                            model.distance, label_at(model, own, i), label_at(model, theirs, j)
-                        )
-                        out[j] = min(out[j], source[i] - constant + w * apart)
+                source[i] = belief[i] * share - messages[at + i]
+                if len(extras.sent):
+                    extras.sent[at + i] = source[i]
+            wanted, constant = _send(model, node, arc, scale, source, out)
             for j in range(wanted):
                 messages[at + j] = min(out[j], 1e30) * ROUND_DOWN
             bound += constant
     return bound
 
 
+@step
+def _send(
+    model: Model, node: int, arc: int, scale: float, source: np.ndarray, out: np.ndarray
+) -> tuple[int, float]:
+    """Write the message, whose least value is 0. Returns its length, and the constant taken out."""
+    (own, count), (theirs, wanted) = slots(model, node), slots(model, model.graph.neighbour[arc])
+    constant = lowest = reach = np.inf
+    if not len(model.tables.values):
+        reach = model.graph.weight[model.graph.edge[arc]] * scale * model.distance.longest
+    for i in range(count):
+        constant = min(constant, source[i])
+    for j in range(wanted):
+        out[j] = reach
+    for i in range(count):
+        if source[i] - constant < reach:
+            for j in range(wanted):
+                cost = arc_cost(
+                    model, node, arc, label_at(model, own, i), label_at(model, theirs, j)
+                )
+                out[j] = min(out[j], source[i] - constant + scale * cost)
+    if len(model.tables.values):
+        for j in range(wanted):
+            lowest = min(lowest, out[j])
+        for j in range(wanted):
+            out[j] -= lowest
+        constant += lowest
+    return wanted, constant
+
+
 @kernel
-def settle(model: Model, layout: Layout, iterations: int, best: np.ndarray) -> tuple[float, float]:
+def settle(
+    model: Model, layout: Layout, iterations: int, best: np.ndarray, plain: Extras
+) -> tuple[float, float]:
     """Sweep until the gap closes. Returns the energy of the labeling in `best`, and the bound."""
     messages, labels = np.zeros(layout.size, np.float32), np.empty_like(best)
     strongest, offset, least, bound = 1e-300, 0.0, np.inf, 0.0
@@ -92,7 +133,7 @@ def settle(model: Model, layout: Layout, iterations: int, best: np.ndarray) -> t
     scale = 1 / strongest if strongest > 1e-300 else 1.0
     for turn in range(2 * iterations):
         bound = max(
-            bound, exact_sweep(model, messages, layout, scale, turn % 2 == 0, labels) / scale
+            bound, exact_sweep(model, messages, layout, scale, turn % 2 == 0, labels, plain) / scale
         )
         total, error = energy_parts(model, labels)
         if total + error < least or turn == 0:

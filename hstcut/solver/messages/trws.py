@@ -4,12 +4,21 @@ import math
 
 import numpy as np
 
-from hstcut.solver.energy.model import LABEL, NO_LABELS, Model, values_of
-from hstcut.solver.messages.exact import exact_sweep
+from hstcut.solver.energy.model import LABEL, NO_LABELS, Model, slots, values_of
+from hstcut.solver.jit import bare_kernel
+from hstcut.solver.messages.exact import PLAIN, exact_sweep
 from hstcut.solver.messages.layout import layout_of
 from hstcut.solver.messages.minsum import scratch_for
 from hstcut.solver.messages.structure import Structure, aligned_zeros, padded, structure_of
-from hstcut.solver.messages.sweep import LARGEST_WEIGHT, NO_MOMENTUM, SHRINK, Reading, State, sweep
+from hstcut.solver.messages.sweep import (
+    LARGEST_WEIGHT,
+    NO_MOMENTUM,
+    SHRINK,
+    Reading,
+    State,
+    first_word,
+    sweep,
+)
 from hstcut.solver.vectors import LANES
 
 LARGEST_SINGLE_SCALE = 2.0**100  # keeps the scale inside float32
@@ -19,6 +28,20 @@ NO_BITS = np.empty(0, np.uint16)
 def no_bits_set(model: Model) -> np.ndarray:
     """Room for a bit for each slot, as `sweep.first_word` lays them out."""
     return np.zeros(len(model.floor) + len(values_of(model.costs)) // LANES + 1, np.uint16)
+
+
+def bits_of(model: Model, chosen: np.ndarray) -> np.ndarray:
+    """The same, set for the (slot,) `chosen`."""
+    _set_bits(model, chosen, bits := no_bits_set(model))
+    return bits
+
+
+@bare_kernel
+def _set_bits(model: Model, chosen: np.ndarray, bits: np.ndarray) -> None:
+    for node in range(len(model.floor)):
+        first, count = slots(model, node)
+        for k in range(count):
+            bits[first_word(node, first) + k // LANES] |= np.int64(chosen[first + k]) << k % LANES
 
 
 def rising_momentum(iteration: int) -> float:
@@ -77,7 +100,13 @@ class MessagePassing:
         for _ in range(2):
             self._note(
                 exact_sweep(
-                    self.model, state.messages, state.layout, state.scale, self.forward, NO_LABELS
+                    self.model,
+                    state.messages,
+                    state.layout,
+                    state.scale,
+                    self.forward,
+                    NO_LABELS,
+                    PLAIN,
                 )
             )
 

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hstcut.solver.energy.graph import edges_of
-from hstcut.solver.energy.model import LABEL
+from hstcut.solver.energy.model import LABEL, is_general
 from hstcut.solver.energy.problem import Problem, checked_labeling, model_of
 from hstcut.solver.errors import InputError
 from hstcut.solver.result import Result
@@ -181,7 +181,7 @@ def solve_in_tiles(problem: Problem, settings: Settings, init: ArrayLike | None 
     if max(problem.shape) <= settings.tile:
         return solve_with(problem, settings, init)
     started, distance = time.perf_counter(), model_of(problem).distance
-    settings.check(distance)
+    settings.check(distance, is_general(model_of(problem)))
     start = None if init is None else checked_labeling(problem, "init", init).reshape(problem.shape)
     records: dict[tuple[int, ...], Record] = {}
     tiling, mixture = (

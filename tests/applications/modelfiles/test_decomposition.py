@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hstcut.applications.modelfiles import blocks as tables
+from hstcut.solver.energy import tables
 from tests.formats.model_files import (
     assert_same_energies,
     ingested,
@@ -14,6 +14,12 @@ from tests.formats.model_files import (
 
 POTTS = 1 - np.eye(3)
 LINEAR = np.abs(np.arange(3.0)[:, None] - np.arange(3))
+
+
+def assert_kept_as_tables(path, factors):
+    corpus = ingested(write_model(path, [3] * 3, factors))
+    assert corpus.problem(0).tables is not None
+    assert_same_energies(corpus, [3] * 3, factors)
 
 
 @given(
@@ -45,16 +51,17 @@ def test_the_files_rounding_is_tolerated(tmp_path, name, options, seed):
     factors = random_model(seed, [5] * 4)
     corpus = ingested(write_model(tmp_path / name, [5] * 4, factors, **options))
     assert_same_energies(corpus, [5] * 4, factors, tolerance=1e-3)
+    assert corpus.problem(0).tables is None
 
 
 def test_tables_examined_in_pieces_share_one_distance(tmp_path, monkeypatch):
-    monkeypatch.setattr(tables, "BLOCK_VALUES", 20)
+    monkeypatch.setattr(tables, "BLOCK", 20)
     factors = random_model(2, [3] * 5)
     assert_same_energies(
         ingested(write_model(tmp_path / "m.h5", [3] * 5, factors)), [3] * 5, factors
     )
     odd = [((0, 1), POTTS)] * 4 + [((1, 2), 0.1 * LINEAR)]
-    assert "factor 4 (" in refusal(write_model(tmp_path / "odd.h5", [3] * 3, odd))
+    assert_kept_as_tables(tmp_path / "odd.h5", odd)
 
 
 def test_a_rounded_linear_distance_comes_back_exactly(tmp_path):
@@ -69,7 +76,7 @@ def test_the_scale_of_energies_changes_nothing(tmp_path, scale):
     corpus = ingested(write_model(tmp_path / "m.h5", [3] * 3, factors))
     assert_same_energies(corpus, [3] * 3, factors, tolerance=1e-5 * scale)
     odd = [((0, 1), POTTS * scale), ((1, 2), LINEAR * scale)]
-    assert "no multiple" in refusal(write_model(tmp_path / "odd.h5", [3] * 3, odd))
+    assert_kept_as_tables(tmp_path / "odd.h5", odd)
 
 
 def test_a_prohibitive_cost_neither_blurs_other_labels_nor_excuses_a_misfit(tmp_path):
@@ -79,18 +86,13 @@ def test_a_prohibitive_cost_neither_blurs_other_labels_nor_excuses_a_misfit(tmp_
         ingested(write_model(tmp_path / "m.h5", [3] * 3, factors)), [3] * 3, factors
     )
     odd = [((0, 1), POTTS + huge), ((1, 2), LINEAR)]
-    assert "no multiple" in refusal(write_model(tmp_path / "odd.h5", [3] * 3, odd))
+    assert_kept_as_tables(tmp_path / "odd.h5", odd)
 
 
 @pytest.mark.parametrize("suffix", [".uai", ".h5"])
 @pytest.mark.parametrize(
     ("table", "reason"),
     [
-        (-POTTS, "is repulsive"),
-        (np.triu(POTTS), "stays asymmetric"),
-        ([[0, 1, -1], [1, 0, 1], [-1, 1, 0]], "no weighted semi-metric: labels 0 and 2"),
-        (0.1 * LINEAR, "no multiple of the label distance in factor 0"),
-        (np.where(LINEAR == 2, np.inf, LINEAR), "forbids the pair of labels (0, 2)"),
         (np.full((3, 3), np.nan), "not a number"),
         (np.full((3, 3), np.inf), "forbids every labeling"),
         (np.full((3, 3), -np.inf), "energy -inf"),
@@ -115,3 +117,11 @@ def test_a_refusal_names_the_factor_and_why(tmp_path, suffix, table, reason):
 )
 def test_an_unsolvable_structure_is_refused(tmp_path, suffix, factors, reason):
     assert reason in refusal(write_model(tmp_path / f"m{suffix}", [2] * 3, factors))
+
+
+@pytest.mark.parametrize("suffix", [".uai", ".h5"])
+@pytest.mark.parametrize(
+    "table", [-POTTS, np.triu(POTTS), 0.1 * LINEAR, np.where(LINEAR == 2, np.inf, LINEAR)]
+)
+def test_any_table_is_accepted(tmp_path, suffix, table):
+    assert_kept_as_tables(tmp_path / f"m{suffix}", [((0, 1), POTTS), ((2, 1), table)])

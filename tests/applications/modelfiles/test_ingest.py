@@ -94,7 +94,7 @@ def test_a_folder_of_differing_models_becomes_one_store(tmp_path):
     models = {"m10.h5": [2, 2], "m2.LG": [4, 3, 4], "m2.uai": [3], "模型 1.uai": [5, 5]}
     for seed, (name, states) in enumerate(models.items()):
         write_model(tmp_path / name, states, random_model(seed, states))
-    for stray in ("._m2.uai", ".DS_Store", "m2.uai.evid"):
+    for stray in ("._m2.uai", ".DS_Store", "m2.uai.MAP"):
         (tmp_path / stray).write_bytes(b"\0\1")
     assert ingest_models(tmp_path, tmp_path / "store") == 4
     names = xr.open_zarr(tmp_path / "store").instance.values.tolist()
@@ -141,14 +141,39 @@ def test_published_models_reach_their_optima(shared_data, tmp_path, name, optimu
 
 
 @pytest.mark.parametrize(
-    ("name", "reason"),
+    ("name", "optimum"),
+    [("pdb1a1x", 126.1502), ("ObjectDetection_12", 237.8937), ("Grids_12", -695.8249)],
+)
+def test_published_tables_reach_their_optima(shared_data, tmp_path, name, optimum):
+    ingest_models(shared_data / f"models/pairwise/{name}.uai.xz", tmp_path / "store")
+    result = solve(open_corpus(tmp_path / "store").problem(0), preset="best", trees=2)
+    assert result.lower_bound - 1e-3 <= optimum == pytest.approx(result.energy, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "given"),
+    [("m.uai.evid", "1 2 1", False), ("m.evid", "1\n1 2 1\n", False), ("seen.evid", "1 2 1", True)],
+)
+def test_evidence_fixes_its_variables(tmp_path, name, text, given):
+    model = write_model(tmp_path / "m.uai", [2] * 3, [((2,), [0, 5]), ((1, 2), 1 - np.eye(2))])
+    (tmp_path / name).write_text(text)
+    ingest_models([model] + [tmp_path / name] * given, tmp_path / "store")
+    result = solve(open_corpus(tmp_path / "store").problem(0))
+    assert result.labels[1:].tolist() == [1, 1] and result.energy == pytest.approx(5)
+
+
+@pytest.mark.parametrize(
+    ("text", "reason"),
     [
-        ("Grids_11.uai", "factor 101 (variables 1 and 2) is repulsive"),
-        ("ObjectDetection_11.uai", "factor 60 (variables 0 and 1) is no weighted semi-metric"),
+        ("1 9 0", "variable 9"),
+        ("2 0 0 0 1", "the label 1"),
+        ("2 0 0", "one sample"),
+        ("1 a 0", "'a'"),
     ],
 )
-def test_published_models_of_other_kinds_are_refused(shared_data, tmp_path, name, reason):
-    assert reason in refusal(shared_copy(shared_data, tmp_path, name))
+def test_faulty_evidence_is_refused(tmp_path, text, reason):
+    (tmp_path / "m.uai.evid").write_text(text)
+    assert reason in refusal(write_model(tmp_path / "m.uai", [2, 2], []))
 
 
 def test_files_with_and_without_candidates_share_a_store(tmp_path):

@@ -1,33 +1,43 @@
-"""Drop-in functions for gco-wrapper, pygco and PyMaxflow's `fastmin`.
-
-Each minimises the same energy as its namesake and returns labels in the same shape and type.
-Floats are not truncated, semi-metrics are accepted, and bad input raises InputError. Unless a limit
-on cycles is 0, each runs the named move to convergence and then improves on it.
-"""
+"""The functions of gco-wrapper, pygco and PyMaxflow's `fastmin`."""
 
 import math
-from typing import Any
+import warnings
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ParamSpec
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hstcut.compat.solving import minimise, peers_problem
 from hstcut.solver.energy import checks, distances
 from hstcut.solver.energy.grids import grid_edges
-from hstcut.solver.energy.problem import Problem, checked_labeling, model_of
+from hstcut.solver.energy.problem import Problem
 from hstcut.solver.errors import InputError
-from hstcut.solver.search import PROOF
-from hstcut.solver.solve import solve
 
-__all__ = [
-    "abswap_grid",
-    "aexpansion_grid",
-    "cut_from_graph",
-    "cut_general_graph",
-    "cut_grid_graph",
-    "cut_grid_graph_simple",
-    "cut_simple",
-    "cut_simple_vh",
-]
+Arguments = ParamSpec("Arguments")
+
+
+def _ambiguous_at(
+    place: int,
+) -> Callable[[Callable[Arguments, np.ndarray]], Callable[Arguments, np.ndarray]]:
+    """One line of pygco has `label_cost` where the other has `n_iter`."""
+
+    def decorate(function: Callable[Arguments, np.ndarray]) -> Callable[Arguments, np.ndarray]:
+        @wraps(function)
+        def warning(*given: Arguments.args, **named: Arguments.kwargs) -> np.ndarray:
+            if len(given) > place and not np.ndim(given[place]):  # type: ignore[arg-type]
+                warnings.warn(
+                    f"{function.__name__} takes its argument {place + 1}, {given[place]!r}, as "
+                    "n_iter, but some builds of pygco take label_cost there: give n_iter= or "
+                    "label_cost= by name",
+                    stacklevel=2,
+                )
+            return function(*given, **named)
+
+        return warning
+
+    return decorate
 
 
 def cut_general_graph(
@@ -41,18 +51,9 @@ def cut_general_graph(
     down_weight_factor: float | None = None,
 ) -> np.ndarray:
     """gco-wrapper: (node,) labels. No `pairwise_cost` means Potts; nothing needs down-weighting."""
-    unary = checks.numeric("unary_cost", unary_cost)
-    if unary.ndim != 2:
-        raise InputError(f"unary_cost has shape {unary.shape}: it must be (node, label)")
-    pairwise = distances.potts(unary.shape[1]) if pairwise_cost is None else pairwise_cost
-    distance, own = _split(pairwise)
-    problem = Problem.graph(unary, edges, distance, edge_weights)
-    if own.any():
-        ends = np.asarray(edges).reshape(-1, 2).astype(np.intp)
-        unary = unary + _strength(len(unary), ends, edge_weights) * own
-        problem = Problem.graph(unary, edges, distance, edge_weights)
+    problem = _graph(unary_cost, edges, pairwise_cost, edge_weights)
     start = np.zeros(problem.shape, int) if init_labels is None else init_labels
-    return _minimise(problem, algorithm, n_iter, start)
+    return minimise(problem, algorithm, n_iter, start)
 
 
 def cut_grid_graph(
@@ -73,7 +74,7 @@ def cut_grid_graph(
         diagonals = (0.0 if cost is None else cost for cost in (cost_dr, cost_dl))
         weights += [_unflattened(cost, height - 1, width - 1) for cost in diagonals]
     problem = _grid(unary, pairwise_cost, tuple(weights))
-    return _minimise(problem, algorithm, n_iter, np.zeros(problem.shape, int)).ravel()
+    return minimise(problem, algorithm, n_iter, np.zeros(problem.shape, int))
 
 
 def cut_grid_graph_simple(
@@ -91,6 +92,7 @@ def cut_grid_graph_simple(
     return cut_grid_graph(unary, pairwise_cost, 1.0, 1.0, diagonal, diagonal, n_iter, algorithm)
 
 
+@_ambiguous_at(2)
 def cut_simple(
     unary_cost: ArrayLike,
     pairwise_cost: ArrayLike,
@@ -100,10 +102,11 @@ def cut_simple(
 ) -> np.ndarray:
     """pygco: (y, x) labels of a grid with unit weights."""
     unary = _image("unary_cost", unary_cost)
-    ones = np.ones(unary.shape[:2])
-    return cut_simple_vh(unary, pairwise_cost, ones, ones, n_iter, algorithm, label_cost)
+    problem = _grid(unary, pairwise_cost, 1.0, _label_cost(n_iter, label_cost))
+    return _as_pygco(problem, algorithm, n_iter).reshape(unary.shape[:2])
 
 
+@_ambiguous_at(4)
 def cut_simple_vh(
     unary_cost: ArrayLike,
     pairwise_cost: ArrayLike,
@@ -114,16 +117,17 @@ def cut_simple_vh(
     label_cost: ArrayLike | None = None,
 ) -> np.ndarray:
     """pygco: (y, x) labels. The (y, x) costs weigh the edges below and right of each pixel."""
-    _refuse_label_cost(label_cost)
     unary = _image("unary_cost", unary_cost)
     height, width = shape = unary.shape[:2]
     down, right = checks.numeric("costV", costV), checks.numeric("costH", costH)
     down = down[: height - 1] if down.shape == shape else down
     right = right[:, : width - 1] if right.shape == shape else right
-    labels = cut_grid_graph(unary, pairwise_cost, down, right, None, None, n_iter, algorithm)
-    return labels.reshape(shape)
+    weights = _unflattened(down, height - 1, width), _unflattened(right, height, width - 1)
+    problem = _grid(unary, pairwise_cost, weights, _label_cost(n_iter, label_cost))
+    return _as_pygco(problem, algorithm, n_iter).reshape(shape)
 
 
+@_ambiguous_at(3)
 def cut_from_graph(
     edges: ArrayLike,
     unary_cost: ArrayLike,
@@ -133,11 +137,11 @@ def cut_from_graph(
     label_cost: ArrayLike | None = None,
 ) -> np.ndarray:
     """pygco: (node,) labels. A third column of `edges` holds their weights."""
-    _refuse_label_cost(label_cost)
     table = checks.numeric("edges", edges)
     weighted = table.ndim == 2 and table.shape[1] == 3
     ends, weights = (table[:, :2], table[:, 2]) if weighted else (table, 1.0)
-    return cut_general_graph(ends, weights, unary_cost, pairwise_cost, n_iter, algorithm)
+    problem = _graph(unary_cost, ends, pairwise_cost, weights, _label_cost(n_iter, label_cost))
+    return _as_pygco(problem, algorithm, n_iter)
 
 
 def aexpansion_grid(
@@ -154,18 +158,28 @@ def abswap_grid(
     return _fastmin(unary, binary, "swap", max_cycles, labels)
 
 
-def _fastmin(
-    unary: ArrayLike, binary: ArrayLike, move: str, cycles: int | None, labels: Any
-) -> np.ndarray:
+def energy_of_grid_labeling(unary: ArrayLike, binary: ArrayLike, labels: ArrayLike) -> float:
+    """PyMaxflow: the energy that `aexpansion_grid` and `abswap_grid` minimise."""
+    return _any_grid(unary, binary, labels)[1].energy(np.ravel(labels))
+
+
+def _any_grid(unary: ArrayLike, binary: ArrayLike, labels: Any) -> tuple[np.ndarray, Problem]:
     costs = checks.numeric("unary", unary)
     if costs.ndim == 0:
         raise InputError("unary is a scalar: its last axis must be the labels")
     problem = _grid(costs if costs.ndim > 2 else costs[(None,) * (3 - costs.ndim)], binary, 1.0)
+    if labels is not None and np.shape(labels) != costs.shape[:-1]:
+        raise InputError(f"labels has shape {np.shape(labels)}: this grid needs {costs.shape[:-1]}")
+    return costs, problem
+
+
+def _fastmin(
+    unary: ArrayLike, binary: ArrayLike, move: str, cycles: int | None, labels: Any
+) -> np.ndarray:
+    costs, problem = _any_grid(unary, binary, labels)
     shape, count = costs.shape[:-1], costs.shape[-1]
-    if labels is not None and np.shape(labels) != shape:
-        raise InputError(f"labels has shape {np.shape(labels)}: this grid needs {shape}")
     start = np.ravel(costs.argmin(axis=-1) if labels is None else labels)
-    found = _minimise(problem, move, -1 if cycles is None else cycles, start).reshape(shape)
+    found = minimise(problem, move, -1 if cycles is None else cycles, start).reshape(shape)
     if not (isinstance(labels, np.ndarray) and labels.flags.writeable):
         return found.astype(np.int8 if count <= 127 else np.int64)
     if (found.astype(labels.dtype) != found).any():
@@ -174,46 +188,37 @@ def _fastmin(
     return labels
 
 
-def _minimise(problem: Problem, move: str, cycles: int, start: ArrayLike) -> np.ndarray:
-    checks.one_of("algorithm", move, ("expansion", "swap"))
-    if np.ndim(cycles):
-        # Some builds of pygco take label_cost in this place.
-        _refuse_label_cost(cycles)
-    elif cycles == 0:
-        return checked_labeling(problem, "labels", start).astype(np.int32).reshape(problem.shape)
-    found = solve(problem, init=start)
-    if found.energy - found.lower_bound <= PROOF * (found.energy - model_of(problem).floor.sum()):
-        return found.labels
-    moved = solve(problem, move, init=start)
-    return (solve(problem, init=moved.labels) if moved.energy < found.energy else found).labels
+def _label_cost(n_iter: Any, label_cost: ArrayLike | None) -> ArrayLike | None:
+    """An array in the place of `n_iter` can only be meant as label costs."""
+    return n_iter if np.ndim(n_iter) and label_cost is None else label_cost
 
 
-def _grid(unary: np.ndarray, pairwise: ArrayLike, weights: Any) -> Problem:
-    distance, own = _split(pairwise)
-    problem = Problem.grid(unary, distance, weights)
-    if not own.any():
-        return problem
-    strength = _strength(math.prod(problem.shape), *grid_edges(problem.shape, weights, None))
-    return Problem.grid(unary + strength.reshape(*problem.shape, 1) * own, distance, weights)
+def _as_pygco(problem: Problem, move: str, n_iter: Any) -> np.ndarray:
+    return minimise(problem, move, -1 if np.ndim(n_iter) else n_iter, np.zeros(problem.shape, int))
 
 
-def _split(pairwise: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-    """The peers allow a diagonal, as in -10 * eye(n): P(i, j) = d(i, j) + own(i) + own(j)."""
-    table = checks.numeric("pairwise cost", pairwise).astype(np.float64)
-    if table.ndim != 2 or len(table) != table.shape[1]:
-        raise InputError(f"pairwise cost has shape {table.shape}: it must be (label, label)")
-    checks.refuse_where("pairwise cost", table, ~np.isfinite(table), "it must be a finite number")
-    own = np.diagonal(table) / 2
-    distance = table - (own[:, None] + own)
-    rule = "it must be at least the mean of the two labels' diagonal entries"
-    checks.refuse_where("pairwise cost", table, distance < -1e-12 * np.abs(table), rule)
-    return np.maximum(distance, 0), own
+def _graph(
+    unary_cost: ArrayLike,
+    edges: ArrayLike,
+    pairwise: ArrayLike | None,
+    weights: ArrayLike,
+    label_cost: ArrayLike | None = None,
+) -> Problem:
+    unary = checks.numeric("unary_cost", unary_cost)
+    if unary.ndim != 2:
+        raise InputError(f"unary_cost has shape {unary.shape}: it must be (node, label)")
+    table = distances.potts(unary.shape[1]) if pairwise is None else pairwise
+    return peers_problem(unary, edges, table, weights, label_cost)
 
 
-def _strength(nodes: int, edges: np.ndarray, weights: ArrayLike) -> np.ndarray:
-    """(node, 1) the total weight of each node's edges."""
-    each = np.broadcast_to(np.asarray(weights, np.float64), len(edges))
-    return np.bincount(edges.ravel(), each.repeat(2), nodes)[:, None]
+def _grid(
+    unary: np.ndarray, pairwise: ArrayLike, weights: Any, label_cost: ArrayLike | None = None
+) -> Problem:
+    """As a graph, in C order."""
+    if not unary.size:
+        raise InputError(f"unary has shape {unary.shape}: it needs a variable and a label at least")
+    edges, scales = grid_edges(unary.shape[:-1], weights, None)
+    return peers_problem(unary.reshape(-1, unary.shape[-1]), edges, pairwise, scales, label_cost)
 
 
 def _image(name: str, costs: ArrayLike) -> np.ndarray:
@@ -226,11 +231,3 @@ def _image(name: str, costs: ArrayLike) -> np.ndarray:
 def _unflattened(costs: ArrayLike, height: int, width: int) -> np.ndarray:
     array = checks.numeric("edge costs", costs)
     return array.reshape(height, width) if array.shape == (height * width,) else array
-
-
-def _refuse_label_cost(label_cost: ArrayLike | None) -> None:
-    if label_cost is not None and checks.numeric("label_cost", label_cost).any():
-        raise InputError(
-            "label_cost is not zero: a cost for each label in use is not a pairwise term, and "
-            "hstcut cannot minimise it. Pass None or zeros"
-        )

@@ -1,0 +1,60 @@
+"""What the drop-ins share: a problem from the peers' arrays, and a labeling at least as good."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hstcut.solver.cuts.moves import Limits, engine_for, expansion
+from hstcut.solver.energy import checks
+from hstcut.solver.energy.model import LABEL
+from hstcut.solver.energy.problem import Problem, checked_labeling, model_of
+from hstcut.solver.errors import InputError
+from hstcut.solver.search import PROOF
+from hstcut.solver.solve import solve
+
+# Within this share of the energy the peers' moves end higher, and on a problem with this many costs
+# they would take most of the time. One sweep from our own labeling stands in for them.
+NEARLY_CLOSED, LARGE = 0.0025, 100_000
+
+
+def peers_problem(
+    unary: np.ndarray,
+    edges: ArrayLike,
+    pairwise: ArrayLike,
+    weights: ArrayLike,
+    label_cost: ArrayLike | None = None,
+) -> Problem:
+    """As in the peers, the rows of an asymmetric table are the labels of an edge's higher node."""
+    table = checks.numeric("pairwise cost", pairwise)
+    if table.shape != (unary.shape[1],) * 2:
+        raise InputError(
+            f"pairwise cost has shape {table.shape}: with {unary.shape[1]} labels it must be "
+            f"{(unary.shape[1],) * 2}"
+        )
+    if (
+        not table.diagonal().any()
+        and 0 <= table.min() <= table.max() < np.inf
+        and (table == table.T).all()
+    ):
+        return Problem.graph(unary, edges, table, weights, label_costs=label_cost)
+    ends = checks.numeric("edges", edges)
+    ends = np.sort(ends, axis=1)[:, ::-1] if ends.ndim == 2 else ends
+    return Problem.pairwise(unary, ends, table[None], None, weights, label_costs=label_cost)
+
+
+def minimise(problem: Problem, move: str, cycles: int, start: ArrayLike) -> np.ndarray:
+    """Flat labels. The named move runs too, from the peer's start, while the gap is open."""
+    checks.one_of("algorithm", move, ("expansion", "swap"))
+    if cycles == 0:
+        return checked_labeling(problem, "labels", start).astype(np.int32)
+    found, model = solve(problem, init=start), model_of(problem)
+    gap, size = (
+        found.energy - found.lower_bound,
+        found.energy - model.floor.sum() - model.tables.least,
+    )
+    if gap <= PROOF * size < np.inf:
+        return found.labels
+    if gap <= NEARLY_CLOSED * size < np.inf and problem.unary.size > LARGE:
+        expansion(engine_for(model, "native"), labels := found.labels.astype(LABEL), Limits(1))
+        return labels.astype(np.int32)
+    moved = solve(problem, move, init=start)
+    return (solve(problem, init=moved.labels) if moved.energy < found.energy else found).labels

@@ -1,0 +1,234 @@
+"""Finishing a small open region exactly, as an integer program for HiGHS (after CombiLP).
+
+Messages rewrite the energy as a bound plus terms that are never negative. Where the best labeling
+pays next to none of them, it is settled. The least that the other terms can sum to raises the
+bound, whatever the settled variables do. A label or pair that alone costs more than the gap is in
+no better labeling.
+"""
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.sparse import coo_array
+
+from hstcut.solver.annealing import annealed
+from hstcut.solver.energy.graph import edges_of
+from hstcut.solver.energy.model import (
+    NO_DOUBLES,
+    Model,
+    is_general,
+    is_listed,
+    label_at,
+    label_count,
+    pair_cost,
+    slot_counts,
+    slot_of,
+    slots,
+    values_of,
+)
+from hstcut.solver.jit import kernel
+from hstcut.solver.messages.general import GeneralPassing, Passing
+from hstcut.solver.messages.layout import Layout, message_at
+from hstcut.solver.search import PROOF, Search
+
+MOST_PAIRS = 2e7  # of labels, over all edges of a problem that is tried at all
+MOST_UNKNOWNS = 40_000  # of an integer program
+SWEEPS = 20  # that move the beliefs back onto the variables
+SCALE, TOLERANCE = (
+    1e4,
+    1e-4,
+)  # the gap in the program's units, and what HiGHS may be off by in those
+
+
+class Terms(NamedTuple):
+    """The energy without label costs is `bound` plus a term for each variable and each edge."""
+
+    bound: float
+    of_slot: np.ndarray
+    messages: np.ndarray  # an edge's term is its cost + sent[i] - messages[j] - least[edge]
+    sent: np.ndarray
+    least: np.ndarray
+    layout: Layout
+
+
+def finish(search: Search, passing: Passing) -> None:
+    """Raises the search's bound, and may lower its energy."""
+    model, effort = search.model, search.settings.effort
+    ends, counts = edges_of(model.graph), slot_counts(model).astype(np.int64)
+    if search.is_enough() or counts[ends].prod(axis=1).sum() > MOST_PAIRS or search.limits.late():
+        return
+    if is_general(model):
+        rng = np.random.default_rng(search.settings.seed)
+        search.fuse(annealed(model, search.labels, effort.annealing, rng))
+    terms = _terms(model, passing, ends)
+    is_open = np.full(len(search.labels), len(model.label_costs) > 0)
+    left = effort.exact_seconds
+    while not search.is_enough() and left > 0:
+        before, energy = is_open.sum(), search.energy
+        is_open |= _unsettled(search, terms, ends)
+        is_open[ends[is_open[ends].any(axis=1)]] = True
+        if is_open.sum() == before < len(is_open):
+            return
+        left -= _solve(search, terms, ends, is_open, left)
+        if is_open.all() and search.energy == energy:
+            return
+
+
+def _terms(model: Model, passing: Passing, ends: np.ndarray) -> Terms:
+    plain = passing if isinstance(passing, GeneralPassing) else GeneralPassing(model, start=passing)
+    sent, plain.momentum = np.zeros_like(plain.messages), None
+    plain.extras = plain.extras._replace(added=NO_DOUBLES, sent=sent, spare=1)
+    for _ in range(SWEEPS + 1 - plain.sweeps % 2):  # so that the last runs forward
+        plain.sweep()
+    of_slot, least = values_of(model.costs).astype(np.float64), np.empty(len(ends))
+    terms = Terms(
+        0.0, of_slot, plain.messages, np.where(np.isfinite(sent), sent, 0), least, plain.layout
+    )
+    return terms._replace(bound=_rewrite(model, terms, ends))
+
+
+@kernel
+def _pair_term(model: Model, terms: Terms, ends: np.ndarray, edge: int, i: int, j: int) -> float:
+    """Of the i-th slot of the edge's earlier node, and the j-th of its later one."""
+    one, other = slots(model, ends[edge, 0])[0], slots(model, ends[edge, 1])[0]
+    cost = pair_cost(model, edge, label_at(model, one, i), label_at(model, other, j))
+    at = message_at(terms.layout, edge)
+    return cost + terms.sent[at + i] - terms.messages[at + j] - terms.least[edge]
+
+
+@kernel
+def _rewrite(model: Model, terms: Terms, ends: np.ndarray) -> float:
+    bound = 0.0
+    for edge in range(len(ends)):
+        (one, count), (other, wanted) = slots(model, ends[edge, 0]), slots(model, ends[edge, 1])
+        at, terms.least[edge], least = message_at(terms.layout, edge), 0.0, np.inf
+        terms.of_slot[one : one + count] -= terms.sent[at : at + count]
+        terms.of_slot[other : other + wanted] += terms.messages[at : at + wanted]
+        for i in range(count):
+            for j in range(wanted if terms.of_slot[one + i] < np.inf else 0):
+                least = min(least, _pair_term(model, terms, ends, edge, i, j))
+        terms.least[edge], bound = least, bound + least
+    for node in range(len(model.floor)):
+        first, count = slots(model, node)
+        least = terms.of_slot[first : first + count].min()
+        terms.of_slot[first : first + count] -= least
+        bound += least
+    return bound
+
+
+@kernel
+def _paid(model: Model, terms: Terms, ends: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """(node,) each variable's term, and half of those of its edges."""
+    paid, places = np.empty(len(labels)), np.empty(len(labels), np.int64)
+    for node in range(len(labels)):
+        slot = slot_of(model, node, labels[node])
+        paid[node], places[node] = terms.of_slot[slot], slot - slots(model, node)[0]
+    for edge in range(len(ends)):
+        one, other = ends[edge]
+        half = _pair_term(model, terms, ends, edge, places[one], places[other]) / 2
+        paid[one], paid[other] = paid[one] + half, paid[other] + half
+    return paid
+
+
+def _unsettled(search: Search, terms: Terms, ends: np.ndarray) -> np.ndarray:
+    """All but those that together pay too little to stand in the way of a proof."""
+    paid = _paid(search.model, terms, ends, search.labels)
+    order = np.argsort(paid, kind="stable")
+    unsettled = np.empty(len(paid), bool)
+    unsettled[order] = paid[order].cumsum() > PROOF * search.size / 4
+    return unsettled
+
+
+@kernel
+def _pairs(
+    model: Model, terms: Terms, ends: np.ndarray, inner: np.ndarray, alive: np.ndarray, gap: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The edge, slots and term of each pair within the gap. It stops if they are too many."""
+    found, costs, count = np.empty((MOST_UNKNOWNS + 1, 3), np.int64), np.empty(MOST_UNKNOWNS + 1), 0
+    for edge in inner:
+        (one, rows), (other, columns) = slots(model, ends[edge, 0]), slots(model, ends[edge, 1])
+        for i in range(rows):
+            for j in range(columns if alive[one + i] else 0):
+                term = _pair_term(model, terms, ends, edge, i, j)
+                within = term + terms.of_slot[one + i] + terms.of_slot[other + j] <= gap
+                if within and count <= MOST_UNKNOWNS:
+                    found[count], costs[count] = (np.int64(edge), one + i, other + j), term
+                    count += 1
+    return found[:count], costs[:count]
+
+
+def _solve(
+    search: Search, terms: Terms, ends: np.ndarray, is_open: np.ndarray, seconds: float
+) -> float:
+    """The program over the open variables. Returns the seconds taken: inf if it was too much."""
+    model, counts = search.model, slot_counts(search.model)
+    gap = (search.energy - terms.bound) * (1 + 1e-6) + 1e-12 * abs(search.energy)
+    owners = np.arange(len(counts)).repeat(counts)
+    alive, inner = (
+        is_open[owners] & (terms.of_slot <= gap),
+        np.flatnonzero(is_open[ends].all(axis=1)),
+    )
+    pairs, pair_costs = _pairs(model, terms, ends, inner, alive, gap)
+    chosen = np.flatnonzero(alive)
+    started = time.perf_counter()
+    seconds = min(seconds, search.limits.deadline - started)
+    if min(gap, seconds) <= 0 or not 0 < len(chosen) <= MOST_UNKNOWNS - len(pairs):
+        return np.inf
+    labels = model.costs.label[chosen] if is_listed(model) else chosen % label_count(model)
+    costs = np.r_[terms.of_slot[chosen], pair_costs, np.minimum(model.label_costs, 2 * gap)]
+    found = milp(
+        costs * (SCALE / gap),
+        constraints=_constraints(model, ends, inner, owners[chosen], chosen, labels, pairs),
+        integrality=np.arange(len(costs)) < len(chosen),
+        bounds=Bounds(0, 1),
+        options={"time_limit": seconds, "mip_rel_gap": 0},
+    )
+    if found.status == 0:
+        taken, offer = found.x[: len(chosen)] > 0.5, search.labels.copy()
+        offer[owners[chosen[taken]]] = labels[taken]
+        search.offer(offer.copy())
+        search.fuse(offer)
+    if found.status in (0, 1) and found.get("mip_dual_bound") is not None:
+        proved = terms.bound + (found.mip_dual_bound - TOLERANCE) * gap / SCALE
+        search.bound = max(search.bound, min(proved, search.energy))
+    return time.perf_counter() - started if found.status == 0 else np.inf
+
+
+def _constraints(
+    model: Model,
+    ends: np.ndarray,
+    inner: np.ndarray,
+    owners: np.ndarray,
+    chosen: np.ndarray,
+    labels: np.ndarray,
+    pairs: np.ndarray,
+) -> list[LinearConstraint]:
+    """The unknowns are the `chosen` slots, the pairs, and whether each priced label is used."""
+    singles, width = np.arange(len(chosen)), len(chosen) + len(pairs) + len(model.label_costs)
+
+    def rows(
+        keys: list[np.ndarray], columns: list[np.ndarray], low: float, high: float
+    ) -> LinearConstraint:
+        """One for each key: the first columns less any second."""
+        distinct, row = np.unique(np.concatenate(keys), return_inverse=True)
+        signs = np.concatenate([np.full(len(own), 1.0 - 2 * k) for k, own in enumerate(columns)])
+        places = row.astype(np.int32), np.concatenate(columns).astype(np.int32)
+        return LinearConstraint(
+            coo_array((signs, places), (len(distinct), width)).tocsc(), low, high
+        )
+
+    found = [rows([owners], [singles], 1, 1)]
+    for side in (0, 1) if len(inner) else ():
+        # Each slot equals the sum of its pairs, on each of its edges.
+        first, last = (np.searchsorted(owners, ends[inner, side], at) for at in ("left", "right"))
+        sizes = last - first
+        own = np.arange(sizes.sum()) + (first - (sizes.cumsum() - sizes)).repeat(sizes)
+        theirs = pairs[:, 0] * len(chosen) + np.searchsorted(chosen, pairs[:, 1 + side])
+        keys = [inner.repeat(sizes) * len(chosen) + own, theirs]
+        found.append(rows(keys, [own, len(chosen) + np.arange(len(pairs))], 0, 0))
+    if len(model.label_costs):
+        used = len(chosen) + len(pairs) + labels.astype(np.int64)
+        found.append(rows([singles, singles], [singles, used], -np.inf, 0))
+    return found
