@@ -135,7 +135,7 @@ def montage(data: Path) -> None:
         f"{peer_seconds:.1f}",
         "",
     )
-    found, seconds = timed(lambda: hstcut.solve(hstcut.Problem.pairwise(*arrays)))
+    found, seconds = timed(lambda: hstcut.solve(hstcut.Problem.pairwise(*arrays)), 3)
     met = verdict(found.energy <= 185_540 and seconds <= peer_seconds / 2)
     row("`balanced`", f"{found.energy:,.0f}", f"{seconds:.1f}", f"185,540 in half the time: {met}")
 

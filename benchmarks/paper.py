@@ -17,9 +17,9 @@ from hstcut.applications.arrays.synthetic import CASES, synthetic_problem
 
 METHODS = (
     *("expansion", "swap", "trws", "bp", "range-swap", "range-expansion"),
-    *("paper", "paper+em", "balanced"),
+    *("paper", "paper+em"),
 )
-IMAGE_METHODS = ("expansion", "swap", "trws", "bp", "paper", "paper+em", "balanced")
+IMAGE_METHODS = ("expansion", "swap", "trws", "bp", "paper", "paper+em")
 TREES = (1, 2, 5, 10, 20, 50, 100)
 # The paper's Table 1(a), in the order of METHODS and CASES.
 PUBLISHED = np.array(

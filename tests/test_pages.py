@@ -28,3 +28,7 @@ def test_the_migration_example_gives_an_image_of_labels(tmp_path):
 
 def test_the_examples_of_large_instances_run(tmp_path):
     assert follow("large.md", tmp_path).count("shape=(90, 120)") == 2
+
+
+def test_the_example_of_tables_is_solved_exactly(tmp_path):
+    assert "gap=0.000%" in follow("pairwise.md", tmp_path)

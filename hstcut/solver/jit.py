@@ -70,7 +70,7 @@ class _CompileNotice(event.Listener):
         module = happening.data["dispatcher"].py_func.__module__ or ""
         if not self.said and module.startswith("hstcut."):
             self.said = True
-            print("hstcut: compiling kernels for this CPU (once; under a minute)", file=sys.stderr)
+            print("hstcut: compiling kernels for this CPU (once; about a minute)", file=sys.stderr)
 
     def on_end(self, happening: Any) -> None:
         pass

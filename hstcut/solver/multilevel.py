@@ -9,8 +9,16 @@ import numpy as np
 from hstcut.solver.coarsen import coarsened
 from hstcut.solver.cuts.moves import Limits, engine_for, expansion, whole
 from hstcut.solver.energy.metric import is_potts
-from hstcut.solver.energy.model import Model, cheapest_labels, energy, is_general
-from hstcut.solver.messages.trws import MessagePassing, rising_momentum
+from hstcut.solver.energy.model import (
+    Model,
+    cheapest_labels,
+    energy,
+    has_tables,
+    is_general,
+    label_count,
+)
+from hstcut.solver.messages.general import passing_for
+from hstcut.solver.messages.trws import rising_momentum
 from hstcut.solver.region import boundary_region
 from hstcut.solver.search import Search
 
@@ -18,6 +26,7 @@ COARSEST = 300  # variables
 STALLED = 0.7  # coarsening ends once two rounds of it leave this share of the variables
 SMALL = 0.1  # a level with at most this share of the variables gets whole cuts
 BAND, BAND_ROUNDS = 3, 8  # edges that a boundary may move in a round
+MOST_ENTRIES = 1 << 22  # of summed tables, unless the problem's own have more
 ITERATIONS = 32  # of messages, at the coarsest level
 
 
@@ -26,7 +35,9 @@ def improve(search: Search) -> None:
     model, effort, limits = search.model, search.settings.effort, search.limits
     rng = np.random.default_rng(search.settings.seed)
     energies, mispriced = [], 0.0
-    for start in range(0 if is_general(model) else effort.coarse_starts):
+    # Under tables a start costs as much as a whole sweep, and takes the place of one.
+    starts = -(-effort.coarse_starts // 3) if has_tables(model) else effort.coarse_starts
+    for start in range(starts if _can_coarsen(model) else 0):
         if limits.late() or (start > 1 and not mispriced):
             break
         labels, gain = _solved(model, search, rng if start else None)
@@ -38,8 +49,17 @@ def improve(search: Search) -> None:
     # A graded distance leaves wide areas a step off, with no boundary that would show it.
     unsure = mispriced > effort.mispriced * search.smoothness()
     if unsure or is_general(model) or not is_potts(model.distance):
-        expansion(search.engine, search.labels, Limits(effort.whole_sweeps, limits.deadline))
+        sweeps = max(1, effort.whole_sweeps - len(energies) * has_tables(model))
+        expansion(search.engine, search.labels, Limits(sweeps, limits.deadline))
         search.energy = energy(model, search.labels)
+
+
+def _can_coarsen(model: Model) -> bool:
+    """Each edge between groups needs a table of its own, and label costs know no boundaries."""
+    entries = len(model.graph.weight) * label_count(model) ** 2 * has_tables(model)
+    if has_tables(model) and len(model.floor) * SMALL < COARSEST:
+        return False
+    return entries <= max(MOST_ENTRIES, len(model.tables.values)) and not len(model.label_costs)
 
 
 def _solved(
@@ -64,7 +84,7 @@ def _solved(
 
 def _by_messages(model: Model, engine: str, limits: Limits) -> np.ndarray:
     passing, fusing, labels = (
-        MessagePassing(model),
+        passing_for(model),
         engine_for(model, engine),
         cheapest_labels(model),
     )

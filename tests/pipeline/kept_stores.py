@@ -1,7 +1,7 @@
 """Stores of every model, as one format wrote them: `python -m tests.pipeline.kept_stores ZIP`.
 
 Run it once for each new format, and never again for one that is released. It uses only the public
-interface, so it also runs on the release before.
+interface.
 """
 
 import json
@@ -38,10 +38,30 @@ INGESTS = {
 }
 
 
+# Of what format 2 added.
+LATER_INGESTS = {
+    "depth": lambda **more: hstcut.ingest_stereo(
+        "kitti", None, "depth", calibration="calib.txt", temporal=True, **more
+    ),
+    "motion": lambda **more: hstcut.ingest_register(
+        "kitti/image_0", "kitti/image_1", "motion", radius=8, **more
+    ),
+    "tables": lambda **more: hstcut.ingest_models("tabled", "tables", **more),
+}
+
+
 def write_inputs(number):
     """One more frame for each ingest, in the working directory."""
     values = np.random.default_rng(number).integers(0, 256, (6, 8), np.uint8)
-    for folder in ("kitti/image_0", "kitti/image_1", "kitti/disp_noc", "deep", "maps", "npz"):
+    for folder in (
+        "kitti/image_0",
+        "kitti/image_1",
+        "kitti/disp_noc",
+        "deep",
+        "maps",
+        "npz",
+        "tabled",
+    ):
         Path(folder).mkdir(parents=True, exist_ok=True)
     Image.fromarray(values).save(f"kitti/image_0/{number}.png")
     Image.fromarray(np.roll(values, -1, 1)).save(f"kitti/image_1/{number}.png")
@@ -50,6 +70,9 @@ def write_inputs(number):
     tifffile.imwrite(f"deep/{number}.tif", 8000 + values.astype(np.uint16), extratags=turned)
     np.save(f"maps/{number}.npy", values / 255)
     np.savez(f"npz/{number}.npz", unary=values.reshape(4, 4, 3), distance=1 - np.eye(3), weight=40)
+    tables = {"edges": [[0, 1], [2, 1]], "tables": values[:4].reshape(2, 4, 4), "label_costs": 9}
+    np.savez(f"tabled/{number}.npz", unary=values[:3, :4], **tables)
+    Path("calib.txt").write_text("cam0=[9 0 4; 0 9 3; 0 0 1]\ndoffs=1\nbaseline=100\n")
 
 
 def own_dataset():
@@ -61,7 +84,7 @@ def own_dataset():
 def write_stores():
     for number in (0, 1):
         write_inputs(number)
-    for name, ingest in INGESTS.items():
+    for name, ingest in (INGESTS | LATER_INGESTS).items():
         ingest()
         hstcut.run(name, f"{name}-results", workers=1, dashboard="none", **SETTINGS)
     hstcut.run(own_dataset(), "own-results", workers=1, dashboard="none", **SETTINGS)

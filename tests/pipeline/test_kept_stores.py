@@ -14,7 +14,7 @@ from hstcut.datasets.results.summary import summarize
 from hstcut.pipeline.progress import Silent
 from hstcut.pipeline.verify import verify
 from tests.pipeline.corpora import solve_all
-from tests.pipeline.kept_stores import INGESTS, own_dataset, write_inputs
+from tests.pipeline.kept_stores import INGESTS, LATER_INGESTS, own_dataset, write_inputs
 
 KEPT = Path(__file__).with_name("format-1")
 
@@ -45,15 +45,17 @@ def unpacked(request, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("name", INGESTS)
+@pytest.mark.parametrize("name", INGESTS | LATER_INGESTS)
 def test_half_finished_stores_verify_take_an_append_and_resume(unpacked, cluster, name):
-    results = f"{name}-results"
+    results, ingest = f"{name}-results", (INGESTS | LATER_INGESTS)[name]
+    if name in LATER_INGESTS and not Path(results).exists():
+        pytest.skip("this format had no such store")
     before = open_results(results).load()
     findings = verify(results, Silent())
     assert (findings.checked, findings.pending, findings.wrong, findings.damaged) == (1, 1, [], {})
-    assert INGESTS[name](append=True) == 0
+    assert ingest(append=True) == 0
     write_inputs(2)
-    assert INGESTS[name](append=True) == 1
+    assert ingest(append=True) == 1
     assert solve_all(name, results, cluster, preset="fast").done == 3
     after = open_results(results).load()
     for variable in before.data_vars:

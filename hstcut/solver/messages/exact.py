@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hstcut.solver.energy.metric import between
 from hstcut.solver.energy.model import (
     NO_DOUBLES,
     Model,
@@ -96,27 +97,34 @@ def _send(
 ) -> tuple[int, float]:
     """Write the message, whose least value is 0. Returns its length, and the constant taken out."""
     (own, count), (theirs, wanted) = slots(model, node), slots(model, model.graph.neighbour[arc])
-    constant = lowest = reach = np.inf
-    if not len(model.tables.values):
-        reach = model.graph.weight[model.graph.edge[arc]] * scale * model.distance.longest
+    edge, constant = model.graph.edge[arc], np.inf
     for i in range(count):
         constant = min(constant, source[i])
+    weight = model.graph.weight[edge] * scale
+    reach = np.inf if len(model.tables.values) else weight * model.distance.longest
     for j in range(wanted):
         out[j] = reach
+    if not len(model.tables.values):
+        for i in range(count):
+            for j in range(wanted if source[i] - constant < reach else 0):
+                apart = between(model.distance, label_at(model, own, i), label_at(model, theirs, j))
+                out[j] = min(out[j], source[i] - constant + weight * apart)
+        return wanted, constant
+    # As `arc_cost`, with the table found once.
+    (values, of_edge, _, forbidden, _), labels = model.tables, len(model.distance.row)
+    by_rows = (of_edge[edge] & 1) == (arc < model.graph.later[node])
+    down, across = (labels, 1) if by_rows else (1, labels)
+    lowest, most = np.inf, forbidden * scale
     for i in range(count):
-        if source[i] - constant < reach:
-            for j in range(wanted):
-                cost = arc_cost(
-                    model, node, arc, label_at(model, own, i), label_at(model, theirs, j)
-                )
-                out[j] = min(out[j], source[i] - constant + scale * cost)
-    if len(model.tables.values):
+        row = (of_edge[edge] >> 1) * labels * labels + np.int64(label_at(model, own, i)) * down
         for j in range(wanted):
-            lowest = min(lowest, out[j])
-        for j in range(wanted):
-            out[j] -= lowest
-        constant += lowest
-    return wanted, constant
+            cost = values[np.uint64(row + np.int64(label_at(model, theirs, j)) * across)]
+            out[j] = min(out[j], source[i] - constant + min(weight * cost, most))
+    for j in range(wanted):
+        lowest = min(lowest, out[j])
+    for j in range(wanted):
+        out[j] -= lowest
+    return wanted, constant + lowest
 
 
 @kernel

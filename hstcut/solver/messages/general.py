@@ -20,6 +20,7 @@ from hstcut.solver.energy.model import (
     slot_counts,
     values_of,
 )
+from hstcut.solver.jit import bare_kernel
 from hstcut.solver.messages.exact import Extras, exact_sweep
 from hstcut.solver.messages.layout import layout_of
 from hstcut.solver.messages.trws import MessagePassing, bits_of
@@ -43,16 +44,15 @@ class GeneralPassing:
         self.offset = float(model.floor.sum())
         self.bound = self.latest_bound = self.offset + model.tables.least
         counts, slot_count = slot_counts(model), len(values_of(model.costs))
-        self._owners = np.arange(len(counts)).repeat(counts)
-        self._starts, self._previous = counts.cumsum() - counts, self.messages.copy()
+        self._counts, self._starts = counts, counts.cumsum() - counts
+        self._previous = self.messages.copy()
         shares = np.zeros(slot_count) if len(model.label_costs) else NO_DOUBLES
         self.extras = Extras(shares, np.empty(slot_count), reweighted=reweighted)
 
     def sweep(self, labels: np.ndarray = NO_LABELS) -> None:
         forward = self.sweeps % 2 == 0
         if forward and self.momentum:
-            self._previous, change = self.messages.copy(), self.messages - self._previous
-            self.messages += self.momentum * change
+            _carry_on(self.messages, self._previous, self.momentum)
         total = exact_sweep(
             self.model, self.messages, self.layout, 1.0, forward, labels, self.extras
         )
@@ -74,7 +74,7 @@ class GeneralPassing:
 
     def _least(self, values: np.ndarray) -> np.ndarray:
         """For each slot, the least value of its variable."""
-        return np.minimum.reduceat(values, self._starts)[self._owners]
+        return np.minimum.reduceat(values, self._starts).repeat(self._counts)
 
     def _share_out(self) -> None:
         """In proportion to what each variable would lose without the label."""
@@ -84,11 +84,17 @@ class GeneralPassing:
             self.model.costs.label if listed else np.arange(len(shares)) % label_count(self.model)
         )
         is_best = beliefs == (best := self._least(beliefs))
-        alone = np.add.reduceat(is_best, self._starts, dtype=np.int64)[self._owners] == 1
+        alone = np.add.reduceat(is_best, self._starts, dtype=np.int64).repeat(self._counts) == 1
         other = np.where(is_best & alone, self._least(np.where(is_best, np.inf, beliefs)), best)
         loss = (other - beliefs + shares).clip(0, costs[labels])
         total = np.bincount(labels, loss, len(costs))
         shares += (loss * (costs / np.where(total > 0, total, 1))[labels] - shares) / 2
+
+
+@bare_kernel
+def _carry_on(messages: np.ndarray, previous: np.ndarray, momentum: float) -> None:
+    for k in range(len(messages)):
+        previous[k], messages[k] = messages[k], messages[k] + momentum * (messages[k] - previous[k])
 
 
 Passing: TypeAlias = MessagePassing | GeneralPassing
