@@ -31,10 +31,10 @@ class Cameras:
         self._rectifier = lru_cache(maxsize=4)(self._new_rectifier)
 
     def rectified(
-        self, frame: Frame, views: Views, downscale: float
+        self, frame: Frame, single: bool, views: Views, downscale: float
     ) -> tuple[Views, Rectifier | None, Projection | None]:
         """The projection is for the stored size, and the views record it."""
-        paths = self.given or (calibration_files(frame.path) if self._search else ())
+        paths = self.given or (calibration_files(frame.path, single) if self._search else ())
         height, width, channels = views.images[0].shape
         shot = Shot((width, height), _kitti_camera(frame.path, channels))
         try:

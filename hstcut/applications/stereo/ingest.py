@@ -123,7 +123,9 @@ class StereoReader:
         views = ingest.views(name, rasters)
         if split := self._options.get("split"):
             views = halved(views, split, rasters[0].origin)
-        views, rectifier, projection = self._cameras.rectified(frame, views, ingest.downscale)
+        views, rectifier, projection = self._cameras.rectified(
+            frame, single, views, ingest.downscale
+        )
         if rectifier and rectifier.moves_pixels and row.get("truth"):
             raise InputError(
                 f"the truth of {name} is disparity in rectified frames, but the calibration is for "

@@ -43,14 +43,17 @@ def find_layout(folder: Path, scaled: bool) -> dict[str, Sequence]:
     return _middlebury(folder, scaled)
 
 
-def calibration_files(left: Path | None) -> tuple[Path, ...]:
-    """Of EuRoC, KITTI or Middlebury, from where its left image lies. Empty if there is none."""
+def calibration_files(left: Path | None, single: bool) -> tuple[Path, ...]:
+    """Of EuRoC, KITTI or Middlebury, from where its left image lies. Empty if there is none.
+
+    A `single` image, given by itself, is never rectified unasked.
+    """
     if left is None:
         return ()
     folder = left.absolute().parent
     if folder.name == "data" and folder.parent.name == "cam0":
         sensors = tuple(folder.parents[1] / camera / "sensor.yaml" for camera in ("cam0", "cam1"))
-        return sensors if any(path.is_file() for path in sensors) else ()
+        return sensors if not single and any(path.is_file() for path in sensors) else ()
     if folder.name == "data" and folder.parent.name.startswith("image_0"):
         places = [above / "calib_cam_to_cam.txt" for above in folder.parents[1:3]]
     else:

@@ -113,7 +113,8 @@ def _of_xml(element: ElementTree.Element) -> Any:
 
 def _of_yaml(text: str) -> Any:
     """OpenCV's first line is no valid directive, and it may leave out the space after a colon."""
-    text = re.sub(r"^%YAML.*", "", text.expandtabs(), flags=re.M)
+    # Only comments and odd spaces go beyond ASCII, and a comment may be in any code page.
+    text = re.sub(r"^%YAML.*|[^\n -~]", " ", text.expandtabs(), flags=re.M)
     text = re.sub(r"^( *[A-Za-z_]\w*:)(?=\S)", r"\1 ", text, flags=re.M)
     # This loader leaves every value as text, and passes over tags.
     documents = [each for each in yaml.load_all(text, yaml.BaseLoader) if each]

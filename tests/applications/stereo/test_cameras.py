@@ -6,6 +6,8 @@ import pytest
 
 import hstcut
 from hstcut.applications.table import open_corpus
+from hstcut.formats.calibration.read import read_rig
+from hstcut.formats.calibration.rig import Shot
 from tests.applications.scenes import boxed_pair, save, solved, stored
 from tests.applications.stereo.rigs import DISTANCE, Rig
 
@@ -61,6 +63,7 @@ def test_a_euroc_folder_brings_its_own_calibration(tmp_path):
     assert_sees_the_wall(solved(tmp_path / "s"))
     assert "baseline 0.12 m" in open_corpus(tmp_path / "s").describe()
     assert hstcut.ingest_stereo(tmp_path, None, tmp_path / "s", append=True) == 0
+    assert "depth" not in hstcut.stereo(*sorted(tmp_path.glob("mav0/*/data/*.png")))
 
 
 @pytest.mark.parametrize("downscale", [1, 2])
@@ -124,3 +127,9 @@ def test_the_squares_of_a_real_chessboard_are_one_unit_wide(tmp_path, shared_dat
     x, y = np.rint(corners).astype(int).reshape(6, 9, 2).transpose(2, 0, 1)
     widths = np.linalg.norm(np.diff(points[y, x], axis=1), axis=2)
     assert np.median(widths) == pytest.approx(1, abs=0.03) and found["warning"] == ""
+
+
+def test_a_comment_in_any_code_page_is_passed_over(tmp_path):
+    [file] = Rig().kalibr(tmp_path)
+    file.write_bytes("# 較正\r\n".encode("cp932") + file.read_bytes().replace(b": ", b":\xa0"))
+    assert read_rig([file], Shot((200, 150))).size == (200, 150)
