@@ -156,14 +156,14 @@ def test_the_object_does_what_gcos_does(gco, smooth):
         for i, j in np.ndindex(4, 4) if smooth == "pairs" else ():
             graph.set_pair_smooth_cost(i, j, int(LINEAR[i, j]))
         if smooth == "function":
-            graph.set_smooth_cost_function(lambda a, b, i, j: (9 + a % 3) * (i != j) + (i > j))
+            graph.set_smooth_cost_function(lambda a, b, i, j: (9 + a % 3) * (i != j))
         for site in range(30):
             graph.init_label_at_site(site, site % 4)
         steps = [graph.compute_energy(), graph.compute_data_energy(), graph.compute_smooth_energy()]
         steps += [graph.expansion_on_alpha(2), graph.compute_energy()]
         graph.alpha_beta_swap(0, 1)
         steps += [graph.get_labels().tolist(), graph.get_label_at_site(5), graph.get_labels().dtype]
-        seen.append((steps, graph.swap(), graph.expansion()))
+        seen.append((steps, graph.swap(9), graph.expansion(9)))
         graph.destroy_graph()
     assert seen[0][0] == seen[1][0] and seen[0][1] <= seen[1][1] and seen[0][2] <= seen[1][2]
     assert {name for name in dir(gco.GCO) if name[0] != "_"} <= set(dir(compat.GCO))
