@@ -18,9 +18,9 @@ from hstcut.solver.settings import Settings
 
 LOOK_AGAIN = 0.75  # pixels of row offset, beyond which the solve at half size was misled
 QUICK = Effort(windows=(256, 128, 64), rounds=1, block_iterations=3, reach=0, iterations=0)
-THOROUGH = Effort(windows=(256, 128, 64, 32), rounds=3, block_iterations=4, reach=2, iterations=4)
+THOROUGH = Effort(windows=(256, 128, 64, 32), rounds=2, block_iterations=4, reach=2, iterations=4)
 QUICK_EXCESS = 0.06  # the further share of pixels that a check at half size fails
-ITERATIONS = {"fast": 2, "balanced": 8}
+ITERATIONS = {"fast": 2, "balanced": 12}
 PIXEL_BYTES, TEMPORAL_BYTES = 420, 60  # the most that a solve takes, as measured
 HALF_SIZE_TRUST = 0.4
 NO_HINT = np.empty((0, 0), np.float32), np.empty((0, 0), np.float32)

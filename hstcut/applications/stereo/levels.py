@@ -11,7 +11,7 @@ from hstcut.applications.stereo.matching import Pair, dense_costs, features_of, 
 from hstcut.solver.energy import metric
 from hstcut.solver.energy.problem import Problem
 
-ITERATIONS, ROUGH_ITERATIONS = 3, 2  # of the messages: to name candidates, and for a second opinion
+ITERATIONS, ROUGH_ITERATIONS = 3, 2  # of the messages; the second for a glance at every label
 MARGIN = 0.8  # of the weight: a label whose belief is this near the best is handed on
 MOST_DENSE = 12e6  # costs of a level that takes every label
 LEAST_SIDE, FEWEST_LABELS = 32, 5  # of a pair that is worth halving
@@ -34,7 +34,9 @@ def candidates_from(coarse: Beliefs, pair: Pair) -> Candidates:
 
 def rough_disparity(pair: Pair, model: StereoModel, narrow: bool = False) -> np.ndarray:
     """int32 (y, x). With `narrow`, even a pair that is small enough for every label has fewer."""
-    labels = pyramid.rough_labels(_guide(pair, model, narrow), ROUGH_ITERATIONS)
+    labels = pyramid.rough_labels(
+        _guide(pair, model, narrow), ITERATIONS if narrow else ROUGH_ITERATIONS
+    )
     return labels.astype(np.int32) + pair.first
 
 
