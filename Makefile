@@ -11,7 +11,7 @@ demo: $(VENV)/.base
 	$(BIN)/hstcut demo
 
 test: $(VENV)/.test
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest
 
 test-faults: $(VENV)/.test
 	$(BIN)/pytest -m faults
