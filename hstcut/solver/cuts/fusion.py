@@ -2,6 +2,9 @@
 
 A non-submodular edge is truncated by raising its two mixed costs. The labeling and the proposal
 keep their exact energies and nothing is underestimated, so a move is never worse than either.
+
+`roof` builds on the same steps. Their `general` is a constant wherever they are called, so the
+semi-metric's kernels are compiled without a trace of tables.
 """
 
 from typing import NamedTuple
@@ -21,7 +24,7 @@ from hstcut.solver.cuts.maxflow import (
 )
 from hstcut.solver.energy.graph import INDEX
 from hstcut.solver.energy.metric import between
-from hstcut.solver.energy.model import LABEL, Model, unary_cost
+from hstcut.solver.energy.model import LABEL, Model, arc_cost, unary_cost
 from hstcut.solver.jit import bare_kernel, step
 
 # A change must beat the rounding of its own terms, or two equal labelings could alternate forever.
@@ -44,21 +47,27 @@ class Workspace(NamedTuple):
     members: Proposal  # by network node: the variable and its proposed label
     saving: np.ndarray  # by network node: its unary cost now, less that of the proposed label
     links: np.ndarray  # by pair of arcs: the edge
+    repulsion: np.ndarray  # likewise, if `general`: what truncation added to each mixed cost
+
+
+def workspace_for(model: Model, network: Network) -> Workspace:
+    members, edges = FIRST_NODE + len(model.floor), len(model.graph.weight)
+    return Workspace(
+        network,
+        np.zeros(len(model.floor), INDEX),
+        Proposal(np.empty(members, INDEX), np.empty(members, LABEL)),
+        np.empty(members),
+        np.empty(FIRST_ARC // 2 + edges, INDEX),
+        np.empty(len(network.arcs) // 2),
+    )
 
 
 class NativeEngine:
     """Cuts on our own max-flow, over just the variables where the proposal differs."""
 
     def __init__(self, model: Model) -> None:
-        nodes, edges = len(model.graph.later), len(model.graph.weight)
-        self.model = model
-        self.workspace = Workspace(
-            empty_network(nodes, edges),
-            np.zeros(nodes, INDEX),
-            Proposal(np.empty(FIRST_NODE + nodes, INDEX), np.empty(FIRST_NODE + nodes, LABEL)),
-            np.empty(FIRST_NODE + nodes),
-            np.empty(FIRST_ARC // 2 + edges, INDEX),
-        )
+        network = empty_network(len(model.floor), len(model.graph.weight))
+        self.model, self.workspace = model, workspace_for(model, network)
 
     def fuse(self, labels: np.ndarray, proposal: Proposal, flow: np.ndarray = NO_FLOW) -> float:
         """Fuse the proposal into `labels`, in place, and return how far the energy fell.
@@ -77,21 +86,27 @@ class NativeEngine:
 def _fuse(
     model: Model, space: Workspace, labels: np.ndarray, proposal: Proposal, flow: np.ndarray
 ) -> float:
-    end = _enrol(model, space, labels, proposal)
-    arcs = _build(model, space, labels, flow, end)
+    end = enrol(model, space, labels, proposal)
+    arcs = build(model, False, space, labels, flow, end)
     minimum_cut(space.network, end)
-    if len(flow):
-        _remember(space, flow, arcs)
-    return _commit(model, space, labels, _keep_source_side(space, end))
+    remember(space, flow, arcs)
+    return commit(model, False, space, labels, keep_source_side(space, end), 0.0)
 
 
 @bare_kernel
 def _replace(model: Model, space: Workspace, labels: np.ndarray, proposal: Proposal) -> float:
-    return _commit(model, space, labels, _enrol(model, space, labels, proposal))
+    return commit(model, False, space, labels, enrol(model, space, labels, proposal), 0.0)
 
 
 @step
-def _enrol(model: Model, space: Workspace, labels: np.ndarray, proposal: Proposal) -> int:
+def _cost(model: Model, general: bool, node: int, arc: int, own: int, other: int) -> float:
+    if general:
+        return arc_cost(model, node, arc, own, other)
+    return model.graph.weight[model.graph.edge[arc]] * between(model.distance, own, other)
+
+
+@step
+def enrol(model: Model, space: Workspace, labels: np.ndarray, proposal: Proposal) -> int:
     """Give a network node to each variable that can change. Source side will mean: it does."""
     end = FIRST_NODE
     for k in range(len(proposal.nodes)):
@@ -108,26 +123,32 @@ def _enrol(model: Model, space: Workspace, labels: np.ndarray, proposal: Proposa
 
 
 @step
-def _build(model: Model, space: Workspace, labels: np.ndarray, flow: np.ndarray, end: int) -> int:
-    first, _, neighbour, edge, weight = model.graph
-    distance, nodes = model.distance, space.network.nodes
-    arcs = FIRST_ARC
+def build(
+    model: Model, general: bool, space: Workspace, labels: np.ndarray, flow: np.ndarray, end: int
+) -> int:
+    """Returns the end of the arcs."""
+    first, _, neighbour, edge, _ = model.graph
+    nodes, arcs = space.network.nodes, FIRST_ARC
     for a in range(FIRST_NODE, end):
         node, new = space.members.nodes[a], space.members.labels[a]
         old = labels[node]
         excess, noise = nodes[a].excess, 0.0
         for arc in range(first[node], first[node + 1]):
             other, e = neighbour[arc], edge[arc]
-            b, kept, w = space.slot[other], labels[other], weight[e]
+            b, kept = space.slot[other], labels[other]
             if b == NONE:
-                excess += w * (between(distance, old, kept) - between(distance, new, kept))
+                neither = _cost(model, general, node, arc, old, kept)
+                excess += neither - _cost(model, general, node, arc, new, kept)
             elif b > a:
                 taken = space.members.labels[b]
-                both = w * (between(distance, new, taken) - between(distance, old, kept))
-                only_a = w * (between(distance, new, kept) - between(distance, old, kept))
-                only_b = w * (between(distance, old, taken) - between(distance, old, kept))
+                neither = _cost(model, general, node, arc, old, kept)
+                both = _cost(model, general, node, arc, new, taken) - neither
+                only_a = _cost(model, general, node, arc, new, kept) - neither
+                only_b = _cost(model, general, node, arc, old, taken) - neither
                 slack = only_a + only_b - both
                 only_a -= min(slack, 0.0) / 2
+                if general:
+                    space.repulsion[arcs >> 1] = -min(slack, 0.0) / 2
                 slack = max(slack, 0.0)
                 # The arc a -> b is cut when only a changes. The rest of `only_a` is a's to pay.
                 forward = only_a - both / 2 - (flow[e] if len(flow) else 0.0)
@@ -146,14 +167,15 @@ def _build(model: Model, space: Workspace, labels: np.ndarray, flow: np.ndarray,
 
 
 @step
-def _remember(space: Workspace, flow: np.ndarray, arcs: int) -> None:
-    """`_build` left each arc's capacity in `flow`; the flow is that, less what remains."""
-    for arc in range(FIRST_ARC, arcs, 2):
+def remember(space: Workspace, flow: np.ndarray, arcs: int) -> None:
+    """`build` left each arc's capacity in `flow`; the flow is that, less what remains."""
+    for arc in range(FIRST_ARC, arcs if len(flow) else 0, 2):
         flow[space.links[arc >> 1]] -= space.network.arcs[arc].residual
 
 
 @step
-def _keep_source_side(space: Workspace, end: int) -> int:
+def keep_source_side(space: Workspace, end: int) -> int:
+    """The members that the cut changes stay enrolled, alone."""
     nodes, labels = space.members
     kept = FIRST_NODE
     for member in range(FIRST_NODE, end):
@@ -168,24 +190,31 @@ def _keep_source_side(space: Workspace, end: int) -> int:
 
 
 @step
-def _commit(model: Model, space: Workspace, labels: np.ndarray, end: int) -> float:
-    """Give the members their proposed labels if the true energy falls."""
-    first, _, neighbour, edge, weight = model.graph
-    distance, before, after, size = model.distance, 0.0, 0.0, 0.0
+def _tally(sums: tuple[float, float], was: float, will_be: float) -> tuple[float, float]:
+    """Add a term to the energies before and after. Neither sum falls, so neither cancels."""
+    before, after = sums
+    return before + max(was, 0.0) - min(will_be, 0.0), after + max(will_be, 0.0) - min(was, 0.0)
+
+
+@step
+def commit(
+    model: Model, general: bool, space: Workspace, labels: np.ndarray, end: int, saved: float
+) -> float:
+    """Give the members their proposed labels if the true energy falls. Label costs add `saved`."""
+    first, _, neighbour, _, _ = model.graph
+    sums = _tally((0.0, 0.0), saved, 0.0)
     for a in range(FIRST_NODE, end):
         node, new = space.members.nodes[a], space.members.labels[a]
-        gain = space.saving[a]
-        before += max(gain, 0.0)
-        after -= min(gain, 0.0)
+        sums = _tally(sums, space.saving[a], 0.0)
         for arc in range(first[node], first[node + 1]):
             other = neighbour[arc]
             b = space.slot[other]
             if b == NONE or b > a:
                 then = labels[other] if b == NONE else space.members.labels[b]
-                before += weight[edge[arc]] * between(distance, labels[node], labels[other])
-                after += weight[edge[arc]] * between(distance, new, then)
-        size += 1
-    falls = after * (1 + ROUNDING * size**0.5) < before
+                was = _cost(model, general, node, arc, labels[node], labels[other])
+                sums = _tally(sums, was, _cost(model, general, node, arc, new, then))
+    before, after = sums
+    falls = after * (1 + ROUNDING * (end - FIRST_NODE) ** 0.5) < before
     for a in range(FIRST_NODE, end):
         space.slot[space.members.nodes[a]] = NONE
         if falls:

@@ -1,6 +1,6 @@
 """The fusion move under any tables, by roof duality (QPBO), and with label costs.
 
-A cut of the truncated move comes first. If any edge was repulsive, a cut of the doubled graph then
+The truncated move is cut first. If any edge was repulsive, a cut of the doubled graph then
 overrules it wherever that settles a variable, which can only lower the energy (Kolmogorov and
 Rother, PAMI 2007), and single flips follow. Each label cost is one more variable (Delong et al.,
 IJCV 2012).
@@ -10,11 +10,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hstcut.solver.cuts.fusion import FLOW_ROUNDING, NO_FLOW, ROUNDING, Proposal
+from hstcut.solver.cuts.fusion import (
+    NO_FLOW,
+    Proposal,
+    Workspace,
+    build,
+    commit,
+    enrol,
+    keep_source_side,
+    remember,
+    workspace_for,
+)
 from hstcut.solver.cuts.maxflow import (
     FIRST_ARC,
     FIRST_NODE,
     NONE,
+    SINK,
     SOURCE,
     Network,
     add_link,
@@ -22,262 +33,176 @@ from hstcut.solver.cuts.maxflow import (
     empty_network,
     minimum_cut,
 )
-from hstcut.solver.energy.graph import INDEX
-from hstcut.solver.energy.model import LABEL, Model, arc_cost, label_count, pair_cost, unary_cost
+from hstcut.solver.energy.model import Model
 from hstcut.solver.jit import bare_kernel, step
 
-BARRED = 1e150  # in place of +inf, for a label that a swap passes through
 FLIP_ROUNDS = 4
-# Between variables a and b. It costs `forward` if only a changes, and `backward` if only b does.
-# One that repels costs `forward` if both do or neither, and has a negative `backward`.
-LINK = np.dtype(
-    [
-        ("a", INDEX),
-        ("b", INDEX),
-        ("edge", INDEX),
-        ("forward", np.float64),
-        ("backward", np.float64),
-    ],
-    align=True,
-)
 
 
-class Move(NamedTuple):
-    """Its variables count from FIRST_NODE: the members, and then those of label costs."""
-
-    slot: np.ndarray  # (node,) its variable; NONE between moves
-    members: Proposal
-    price: np.ndarray  # of changing
-    changes: np.ndarray  # bool
-    pull: np.ndarray  # what flipping would cost
-    links: np.ndarray
-    uses: np.ndarray  # (3, label): by other nodes, by members now, and as proposed
+class Roof(NamedTuple):
+    truncated: np.ndarray  # by network node: its tree after the first cut
+    kept: np.ndarray  # (label,) how many variables hold it that are no members
+    held: np.ndarray  # how many members do
+    offered: np.ndarray  # how many are offered it
+    node: np.ndarray  # the network node of its cost, or NONE
 
 
 class RoofEngine:
     def __init__(self, model: Model) -> None:
-        nodes, labels = len(model.floor), label_count(model)
-        most = FIRST_NODE + nodes + len(model.label_costs)
-        links = len(model.graph.weight) + 2 * nodes * bool(len(model.label_costs))
-        self.model, self.network = model, empty_network(2 * most, 2 * links)
-        self.move = Move(
-            np.zeros(nodes, INDEX),
-            Proposal(np.empty(most, INDEX), np.empty(most, LABEL)),
-            np.empty(most),
-            np.empty(most, bool),
-            np.empty(most),
-            np.empty(links, LINK),
-            np.empty((3, labels), np.int64),
+        priced = len(model.label_costs)
+        nodes = len(model.floor) + priced
+        links = len(model.graph.weight) + 2 * len(model.floor) * bool(priced)
+        self.model = model
+        self.workspace = workspace_for(model, empty_network(2 * nodes, 3 * links))
+        self.roof = Roof(
+            np.empty(FIRST_NODE + nodes, np.uint8),
+            *np.empty((4, priced), np.int64),
         )
 
     def fuse(self, labels: np.ndarray, proposal: Proposal, flow: np.ndarray = NO_FLOW) -> float:
-        return _fuse(self.model, self.move, self.network, labels, proposal, flow, True)
+        return _fuse(self.model, self.workspace, self.roof, labels, proposal, flow, True)
 
     def replace(self, labels: np.ndarray, proposal: Proposal) -> float:
-        return _fuse(self.model, self.move, self.network, labels, proposal, NO_FLOW, False)
+        return _fuse(self.model, self.workspace, self.roof, labels, proposal, NO_FLOW, False)
 
 
 @bare_kernel
 def _fuse(
     model: Model,
-    move: Move,
-    network: Network,
+    space: Workspace,
+    roof: Roof,
     labels: np.ndarray,
     proposal: Proposal,
     flow: np.ndarray,
     cut: bool,
 ) -> float:
-    members = _enrol(model, move, labels, proposal)
+    members = enrol(model, space, labels, proposal)
     if cut:
-        edges, repels = _link_edges(model, move, labels, flow, members)
-        end, links = _link_labels(model, move, labels, members, edges)
-        _cut(move, network, end, links, False)
-        for k in range(edges if len(flow) else 0):
-            if move.links[k].backward >= 0:
-                flow[move.links[k].edge] -= network.arcs[FIRST_ARC + 2 * k].residual
-        if repels:
-            _cut(move, network, end, links, True)
-            _flip(move, end, links)
-    return _commit(model, move, labels, members)
+        of_edges = build(model, True, space, labels, flow, members)
+        end, arcs = _link_labels(model, space, roof, labels, members, of_edges)
+        minimum_cut(space.network, end)
+        remember(space, flow, of_edges)
+        if _repels(space, of_edges):
+            _overrule(space, roof, end, arcs)
+            _flip(space.network, end)
+        members = keep_source_side(space, members)
+    return commit(model, True, space, labels, members, _saved(model, space, roof, labels))
 
 
 @step
-def _own_rise(model: Model, node: int, old: int, new: int) -> float:
-    return min(unary_cost(model, node, new), BARRED) - min(unary_cost(model, node, old), BARRED)
-
-
-@step
-def _enrol(model: Model, move: Move, labels: np.ndarray, proposal: Proposal) -> int:
-    end = FIRST_NODE
-    for k in range(len(proposal.nodes)):
-        node, label = proposal.nodes[k], proposal.labels[k]
-        if label != labels[node] and unary_cost(model, node, label) < np.inf:
-            move.slot[node], move.members.nodes[end], move.members.labels[end] = end, node, label
-            move.price[end], move.changes[end] = _own_rise(model, node, labels[node], label), True
-            end += 1
-    return end
-
-
-@step
-def _add(move: Move, count: int, a: int, b: int, forward: float, backward: float) -> int:
-    link = move.links[count]
-    link.a, link.b, link.forward, link.backward = a, b, forward, backward
-    return count + 1
-
-
-@step
-def _link_edges(
-    model: Model, move: Move, labels: np.ndarray, flow: np.ndarray, end: int
-) -> tuple[int, bool]:
-    """`flow` is used and left as by the semi-metric's fusion."""
-    first, later, neighbour, edge, _ = model.graph
-    count, repels = 0, False
-    for a in range(FIRST_NODE, end):
-        node, new = move.members.nodes[a], move.members.labels[a]
-        old, noise = labels[node], 0.0
-        for arc in range(first[node], first[node + 1]):
-            b, kept = move.slot[neighbour[arc]], labels[neighbour[arc]]
-            if b == NONE:
-                move.price[a] += arc_cost(model, node, arc, new, kept) - arc_cost(
-                    model, node, arc, old, kept
-                )
-            elif arc >= later[node]:
-                taken, neither = move.members.labels[b], pair_cost(model, edge[arc], old, kept)
-                only_a = pair_cost(model, edge[arc], new, kept) - neither
-                only_b = pair_cost(model, edge[arc], old, taken) - neither
-                both = pair_cost(model, edge[arc], new, taken) - neither
-                slack = only_a + only_b - both
-                forward = only_a - both / 2 - (flow[edge[arc]] if len(flow) else 0.0)
-                forward = min(max(forward, 0.0), slack) if slack >= 0 else slack / 2
-                move.links[count].edge = edge[arc]
-                if len(flow):
-                    flow[edge[arc]] = only_a - both / 2 if slack >= 0 else 0.0
-                move.price[a] += only_a - forward
-                move.price[b] += both - (only_a - forward)
-                count = _add(move, count, a, b, abs(forward), slack - forward)
-                repels |= slack < 0
-            noise += abs(flow[edge[arc]]) if len(flow) else 0.0
-        if 0 < -move.price[a] < noise * FLOW_ROUNDING < np.inf:
-            move.price[a] = 0.0
-    return count, repels
-
-
-@step
-def _count_uses(model: Model, move: Move, labels: np.ndarray, end: int) -> None:
-    """Of the members, only those that change count as such."""
-    for label in range(len(model.label_costs)):
-        move.uses[0, label] = move.uses[1, label] = move.uses[2, label] = 0
-    for node in range(len(labels) if len(model.label_costs) else 0):
-        a = move.slot[node]
-        if a != NONE and move.changes[a]:
-            move.uses[1, labels[node]] += 1
-            move.uses[2, move.members.labels[a]] += 1
+def _count_uses(space: Workspace, roof: Roof, labels: np.ndarray) -> None:
+    for label in range(len(roof.kept)):
+        roof.kept[label] = roof.held[label] = roof.offered[label] = 0
+    for node in range(len(labels) if len(roof.kept) else 0):
+        member = space.slot[node]
+        if member == NONE:
+            roof.kept[labels[node]] += 1
         else:
-            move.uses[0, labels[node]] += 1
+            roof.held[labels[node]] += 1
+            roof.offered[space.members.labels[member]] += 1
+
+
+@step
+def _saving(model: Model, roof: Roof, label: int) -> float:
+    """Of its cost, if every member changes."""
+    uses = int(roof.held[label] > 0) - int(roof.offered[label] > 0)
+    return 0.0 if roof.kept[label] else uses * model.label_costs[label]
+
+
+@step
+def _saved(model: Model, space: Workspace, roof: Roof, labels: np.ndarray) -> float:
+    _count_uses(space, roof, labels)
+    total = 0.0
+    for label in range(len(model.label_costs)):
+        total += _saving(model, roof, label)
+    return total
 
 
 @step
 def _link_labels(
-    model: Model, move: Move, labels: np.ndarray, members: int, count: int
+    model: Model, space: Workspace, roof: Roof, labels: np.ndarray, members: int, arcs: int
 ) -> tuple[int, int]:
     """A label that only members hold may vanish, and one that only they are offered may appear."""
-    _count_uses(model, move, labels, members)
-    end, costs, variable = members, model.label_costs, move.uses[0]
+    _count_uses(space, roof, labels)
+    end, costs = members, model.label_costs
     for label in range(len(costs)):
-        held, offered = move.uses[1, label] > 0, move.uses[2, label] > 0
-        is_open = costs[label] > 0 and not variable[label] and held != offered
-        variable[label] = end if is_open else NONE
-        if is_open:
-            move.price[end] = costs[label] if offered else -costs[label]
+        saving, roof.node[label] = _saving(model, roof, label), NONE
+        if saving:
+            add_node(space.network, end, saving)
+            roof.node[label] = end
             end += 1
     for a in range(FIRST_NODE, members if len(costs) else 0):
-        old, new = labels[move.members.nodes[a]], move.members.labels[a]
-        if variable[old] != NONE:
-            count = _add(move, count, variable[old], a, costs[old], 0.0)
-        if variable[new] != NONE:
-            count = _add(move, count, a, variable[new], costs[new], 0.0)
-    return end, count
+        old, new = labels[space.members.nodes[a]], space.members.labels[a]
+        for tail, head, label in ((roof.node[old], a, old), (a, roof.node[new], new)):
+            if roof.node[label] != NONE:
+                add_link(space.network, arcs, tail, head, costs[label], 0.0)
+                space.repulsion[arcs >> 1] = 0.0
+                arcs += 2
+    return end, arcs
 
 
 @step
-def _cut(move: Move, network: Network, end: int, links: int, doubled: bool) -> None:
-    """In the doubled graph, each variable has a mirror that is a source if it does not change."""
-    mirror, arc = end - FIRST_NODE, FIRST_ARC
+def _repels(space: Workspace, arcs: int) -> bool:
+    count = 0
+    for arc in range(FIRST_ARC, arcs, 2):
+        count += space.repulsion[arc >> 1] > 0
+    return count > 0
+
+
+@step
+def _overrule(space: Workspace, roof: Roof, end: int, arcs: int) -> None:
+    """Give each node a mirror, which is a source if the node is not, and cut again.
+
+    What the first flow left of the network has the same cuts, so the second starts from that.
+    """
+    network, nodes = space.network, space.network.nodes
+    mirror, free = end - FIRST_NODE, arcs
     for a in range(FIRST_NODE, end):
-        add_node(network, a, -move.price[a])
-        if doubled:
-            add_node(network, a + mirror, move.price[a])
-    for link in move.links[:links]:
-        a, b, forward, backward = int(link.a), int(link.b), link.forward, link.backward
-        if backward >= 0:
-            add_link(network, arc, a, b, forward, backward)
-            if doubled:
-                add_link(network, arc + 2, b + mirror, a + mirror, forward, backward)
-        elif doubled:
-            add_link(network, arc, a, b + mirror, forward, forward)
-            add_link(network, arc + 2, b, a + mirror, forward, forward)
-        arc += 4 if doubled else 2
-    minimum_cut(network, end + mirror if doubled else end)
+        roof.truncated[a] = nodes[a].tree
+        add_node(network, a + mirror, -nodes[a].excess)
+    for arc in range(FIRST_ARC, arcs, 2):
+        forward, backward = network.arcs[arc], network.arcs[arc + 1]
+        a, b, repulsion = int(backward.head), int(forward.head), space.repulsion[arc >> 1]
+        if repulsion > 0:
+            add_link(network, free, a, b + mirror, repulsion, repulsion)
+            add_link(network, free + 2, b, a + mirror, repulsion, repulsion)
+        else:
+            add_link(network, free, b + mirror, a + mirror, forward.residual, backward.residual)
+        free += 4 if repulsion > 0 else 2
+    minimum_cut(network, end + mirror)
     for a in range(FIRST_NODE, end):
-        changes = network.nodes[a].tree == SOURCE
-        if not doubled or changes != (network.nodes[a + mirror].tree == SOURCE):
-            move.changes[a] = changes
+        changes = nodes[a].tree == SOURCE
+        settled = changes != (nodes[a + mirror].tree == SOURCE)
+        _place(network, a, mirror, changes if settled else roof.truncated[a] == SOURCE)
 
 
 @step
-def _link_cost(forward: float, backward: float, a: bool, b: bool) -> float:
-    if backward < 0:
-        return forward if a == b else 0.0
-    return 0.0 if a == b else forward if a else backward
+def _place(network: Network, node: int, mirror: int, changes: bool) -> None:
+    network.nodes[node].tree = SOURCE if changes else SINK
+    network.nodes[node + mirror].tree = SINK if changes else SOURCE
 
 
 @step
-def _flip(move: Move, end: int, links: int) -> None:
-    """Each round flips the variables that gain by it, and more than any linked one does."""
-    changes, pull = move.changes, move.pull
+def _flip(network: Network, end: int) -> None:
+    """Each node in turn takes its better side, and its mirror the other."""
+    mirror = end - FIRST_NODE
     for _ in range(FLIP_ROUNDS):
+        flips = 0
         for a in range(FIRST_NODE, end):
-            pull[a] = -move.price[a] if changes[a] else move.price[a]
-        for link in move.links[:links]:
-            one, other = changes[link.a], changes[link.b]
-            now = _link_cost(link.forward, link.backward, one, other)
-            pull[link.a] += _link_cost(link.forward, link.backward, not one, other) - now
-            pull[link.b] += _link_cost(link.forward, link.backward, one, not other) - now
-        for link in move.links[:links]:
-            if max(pull[link.a], pull[link.b]) < 0:
-                pull[link.a if pull[link.a] > pull[link.b] else link.b] = 0
-        for a in range(FIRST_NODE, end):
-            changes[a] ^= pull[a] < 0
+            gain = _gain_as_source(network, a) - _gain_as_source(network, a + mirror)
+            if gain < 0 if network.nodes[a].tree == SOURCE else gain > 0:
+                _place(network, a, mirror, gain > 0)
+                flips += 1
+        if not flips:
+            return
 
 
 @step
-def _commit(model: Model, move: Move, labels: np.ndarray, end: int) -> float:
-    """Give the members that change their proposed labels, if the true energy falls."""
-    first, later, neighbour, _, _ = model.graph
-    rise = size = 0.0
-    for a in range(FIRST_NODE, end):
-        if not move.changes[a]:
-            continue
-        node, new = move.members.nodes[a], move.members.labels[a]
-        own = _own_rise(model, node, labels[node], new)
-        rise, size = rise + own, size + abs(own)
-        for arc in range(first[node], first[node + 1]):
-            b, kept = move.slot[neighbour[arc]], labels[neighbour[arc]]
-            moves = b != NONE and move.changes[b]
-            if not moves or arc >= later[node]:
-                after = arc_cost(model, node, arc, new, move.members.labels[b] if moves else kept)
-                before = arc_cost(model, node, arc, labels[node], kept)
-                rise, size = rise + (after - before), size + abs(after) + abs(before)
-    _count_uses(model, move, labels, end)
-    for label in range(len(model.label_costs)):
-        if not move.uses[0, label]:
-            rise += model.label_costs[label] * (
-                int(move.uses[2, label] > 0) - int(move.uses[1, label] > 0)
-            )
-            size += model.label_costs[label]
-    falls = rise < -ROUNDING * size * end**0.5
-    for a in range(FIRST_NODE, end):
-        move.slot[move.members.nodes[a]] = NONE
-        if falls and move.changes[a]:
-            labels[move.members.nodes[a]] = move.members.labels[a]
-    return -rise if falls else 0.0
+def _gain_as_source(network: Network, node: int) -> float:
+    gain, arc = network.nodes[node].excess, network.nodes[node].first
+    while arc != NONE:
+        link = network.arcs[arc]
+        beside_source = network.nodes[link.head].tree == SOURCE
+        gain += network.arcs[arc ^ 1].residual if beside_source else -link.residual
+        arc = link.next
+    return gain
