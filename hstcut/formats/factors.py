@@ -44,7 +44,6 @@ class FactorGraph:
     states: np.ndarray  # (variable,) number of labels
     groups: list[Factors]
     rounding: Rounding
-    constant: float = 0.0
 
 
 def checked_states(states: np.ndarray) -> np.ndarray:

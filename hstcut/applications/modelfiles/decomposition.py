@@ -15,7 +15,7 @@ def decompose(graph: FactorGraph) -> dict[str, np.ndarray]:
         _check_energies(factors)
     labels = int(graph.states.max())
     unary = np.where(np.arange(labels) < graph.states[:, None], 0.0, np.inf)
-    offset, pairwise = graph.constant, []
+    offset, pairwise = 0.0, []
     for factors in graph.groups:
         if factors.scopes.shape[1] == 0:
             offset += factors.scale @ factors.tables[factors.table]

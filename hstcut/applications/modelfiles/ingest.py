@@ -18,7 +18,7 @@ from hstcut.formats.evidence import evidence_beside, read_evidence
 from hstcut.formats.frames import natural_key
 from hstcut.formats.globs import matches
 from hstcut.formats.grid_weights import DIRECTIONS, GRAPH, GRID_AXES, VOLUME
-from hstcut.formats.opengm import read_opengm
+from hstcut.formats.opengm.read import read_opengm
 from hstcut.formats.uai import read_uai
 from hstcut.solver.errors import InputError
 
