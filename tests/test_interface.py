@@ -115,10 +115,8 @@ print(list(corpus.source.dims), corpus.fingerprints())
 def test_nothing_depends_on_the_order_of_hashes(tmp_path):
     def printed(seed):
         (tmp_path / seed).mkdir()
-        command, env = (
-            [sys.executable, "-c", ORDER_OF_WRITES],
-            os.environ | {"PYTHONHASHSEED": seed},
-        )
+        command = [sys.executable, "-c", ORDER_OF_WRITES]
+        env = os.environ | {"PYTHONHASHSEED": seed}
         return subprocess.check_output(command, cwd=tmp_path / seed, env=env, text=True)
 
     assert "status" in (first := printed("1")) and first == printed("2")

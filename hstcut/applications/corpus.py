@@ -87,8 +87,8 @@ class Corpus(ABC):
         """The numbers of nodes and edges, and the most labels that one node chooses among."""
         return math.prod(self.shape(index)), self.edge_count(index), self.choice_count(index)
 
-    def general_bytes(self, index: int) -> int:
-        """What its tables and label costs add to a solve's memory; 0 if it has neither."""
+    def general_values(self, index: int) -> int:
+        """How many entries of tables and label costs it stores."""
         return 0
 
     def choice_count(self, index: int) -> int:

@@ -130,9 +130,7 @@ class Ingest:
         if views and views.stretch and not self.is_old:
             arrays = arrays | {"stretch": views.stretch}
         if views and views.geometry:
-            arrays = {
-                "geometry": np.frombuffer(json.dumps(views.geometry).encode(), np.uint8)
-            } | arrays
+            arrays = {"geometry": stored_geometry(views.geometry)} | arrays
         if views and any(mask is not None for mask in views.missing):
             none = np.zeros(views.images[0].shape[:2], bool)
             arrays = arrays | {
@@ -170,18 +168,25 @@ class Ingest:
 
     def write(self, layout: Layout, instances: Iterable[Instance]) -> int:
         assert self._store is not None
-        append, overwrite = (
-            self._options.get("append", False),
-            self._options.get("overwrite", False),
-        )
+        append = self._options.get("append", False)
+        overwrite = self._options.get("overwrite", False)
         added = write_store(self._store, layout, instances, append=append, overwrite=overwrite)
         if self._bits not in (None, 8) and not self._any_deep:
             log.warning("--bits %d has no effect: no image has more than 8 bits", self._bits)
         return added
 
     def _size(self, values: np.ndarray) -> tuple[int, int]:
-        height, width = (max(1, round(length / self.downscale)) for length in values.shape[:2])
+        height, width = (downscaled(length, self.downscale) for length in values.shape[:2])
         return height, width
+
+
+def stored_geometry(geometry: dict[str, Any]) -> np.ndarray:
+    """As `Corpus.geometry` reads it."""
+    return np.frombuffer(json.dumps(geometry).encode(), np.uint8)
+
+
+def downscaled(length: int, downscale: float) -> int:
+    return max(1, round(length / downscale))
 
 
 def _has_negative(span: slice) -> bool:

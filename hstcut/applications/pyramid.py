@@ -8,7 +8,7 @@ import numpy as np
 from hstcut.solver.energy.graph import INDEX, graph_of
 from hstcut.solver.energy.grids import grid_edges
 from hstcut.solver.energy.metric import Distance
-from hstcut.solver.energy.model import LABEL, Model, make_costs
+from hstcut.solver.energy.model import LABEL, Model, make_costs, runs
 from hstcut.solver.energy.problem import Problem, model_of, problem_of
 from hstcut.solver.jit import kernel
 from hstcut.solver.messages.trws import MessagePassing, rising_momentum
@@ -29,9 +29,8 @@ class Candidates(NamedTuple):
     def rearranged(self, pixels: np.ndarray) -> tuple["Candidates", np.ndarray]:
         """Those of a grid that holds these pixels, and the slot that each of its slots was."""
         counts = np.diff(self.start)[pixels.ravel()]
-        start = np.r_[0, np.cumsum(counts)]
-        slots = np.arange(start[-1]) + (self.start[pixels.ravel()] - start[:-1]).repeat(counts)
-        return Candidates(pixels.shape, start, self.label[slots]), slots
+        slots = runs(self.start[pixels.ravel()], counts)
+        return Candidates(pixels.shape, np.r_[0, counts.cumsum()], self.label[slots]), slots
 
     def problem(self, costs: np.ndarray, distance: Distance, weights: Any) -> Problem:
         """Adopts the finite float32 (slot,) `costs`."""
@@ -101,7 +100,7 @@ def finer(
     the labels that came near there, until it has `most`.
     """
     most = most or (FEWER_CANDIDATES if shape[0] * shape[1] > LARGE else MOST_CANDIDATES)
-    lists, counts = _gather(coarse, _around(reach), children.astype(LABEL), most)
+    lists, counts = _gather(coarse, nearest_first(reach), children.astype(LABEL), most)
     rows, columns = (np.arange(length) // factor for length in shape)
     start = np.zeros(shape[0] * shape[1] + 1, np.int64)
     np.cumsum(counts[rows][:, columns], dtype=np.int64, out=start[1:])
@@ -109,7 +108,8 @@ def finer(
 
 
 @cache
-def _around(reach: int) -> np.ndarray:
+def nearest_first(reach: int) -> np.ndarray:
+    """The (offset, 2) steps down and across, within a square."""
     offsets = np.indices((2 * reach + 1,) * 2).reshape(2, -1).T - reach
     return offsets[np.argsort((offsets**2).sum(axis=1), kind="stable")]
 

@@ -47,10 +47,8 @@ def minimise(problem: Problem, move: str, cycles: int, start: ArrayLike) -> np.n
     if cycles == 0:
         return checked_labeling(problem, "labels", start).astype(np.int32)
     found, model = solve(problem, init=start), model_of(problem)
-    gap, size = (
-        found.energy - found.lower_bound,
-        found.energy - model.floor.sum() - model.tables.least,
-    )
+    gap = found.energy - found.lower_bound
+    size = found.energy - model.floor.sum() - model.tables.least
     if gap <= PROOF * size < np.inf:
         return found.labels
     if gap <= NEARLY_CLOSED * size < np.inf and problem.unary.size > LARGE:

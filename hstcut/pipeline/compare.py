@@ -1,6 +1,7 @@
 """Several methods over one corpus, on one cluster. Each is an ordinary, resumable run."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Any, Unpack
 
 import numpy as np
@@ -72,19 +73,23 @@ def compare_corpus(
 
 
 def _applicable(corpus: Corpus, settings: Settings) -> np.ndarray:
-    """(instance,) whether the method takes the instance's distance."""
+    """(instance,) whether the method takes the instance's distance, tables and label costs."""
 
-    def applies(index: int) -> bool:
+    @cache
+    def applies(distance_of: int, general: bool) -> bool:
         try:
-            distance = metric.checked(corpus.distance(index))
+            distance = metric.checked(corpus.distance(distance_of))
         except InputError:
             return True  # a broken instance is a failure, which the run records with its cause
         try:
-            settings.check(distance, corpus.general_bytes(index) > 0)
+            settings.check(distance, general)
         except InputError:
             return False
         return True
 
-    if corpus.shared_distance and not corpus.source.optional:
-        return np.full(len(corpus), applies(0))
-    return np.array([applies(index) for index in range(len(corpus))])
+    return np.array(
+        [
+            applies(0 if corpus.shared_distance else index, corpus.general_values(index) > 0)
+            for index in range(len(corpus))
+        ]
+    )

@@ -8,7 +8,7 @@ from functools import cache
 from hstcut.applications.corpus import Corpus, GridCorpus, as_grids
 from hstcut.applications.pyramid import MOST_CANDIDATES
 from hstcut.pipeline.progress import in_words
-from hstcut.solver.memory import peak_bytes
+from hstcut.solver.memory import general_bytes, peak_bytes
 from hstcut.solver.settings import Settings
 from hstcut.solver.tiles.tiling import Tiling
 
@@ -50,11 +50,12 @@ def estimate(corpus: Corpus, settings: Settings, indices: Sequence[int]) -> dict
             return in_tiles(grids, settings, index, settings.tile)
         if corpus.pixel_bytes:
             return _with_candidates(corpus, settings, index)
-        own, more = (
-            whole(*corpus.size(index), corpus.label_count(index)),
-            corpus.general_bytes(index),
-        )
-        return Need(own.peak + more, own.held + more // 3) if more else own
+        size = corpus.size(index)
+        own = whole(*size, corpus.label_count(index))
+        if not (values := corpus.general_values(index)):
+            return own
+        more = general_bytes(*size, values)
+        return Need(own.peak + more, own.held + more // 3)
 
     grids = as_grids(corpus)
     return {index: need(index) for index in indices}

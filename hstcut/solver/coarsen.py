@@ -184,12 +184,10 @@ def _add_edges(
                 other = group[neighbour[arc]]
                 if other > pair:
                     if latest[other] < own:
-                        latest[other], ends[count, 0], ends[count, 1], weights[count] = (
-                            count,
-                            pair,
-                            other,
-                            0.0,
-                        )
+                        latest[other] = count
+                        ends[count, 0] = pair
+                        ends[count, 1] = other
+                        weights[count] = 0.0
                         count += 1
                     weights[latest[other]] += weight[edge[arc]]
                     if len(merged):

@@ -7,11 +7,10 @@ no better labeling.
 """
 
 import time
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
-from scipy.sparse import coo_array
+import scipy  # which loads `optimize`, a third of a second, only once it is used
 
 from hstcut.solver.annealing import annealed
 from hstcut.solver.energy.graph import edges_of
@@ -19,10 +18,10 @@ from hstcut.solver.energy.model import (
     NO_DOUBLES,
     Model,
     is_general,
-    is_listed,
     label_at,
-    label_count,
+    labels_of_slots,
     pair_cost,
+    runs,
     slot_counts,
     slot_of,
     slots,
@@ -36,10 +35,9 @@ from hstcut.solver.search import PROOF, Search
 MOST_PAIRS = 2e7  # of labels, over all edges of a problem that is tried at all
 MOST_UNKNOWNS = 40_000  # of an integer program
 SWEEPS = 20  # that move the beliefs back onto the variables
-SCALE, TOLERANCE = (
-    1e4,
-    1e-4,
-)  # the gap in the program's units, and what HiGHS may be off by in those
+SCALE = 1e4  # the gap, in the program's units
+TOLERANCE = 1e-4  # what HiGHS may be off by, in those
+Rows: TypeAlias = "scipy.optimize.LinearConstraint"
 
 
 class Terms(NamedTuple):
@@ -56,8 +54,10 @@ class Terms(NamedTuple):
 def finish(search: Search, passing: Passing) -> None:
     """Raises the search's bound, and may lower its energy."""
     model, effort = search.model, search.settings.effort
-    ends, counts = edges_of(model.graph), slot_counts(model).astype(np.int64)
-    if search.is_enough() or counts[ends].prod(axis=1).sum() > MOST_PAIRS or search.limits.late():
+    if search.is_enough() or search.limits.late() or len(model.graph.weight) > MOST_PAIRS:
+        return
+    ends = edges_of(model.graph)
+    if slot_counts(model)[ends].prod(axis=1).sum() > MOST_PAIRS:
         return
     if is_general(model):
         rng = np.random.default_rng(search.settings.seed)
@@ -166,23 +166,21 @@ def _solve(
     model, counts = search.model, slot_counts(search.model)
     gap = (search.energy - terms.bound) * (1 + 1e-6) + 1e-12 * abs(search.energy)
     owners = np.arange(len(counts)).repeat(counts)
-    alive, inner = (
-        is_open[owners] & (terms.of_slot <= gap),
-        np.flatnonzero(is_open[ends].all(axis=1)),
-    )
+    alive = is_open[owners] & (terms.of_slot <= gap)
+    inner = np.flatnonzero(is_open[ends].all(axis=1))
     pairs, pair_costs = _pairs(model, terms, ends, inner, alive, gap)
     chosen = np.flatnonzero(alive)
     started = time.perf_counter()
     seconds = min(seconds, search.limits.deadline - started)
     if min(gap, seconds) <= 0 or not 0 < len(chosen) <= MOST_UNKNOWNS - len(pairs):
         return np.inf
-    labels = model.costs.label[chosen] if is_listed(model) else chosen % label_count(model)
+    labels = labels_of_slots(model, chosen)
     costs = np.r_[terms.of_slot[chosen], pair_costs, np.minimum(model.label_costs, 2 * gap)]
-    found = milp(
+    found = scipy.optimize.milp(
         costs * (SCALE / gap),
         constraints=_constraints(model, ends, inner, owners[chosen], chosen, labels, pairs),
         integrality=np.arange(len(costs)) < len(chosen),
-        bounds=Bounds(0, 1),
+        bounds=scipy.optimize.Bounds(0, 1),
         options={"time_limit": seconds, "mip_rel_gap": 0},
     )
     if found.status == 0:
@@ -204,27 +202,24 @@ def _constraints(
     chosen: np.ndarray,
     labels: np.ndarray,
     pairs: np.ndarray,
-) -> list[LinearConstraint]:
+) -> list[Rows]:
     """The unknowns are the `chosen` slots, the pairs, and whether each priced label is used."""
     singles, width = np.arange(len(chosen)), len(chosen) + len(pairs) + len(model.label_costs)
 
-    def rows(
-        keys: list[np.ndarray], columns: list[np.ndarray], low: float, high: float
-    ) -> LinearConstraint:
+    def rows(keys: list[np.ndarray], columns: list[np.ndarray], low: float, high: float) -> Rows:
         """One for each key: the first columns less any second."""
         distinct, row = np.unique(np.concatenate(keys), return_inverse=True)
         signs = np.concatenate([np.full(len(own), 1.0 - 2 * k) for k, own in enumerate(columns)])
         places = row.astype(np.int32), np.concatenate(columns).astype(np.int32)
-        return LinearConstraint(
-            coo_array((signs, places), (len(distinct), width)).tocsc(), low, high
-        )
+        matrix = scipy.sparse.coo_array((signs, places), (len(distinct), width))
+        return scipy.optimize.LinearConstraint(matrix.tocsc(), low, high)
 
     found = [rows([owners], [singles], 1, 1)]
     for side in (0, 1) if len(inner) else ():
         # Each slot equals the sum of its pairs, on each of its edges.
         first, last = (np.searchsorted(owners, ends[inner, side], at) for at in ("left", "right"))
         sizes = last - first
-        own = np.arange(sizes.sum()) + (first - (sizes.cumsum() - sizes)).repeat(sizes)
+        own = runs(first, sizes)
         theirs = pairs[:, 0] * len(chosen) + np.searchsorted(chosen, pairs[:, 1 + side])
         keys = [inner.repeat(sizes) * len(chosen) + own, theirs]
         found.append(rows(keys, [own, len(chosen) + np.arange(len(pairs))], 0, 0))

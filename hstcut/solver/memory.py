@@ -32,3 +32,8 @@ def peak_bytes(nodes: int, edges: int, labels: int, all_labels: int, settings: S
         volumes += _CANDIDATE_BYTES * nodes * labels
     learned = all_labels if not settings.message_iterations else min(all_labels, MOST_LEARNED)
     return graph + volumes + 32 * all_labels**2 + 32 * learned**2
+
+
+def general_bytes(nodes: int, edges: int, labels: int, values: int) -> int:
+    """What tables and label costs add to that, if they have so many `values`."""
+    return 24 * values + 48 * (nodes + edges) * (labels + 4)

@@ -83,11 +83,9 @@ def _solved(
 
 
 def _by_messages(model: Model, engine: str, limits: Limits) -> np.ndarray:
-    passing, fusing, labels = (
-        passing_for(model),
-        engine_for(model, engine),
-        cheapest_labels(model),
-    )
+    passing = passing_for(model)
+    fusing = engine_for(model, engine)
+    labels = cheapest_labels(model)
     for iteration in range(1, ITERATIONS + 1):
         passing.momentum = rising_momentum(iteration)
         passing.sweep()

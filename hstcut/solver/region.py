@@ -205,10 +205,8 @@ def _copy_slots(
             bits = np.int64(near[word])
             while bits:
                 place = (word - words.start) * LANES + lowest_bit(bits)
-                values[end], labels[end] = (
-                    cost_at(model, first + place),
-                    label_at(model, first, place),
-                )
+                values[end] = cost_at(model, first + place)
+                labels[end] = label_at(model, first, place)
                 floor[k] = min(floor[k], values[end])
                 end += 1
                 bits &= bits - 1

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hstcut.solver.energy import checks
-from hstcut.solver.energy.metric import Distance, matrix_of
+from hstcut.solver.energy.metric import Distance, check_fits_matrix, matrix_of
 from hstcut.solver.energy.shapes import convex_steps
 from hstcut.solver.errors import InputError
 from hstcut.solver.options import ENGINES, LEAST_TILE, METHODS, PRESETS
@@ -91,20 +91,14 @@ class Settings:
 
     def check(self, distance: Distance, general: bool = False) -> None:
         """Refuse what the method cannot take: the distance or, if `general`, the other terms."""
-        for asked, what in (
-            (self.method.startswith("range-"), f"method {self.method}"),
-            (self.tree_distance, "tree_distance"),
-            (self.engine != "native", f"engine {self.engine}"),
-            (self.tile, "tile"),
-        ):
-            if general and asked:
-                raise InputError(
-                    f"{what} is not for problems with tables or label costs: leave it out"
-                )
+        if general and (option := self._semi_metric_option()):
+            raise InputError(
+                f"{option} is not for problems with tables or label costs: leave it out"
+            )
         if self.method.startswith("range-"):
             convex_steps(matrix_of(distance), self.method)
         elif self.tree_distance or self.engine != "native":
-            matrix_of(distance)
+            check_fits_matrix(distance)
 
     def learn(self, distance: Distance) -> Mixture:
         """Only the paper's preset always learns its trees, and it too keeps to a time limit."""
@@ -123,6 +117,13 @@ class Settings:
                 f"will do. For {self.gap:g}%, give {self.gap / 100:g}",
                 stacklevel=3,
             )
+
+    def _semi_metric_option(self) -> str | None:
+        if self.method.startswith("range-"):
+            return f"method {self.method}"
+        if self.engine != "native":
+            return f"engine {self.engine}"
+        return "tree_distance" if self.tree_distance else "tile" if self.tile else None
 
     def _check_names(self) -> None:
         for name, own, other, others in (

@@ -47,7 +47,7 @@ from hstcut.solver.trees.hierarchy import Subtrees, solve_tree
 from hstcut.solver.trees.hst import Tree
 from hstcut.solver.trees.mixture import MOST_LEARNED, Mixture
 from hstcut.solver.trees.refine import refine
-from hstcut.solver.warmup import compile_kernels
+from hstcut.solver.warmup import compile_kernels_for
 
 # Of a time limit, the shares by which the messages and then the trees must be done.
 MESSAGES_END, TREES_END = 0.6, 0.85
@@ -104,10 +104,10 @@ class Component:
 
 def prepare(problem: Problem, settings: Settings, init: ArrayLike | None = None) -> Prepared:
     """Bound the problem and find its open region. Methods without trees finish here."""
-    compile_kernels()
-    started = time.perf_counter()
     model = model_of(problem)
     settings.check(model.distance, is_general(model))
+    compile_kernels_for(model, settings)
+    started = time.perf_counter()
     if is_general(model):
         model = without_forbidden_labels(model)
     elif settings.components and settings.message_iterations:
@@ -188,10 +188,8 @@ def _open_by_messages(search: Search) -> Region | None:
             return boundary_region(model, search.labels, _widening(search))
     if search.is_enough():
         return None
-    near, cheap = (
-        bounding.near_slots(search, passing),
-        bounding.is_cheap(search, passing.sweeps // 2),
-    )
+    near = bounding.near_slots(search, passing)
+    cheap = bounding.is_cheap(search, passing.sweeps // 2)
     if effort.exact_seconds:
         exactly.finish(search, passing)
     del passing
@@ -199,10 +197,8 @@ def _open_by_messages(search: Search) -> Region | None:
         return None
     # Messages that the caller cut short leave a gap that says nothing of the data.
     cut_short = settings.message_iterations < effort.iterations
-    gap, helps = (
-        search.energy - search.bound,
-        not (coarsened or cut_short) and effort.unsure < math.inf,
-    )
+    gap = search.energy - search.bound
+    helps = not (coarsened or cut_short) and effort.unsure < math.inf
     if helps and gap > effort.unsure * search.smoothness() > 0:
         multilevel.improve(search)
     return (

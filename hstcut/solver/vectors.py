@@ -286,10 +286,8 @@ def gather(typing: Any, array: Any, base: Any, codes: Any, offset: Any) -> Any:
         )
         pointers = builder.inttoptr(addresses, ir.VectorType(start.type, LANES))
         every = ir.Constant(ir.VectorType(ir.IntType(1), LANES), [1] * LANES)
-        name, rest = (
-            f"llvm.masked.gather.v{LANES}f32.v{LANES}p0",
-            ir.Constant(_FLOATS, ir.Undefined),
-        )
+        name = f"llvm.masked.gather.v{LANES}f32.v{LANES}p0"
+        rest = ir.Constant(_FLOATS, ir.Undefined)
         return _call(builder, name, _FLOATS, pointers, _INT(4), every, rest)
 
     return _VECTOR(array, types.int64, codes, types.int64), generate

@@ -1,26 +1,50 @@
-"""Compiling every kernel of the default method at once."""
+"""Compiling kernels before a solve's clock starts, so that no time limit is spent on it."""
 
 from functools import cache
 
 import numpy as np
 
+from hstcut.solver import exactly
+from hstcut.solver.annealing import annealed
 from hstcut.solver.coarsen import coarsened
 from hstcut.solver.cuts.moves import UNLIMITED, engine_for, swap
 from hstcut.solver.energy.distances import truncated_quadratic
 from hstcut.solver.energy.graph import edges_of
-from hstcut.solver.energy.model import LABEL, costs_of, energy, is_integral, mean_paid_edge
+from hstcut.solver.energy.model import (
+    LABEL,
+    Model,
+    costs_of,
+    energy,
+    is_general,
+    is_integral,
+    mean_paid_edge,
+)
 from hstcut.solver.energy.problem import Problem, model_of
 from hstcut.solver.messages.exact import PLAIN, settle
+from hstcut.solver.messages.general import GeneralPassing
 from hstcut.solver.messages.layout import layout_of
 from hstcut.solver.messages.trws import MessagePassing
-from hstcut.solver.region import boundary_region, without_hopeless_labels
+from hstcut.solver.region import boundary_region, without_forbidden_labels, without_hopeless_labels
+from hstcut.solver.search import Search
+from hstcut.solver.settings import Settings
 from hstcut.solver.tiles.borders import shares
 from hstcut.solver.trees.mixture import learn_mixture
+
+TRIANGLE = ((0, 1), (1, 2), (0, 2))
+
+
+def compile_kernels_for(model: Model, settings: Settings) -> None:
+    """Those of tables and of the exact finish are left out where they cannot be needed."""
+    compile_kernels()
+    if is_general(model):
+        _compile_general_kernels()
+    if settings.components and settings.effort.exact_seconds:
+        _compile_exact_kernels()
 
 
 @cache
 def compile_kernels() -> None:
-    """Compile the kernels or load them from the cache.
+    """Compile the default method's kernels for a semi-metric, or load them from the cache.
 
     An easy problem needs only some of them, and the rest would stall a later one.
     """
@@ -41,3 +65,24 @@ def compile_kernels() -> None:
     shares(model, edges_of(model.graph), np.arange(4), 1.0)
     coarsened(model)
     learn_mixture(distance[:4, :4], trees=1)
+
+
+@cache
+def _compile_general_kernels() -> None:
+    unary = np.array([[0, 1, np.inf], [1, 0, 2], [0, 1, 1]])
+    model = without_forbidden_labels(model_of(Problem.pairwise(unary, TRIANGLE, np.eye(3))))
+    passing = GeneralPassing(model)
+    passing.momentum = 0.5
+    labels = passing.decode()
+    swap(engine_for(model, "native"), labels, UNLIMITED)
+    annealed(model, labels, 1000, np.random.default_rng(0))
+    coarsened(model)
+
+
+@cache
+def _compile_exact_kernels() -> None:
+    """On a problem whose relaxation is loose."""
+    model = model_of(Problem.graph(9 * np.eye(3), TRIANGLE, truncated_quadratic(3, 1)))
+    labels = np.array([1, 2, 0], LABEL)
+    search = Search(model, Settings(preset="best"), UNLIMITED, labels, energy(model, labels), 0.0)
+    exactly.finish(search, MessagePassing(model))

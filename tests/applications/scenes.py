@@ -66,10 +66,8 @@ def boxed_pair(left_edge=70, seed=0, height=96, width=160):
     """A box at disparity 14 before a floor that slants from 3 to 9, and the true disparity."""
     y, x = np.indices((height, width))
     truth = 3 + 6 * y / height
-    ground, box = (
-        texture(height, width + 20, seed, 1)[..., 0],
-        texture(40, 40, seed + 50, 1)[..., 0],
-    )
+    ground = texture(height, width + 20, seed, 1)[..., 0]
+    box = texture(40, 40, seed + 50, 1)[..., 0]
     left, right = (map_coordinates(ground, (y, x + shift), np.float32) for shift in (0, truth))
     left[30:70, left_edge : left_edge + 40] = right[30:70, left_edge - 14 : left_edge + 26] = box
     truth[30:70, left_edge : left_edge + 40] = 14

@@ -65,10 +65,8 @@ def test_a_fusion_is_never_worse_and_mostly_the_best_possible():
 
 
 def test_tables_that_are_one_semi_metric_take_the_fast_path():
-    arrays, rng = (
-        random_graph(1, "semi-metric", nodes=30, labels=5, edges=80),
-        np.random.default_rng(0),
-    )
+    arrays = random_graph(1, "semi-metric", nodes=30, labels=5, edges=80)
+    rng = np.random.default_rng(0)
     tables = arrays.weights[:, None, None] * arrays.distance
     tables = tables + rng.random((80, 5, 1)) + rng.random((80, 1, 5))
     problem = Problem.pairwise(arrays.unary, arrays.edges, tables)

@@ -75,11 +75,9 @@ class ArrayCorpus(GridCorpus):
             return fit.distance if fit else potts(labels)
         return self._read("distance", index)[:labels, :labels].astype(np.float64)
 
-    def general_bytes(self, index: int) -> int:
+    def general_values(self, index: int) -> int:
         held = [name for name in ("tables", "label_costs") if self.source.has(name, index)]
-        nodes, edges, labels = self.size(index)
-        stored = sum(math.prod(self.source.shape(name, index)) for name in held)
-        return 24 * stored + 48 * (nodes + edges) * (labels + 4) if held else 0
+        return sum(math.prod(self.source.shape(name, index)) for name in held)
 
     def _part(self, index: int, box: Box) -> Problem:
         window = self._window(box)
@@ -222,10 +220,8 @@ class ArrayCorpus(GridCorpus):
         return tuple(size - step for size, step in zip(shape, steps, strict=True))
 
     def _grid_weight(self, name: str, index: int, window: Window) -> np.ndarray:
-        axes, shape = (
-            self._weight_axes[name],
-            self._edge_shape(name, shape_of(tuple(window.values()))),
-        )
+        axes = self._weight_axes[name]
+        shape = self._edge_shape(name, shape_of(tuple(window.values())))
         own = {}
         for dim, axis in zip(self.source.dims[name], axes, strict=True):
             # On the grid's own dimension, a weight sits at its edge's first end.

@@ -67,9 +67,7 @@ def candidates_for(pair: Pair, model: RegisterModel) -> Candidates:
     else:
         problem = listed_problem(half, model, candidates_for(half, model))
     coarse = pyramid.beliefs(problem, ITERATIONS, MARGIN * model.weight)
-    beside = np.array(
-        sorted(distances.displacements(1).tolist(), key=lambda m: m[0] ** 2 + m[1] ** 2)
-    )
+    beside = pyramid.nearest_first(1)[:, ::-1]
     places = (2 * half.moves[:, None] + beside).clip(-pair.radius, pair.radius) + pair.radius
     children = places @ [1, 2 * pair.radius + 1]
     return pyramid.finer(coarse, children, pair.shape, reach=2, most=MOST_CANDIDATES)

@@ -1,6 +1,5 @@
 """Per-pixel class probabilities into an input store."""
 
-import json
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -9,7 +8,7 @@ from typing import Unpack
 
 import numpy as np
 
-from hstcut.applications.ingest import Ingest, Options, Views
+from hstcut.applications.ingest import Ingest, Options, Views, stored_geometry
 from hstcut.applications.parameters import choose
 from hstcut.applications.segment.model import SEGMENT_MODELS
 from hstcut.datasets.inputs.writer import Instance
@@ -80,8 +79,7 @@ def ingest_segment(
                 )
             arrays, views = _guides(ingest, frame.name, raster.origin, values, given)
             if volume:
-                text = json.dumps(raster.geometry | {"shape": values.shape[:-1]})
-                arrays["geometry"] = np.frombuffer(text.encode(), np.uint8)
+                arrays["geometry"] = stored_geometry(raster.geometry | {"shape": values.shape[:-1]})
             arrays |= shared | {"probability": ingest.shrink(values)}
             revised = any(each.revised for each in (raster, *given.values()))
             yield ingest.instance(frame.name, arrays, views, revised)

@@ -9,7 +9,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TypeAlias
 
-from hstcut.applications.ingest import Views
+from hstcut.applications.ingest import Views, downscaled
 from hstcut.applications.stereo.layouts import calibration_files
 from hstcut.applications.stereo.projection import Projection
 from hstcut.applications.stereo.rectify import Rectifier
@@ -43,7 +43,7 @@ class Cameras:
             raise InputError(f"frame {frame.path or frame.name}: {error}") from error
         if rectifier is None:
             return views, None, None
-        factors = (max(1, round(length / downscale)) / length for length in rectifier.size)
+        factors = (downscaled(length, downscale) / length for length in rectifier.size)
         views, projection = rectifier(views), rectifier.projection.scaled(*factors)
         geometry = views.geometry | {"projection": asdict(projection)}
         return views._replace(geometry=geometry), rectifier, projection

@@ -100,11 +100,9 @@ def _compare_colours(
         for x in range(width):
             out = costs[y, x]
             for channel in range(channels):
-                value, low, high = (
-                    left[y, channel, 0, x],
-                    left[y, channel, 1, x],
-                    left[y, channel, 2, x],
-                )
+                value = left[y, channel, 0, x]
+                low = left[y, channel, 1, x]
+                high = left[y, channel, 2, x]
                 values = right[y, channel, 0, width - 1 - x :]
                 lows = right[y, channel, 1, width - 1 - x :]
                 highs = right[y, channel, 2, width - 1 - x :]

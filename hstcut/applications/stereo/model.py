@@ -86,7 +86,7 @@ class StereoCorpus(Corpus):
         return self.pose(index).problem
 
     def pose(self, index: int) -> Posed:
-        pair, turn = self._pair(index), self.projection(index)
+        pair, turn = self._pair(index)
         if not self._model.is_layered:
             return Posed(self._dense(pair, turn), {})
         candidates, offset = layered.start(pair, self._model)
@@ -95,14 +95,15 @@ class StereoCorpus(Corpus):
     def energy(self, index: int, answer: Mapping[str, Any]) -> float:
         if not self._model.is_layered:
             return super().energy(index, answer)
-        labels, offset, turn = answer["labels"], answer["row_offset"], self.projection(index)
+        labels, offset = answer["labels"], answer["row_offset"]
         if not np.isfinite(offset).all():
             return np.nan
+        pair, turn = self._pair(index)
         own = pyramid.only(along_rows(labels, turn))
-        return self._listed(self._pair(index), offset, own, turn).energy(labels)
+        return self._listed(pair, offset, own, turn).energy(labels)
 
     def interpret(self, index: int, labels: np.ndarray, context: Context) -> dict[str, Any]:
-        pair, turn = self._pair(index), self.projection(index)
+        pair, turn = self._pair(index)
         whole = np.ascontiguousarray(along_rows(labels, turn), np.int32) + pair.first
         others: dict[str, Any] = dict(context.notes)
         if self._model.is_layered:
@@ -150,14 +151,15 @@ class StereoCorpus(Corpus):
         )
         return f"disparities {first} to {last}"
 
-    def _pair(self, index: int) -> Pair:
+    def _pair(self, index: int) -> tuple[Pair, Projection | None]:
+        """Turned for matching, and the projection that says how."""
         turn, missing = self.projection(index), self._missing(index)
         left, right = (
             np.require(along_rows(self.source.read(name, index), turn), requirements=["C", "W"])
             for name in ("left", "right")
         )
         gaps = None if missing is None else np.stack([along_rows(each, turn) for each in missing])
-        return Pair(left, right, gaps, self._model.min_disparity, self.label_count(index))
+        return Pair(left, right, gaps, self._model.min_disparity, self.label_count(index)), turn
 
     def _neighbours(self, index: int) -> list[Pair]:
         """The frames before and after, if they are from the same kind of camera and can be read."""
@@ -166,7 +168,7 @@ class StereoCorpus(Corpus):
             if 0 <= other < len(self):
                 kinds = {(self.source.shape("left", i), self.projection(i)) for i in (index, other)}
                 with suppress(InputError):
-                    pairs += [self._pair(other)] if len(kinds) == 1 else []
+                    pairs += [self._pair(other)[0]] if len(kinds) == 1 else []
         return pairs
 
     def _dense(self, pair: Pair, turn: Projection | None) -> Problem:

@@ -107,11 +107,9 @@ def _draw(
     top, start = max(y - side // 2, 0), max(x - side // 2, 0)
     rows, columns = min(y + side // 2, height) - top, min(x + side // 2, width) - start
     for _ in range(6 * POINTS):
-        row, column, unlike = (
-            top + int(rng.random() * rows),
-            start + int(rng.random() * columns),
-            0.0,
-        )
+        row = top + int(rng.random() * rows)
+        column = start + int(rng.random() * columns)
+        unlike = 0.0
         for channel in range(channels):
             unlike += abs(float(image[row, column, channel]) - float(image[y, x, channel]))
         if rng.random() * (1 + (unlike / (channels * COLOUR)) ** 2) < trust[row, column]:

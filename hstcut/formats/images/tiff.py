@@ -94,10 +94,8 @@ def _read_page(file: Any, path: Path, series: Any, index: int, number: int) -> R
         if len(series) * math.prod(page.shape) == math.prod(series.shape):
             values = series[index].asarray()
         else:  # ImageJ describes only the first page of a very large stack
-            offset, dtype = (
-                series.dataoffset + index * page.nbytes,
-                file.byteorder + page.dtype.char,
-            )
+            offset = series.dataoffset + index * page.nbytes
+            dtype = file.byteorder + page.dtype.char
             values = np.fromfile(path, dtype, math.prod(page.shape), offset=offset)
         mask = _mask(file, path, page, number)
         return _interpreted(
@@ -160,10 +158,8 @@ def _interpreted(
         if nodata is not None:
             mask, nodata = (indices == nodata) | (False if mask is None else mask), None
     elif page.photometric == PHOTOMETRIC.MINISWHITE and values.dtype.kind in "ub":
-        values, nodata = (
-            ~values if top == 1 else top - values,
-            None if nodata is None else top - nodata,
-        )
+        values = ~values if top == 1 else top - values
+        nodata = None if nodata is None else top - nodata
     elif page.photometric == PHOTOMETRIC.SEPARATED and axes == "YXS" and values.dtype.kind == "u":
         light = top - values[..., :4].astype(np.float64)
         values = np.rint(light[..., :3] * light[..., 3:] / top).astype(values.dtype)

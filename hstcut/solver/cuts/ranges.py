@@ -180,10 +180,8 @@ def _fill_table(model: Model, chains: Chains, interval: Interval, own: int, othe
             table[keep + i, keep + j] = steps[abs(i - j)]
     if keep:
         table[0, 0] = between(model.distance, own, other)
-        row, column = (
-            between(model.distance, own, interval.low),
-            between(model.distance, interval.low, other),
-        )
+        row = between(model.distance, own, interval.low)
+        column = between(model.distance, interval.low, other)
         deficit = max(table[0, 0] - row - column, 0.0)
         row, column = row + deficit / 2, column + deficit / 2
         for k in range(interval.length):

@@ -67,12 +67,16 @@ def matrix_of(distance: Distance) -> np.ndarray:
         return sliding_window_view(distance.values, labels)[::-1]
     if distance.step_axes == 0:
         return distance.values.reshape(labels, labels)
-    if labels > _MOST_WRITTEN_OUT:
+    check_fits_matrix(distance)
+    return distance.values[distance.row[:, None] + distance.column]
+
+
+def check_fits_matrix(distance: Distance) -> None:
+    if distance.step_axes == 2 and (labels := len(distance.row)) > _MOST_WRITTEN_OUT:
         raise InputError(
             f"this needs the distance of all {labels:,} labels as a matrix, and the limit is "
             f"{_MOST_WRITTEN_OUT:,}: keep to the default method and engine, or use a smaller radius"
         )
-    return distance.values[distance.row[:, None] + distance.column]
 
 
 def is_potts(distance: Distance) -> bool:

@@ -105,6 +105,20 @@ def slot_counts(model: Model) -> np.ndarray:
     return np.broadcast_to(label_count(model), len(model.floor))
 
 
+def first_slots(model: Model, nodes: np.ndarray) -> np.ndarray:
+    return model.costs.start[nodes] if is_listed(model) else nodes * label_count(model)
+
+
+def labels_of_slots(model: Model, chosen: np.ndarray) -> np.ndarray:
+    return model.costs.label[chosen] if is_listed(model) else chosen % label_count(model)
+
+
+def runs(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """So many consecutive numbers from each start, such as the slots of some variables."""
+    counts = counts.astype(np.int64, copy=False)
+    return np.arange(counts.sum()) + (starts - (counts.cumsum() - counts)).repeat(counts)
+
+
 @step
 def slots(model: Model, node: int) -> tuple[Whole, Whole]:
     """The variable's first slot, and how many it has."""

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hstcut.solver.energy import checks
+from hstcut.solver.energy.distances import potts
 from hstcut.solver.energy.model import Model, Tables, values_of
 from hstcut.solver.errors import InputError
 
@@ -65,7 +66,7 @@ def checked_label_costs(label_costs: ArrayLike, labels: int) -> np.ndarray:
 
 
 def with_tables(model: Model, values: np.ndarray, of_edge: np.ndarray) -> Model:
-    """`of_edge` is as in Tables."""
+    """Of a model without candidates. `of_edge` is as in Tables."""
     rows = values.reshape(len(values), -1)
     lowest, highest = rows.min(axis=1), rows.max(axis=1)
     if (hard := np.isinf(highest)).any():
@@ -75,14 +76,8 @@ def with_tables(model: Model, values: np.ndarray, of_edge: np.ndarray) -> Model:
     least, most = (float((weight * each[of_edge >> 1]).sum()) for each in (lowest, highest))
     if not hard.any():
         return model._replace(tables=Tables(values.ravel(), of_edge, least, np.inf, np.inf))
-    starts = (
-        model.costs.start[:-1]
-        if len(model.costs.start)
-        else np.arange(0, len(costs), values.shape[1])
-    )
-    dearest = np.maximum.reduceat(
-        np.where(costs <= np.float64(checks.LARGEST_COST), costs, -np.inf), starts
-    )
+    allowed = (costs <= np.float64(checks.LARGEST_COST)).reshape(len(model.floor), -1)
+    dearest = costs.reshape(allowed.shape).max(axis=1, where=allowed, initial=-np.inf)
     span = most - least + float((dearest - model.floor).sum() + model.label_costs.sum())
     span = np.ceil(span) if span >= 1 else span or 1.0
     forbidden = 2 * span + float((weight * np.abs(highest[of_edge >> 1])).max(initial=0))
@@ -105,11 +100,11 @@ def fitted(tables: np.ndarray, absolute: float = 0.0, relative: float = 0.0) -> 
     usual = np.concatenate([_largest(b * (np.abs(b) < PROHIBITIVE)) for b in _blocks(tables)])
     slack = 4 * (absolute + relative * np.maximum(usual, strength)) + ARITHMETIC * sizes
     clearest = int(np.argmax(strength / np.maximum(slack, np.finfo(float).tiny ** 0.5)))
-    distance, doubt = 1 - np.eye(labels), 0.0
+    distance, doubt = potts(labels), 0.0
     if strength[clearest] > slack[clearest]:
         distance, doubt = _tidied(_distances(tables[clearest]).clip(0), slack[clearest])
     if not distance.any():
-        distance = 1 - np.eye(labels)
+        distance = potts(labels)
     parts = [_split(block, distance) for block in _blocks(tables)]
     weight, first, second, misfit = map(np.concatenate, zip(*parts, strict=True))
     return (

@@ -15,8 +15,7 @@ from hstcut.solver.energy.model import (
     NO_LABELS,
     Model,
     is_general,
-    is_listed,
-    label_count,
+    labels_of_slots,
     slot_counts,
     values_of,
 )
@@ -79,10 +78,7 @@ class GeneralPassing:
     def _share_out(self) -> None:
         """In proportion to what each variable would lose without the label."""
         shares, beliefs, costs = self.extras.added, self.extras.beliefs, self.model.label_costs
-        listed = is_listed(self.model)
-        labels = (
-            self.model.costs.label if listed else np.arange(len(shares)) % label_count(self.model)
-        )
+        labels = labels_of_slots(self.model, np.arange(len(shares)))
         is_best = beliefs == (best := self._least(beliefs))
         alone = np.add.reduceat(is_best, self._starts, dtype=np.int64).repeat(self._counts) == 1
         other = np.where(is_best & alone, self._least(np.where(is_best, np.inf, beliefs)), best)

@@ -132,11 +132,9 @@ def _visit_all(
     soon = LOOK_AHEAD if forward else -LOOK_AHEAD
     for turn in range(nodes):
         node = np.uint32(turn if forward else nodes - 1 - turn)
-        begin, middle, end = (
-            np.int64(first[node]),
-            np.int64(later[node]),
-            np.int64(first[np.uint32(node + 1)]),
-        )
+        begin = np.int64(first[node])
+        middle = np.int64(later[node])
+        end = np.int64(first[np.uint32(node + 1)])
         if momentum != NO_MOMENTUM and middle < end:
             # Edges are numbered as a forward sweep meets them, so this stays just in front of it.
             needed = _message(s, state, np.uint32(edge[np.uint32(end - 1)] + 1))

@@ -10,9 +10,11 @@ from hstcut.solver.energy.model import (
     LABEL,
     Model,
     costs_of,
+    first_slots,
     is_listed,
-    label_count,
+    labels_of_slots,
     make_costs,
+    runs,
     slot_counts,
     values_of,
 )
@@ -25,7 +27,8 @@ def part_of(problem: Problem, box: Box) -> Problem:
     model, whole = model_of(problem), tuple(slice(0, size) for size in problem.shape)
     first, later, neighbour, edge, weight = model.graph
     nodes = nodes_at(places_of(np.arange(math.prod(shape_of(box))), box), whole)
-    tails, arcs = _runs(later[nodes], first[nodes + 1] - later[nodes])
+    onward = first[nodes + 1] - later[nodes]
+    tails, arcs = np.arange(len(nodes)).repeat(onward), runs(later[nodes], onward)
     heads = places_of(neighbour[arcs], whole)
     kept = are_inside(heads, box)
     ends = np.c_[tails[kept], nodes_at(heads[kept], box)]
@@ -45,7 +48,7 @@ def with_added(problem: Problem, nodes: np.ndarray, extra: np.ndarray) -> Proble
     rows, own = _slots_of(model, nodes)
     changed, which = np.unique(own, return_inverse=True)
     values = values_of(model.costs).copy()
-    added = extra[rows, own - _first_slots(model, nodes)[rows]]
+    added = extra[rows, own - first_slots(model, nodes)[rows]]
     exact = values[changed] + np.bincount(which, added, len(changed))
     with np.errstate(over="ignore"):
         rounded = exact.astype(values.dtype)
@@ -57,9 +60,8 @@ def with_fixed(problem: Problem, nodes: np.ndarray, labels: np.ndarray) -> Probl
     """These variables may take no label but the one given."""
     model = model_of(problem)
     rows, own = _slots_of(model, nodes)
-    offered = model.costs.label[own] if is_listed(model) else own % label_count(model)
     values = values_of(model.costs).copy()
-    values[own[offered != labels[rows]]] = np.inf
+    values[own[labels_of_slots(model, own) != labels[rows]]] = np.inf
     return _with_costs(problem, values, nodes)
 
 
@@ -86,16 +88,7 @@ def _with_costs(problem: Problem, values: np.ndarray, changed: np.ndarray) -> Pr
     return problem_of(model._replace(costs=costs, floor=floor), problem.shape)
 
 
-def _first_slots(model: Model, nodes: np.ndarray) -> np.ndarray:
-    return model.costs.start[nodes] if is_listed(model) else nodes * label_count(model)
-
-
 def _slots_of(model: Model, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return _runs(_first_slots(model, nodes), slot_counts(model)[nodes])
-
-
-def _runs(starts: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Consecutive numbers from each start: which run each is in, and the numbers."""
-    counts = counts.astype(np.int64)
-    rows = np.arange(len(counts)).repeat(counts)
-    return rows, np.arange(len(rows)) + (starts - (counts.cumsum() - counts))[rows]
+    """For each of their slots, its variable's place in `nodes`; and the slots."""
+    counts = slot_counts(model)[nodes]
+    return np.arange(len(nodes)).repeat(counts), runs(first_slots(model, nodes), counts)

@@ -84,10 +84,8 @@ class Tiled:
 
     def _border(self, step: int, box: Box) -> Record:
         """It has the edges that leave its tile along its axis, and along no earlier one."""
-        axis, outer = (
-            self.tiling.passes[step].axis,
-            widened(box, self.tiling.halo, self.tiling.shape),
-        )
+        axis = self.tiling.passes[step].axis
+        outer = widened(box, self.tiling.halo, self.tiling.shape)
         model = model_of(self.read(outer))
         ends = edges_of(model.graph)
         places = places_of(ends, outer)
@@ -104,10 +102,8 @@ class Tiled:
         }
 
     def _tile(self, step: int, box: Box) -> Record:
-        problem, borders = (
-            self.read(box),
-            list(self._records(step, widened(box, 1, self.tiling.shape))),
-        )
+        problem = self.read(box)
+        borders = list(self._records(step, widened(box, 1, self.tiling.shape)))
         if borders:
             width = max(record["shares"].shape[1] for _, record in borders)
             places = np.concatenate([record["places"] for _, record in borders])
@@ -184,10 +180,8 @@ def solve_in_tiles(problem: Problem, settings: Settings, init: ArrayLike | None 
     settings.check(distance, is_general(model_of(problem)))
     start = None if init is None else checked_labeling(problem, "init", init).reshape(problem.shape)
     records: dict[tuple[int, ...], Record] = {}
-    tiling, mixture = (
-        Tiling(problem.shape, settings.tile),
-        settings.learn(distance) if settings.components else None,
-    )
+    tiling = Tiling(problem.shape, settings.tile)
+    mixture = settings.learn(distance) if settings.components else None
     tiled = Tiled(
         tiling, settings, partial(part_of, problem), lambda *key: records[key], mixture, start
     )

@@ -29,11 +29,9 @@ def tagged(orientation):
 @pytest.mark.parametrize("orientation", range(1, 9))
 @pytest.mark.parametrize("kind", ["tiff", "deep tiff", "planar tiff", "png", "deep png", "webp"])
 def test_orientation_is_followed(tmp_path, kind, orientation):
-    path, scale, clean = (
-        tmp_path / "a",
-        257 if "deep" in kind else 1,
-        COLOUR if "planar" in kind else GREY,
-    )
+    path = tmp_path / "a"
+    scale = 257 if "deep" in kind else 1
+    clean = COLOUR if "planar" in kind else GREY
     stored = clean * np.uint16(scale) if scale > 1 else clean
     if "tiff" in kind:
         options = {"planarconfig": "separate", "photometric": "rgb"} if "planar" in kind else {}

@@ -53,10 +53,8 @@ def test_each_fast_path_gives_the_messages_of_the_general_path(name, strength):
     distance, kind = FAST_PATHS[name]
     arrays = random_grid(3, "potts", 6, len(distance), strength)._replace(distance=distance)
     arrays.unary[::3, 1::4] = np.inf
-    fast, plain = (
-        passed(arrays, 5),
-        passed(arrays, 5, structure=structure.general(checked(distance))),
-    )
+    fast = passed(arrays, 5)
+    plain = passed(arrays, 5, structure=structure.general(checked(distance)))
     assert fast.structure.kind == kind
     np.testing.assert_allclose(messages(fast), messages(plain), atol=1e-5)
     assert fast.bound == pytest.approx(plain.bound, rel=1e-5)
