@@ -57,6 +57,13 @@ def test_label_costs_count_on_a_grid(cluster, results):
     assert all(len(np.unique(labels)) == 1 for labels in hstcut.open_results(results).labels.values)
 
 
+@pytest.mark.parametrize("name", ["tables", "table_of_edge", "label_costs"])
+def test_they_count_as_coordinates_too(name):
+    plain, coordinate = (open_corpus(each).problem(0) for each in (DATA, DATA.set_coords(name)))
+    labels = np.arange(40) % 4
+    assert coordinate.energy(labels) == plain.energy(labels)
+
+
 def test_tables_beside_a_distance_are_refused():
     with pytest.raises(hstcut.InputError, match="take the place of distance"):
         open_corpus(DATA.assign(distance=(("label", "other_label"), 1 - np.eye(4))))

@@ -30,7 +30,9 @@ from hstcut.solver.energy.problem import Problem
 from hstcut.solver.errors import InputError
 
 # The names that mean something to hstcut: in anybody's store, and in a copy of one of its own.
-ANY_STORE = re.compile(r"unary|candidates|distance|offset|(edges|weight).*")
+ANY_STORE = re.compile(
+    r"unary|candidates|distance|tables|table_of_edge|label_costs|offset|(edges|weight).*"
+)
 OWN_STORE = re.compile(
     r"left|right|first|second|image|probability|disparities|truth|visible|observed|fingerprint"
 )
