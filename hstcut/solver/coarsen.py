@@ -25,7 +25,7 @@ from hstcut.solver.vectors import least_of
 UNMATCHED = np.iinfo(INDEX).max
 LUCK, LUCK_PERIOD = 0.2, 4093  # the most that chance adds to a tie, and when its draws repeat
 TINY_TIE = 1e-300
-WEAK_TIE = 0.25  # of a variable's heaviest edge; a lighter one may well be a boundary
+WEAK_TIE = 0.5  # of a variable's heaviest edge; a lighter one may well be a boundary
 
 
 def coarsened(model: Model, rng: np.random.Generator | None = None) -> tuple[Model, np.ndarray]:

@@ -83,16 +83,23 @@ def fuse_all(
     *,
     done: int = 0,
 ) -> None:
-    """Alpha-expansion over `count` proposals (equation 2), in place, reusing each one's flow."""
-    edges = len(engine.model.graph.weight)
+    """Alpha-expansion over `count` proposals (equation 2), in place.
+
+    Each cut starts from its own last flow, or at first from that of the cut before it: most of a
+    flow only shows that the present labeling is hard to leave, whatever is proposed.
+    """
     flows: dict[int, np.ndarray] = {}
+    latest = np.zeros(len(engine.model.graph.weight), np.float32)
 
     def move(index: int) -> float:
+        nonlocal latest
         offer = proposal(index)
         # A small cut is cheaper to solve again than a flow for every edge is to keep.
-        if index not in flows and limits.sweeps > 1 and 4 * len(offer.nodes) > len(labels):
-            flows[index] = np.zeros(edges, np.float32)
-        return engine.fuse(labels, offer, flows.get(index, NO_FLOW))
+        if 4 * len(offer.nodes) <= len(labels):
+            return engine.fuse(labels, offer, NO_FLOW)
+        if limits.sweeps > 1:
+            latest = flows[index] = flows[index] if index in flows else latest.copy()
+        return engine.fuse(labels, offer, latest)
 
     descend(move, count, limits, done=done)
 
