@@ -179,7 +179,7 @@ def _fastmin(
     costs, problem = _any_grid(unary, binary, labels)
     shape, count = costs.shape[:-1], costs.shape[-1]
     start = np.ravel(costs.argmin(axis=-1) if labels is None else labels)
-    found = minimise(problem, move, -1 if cycles is None else cycles, start).reshape(shape)
+    found = minimise(problem, move, math.inf if cycles is None else cycles, start).reshape(shape)
     if not (isinstance(labels, np.ndarray) and labels.flags.writeable):
         return found.astype(np.int8 if count <= 127 else np.int64)
     if (found.astype(labels.dtype) != found).any():

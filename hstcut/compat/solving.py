@@ -3,7 +3,15 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hstcut.solver.cuts.moves import Limits, engine_for, expansion
+from hstcut.solver.cuts.moves import (
+    UNLIMITED,
+    Limits,
+    constant,
+    engine_for,
+    expansion,
+    fuse_all,
+    takers_of,
+)
 from hstcut.solver.energy import checks
 from hstcut.solver.energy.model import LABEL
 from hstcut.solver.energy.problem import Problem, checked_labeling, model_of
@@ -41,7 +49,7 @@ def peers_problem(
     return Problem.pairwise(unary, ends, table[None], None, weights, label_costs=label_cost)
 
 
-def minimise(problem: Problem, move: str, cycles: int, start: ArrayLike) -> np.ndarray:
+def minimise(problem: Problem, move: str, cycles: float, start: ArrayLike) -> np.ndarray:
     """Flat labels. The named move runs too, from the peer's start, while the gap is open."""
     checks.one_of("algorithm", move, ("expansion", "swap"))
     if cycles == 0:
@@ -54,5 +62,18 @@ def minimise(problem: Problem, move: str, cycles: int, start: ArrayLike) -> np.n
     if gap <= NEARLY_CLOSED * size < np.inf and problem.unary.size > LARGE:
         expansion(engine_for(model, "native"), labels := found.labels.astype(LABEL), Limits(1))
         return labels.astype(np.int32)
-    moved = solve(problem, move, init=start)
-    return (solve(problem, init=moved.labels) if moved.energy < found.energy else found).labels
+    if move == "expansion" and cycles < 0:
+        moved = _expanded_last_label_first(problem, start)
+    else:
+        moved = solve(problem, move, init=start).labels
+    return (solve(problem, init=moved) if problem.energy(moved) < found.energy else found).labels
+
+
+def _expanded_last_label_first(problem: Problem, start: ArrayLike) -> np.ndarray:
+    """In this order expansion mostly ends where gco's does, when that has no limit on cycles."""
+    model, labels = model_of(problem), checked_labeling(problem, "labels", start)
+    engine, takers = engine_for(model, "native"), takers_of(model)
+    order = list(range(len(takers)))
+    order[0], order[-1] = order[-1], order[0]
+    fuse_all(engine, labels, lambda k: constant(takers[order[k]], order[k]), len(order), UNLIMITED)
+    return labels

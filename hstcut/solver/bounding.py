@@ -33,7 +33,7 @@ LITTLE_OPEN = 0.25
 PLAIN_SLOWNESS = 10  # of the sweep for tables, besides that it tries every pair of labels
 NEARLY = 1.5  # within this many times the preset's gap, every iteration is decoded
 # Below this many edges times labels squared, setting up the vector code would take the most time.
-TINY, TINY_ITERATIONS = 20_000, 24
+TINY = 20_000
 
 
 def pass_plain_messages(search: Search) -> None:
@@ -53,8 +53,7 @@ def is_tiny(model: Model) -> bool:
 def settle_tiny(search: Search) -> bool:
     """Whether one call of the plain sweep was enough, as it is for most tiny problems."""
     model = search.model
-    labels = np.empty(len(model.floor), LABEL)
-    iterations = min(TINY_ITERATIONS, search.settings.message_iterations)
+    labels, iterations = np.empty(len(model.floor), LABEL), search.settings.message_iterations
     reached, search.bound = settle(model, layout_of(model, pad=False), iterations, labels, PLAIN)
     if reached <= search.energy:
         search.labels, search.energy = labels, reached

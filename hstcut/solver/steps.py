@@ -166,7 +166,9 @@ def _search(search: Search) -> Region | None:
     if bounding.is_tiny(model):
         if bounding.settle_tiny(search):
             return None
-        if settings.gap is None and not settings.effort.tiny_trees:
+        if settings.gap is None and not settings.effort.exact_seconds:
+            if settings.effort.tiny_trees:
+                return whole_region(model)
             moves.expansion(search.engine, search.labels, search.limits)
             search.energy = energy(model, search.labels)
             return None

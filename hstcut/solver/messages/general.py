@@ -19,8 +19,7 @@ from hstcut.solver.energy.model import (
     slot_counts,
     values_of,
 )
-from hstcut.solver.jit import bare_kernel
-from hstcut.solver.messages.exact import Extras, exact_sweep
+from hstcut.solver.messages.exact import Extras, carry_on, exact_sweep
 from hstcut.solver.messages.layout import layout_of
 from hstcut.solver.messages.trws import MessagePassing, bits_of
 
@@ -51,7 +50,7 @@ class GeneralPassing:
     def sweep(self, labels: np.ndarray = NO_LABELS) -> None:
         forward = self.sweeps % 2 == 0
         if forward and self.momentum:
-            _carry_on(self.messages, self._previous, self.momentum)
+            carry_on(self.messages, self._previous, self.momentum)
         total = exact_sweep(
             self.model, self.messages, self.layout, 1.0, forward, labels, self.extras
         )
@@ -85,12 +84,6 @@ class GeneralPassing:
         loss = (other - beliefs + shares).clip(0, costs[labels])
         total = np.bincount(labels, loss, len(costs))
         shares += (loss * (costs / np.where(total > 0, total, 1))[labels] - shares) / 2
-
-
-@bare_kernel
-def _carry_on(messages: np.ndarray, previous: np.ndarray, momentum: float) -> None:
-    for k in range(len(messages)):
-        previous[k], messages[k] = messages[k], messages[k] + momentum * (messages[k] - previous[k])
 
 
 Passing: TypeAlias = MessagePassing | GeneralPassing
