@@ -56,10 +56,13 @@ def improve(search: Search) -> None:
 
 def _can_coarsen(model: Model) -> bool:
     """Each edge between groups needs a table of its own, and label costs know no boundaries."""
-    entries = len(model.graph.weight) * label_count(model) ** 2 * has_tables(model)
-    if has_tables(model) and len(model.floor) * SMALL < COARSEST:
+    if len(model.label_costs):
         return False
-    return entries <= max(MOST_ENTRIES, len(model.tables.values)) and not len(model.label_costs)
+    if not has_tables(model):
+        return True
+    entries = len(model.graph.weight) * label_count(model) ** 2
+    fits = entries <= max(MOST_ENTRIES, len(model.tables.values))
+    return fits and len(model.floor) * SMALL >= COARSEST
 
 
 def _solved(

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from hstcut.solver.energy import checks
 from hstcut.solver.errors import InputError
-from hstcut.solver.jit import bare_kernel, step
+from hstcut.solver.jit import step
 
 # Shortest-path sums and the like are symmetric only up to rounding.
 _SYMMETRY_TOLERANCE = 1e-12
@@ -104,21 +104,14 @@ def checked(distance: ArrayLike | Distance) -> Distance:
     return of_matrix(matrix.copy() if np.may_share_memory(matrix, given) else matrix)
 
 
-@bare_kernel
 def _classify(matrix: np.ndarray) -> int:
-    labels, shifted = len(matrix), 0
-    for i in range(1, labels):
-        for j in range(1, labels):
-            shifted += matrix[i, j] != matrix[i - 1, j - 1]
-        if shifted:
-            break
-    for i in range(labels if shifted else 1):
-        if matrix[i, i] != 0:
-            return _FAULTY
-        for j in range(i, labels):
-            if matrix[i, j] != matrix[j, i] or not 0 <= matrix[i, j] <= checks.LARGEST_FACTOR:
-                return _FAULTY
-    return _GENERAL if shifted else _BY_STEP
+    """In NumPy, or the driver of a run would take half a second to start numba for this alone."""
+    by_step = (matrix[1:, 1:] == matrix[:-1, :-1]).all()
+    rows = matrix[:1] if by_step else matrix
+    symmetric = (rows == matrix.T[: len(rows)]).all() and not np.count_nonzero(rows.diagonal())
+    if not (symmetric and 0 <= rows.min() <= rows.max() <= checks.LARGEST_FACTOR):
+        return _FAULTY
+    return _BY_STEP if by_step else _GENERAL
 
 
 def _mended(given: np.ndarray) -> np.ndarray:
