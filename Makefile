@@ -25,12 +25,12 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.solver $(DATA)
 	$(BIN)/python -m benchmarks.families
 	$(BIN)/python -m benchmarks.pairwise $(DATA)
-	$(BIN)/python -m benchmarks.footprint $(DATA)
-	$(BIN)/python -m benchmarks.tiles
 	$(BIN)/python -m benchmarks.curves $(DATA) docs/energy-time.png
-	$(BIN)/python -m benchmarks.stereo $(DATA)
+	$(BIN)/python -m benchmarks.tiles
+	$(BIN)/python -m benchmarks.footprint $(DATA)
 	$(BIN)/python -m benchmarks.throughput
 	$(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.stereo $(DATA)
 
 paper: $(VENV)/.base
 	$(BIN)/python -m benchmarks.paper $(DATA) build/paper --count $(COUNT)
@@ -42,6 +42,8 @@ $(VENV)/.base: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hstcut needs Python 3.11 or newer: make PYTHON=python3.12")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable .
+	@# As a plain install does. Under PYTHONDONTWRITEBYTECODE, each process would do it again.
+	$(BIN)/python -m compileall -q hstcut
 	touch $@
 
 $(VENV)/.test $(VENV)/.bench: $(VENV)/.%: $(VENV)/.base
