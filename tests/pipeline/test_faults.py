@@ -114,9 +114,12 @@ def test_twenty_kills_at_random_moments_lose_and_repeat_nothing(tmp_path, result
             elif kill < 7:
                 await_creation(results, since=time.time())
                 time.sleep(rng.uniform(0, 0.01))
-            else:
+            elif kill < 12:
                 run.await_text("Solving")
-                time.sleep(rng.uniform(0, 3))
+                time.sleep(rng.uniform(0, 2))
+            else:
+                until(lambda done=done: done_in(results) > done)
+                time.sleep(rng.uniform(0, 0.5))
             family = run.family()
             run.kill()
             until(lambda family=family: are_gone(family))
