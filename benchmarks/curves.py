@@ -7,9 +7,8 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from benchmarks.instances import BOUND, STEREO, Grid, middlebury
+from benchmarks.instances import BOUND, STEREO, Grid, middlebury, synthetic
 from benchmarks.peers import move_for, run_gco, timed
-from hstcut.solver.warmup import compile_kernels
 
 
 def _draw(axes: Axes, name: str, grid: Grid) -> None:
@@ -44,7 +43,7 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="the folder that holds middlebury-mrf")
     parser.add_argument("picture", type=Path)
     arguments = parser.parse_args()
-    compile_kernels()
+    synthetic("metric", 0).solve(preset="best")  # compiles, the exact finish too
     figure = Figure(figsize=(11, 4), dpi=100, layout="constrained")
     panels = figure.subplots(1, len(STEREO), sharey=True)
     for axes, name in zip(panels, STEREO, strict=True):

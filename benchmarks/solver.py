@@ -14,7 +14,6 @@ from benchmarks.tables import heading, row, verdict
 from hstcut import distances
 from hstcut.applications.arrays.synthetic import CASES
 from hstcut.solver.settings import Settings
-from hstcut.solver.warmup import compile_kernels
 
 ABOVE_BOUND = {"fast": 0.007, "balanced": 0.001}
 TIMES_GCO = {"fast": 20, "balanced": 10, "best": 1, "expansion": 2}
@@ -149,7 +148,7 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="the folder that holds middlebury-mrf")
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
     arguments = parser.parse_args()
-    compile_kernels()
+    synthetic("metric", 0).solve(preset="best")  # compiles, the exact finish too
     for name in arguments.parts or PARTS:
         PARTS[name](arguments.data)
 
