@@ -125,7 +125,8 @@ def test_twenty_kills_at_random_moments_lose_and_repeat_nothing(tmp_path, result
             until(lambda family=family: are_gone(family))
         assert "error" not in run.output
         assert not done & {index for _, index in probe.take("read")}
-        assert done <= (done := done_in(results))
+        before, done = done, done_in(results)
+        assert before <= done
         if read_root(Folder(results)):
             findings = verify(results, Silent())
             assert (findings.wrong, findings.damaged, findings.failed) == ([], {}, 0)
@@ -184,7 +185,8 @@ def test_a_disk_that_fills_at_any_point_stays_readable_and_resumable(tmp_path, s
         remount(f"size={kilobytes}k")
         full = hstcut("run", store, results, *LEAN)
         assert full.returncode == 2 and "No space left" in full.stderr, full.stderr
-        assert done <= (done := done_in(results))
+        before, done = done, done_in(results)
+        assert before <= done
     assert done and verify(results, Silent()).wrong == []
     remount("ro")
     locked = hstcut("run", store, results, *LEAN)
