@@ -7,14 +7,14 @@ from .applications.register.ingest import ingest_register as ingest_register
 from .applications.segment.ingest import ingest_segment as ingest_segment
 from .applications.stereo.ingest import ingest_stereo as ingest_stereo
 from .datasets.results.dataset import open_results as open_results
+from .errors import InputError as InputError
+from .errors import RunError as RunError
 from .outputs.export import export as export
 from .outputs.report.page import report as report
 from .pipeline.compare import compare as compare
-from .pipeline.errors import RunError as RunError
 from .pipeline.pair import stereo as stereo
 from .pipeline.run import run as run
 from .solver.energy.problem import Problem as Problem
-from .solver.errors import InputError as InputError
 from .solver.result import Result as Result
 from .solver.solve import solve as solve
 from .solver.trees.hst import Tree as Tree

@@ -12,9 +12,9 @@ from hstcut.applications.measures import Measure
 from hstcut.datasets.chunks import corner
 from hstcut.datasets.inputs.source import Source
 from hstcut.datasets.results.layout import Output
+from hstcut.errors import InputError
 from hstcut.solver.energy.metric import Distance
 from hstcut.solver.energy.problem import Problem
-from hstcut.solver.errors import InputError
 from hstcut.solver.settings import Settings
 from hstcut.solver.tiles.tiling import Box
 

@@ -16,11 +16,11 @@ from hstcut.datasets.folder import Folder
 from hstcut.datasets.inputs.native import open_native
 from hstcut.datasets.inputs.writer import Instance, Layout, Variables, reading_of, write_store
 from hstcut.datasets.location import Location
+from hstcut.errors import InputError
 from hstcut.formats.frames import Frame, Sequence
 from hstcut.formats.images.pictures import Contrast, Stretch, check_same_size, to_pictures
 from hstcut.formats.images.raster import Raster
 from hstcut.formats.pairing import Row
-from hstcut.solver.errors import InputError
 
 log = logging.getLogger("hstcut")
 T = TypeVar("T")

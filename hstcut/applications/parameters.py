@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, field, fields, replace
 from typing import Any, TypeVar
 
-from hstcut.solver.errors import InputError
+from hstcut.errors import InputError
 
 Model = TypeVar("Model", bound=Any)
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import TYPE_CHECKING, NamedTuple
 
-from hstcut.solver.errors import InputError
+from hstcut.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -18,13 +18,13 @@ from hstcut.cli.printing import print_causes
 from hstcut.cli.progress import display
 from hstcut.datasets.inputs.writer import Instance, Layout, write_store
 from hstcut.datasets.location import FILE_ENDING
+from hstcut.errors import InputError
 from hstcut.outputs.paths import local_path, names_folder
 from hstcut.outputs.targets import Target, chosen_variable, target_of
 from hstcut.pipeline.clusters.options import NO_DASHBOARD
 from hstcut.pipeline.options import split
 from hstcut.pipeline.run import cluster_for
 from hstcut.pipeline.session import checked_settings, solve_corpus
-from hstcut.solver.errors import InputError
 
 WORK_ENDING = ".hstcut"
 USUAL_FPS = 10.0

@@ -12,8 +12,7 @@ import typer
 from typer.core import TyperGroup
 
 import hstcut
-from hstcut.pipeline.errors import RunError
-from hstcut.solver.errors import InputError
+from hstcut.errors import InputError, RunError
 
 # In workflow order. Module `hstcut.cli.VERB` has a function VERB, or a Typer `app` of sub-verbs.
 VERBS = (

@@ -8,7 +8,7 @@ from typing import Any
 from rich import progress
 from rich.console import Console
 
-from hstcut.pipeline.errors import RunError
+from hstcut.errors import RunError
 from hstcut.pipeline.progress import Counts, Lines, Progress
 
 RESUME = "Finished instances are saved. To resume, run the same command again"

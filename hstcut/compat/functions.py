@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hstcut.compat.solving import minimise, peers_problem
+from hstcut.errors import InputError
 from hstcut.solver.energy import checks, distances
 from hstcut.solver.energy.grids import grid_edges
 from hstcut.solver.energy.problem import Problem
-from hstcut.solver.errors import InputError
 
 Arguments = ParamSpec("Arguments")
 

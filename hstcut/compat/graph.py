@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hstcut.compat.solving import minimise, peers_problem
+from hstcut.errors import InputError
 from hstcut.solver.cuts import moves
 from hstcut.solver.energy import checks, distances
 from hstcut.solver.energy.graph import INDEX
 from hstcut.solver.energy.model import LABEL
 from hstcut.solver.energy.problem import Problem, model_of
-from hstcut.solver.errors import InputError
 
 
 class PyGcoError(InputError):

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hstcut.errors import InputError
 from hstcut.solver.cuts.moves import (
     UNLIMITED,
     Limits,
@@ -15,7 +16,6 @@ from hstcut.solver.cuts.moves import (
 from hstcut.solver.energy import checks
 from hstcut.solver.energy.model import LABEL
 from hstcut.solver.energy.problem import Problem, checked_labeling, model_of
-from hstcut.solver.errors import InputError
 from hstcut.solver.search import PROOF
 from hstcut.solver.solve import solve
 

@@ -14,7 +14,7 @@ import numpy as np
 from numcodecs import Zstd
 
 from hstcut.datasets.folder import Folder
-from hstcut.solver.errors import InputError
+from hstcut.errors import InputError
 
 Region: TypeAlias = tuple[slice, ...]  # with a start and a stop along each axis
 # One folder for each variable. Nested keys would cost two or more folders for each instance.

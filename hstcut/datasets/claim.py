@@ -21,7 +21,7 @@ from typing import Any, Self
 import psutil
 
 from hstcut.datasets.folder import OWN_KEY, ROOT, Folder
-from hstcut.solver.errors import InputError
+from hstcut.errors import InputError
 
 if sys.platform != "win32":
     import fcntl

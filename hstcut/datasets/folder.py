@@ -25,7 +25,7 @@ from zarr.storage import LocalStore
 
 from hstcut.datasets.location import Location, absolute, is_local
 from hstcut.datasets.retry import patiently
-from hstcut.solver.errors import InputError
+from hstcut.errors import InputError
 
 ROOT = "zarr.json"
 # An array's metadata or chunks, or what a write that was killed left of one.

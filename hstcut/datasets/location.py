@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import TypeAlias
 
-from hstcut.solver.errors import InputError
+from hstcut.errors import InputError
 
 Location: TypeAlias = str | os.PathLike[str]
 # A store is a folder, so a new one with such a name is a slip: most often, STORE was left out.

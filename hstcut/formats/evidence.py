@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from hstcut.errors import InputError
 from hstcut.formats.text import read_text
-from hstcut.solver.errors import InputError
 
 ENDING = ".evid"
 

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-from hstcut.solver.errors import InputError
+from hstcut.errors import InputError
 
 
 def require(module: str, purpose: str, extra: str, package: str = "") -> Any:

@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from hstcut.errors import InputError
 from hstcut.formats.limits import check_costs
-from hstcut.solver.errors import InputError
 
 ABSENT = -1
 

@@ -14,13 +14,13 @@ from typing import TypeAlias
 
 import numpy as np
 
+from hstcut.errors import InputError
 from hstcut.formats.globs import matches
 from hstcut.formats.images.arrays import array_frames
 from hstcut.formats.images.raster import Raster, as_raster
 from hstcut.formats.images.read import Load, frames_in, open_video, read_raster
 from hstcut.formats.times import times_in
 from hstcut.formats.video import Video
-from hstcut.solver.errors import InputError
 
 log = logging.getLogger("hstcut")
 Frames: TypeAlias = str | os.PathLike[str] | np.ndarray

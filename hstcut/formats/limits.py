@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from hstcut.solver.errors import InputError
+from hstcut.errors import InputError
 
 MAX_PIXELS = 1 << 28
 MAX_VALUES = 1 << 31  # pixels times channels or classes

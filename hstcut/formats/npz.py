@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib import format as npy
 
+from hstcut.errors import InputError
 from hstcut.formats.grid_weights import DIAGONALS, DIRECTIONS, GRAPH, GRID_AXES, PLANE, VOLUME
 from hstcut.formats.limits import check_costs, check_declared
 from hstcut.solver.energy.problem import Problem
-from hstcut.solver.errors import InputError
 
 Arrays = Mapping[str, np.ndarray]
 PARTS = (

@@ -9,9 +9,9 @@ from itertools import repeat
 
 import numpy as np
 
+from hstcut.errors import InputError
 from hstcut.formats.frames import Frame, Sequence, file_frame, natural_key
 from hstcut.formats.times import times_in
-from hstcut.solver.errors import InputError
 
 log = logging.getLogger("hstcut")
 Row = dict[str, Frame | None]

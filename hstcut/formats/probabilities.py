@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from hstcut.errors import InputError
 from hstcut.formats.images.raster import Raster
 from hstcut.formats.limits import MAX_LABELS, check_pixels
-from hstcut.solver.errors import InputError
 
 CLASS_AXES = {"first": 0, "last": -1}
 TOLERANCE = 0.05  # of a sum of probabilities that were rounded to 8 bits or to half precision

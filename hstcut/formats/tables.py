@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from hstcut.errors import InputError
 from hstcut.formats.images.read import read_raster
 from hstcut.formats.text import read_text
-from hstcut.solver.errors import InputError
 
 NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
 COMMENT = re.compile(r"\s*(?:sep=|#(?![A-Z/0]+[!?]|N/A))")  # but not a spreadsheet's #DIV/0!

@@ -3,8 +3,8 @@
 import codecs
 from pathlib import Path
 
+from hstcut.errors import InputError
 from hstcut.formats.limits import MAX_TEXT_BYTES
-from hstcut.solver.errors import InputError
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 MARKS = (

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from hstcut.errors import InputError
 from hstcut.formats.images.raster import Raster
-from hstcut.solver.errors import InputError
 
 UNKNOWN_ABOVE = 1e9  # Middlebury's mark in .flo files
 KITTI_DISPARITY_SCALE = 256

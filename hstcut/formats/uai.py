@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from hstcut.errors import InputError
 from hstcut.formats.factors import (
     FactorGraph,
     Rounding,
@@ -21,7 +22,6 @@ from hstcut.formats.factors import (
 )
 from hstcut.formats.limits import MAX_MODEL_TEXT_BYTES, check_declared
 from hstcut.formats.text import decode_text
-from hstcut.solver.errors import InputError
 
 # Told by content, because browsers unpack downloads and leave the name as it was.
 DECOMPRESSORS: dict[bytes, Callable[[Path], Any]] = {

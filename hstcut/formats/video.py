@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from hstcut.errors import InputError
 from hstcut.formats.extras import require
 from hstcut.formats.images.raster import ORIENTATIONS, Raster, oriented
 from hstcut.formats.limits import MAX_PIXELS, check_pixels
-from hstcut.solver.errors import InputError
 
 MAX_FPS = 1000
 # FFmpeg would draw text as a terminal shows it, and follow playlists.

@@ -13,9 +13,9 @@ from hstcut.datasets.location import Location, absolute, check_store_name
 from hstcut.datasets.results.dataset import open_results
 from hstcut.datasets.results.store import DONE, PENDING
 from hstcut.datasets.zarr_store import consolidated
+from hstcut.errors import InputError
 from hstcut.outputs.comparison_table import PLOT, TABLE, plot_png, table_csv
 from hstcut.outputs.paths import file_stems
-from hstcut.solver.errors import InputError
 from hstcut.solver.result import relative_gap
 from hstcut.solver.settings import Settings
 

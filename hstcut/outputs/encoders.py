@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from hstcut.errors import InputError
 from hstcut.formats.images import write
 from hstcut.formats.images.nifti import write_nifti
 from hstcut.formats.images.tiff import write_tiff
@@ -15,7 +16,6 @@ from hstcut.formats.ply import write_ply
 from hstcut.outputs.colours import palette_for
 from hstcut.outputs.solutions import Solutions
 from hstcut.outputs.targets import FORMATS, Target
-from hstcut.solver.errors import InputError
 
 log = logging.getLogger("hstcut")
 Encoder: TypeAlias = Callable[[Path, np.ndarray, int], None]  # the last is the instance's place

@@ -7,6 +7,7 @@ import xarray as xr
 
 from hstcut.datasets.location import FILE_ENDING, Location
 from hstcut.datasets.results.store import DONE, FAILED, PENDING
+from hstcut.errors import InputError
 from hstcut.formats.video import write_video
 from hstcut.outputs.colours import palette_for
 from hstcut.outputs.encoders import encoder_for
@@ -15,7 +16,6 @@ from hstcut.outputs.paths import file_stems, local_path, names_folder, writing
 from hstcut.outputs.reproducer import write_reproducer
 from hstcut.outputs.solutions import Choice, Solutions
 from hstcut.outputs.targets import Target, chosen_variable, target_of
-from hstcut.solver.errors import InputError
 
 log = logging.getLogger("hstcut")
 

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from hstcut.datasets.location import Location, absolute, is_local
-from hstcut.solver.errors import InputError
+from hstcut.errors import InputError
 
 UNSAFE = re.compile(r'[\x00-\x1f\x7f/\\:*?"<>|]|^[.\- ]|[. ]$')
 DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)

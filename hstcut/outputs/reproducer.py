@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from hstcut.datasets.results.store import DONE
+from hstcut.errors import InputError
 from hstcut.formats.npz import arrays_of
 from hstcut.outputs.solutions import Solutions
-from hstcut.solver.errors import InputError
 from hstcut.solver.settings import Settings
 
 

@@ -13,7 +13,7 @@ from hstcut.datasets.location import Location
 from hstcut.datasets.results.dataset import location_of, rows_of
 from hstcut.datasets.results.store import DONE, FAILED, WARNING, Results, input_location
 from hstcut.datasets.results.summary import SOLVER_FIGURES
-from hstcut.solver.errors import InputError
+from hstcut.errors import InputError
 
 Choice = Iterable[str | int] | str | int | None
 

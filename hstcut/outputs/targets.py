@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hstcut.datasets.location import FILE_ENDING, Location
+from hstcut.errors import InputError
 from hstcut.formats.images import write
 from hstcut.outputs.paths import local_path, names_folder
-from hstcut.solver.errors import InputError
 
 NO_DEPTH = "depth needs the cameras' calibration, so give --calibration with the frames"
 

@@ -11,6 +11,7 @@ from distributed import Client
 from hstcut.applications.corpus import Corpus
 from hstcut.applications.table import open_corpus
 from hstcut.datasets.location import Location
+from hstcut.errors import InputError
 from hstcut.outputs import comparison
 from hstcut.pipeline.clusters.cluster import Cluster
 from hstcut.pipeline.methods import Methods, settings_by_method
@@ -18,7 +19,6 @@ from hstcut.pipeline.options import RunOptions, refuse_unknown, split
 from hstcut.pipeline.progress import Lines, Progress, Silent
 from hstcut.pipeline.session import solve_corpus
 from hstcut.solver.energy import metric
-from hstcut.solver.errors import InputError
 from hstcut.solver.settings import Settings
 
 

@@ -4,8 +4,8 @@ import json
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from hstcut.errors import InputError
 from hstcut.pipeline.options import OF_SOLVER
-from hstcut.solver.errors import InputError
 from hstcut.solver.options import METHODS, PRESETS
 from hstcut.solver.settings import Settings
 

@@ -6,8 +6,8 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+from hstcut.errors import InputError
 from hstcut.pipeline.clusters.options import ClusterOptions
-from hstcut.solver.errors import InputError
 from hstcut.solver.options import SolverOptions
 
 

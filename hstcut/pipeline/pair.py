@@ -11,11 +11,11 @@ from hstcut.applications.stereo.ingest import StereoOptions, StereoReader
 from hstcut.applications.stereo.model import StereoCorpus
 from hstcut.datasets.inputs.single import SingleSource
 from hstcut.datasets.results.store import DONE, WARNING
+from hstcut.errors import InputError
 from hstcut.formats.frames import Frames
 from hstcut.pipeline.answers import solve_instance
 from hstcut.pipeline.options import OF_SOLVER, refuse_unknown
 from hstcut.pipeline.resume import identity
-from hstcut.solver.errors import InputError
 from hstcut.solver.options import SolverOptions
 from hstcut.solver.settings import Settings
 

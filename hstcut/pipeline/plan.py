@@ -13,9 +13,9 @@ from hstcut.datasets.results.layout import NO_MIXTURE
 from hstcut.datasets.results.mixtures import stored_mixtures
 from hstcut.datasets.results.records import stored_records
 from hstcut.datasets.results.store import DONE, Results
+from hstcut.errors import InputError
 from hstcut.pipeline.memory import Need, estimate, fitted, too_large
 from hstcut.solver.energy import metric
-from hstcut.solver.errors import InputError
 from hstcut.solver.settings import Settings
 from hstcut.solver.tiles.tiling import Tiling
 

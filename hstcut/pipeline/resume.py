@@ -8,7 +8,7 @@ import numpy as np
 
 from hstcut.applications.corpus import Corpus
 from hstcut.datasets.results.store import DONE, FAILED, PENDING, Results
-from hstcut.solver.errors import InputError
+from hstcut.errors import InputError
 from hstcut.solver.settings import Settings
 
 NAMED = 5

@@ -26,13 +26,12 @@ from hstcut.datasets.results.store import (
     read_root,
 )
 from hstcut.datasets.results.summary import Summary, summarize
+from hstcut.errors import InputError, writing
 from hstcut.pipeline.clusters.cluster import Cluster
 from hstcut.pipeline.dispatch.execute import execute
-from hstcut.pipeline.errors import writing
 from hstcut.pipeline.plan import Plan, make_plan
 from hstcut.pipeline.progress import Progress
 from hstcut.pipeline.resume import current_status, identity
-from hstcut.solver.errors import InputError
 from hstcut.solver.settings import Settings
 
 if TYPE_CHECKING:

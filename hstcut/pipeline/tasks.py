@@ -24,8 +24,8 @@ from hstcut.datasets.results.mixtures import read_mixture
 from hstcut.datasets.results.records import Records
 from hstcut.datasets.results.store import Results
 from hstcut.datasets.results.writer import write_pictures
+from hstcut.errors import RunError, writing
 from hstcut.pipeline.answers import answer_of, plain_context
-from hstcut.pipeline.errors import RunError, writing
 from hstcut.solver import steps
 from hstcut.solver.energy import metric
 from hstcut.solver.energy.metric import matrix_of

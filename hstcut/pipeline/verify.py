@@ -24,12 +24,11 @@ from hstcut.datasets.results.store import (
     input_location,
 )
 from hstcut.datasets.results.writer import fail, write_rows
+from hstcut.errors import InputError, writing
 from hstcut.pipeline.clusters.cluster import Cluster
 from hstcut.pipeline.clusters.options import ClusterOptions
-from hstcut.pipeline.errors import writing
 from hstcut.pipeline.memory import Need, estimate
 from hstcut.pipeline.progress import Counts, Pace, Progress
-from hstcut.solver.errors import InputError
 from hstcut.solver.options import LEAST_TILE
 from hstcut.solver.settings import Settings
 from hstcut.solver.tiles.passes import tile_energy

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hstcut.errors import InputError
 from hstcut.solver.energy import checks
 from hstcut.solver.energy.metric import Distance, check_fits_matrix, matrix_of
 from hstcut.solver.energy.shapes import convex_steps
-from hstcut.solver.errors import InputError
 from hstcut.solver.options import ENGINES, LEAST_TILE, METHODS, PRESETS
 from hstcut.solver.presets import EFFORT, PLAIN_ITERATIONS, Effort
 from hstcut.solver.result import relative_gap

@@ -2,8 +2,8 @@
 
 from numpy.typing import ArrayLike
 
+from hstcut.errors import InputError
 from hstcut.solver.energy.problem import Problem
-from hstcut.solver.errors import InputError
 from hstcut.solver.result import Result
 from hstcut.solver.settings import Settings
 from hstcut.solver.steps import solve_with

@@ -7,7 +7,7 @@ import pytest
 from hstcut.datasets import claim as claims
 from hstcut.datasets.claim import KEY, Claim, read_claim
 from hstcut.datasets.folder import Folder
-from hstcut.solver.errors import InputError
+from hstcut.errors import InputError
 
 
 @pytest.fixture(params=["local", "remote"])

@@ -8,7 +8,7 @@ import pytest
 
 from hstcut.applications.modelfiles.ingest import ingest_models
 from hstcut.applications.table import open_corpus
-from hstcut.solver.errors import InputError
+from hstcut.errors import InputError
 
 
 def uai_text(states, factors, *, logarithms=False, digits=17):

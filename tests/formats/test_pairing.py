@@ -1,8 +1,8 @@
 import pytest
 
+from hstcut.errors import InputError
 from hstcut.formats.frames import open_frames
 from hstcut.formats.pairing import pair
-from hstcut.solver.errors import InputError
 
 
 def paired(tmp_path, left, right, role="right"):

@@ -11,9 +11,9 @@ from typer.testing import CliRunner
 import hstcut
 from hstcut.applications.table import open_corpus
 from hstcut.cli.main import app
+from hstcut.errors import InputError
 from hstcut.formats.images import write as rasters
 from hstcut.outputs.export import export
-from hstcut.solver.errors import InputError
 from tests.outputs.runs import (
     AWKWARD,
     SIZES,

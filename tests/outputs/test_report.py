@@ -10,9 +10,9 @@ from hstcut.datasets.folder import Folder
 from hstcut.datasets.results.layout import publish, variables
 from hstcut.datasets.results.store import Results
 from hstcut.datasets.results.writer import commit, fail
+from hstcut.errors import InputError
 from hstcut.outputs.report.gallery import _thumbnail
 from hstcut.outputs.report.page import report
-from hstcut.solver.errors import InputError
 from tests.outputs.runs import AWKWARD, array_corpus, solved, solved_stereo, texture
 
 

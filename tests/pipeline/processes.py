@@ -13,7 +13,7 @@ import numpy as np
 import psutil
 
 from hstcut.datasets.results.store import DONE, Results
-from hstcut.solver.errors import InputError
+from hstcut.errors import InputError
 
 PROJECT = Path(__file__).resolve().parents[2]
 PATIENCE = 180  # seconds; a first run compiles

@@ -7,8 +7,8 @@ from matplotlib.image import imread
 
 import hstcut
 from hstcut.applications.table import open_corpus
+from hstcut.errors import InputError
 from hstcut.pipeline.methods import settings_by_method
-from hstcut.solver.errors import InputError
 from hstcut.solver.settings import Settings
 from tests.outputs.runs import array_corpus, in_process
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from hstcut.datasets.inputs.writer import Instance, Layout, write_store
-from hstcut.solver.errors import InputError
+from hstcut.errors import InputError
 from tests.outputs.runs import solved
 from tests.pipeline.corpora import assert_equals_solve, synthetic
 from tests.pipeline.processes import HSTCUT, Process, environment, hstcut, until

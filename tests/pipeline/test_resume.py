@@ -7,9 +7,8 @@ import xarray as xr
 
 from hstcut.datasets.folder import Folder
 from hstcut.datasets.results.summary import summarize
+from hstcut.errors import InputError, RunError
 from hstcut.pipeline.clusters.cluster import Cluster
-from hstcut.pipeline.errors import RunError
-from hstcut.solver.errors import InputError
 from tests.pipeline.corpora import assert_equals_solve, dataset, save, solve_all, synthetic
 
 

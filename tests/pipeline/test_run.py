@@ -13,6 +13,7 @@ from hstcut.applications.table import open_corpus
 from hstcut.datasets.inputs.writer import Instance, Layout, write_store
 from hstcut.datasets.results.mixtures import read_mixture
 from hstcut.datasets.results.store import Results
+from hstcut.errors import InputError
 from hstcut.pipeline.clusters.cluster import Cluster
 from hstcut.pipeline.clusters.options import ClusterOptions
 from hstcut.pipeline.progress import Silent
@@ -20,7 +21,6 @@ from hstcut.pipeline.run import run
 from hstcut.pipeline.verify import verify
 from hstcut.solver.energy import distances
 from hstcut.solver.energy.metric import checked
-from hstcut.solver.errors import InputError
 from hstcut.solver.settings import Settings
 from tests.pipeline.corpora import Heard, assert_equals_solve, dataset, save, solve_all, synthetic
 from tests.pipeline.processes import PATIENCE, until

@@ -5,9 +5,9 @@ import zarr
 
 from hstcut.applications.arrays.synthetic import generate
 from hstcut.datasets.results.store import Results
+from hstcut.errors import InputError
 from hstcut.pipeline.progress import Silent
 from hstcut.pipeline.verify import verify
-from hstcut.solver.errors import InputError
 from tests.pipeline.corpora import assert_equals_solve, chunk_files, solve_all, synthetic
 
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from hstcut.datasets.inputs.writer import Instance, Layout, write_store
 from hstcut.datasets.location import Location
+from hstcut.errors import InputError
 from hstcut.formats.limits import MAX_LABELS
 from hstcut.solver.energy import distances
 from hstcut.solver.energy.problem import Problem
-from hstcut.solver.errors import InputError
 
 HIGH = 10.0  # everything is drawn from u(0, HIGH)
 MAX_COSTS = 1 << 31

@@ -14,9 +14,9 @@ from hstcut.applications.denoise.measures import IMAGE_MEASURES, psnr
 from hstcut.applications.parameters import restore
 from hstcut.datasets.inputs.source import Source
 from hstcut.datasets.results.layout import Output
+from hstcut.errors import InputError
 from hstcut.solver.energy import distances
 from hstcut.solver.energy.problem import Problem
-from hstcut.solver.errors import InputError
 from hstcut.solver.tiles.tiling import Box, widened, within
 
 LEVELS = 256

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.sparse import csr_array
 
+from hstcut.errors import InputError
 from hstcut.formats.factors import FactorGraph, Factors
 from hstcut.formats.limits import check_declared
 from hstcut.solver.energy.tables import fitted
-from hstcut.solver.errors import InputError
 
 
 def decompose(graph: FactorGraph) -> dict[str, np.ndarray]:

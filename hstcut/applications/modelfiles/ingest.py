@@ -12,6 +12,7 @@ import numpy as np
 from hstcut.applications.modelfiles.decomposition import decompose
 from hstcut.datasets.inputs.writer import Instance, Layout, Variables, write_store
 from hstcut.datasets.location import Location
+from hstcut.errors import InputError
 from hstcut.formats import npz
 from hstcut.formats.evidence import ENDING as EVIDENCE
 from hstcut.formats.evidence import evidence_beside, read_evidence
@@ -20,7 +21,6 @@ from hstcut.formats.globs import matches
 from hstcut.formats.grid_weights import DIRECTIONS, GRAPH, GRID_AXES, VOLUME
 from hstcut.formats.opengm.read import read_opengm
 from hstcut.formats.uai import read_uai
-from hstcut.solver.errors import InputError
 
 READERS: dict[str, Callable[[Path], npz.Arrays]] = {
     "npz": npz.read_npz,

@@ -6,9 +6,9 @@ import numpy as np
 
 from hstcut.applications.contrast import contrast_weights
 from hstcut.applications.parameters import later
+from hstcut.errors import InputError
 from hstcut.solver.energy import distances, metric
 from hstcut.solver.energy.metric import Distance
-from hstcut.solver.errors import InputError
 
 # With every label at every pixel, and with candidates, whose messages count labels in 16 bits.
 MAX_DENSE_RADIUS, MAX_RADIUS = 31, 90

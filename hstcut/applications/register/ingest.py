@@ -14,10 +14,10 @@ from hstcut.applications.parameters import choose
 from hstcut.applications.register.energies import DENSE_UP_TO, REGISTER_MODELS
 from hstcut.datasets.inputs.writer import Instance
 from hstcut.datasets.location import Location
+from hstcut.errors import InputError
 from hstcut.formats.frames import Frame, Frames, Sequence, open_frames
 from hstcut.formats.pairing import Row, pair
 from hstcut.formats.truth import true_flow
-from hstcut.solver.errors import InputError
 
 
 def ingest_register(

@@ -13,6 +13,7 @@ from hstcut.applications.parameters import choose
 from hstcut.applications.segment.model import SEGMENT_MODELS
 from hstcut.datasets.inputs.writer import Instance
 from hstcut.datasets.location import Location
+from hstcut.errors import InputError
 from hstcut.formats.frames import Frame, Frames, Sequence, open_frames
 from hstcut.formats.images.pictures import check_same_size
 from hstcut.formats.images.raster import Raster
@@ -21,7 +22,6 @@ from hstcut.formats.probabilities import class_probabilities, is_volume
 from hstcut.formats.tables import read_table
 from hstcut.formats.truth import true_classes
 from hstcut.solver.energy.metric import checked, matrix_of
-from hstcut.solver.errors import InputError
 
 
 def ingest_segment(

@@ -13,10 +13,10 @@ from hstcut.applications.ingest import Views, downscaled
 from hstcut.applications.stereo.layouts import calibration_files
 from hstcut.applications.stereo.projection import Projection
 from hstcut.applications.stereo.rectify import Rectifier
+from hstcut.errors import InputError
 from hstcut.formats.calibration.read import read_rig
 from hstcut.formats.calibration.rig import Rig, Shot, Size
 from hstcut.formats.frames import Frame
-from hstcut.solver.errors import InputError
 
 log = logging.getLogger("hstcut")
 Calibration: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None

@@ -7,7 +7,7 @@ import numpy as np
 
 from hstcut.applications.contrast import contrast_weights, squared_steps
 from hstcut.applications.parameters import choose, later
-from hstcut.solver.errors import InputError
+from hstcut.errors import InputError
 
 LAYERED = "layered-census"  # the cost of the model that is solved coarse to fine
 

@@ -20,12 +20,12 @@ from hstcut.applications.stereo.survey import estimated_count
 from hstcut.applications.stereo.views import halved, open_views
 from hstcut.datasets.inputs.writer import Instance, Layout
 from hstcut.datasets.location import Location
+from hstcut.errors import InputError
 from hstcut.formats.calibration.middlebury import read_range
 from hstcut.formats.frames import Frame, Frames, Sequence, open_frames
 from hstcut.formats.limits import MAX_LABELS
 from hstcut.formats.pairing import Row, pair
 from hstcut.formats.truth import true_disparity, visible_pixels
-from hstcut.solver.errors import InputError
 
 log = logging.getLogger("hstcut")
 VARIABLES = {"left": PICTURE, "right": PICTURE, "disparities": ((), "int32")}

@@ -5,10 +5,10 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from hstcut.errors import InputError
 from hstcut.formats.frames import Frame, Sequence, file_frame, natural_key, open_frames
 from hstcut.formats.images.raster import Raster
 from hstcut.formats.truth import tartanair_disparity
-from hstcut.solver.errors import InputError
 
 log = logging.getLogger("hstcut")
 KITTI_VIEWS = (

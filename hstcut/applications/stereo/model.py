@@ -18,9 +18,9 @@ from hstcut.applications.stereo.measures import DISPARITY_MEASURES, disparity_me
 from hstcut.applications.stereo.projection import Projection, along_rows, upright
 from hstcut.datasets.inputs.source import Source
 from hstcut.datasets.results.layout import TEXT, Output
+from hstcut.errors import InputError
 from hstcut.solver.energy import metric
 from hstcut.solver.energy.problem import Problem
-from hstcut.solver.errors import InputError
 from hstcut.solver.settings import Settings
 
 NOT_OCCLUDED = "_nonocc"

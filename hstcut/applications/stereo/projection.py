@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from hstcut.errors import InputError
 from hstcut.formats.calibration.rig import Rig, View
-from hstcut.solver.errors import InputError
 
 
 @dataclass(frozen=True)

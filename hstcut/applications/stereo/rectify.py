@@ -6,9 +6,9 @@ import numpy as np
 
 from hstcut.applications.ingest import Views
 from hstcut.applications.stereo.projection import projection_of
+from hstcut.errors import InputError
 from hstcut.formats.calibration.rig import Lens, Rig, Size, View, camera_matrix
 from hstcut.formats.extras import require
-from hstcut.solver.errors import InputError
 
 LEAST_SEEN = 0.1  # of a rectified view, for the calibration to be believed
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from hstcut.applications.ingest import Views
 from hstcut.applications.stereo.layouts import find_layout
+from hstcut.errors import InputError
 from hstcut.formats.frames import Clip, Frame, Frames, Sequence, open_frames
 from hstcut.formats.images.codecs import mpo_views
 from hstcut.formats.images.read import named
 from hstcut.formats.video import Video
-from hstcut.solver.errors import InputError
 
 SPLITS = {"side-by-side": 1, "top-bottom": 0}  # the axis along which a frame is halved
 

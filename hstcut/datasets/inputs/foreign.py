@@ -26,8 +26,8 @@ from hstcut.datasets.inputs.source import (
     digest,
 )
 from hstcut.datasets.zarr_store import FolderStore
+from hstcut.errors import InputError
 from hstcut.solver.energy.problem import Problem
-from hstcut.solver.errors import InputError
 
 # The names that mean something to hstcut: in anybody's store, and in a copy of one of its own.
 ANY_STORE = re.compile(

@@ -14,7 +14,7 @@ from hstcut.datasets.chunks import ChunkedArray, Region, corner, has_plain_chunk
 from hstcut.datasets.folder import ROOT, Folder
 from hstcut.datasets.inputs.source import FINGERPRINT, INSTANCE, Source, check_format
 from hstcut.datasets.zarr_store import FolderStore
-from hstcut.solver.errors import InputError
+from hstcut.errors import InputError
 
 CHUNK_NAME = re.compile(r"[^/]+/c\.(\d+)[.\d]*")
 

@@ -9,7 +9,7 @@ from hstcut.datasets.folder import Folder
 from hstcut.datasets.inputs.native import open_native
 from hstcut.datasets.inputs.source import Source
 from hstcut.datasets.location import Location
-from hstcut.solver.errors import InputError
+from hstcut.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr

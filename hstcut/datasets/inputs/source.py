@@ -12,7 +12,7 @@ import numpy as np
 from zarr.abc.store import Store
 
 from hstcut.datasets.chunks import MOST_ROOM, Region, corner
-from hstcut.solver.errors import InputError
+from hstcut.errors import InputError
 
 FORMAT_VERSION = 2
 INSTANCE = "instance"

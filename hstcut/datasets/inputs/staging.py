@@ -10,7 +10,7 @@ from hstcut.datasets.claim import Claim, is_unused
 from hstcut.datasets.folder import ROOT, Folder
 from hstcut.datasets.inputs.native import NativeSource, open_native
 from hstcut.datasets.location import check_store_name
-from hstcut.solver.errors import InputError
+from hstcut.errors import InputError
 
 log = logging.getLogger("hstcut")
 JOB = "ingest"

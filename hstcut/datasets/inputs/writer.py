@@ -19,7 +19,7 @@ from hstcut.datasets.inputs.source import FINGERPRINT, FORMAT_VERSION, INSTANCE,
 from hstcut.datasets.inputs.staging import Stage, staged
 from hstcut.datasets.location import Location
 from hstcut.datasets.zarr_store import consolidated
-from hstcut.solver.errors import InputError
+from hstcut.errors import InputError
 
 log = logging.getLogger("hstcut")
 TABLE_CHUNK = 8192  # instances in a chunk of a variable that has one number for each

@@ -12,7 +12,7 @@ from hstcut.datasets.inputs.source import INSTANCE, as_names
 from hstcut.datasets.location import Location, absolute
 from hstcut.datasets.results.store import required_root
 from hstcut.datasets.zarr_store import FolderStore
-from hstcut.solver.errors import InputError
+from hstcut.errors import InputError
 
 
 def open_results(

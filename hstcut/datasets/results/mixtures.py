@@ -8,7 +8,7 @@ import numpy as np
 from hstcut.datasets.results.layout import NO_PARENT
 from hstcut.datasets.results.store import Results
 from hstcut.datasets.results.writer import write_rows
-from hstcut.solver.errors import InputError
+from hstcut.errors import InputError
 
 # The keys of `Mixture.to_arrays`. Each is stored as `mixture_KEY`.
 PARTS = ("weights", "parent", "length", "distortion")

@@ -12,7 +12,7 @@ import numpy as np
 
 from hstcut.datasets.folder import Folder
 from hstcut.datasets.results.store import TILE_RECORDS
-from hstcut.solver.errors import InputError
+from hstcut.errors import InputError
 
 _KEY = re.compile(rf"{TILE_RECORDS}/c\.(\d+)\.(\d+)\.(\d+)\.(\d+)\.(\d+)(.*)")
 

@@ -17,7 +17,7 @@ from hstcut.datasets.claim import CLAIM, is_unused
 from hstcut.datasets.folder import ROOT, Folder
 from hstcut.datasets.location import Location, absolute, check_store_name, is_local
 from hstcut.datasets.zarr_store import FolderStore
-from hstcut.solver.errors import InputError
+from hstcut.errors import InputError
 
 FORMAT_VERSION = 2
 PENDING, DONE, FAILED = 0, 1, 2

@@ -10,8 +10,8 @@ from xml.etree import ElementTree
 import numpy as np
 import yaml
 
+from hstcut.errors import InputError
 from hstcut.formats.text import read_text
-from hstcut.solver.errors import InputError
 
 MOST_BYTES = 1 << 24
 NUMBER_LIST = re.compile(r"[^\s,;\[\]]+")

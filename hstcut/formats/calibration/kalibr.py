@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hstcut.errors import InputError
 from hstcut.formats.calibration.fields import Fields, joined
 from hstcut.formats.calibration.rig import (
     Lens,
@@ -12,7 +13,6 @@ from hstcut.formats.calibration.rig import (
     common_size,
     lens_of,
 )
-from hstcut.solver.errors import InputError
 
 
 def fits(file: Fields) -> bool:

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from hstcut.errors import InputError
 from hstcut.formats.calibration.fields import Fields, joined
 from hstcut.formats.calibration.rig import MILLIMETRE, Rig, Shot, straight
 from hstcut.formats.text import read_text
-from hstcut.solver.errors import InputError
 
 
 def fits(file: Fields) -> bool:

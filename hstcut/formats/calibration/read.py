@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from hstcut.errors import InputError
 from hstcut.formats.calibration import kalibr, kitti, middlebury, opencv, ros, zed
 from hstcut.formats.calibration.fields import read_fields
 from hstcut.formats.calibration.rig import Rig, Shot
-from hstcut.solver.errors import InputError
 
 # Each has `fits(file)` and `read(files, shot)`. The first that fits a file is its format.
 FORMATS = {

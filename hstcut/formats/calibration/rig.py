@@ -5,8 +5,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from hstcut.errors import InputError
 from hstcut.formats.calibration.fields import Fields
-from hstcut.solver.errors import InputError
 
 Size: TypeAlias = tuple[int, int]  # width and height
 PINHOLE_TERMS = (4, 5, 8, 12, 14)

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from hstcut.errors import InputError
 from hstcut.formats.calibration.fields import Fields, joined
 from hstcut.formats.calibration.rig import MILLIMETRE, Lens, Rig, Shot, camera_matrix, pose_of
-from hstcut.solver.errors import InputError
 
 MODES = {
     (3840, 2160): "4K",

@@ -10,9 +10,9 @@ from typing import IO
 
 import numpy as np
 
+from hstcut.errors import InputError
 from hstcut.formats.images.raster import Raster, as_raster
 from hstcut.formats.limits import check_values
-from hstcut.solver.errors import InputError
 
 MAGIC = (b"\x93NUMPY", b"PK\x03\x04")
 

@@ -11,9 +11,9 @@ import imagecodecs
 import numpy as np
 from PIL import ExifTags, Image, ImageOps, UnidentifiedImageError
 
+from hstcut.errors import InputError
 from hstcut.formats.images.raster import Raster, as_raster, oriented
 from hstcut.formats.limits import check_pixels
-from hstcut.solver.errors import InputError
 
 # Naming the formats keeps Pillow from those that start other programs, such as EPS.
 PILLOW = (

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
+from hstcut.errors import InputError
 from hstcut.formats.images.raster import Raster
 from hstcut.formats.limits import check_pixels
-from hstcut.solver.errors import InputError
 
 MAGIC = (b"P2", b"P3", b"P5", b"P6", b"Pf", b"PF")
 _GAP = rb"(?:\s|#[^\r\n]*[\r\n])+"

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
+from hstcut.errors import InputError
 from hstcut.formats.images.raster import Raster
-from hstcut.solver.errors import InputError
 
 log = logging.getLogger("hstcut")
 DEPTHS = (8, 10, 12, 14, 16)

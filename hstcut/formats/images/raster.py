@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from hstcut.errors import InputError
 from hstcut.formats.limits import check_pixels
-from hstcut.solver.errors import InputError
 
 # EXIF's and TIFF's orientations: whether to swap the axes, and then to flip y and to flip x.
 ORIENTATIONS = {

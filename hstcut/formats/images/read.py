@@ -10,11 +10,11 @@ from pathlib import Path
 
 from PIL import Image
 
+from hstcut.errors import InputError
 from hstcut.formats.images import arrays, codecs, netpbm, nifti, tiff
 from hstcut.formats.images.raster import Raster
 from hstcut.formats.limits import MAX_PIXELS, check_pixels
 from hstcut.formats.video import Video
-from hstcut.solver.errors import InputError
 
 START_BYTES = 512
 SHORTEST = 16  # bytes; no image has fewer

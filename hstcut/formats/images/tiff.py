@@ -12,11 +12,11 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, PHOTOMETRIC
 
+from hstcut.errors import InputError
 from hstcut.formats.images.codecs import read_with_pillow
 from hstcut.formats.images.georeference import georeference_tags, read_georeference
 from hstcut.formats.images.raster import Raster, as_raster, oriented
 from hstcut.formats.limits import check_pixels, check_values
-from hstcut.solver.errors import InputError
 
 MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 ORIENTATION, NODATA = 274, 42113

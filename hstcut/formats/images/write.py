@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from imagecodecs import png_encode
 
-from hstcut.solver.errors import InputError
+from hstcut.errors import InputError
 
 UINT16_MAX = 65535
 FLO_TAG = b"PIEH"

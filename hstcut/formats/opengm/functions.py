@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hstcut.errors import InputError
 from hstcut.formats.factors import Factors, equal_rows, explicit_factors
 from hstcut.formats.limits import check_declared
 from hstcut.solver.energy.model import runs
-from hstcut.solver.errors import InputError
 
 HIGHER_ORDER = -1  # in place of the shape of a function that no factor may use
 BELL = (1, 1, 2, 5, 15, 52, 203, 877, 4140, 21147, 115975)  # partitions of so many variables

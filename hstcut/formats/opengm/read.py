@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from hstcut.errors import InputError
 from hstcut.formats.extras import require
 from hstcut.formats.factors import (
     FactorGraph,
@@ -17,7 +18,6 @@ from hstcut.formats.factors import (
 )
 from hstcut.formats.limits import check_declared
 from hstcut.formats.opengm.functions import READERS, Stored, Uses
-from hstcut.solver.errors import InputError
 
 LEARNABLE = range(16100, 16200)
 

@@ -8,11 +8,11 @@ from PIL import Image
 from scipy.ndimage import maximum_filter
 
 from hstcut.applications.corpus import Corpus, as_grids
+from hstcut.errors import InputError
 from hstcut.outputs.colours import Palette, palette_for
 from hstcut.outputs.solutions import Solutions
 from hstcut.solver.energy.model import LABEL, cheapest_labels
 from hstcut.solver.energy.problem import model_of
-from hstcut.solver.errors import InputError
 from hstcut.solver.tiles.tiling import Tiling, shape_of
 
 BOX = 560, 320  # the largest width and height of a thumbnail

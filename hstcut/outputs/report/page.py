@@ -14,12 +14,12 @@ from hstcut.applications.measures import Measure
 from hstcut.datasets.location import Location
 from hstcut.datasets.results.store import FAILED
 from hstcut.datasets.results.summary import SOLVER_FIGURES
+from hstcut.errors import InputError
 from hstcut.outputs.colours import spread
 from hstcut.outputs.paths import local_path, names_folder, writing
 from hstcut.outputs.report.gallery import panels
 from hstcut.outputs.report.plots import histogram
 from hstcut.outputs.solutions import Solutions
-from hstcut.solver.errors import InputError
 
 SHOWN = 5  # instances among the worst, and again in the sample
 CAUSES = 40

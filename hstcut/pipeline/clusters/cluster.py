@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from distributed import Client
 
+from hstcut.errors import InputError, RunError
 from hstcut.pipeline.clusters import scheduler
 from hstcut.pipeline.clusters.calls import worker_info
 from hstcut.pipeline.clusters.demand import Demand
@@ -16,9 +17,7 @@ from hstcut.pipeline.clusters.local import LocalWorkers
 from hstcut.pipeline.clusters.machine import machine_cores, machine_memory
 from hstcut.pipeline.clusters.options import NO_DASHBOARD, ClusterOptions
 from hstcut.pipeline.clusters.queues import JobShape
-from hstcut.pipeline.errors import RunError
 from hstcut.pipeline.progress import Progress
-from hstcut.solver.errors import InputError
 from hstcut.solver.options import METHODS, PRESETS
 
 

@@ -3,8 +3,8 @@
 import warnings
 from typing import Any
 
+from hstcut.errors import InputError
 from hstcut.pipeline.clusters.options import DASHBOARD, NO_DASHBOARD
-from hstcut.solver.errors import InputError
 
 
 def keywords(address: str | None) -> dict[str, Any]:

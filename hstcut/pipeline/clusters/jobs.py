@@ -15,6 +15,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from typing import Any
 
+from hstcut.errors import RunError
 from hstcut.pipeline.clusters import dashboard, scheduler
 from hstcut.pipeline.clusters.options import ClusterOptions
 from hstcut.pipeline.clusters.queues import (
@@ -24,7 +25,6 @@ from hstcut.pipeline.clusters.queues import (
     make_job,
     queue_cluster,
 )
-from hstcut.pipeline.errors import RunError
 from hstcut.pipeline.progress import Progress
 
 DEFAULT_JOBS = 10

@@ -8,7 +8,7 @@ import sys
 import threading
 from typing import IO
 
-from hstcut.pipeline.errors import RunError
+from hstcut.errors import RunError
 
 MOST_CRASHES = 3
 RELAY_SECONDS = 1.0

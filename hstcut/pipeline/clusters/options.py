@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
 
-from hstcut.solver.errors import InputError
+from hstcut.errors import InputError
 
 QUEUES = ("slurm", "pbs", "sge", "lsf")
 DASHBOARD = "127.0.0.1:8787"

@@ -9,10 +9,10 @@ from typing import Any, Self
 import dask
 from dask.utils import parse_bytes, parse_timedelta
 
+from hstcut.errors import InputError
 from hstcut.formats.extras import require
 from hstcut.pipeline.clusters import dashboard, scheduler
 from hstcut.pipeline.clusters.options import ClusterOptions
-from hstcut.solver.errors import InputError
 
 # A worker leaves this long before its walltime, give or take a third of it.
 MARGIN_SHARE = 0.15

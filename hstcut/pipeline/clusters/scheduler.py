@@ -14,11 +14,10 @@ import dask
 from distributed import Client, Scheduler, Security, SpecCluster
 from distributed.comm import connect
 
+from hstcut.errors import InputError, RunError
 from hstcut.pipeline.clusters import dashboard
 from hstcut.pipeline.clusters.options import ClusterOptions
-from hstcut.pipeline.errors import RunError
 from hstcut.pipeline.progress import Progress
-from hstcut.solver.errors import InputError
 
 CONNECT_SECONDS = 10
 FILE_SECONDS = 60.0

@@ -10,12 +10,11 @@ from typing import Any
 from dask.task_spec import Task
 from distributed import KilledWorker
 
+from hstcut.errors import InputError, RunError
 from hstcut.pipeline.clusters.cluster import Cluster, Worker
 from hstcut.pipeline.dispatch.submissions import Cancelled, Stranded, Submissions, Unit
 from hstcut.pipeline.dispatch.workers import Workers
-from hstcut.pipeline.errors import RunError
 from hstcut.pipeline.memory import Need, together, too_large
-from hstcut.solver.errors import InputError
 
 # Instances for each thread. Small ones go deeper, so that they can be submitted in batches.
 DEPTH, SMALL_DEPTH = 2, 16

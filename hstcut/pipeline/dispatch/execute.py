@@ -6,13 +6,13 @@ from dask.task_spec import Task
 
 from hstcut.datasets.claim import Claim
 from hstcut.datasets.results.records import delete_records
+from hstcut.errors import writing
 from hstcut.pipeline.clusters.cluster import Cluster
 from hstcut.pipeline.dispatch.dispatcher import Dispatcher, Outcome
 from hstcut.pipeline.dispatch.saver import Saver
 from hstcut.pipeline.dispatch.submissions import Unit
 from hstcut.pipeline.dispatch.tiled import Part, TiledInstances
 from hstcut.pipeline.dispatch.workers import Workers
-from hstcut.pipeline.errors import writing
 from hstcut.pipeline.graph import Graphs
 from hstcut.pipeline.memory import Need
 from hstcut.pipeline.plan import Plan

@@ -10,11 +10,10 @@ from hstcut.datasets.results.layout import NO_MIXTURE
 from hstcut.datasets.results.mixtures import write_mixtures
 from hstcut.datasets.results.store import DONE, FAILED, Results
 from hstcut.datasets.results.writer import commit, fail
+from hstcut.errors import InputError, RunError, writing
 from hstcut.pipeline.dispatch.dispatcher import Outcome
-from hstcut.pipeline.errors import RunError, writing
 from hstcut.pipeline.plan import Plan
 from hstcut.pipeline.progress import Counts, Pace, Progress
-from hstcut.solver.errors import InputError
 
 FAILURES_SHOWN = 20
 REMOTE_SECONDS = 3.0  # between saves to an object store, where each takes a dozen requests

@@ -10,8 +10,8 @@ from dask.task_spec import Task
 from hstcut.datasets.folder import Folder
 from hstcut.datasets.results.records import Records, delete_records, stored_records
 from hstcut.datasets.results.store import Results
+from hstcut.errors import writing
 from hstcut.pipeline.dispatch.dispatcher import Dispatcher, Outcome
-from hstcut.pipeline.errors import writing
 from hstcut.pipeline.graph import Graphs
 from hstcut.pipeline.plan import Plan
 from hstcut.pipeline.progress import Progress

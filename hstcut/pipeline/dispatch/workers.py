@@ -7,9 +7,9 @@ from concurrent.futures import Future
 from typing import Any
 
 import hstcut
+from hstcut.errors import RunError
 from hstcut.pipeline.clusters.calls import ANSWER_SECONDS, in_background
 from hstcut.pipeline.clusters.cluster import Cluster, Worker
-from hstcut.pipeline.errors import RunError
 from hstcut.pipeline.progress import Progress
 
 POLL_SECONDS = 1.0

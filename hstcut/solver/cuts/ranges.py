@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hstcut.errors import InputError
 from hstcut.solver.cuts.fusion import Proposal
 from hstcut.solver.cuts.maxflow import (
     FIRST_ARC,
@@ -27,7 +28,6 @@ from hstcut.solver.energy.graph import INDEX
 from hstcut.solver.energy.metric import between, matrix_of
 from hstcut.solver.energy.model import LABEL, Model, unary_cost
 from hstcut.solver.energy.shapes import TOLERANCE, convex_steps
-from hstcut.solver.errors import InputError
 from hstcut.solver.jit import bare_kernel, step
 from hstcut.solver.options import LONGEST_INTERVAL
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hstcut.solver.errors import InputError
+from hstcut.errors import InputError
 
 # Products and sums of weights and distances up to this size cannot overflow.
 LARGEST_FACTOR = 1e100

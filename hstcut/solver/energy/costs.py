@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hstcut.errors import InputError
 from hstcut.solver.energy import checks
 from hstcut.solver.energy.model import LABEL, Costs, make_costs, values_of
-from hstcut.solver.errors import InputError
 from hstcut.solver.jit import bare_kernel
 from hstcut.solver.vectors import least_of
 

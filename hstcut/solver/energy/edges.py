@@ -6,8 +6,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hstcut.errors import InputError
 from hstcut.solver.energy import checks
-from hstcut.solver.errors import InputError
 
 _SYMMETRY_TOLERANCE = 1e-6
 _UNINDEXED = (Set, Iterator)

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from hstcut.errors import InputError
 from hstcut.solver.energy import checks
 from hstcut.solver.energy.graph import INDEX
-from hstcut.solver.errors import InputError
 
 _SMALL = 4096
 _AXIS_NAMES = ("depth", "vertical", "horizontal")

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
+from hstcut.errors import InputError
 from hstcut.solver.energy import checks
-from hstcut.solver.errors import InputError
 from hstcut.solver.jit import step
 
 # Shortest-path sums and the like are symmetric only up to rounding.

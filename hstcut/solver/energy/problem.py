@@ -6,6 +6,7 @@ from typing import Any, Never
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hstcut.errors import InputError
 from hstcut.solver.energy import checks, metric
 from hstcut.solver.energy.costs import UNUSED, dense_costs, listed_costs, padded
 from hstcut.solver.energy.edges import SparseMatrix, graph_edges
@@ -22,7 +23,6 @@ from hstcut.solver.energy.model import (
     values_of,
 )
 from hstcut.solver.energy.tables import checked_label_costs, checked_tables, fitted, with_tables
-from hstcut.solver.errors import InputError
 
 _MOST_LABELS = np.iinfo(LABEL).max
 _MOST_NODES = _MOST_EDGES = 2**30 - 1

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hstcut.solver.errors import InputError
+from hstcut.errors import InputError
 
 # Far below float32 rounding, which the messages allow for.
 TOLERANCE = 1e-10

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hstcut.errors import InputError
 from hstcut.solver.energy import checks
 from hstcut.solver.energy.distances import potts
 from hstcut.solver.energy.model import Model, Tables, values_of
-from hstcut.solver.errors import InputError
 
 ARITHMETIC = 1e-14  # of a table's largest entry: the misfit that float64 explains
 PROHIBITIVE = 1e6  # costs from here up stand for "forbidden", and excuse no misfit elsewhere

@@ -14,10 +14,10 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hstcut.errors import InputError
 from hstcut.solver.energy.graph import edges_of
 from hstcut.solver.energy.model import LABEL, is_general
 from hstcut.solver.energy.problem import Problem, checked_labeling, model_of
-from hstcut.solver.errors import InputError
 from hstcut.solver.result import Result
 from hstcut.solver.settings import Settings
 from hstcut.solver.steps import solve_with

@@ -8,8 +8,8 @@ import xarray as xr
 from hstcut import Problem
 from hstcut.applications.arrays.synthetic import generate
 from hstcut.applications.table import open_corpus
+from hstcut.errors import InputError
 from hstcut.solver.energy.distances import truncated_linear
-from hstcut.solver.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")
 DISTANCE = truncated_linear(3, 1.5)

@@ -3,7 +3,7 @@ import pytest
 
 from hstcut.applications.arrays.synthetic import CASES, generate, synthetic_problem
 from hstcut.applications.table import open_corpus
-from hstcut.solver.errors import InputError
+from hstcut.errors import InputError
 
 
 @pytest.mark.parametrize("case", CASES)

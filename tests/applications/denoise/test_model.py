@@ -5,7 +5,7 @@ from skimage.metrics import peak_signal_noise_ratio
 from hstcut.applications.denoise.ingest import ingest_denoise
 from hstcut.applications.denoise.model import estimate_noise
 from hstcut.applications.table import open_corpus
-from hstcut.solver.errors import InputError
+from hstcut.errors import InputError
 from tests.applications.scenes import save, solved, texture
 
 CLEAN = np.full((20, 24, 3), (60, 120, 180), np.uint8)

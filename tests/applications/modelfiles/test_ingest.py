@@ -7,8 +7,8 @@ import xarray as xr
 
 from hstcut.applications.modelfiles.ingest import ingest_models
 from hstcut.applications.table import open_corpus
+from hstcut.errors import InputError
 from hstcut.solver.energy.problem import Problem
-from hstcut.solver.errors import InputError
 from hstcut.solver.solve import solve
 from tests.formats.model_files import (
     assert_same_energies,

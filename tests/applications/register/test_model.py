@@ -10,8 +10,8 @@ from hstcut.applications.register.energies import REGISTER_MODELS
 from hstcut.applications.register.ingest import ingest_register
 from hstcut.applications.table import open_corpus
 from hstcut.distances import truncated_displacement
+from hstcut.errors import InputError
 from hstcut.solver.energy.metric import matrix_of
-from hstcut.solver.errors import InputError
 from hstcut.solver.trees.cells import cell_trees
 from tests.applications.scenes import save, save_video, solved, stored, texture
 

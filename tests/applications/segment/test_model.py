@@ -6,7 +6,7 @@ from scipy.special import softmax
 from hstcut.applications.segment.ingest import ingest_segment
 from hstcut.applications.segment.measures import class_measures
 from hstcut.applications.table import open_corpus
-from hstcut.solver.errors import InputError
+from hstcut.errors import InputError
 from tests.applications.scenes import save, solved, stored
 
 TRUTH = np.zeros((20, 30), np.uint8)

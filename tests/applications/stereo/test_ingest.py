@@ -3,7 +3,7 @@ import pytest
 
 from hstcut.applications.stereo.ingest import ingest_stereo
 from hstcut.applications.table import open_corpus
-from hstcut.solver.errors import InputError
+from hstcut.errors import InputError
 from tests.applications.scenes import save, save_pfm, save_video, shifted_pair, stored
 
 PAIRS = [shifted_pair(seed=seed) for seed in range(6)]

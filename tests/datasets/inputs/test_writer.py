@@ -10,8 +10,8 @@ from hstcut.applications.table import open_corpus
 from hstcut.datasets import claim
 from hstcut.datasets.folder import Folder
 from hstcut.datasets.inputs.writer import Instance, Layout, write_store
+from hstcut.errors import InputError
 from hstcut.solver.energy.distances import potts
-from hstcut.solver.errors import InputError
 
 GRAPHS = Layout(
     {

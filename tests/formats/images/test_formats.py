@@ -7,9 +7,9 @@ import pytest
 import tifffile
 from PIL import Image, ImageOps
 
+from hstcut.errors import InputError
 from hstcut.formats.frames import open_frames
 from hstcut.formats.images.read import read_raster
-from hstcut.solver.errors import InputError
 from tests.applications.scenes import save, save_video, texture
 
 COLOUR, GREY = texture(), texture(channels=1)[..., 0]

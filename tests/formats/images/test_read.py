@@ -8,10 +8,10 @@ import pytest
 import tifffile
 from PIL import Image
 
+from hstcut.errors import InputError
 from hstcut.formats.images.pictures import Contrast, to_pictures
 from hstcut.formats.images.read import frames_in, read_raster
 from hstcut.formats.truth import observed_pixels, true_classes, true_disparity, true_flow
-from hstcut.solver.errors import InputError
 from tests.applications.scenes import save, save_pfm, texture
 
 COLOUR, GREY = texture(), texture(channels=1)

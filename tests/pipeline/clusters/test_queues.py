@@ -9,11 +9,10 @@ import dask
 import pytest
 import yaml
 
+from hstcut.errors import InputError, RunError
 from hstcut.pipeline.clusters.cluster import Cluster
 from hstcut.pipeline.clusters.options import QUEUES, ClusterOptions
-from hstcut.pipeline.errors import RunError
 from hstcut.pipeline.run import run
-from hstcut.solver.errors import InputError
 from tests.pipeline.corpora import Heard, assert_equals_solve, dataset, solve_all, synthetic
 from tests.pipeline.processes import PROJECT, environment
 

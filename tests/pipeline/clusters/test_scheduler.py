@@ -11,10 +11,10 @@ from unittest import mock
 
 import pytest
 
+from hstcut.errors import RunError
 from hstcut.pipeline.clusters import scheduler
 from hstcut.pipeline.clusters.cluster import Cluster
 from hstcut.pipeline.clusters.options import ClusterOptions
-from hstcut.pipeline.errors import RunError
 from hstcut.pipeline.run import run
 from tests.pipeline.corpora import Heard, assert_equals_solve, dataset, save, solve_all, synthetic
 from tests.pipeline.processes import (

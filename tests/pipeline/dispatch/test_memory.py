@@ -6,12 +6,12 @@ import pytest
 from distributed import Client, LocalCluster
 
 from hstcut.applications.table import open_corpus
+from hstcut.errors import InputError
 from hstcut.pipeline.clusters.cluster import Cluster
 from hstcut.pipeline.clusters.options import ClusterOptions
 from hstcut.pipeline.forecast import forecast
 from hstcut.pipeline.memory import estimate
 from hstcut.solver import steps
-from hstcut.solver.errors import InputError
 from hstcut.solver.settings import Settings
 from tests.pipeline.corpora import assert_equals_solve, dataset, solve_all, synthetic
 

@@ -1,7 +1,11 @@
-"""The error that stops a whole run, as opposed to failing one instance."""
+"""The two errors that hstcut raises on purpose. Every layer uses them."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """Input or usage that hstcut refuses. The message names the thing, the cause and the cure."""
 
 
 class RunError(RuntimeError):
