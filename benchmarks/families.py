@@ -13,8 +13,8 @@ import numpy as np
 
 import hstcut
 from benchmarks.instances import Graph
+from benchmarks.markdown import heading, row, verdict
 from benchmarks.peers import run_gco, timed
-from benchmarks.tables import heading, row, verdict
 from benchmarks.unlike_stereo import FAMILIES, VIEWS, faces
 from hstcut import compat
 from hstcut.solver.warmup import compile_kernels

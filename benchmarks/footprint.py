@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.instances import middlebury
-from benchmarks.tables import heading, row, verdict
+from benchmarks.markdown import heading, row, verdict
 
 SMALL_SOLVE = """
 import numpy as np, hstcut

@@ -8,7 +8,7 @@ import numpy as np
 
 import hstcut
 from hstcut.applications.arrays.synthetic import synthetic_problem
-from hstcut.applications.table import open_corpus
+from hstcut.applications.registry import open_corpus
 
 # The stereo bounds are Le-Huu and Paragios's (CVPR 2018). The other figures come from long runs of
 # the Middlebury benchmark's own library and of other solvers.

@@ -14,9 +14,9 @@ from scipy.ndimage import convolve, maximum_filter
 
 import hstcut
 from benchmarks.instances import lattice
+from benchmarks.markdown import heading, row, verdict
 from benchmarks.peers import timed
-from benchmarks.tables import heading, row, verdict
-from hstcut.applications.table import open_corpus
+from hstcut.applications.registry import open_corpus
 
 # As toulbar2 proved them. The last three are repulsive.
 OPTIMA = {

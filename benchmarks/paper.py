@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 import hstcut
 from benchmarks.instances import STEREO, ingest_middlebury
-from benchmarks.tables import heading, row, verdict
+from benchmarks.markdown import heading, row, verdict
 from hstcut.applications.arrays.synthetic import CASES, synthetic_problem
 
 METHODS = (

@@ -17,7 +17,7 @@ from tempfile import TemporaryDirectory
 
 import psutil
 
-from benchmarks.tables import heading, row, verdict
+from benchmarks.markdown import heading, row, verdict
 from benchmarks.throughput import HSTCUT, command
 from hstcut.applications.arrays.synthetic import generate
 from hstcut.solver.settings import Settings

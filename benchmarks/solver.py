@@ -9,8 +9,8 @@ import numpy as np
 
 import hstcut
 from benchmarks.instances import BEST_KNOWN, BOUND, STEREO, Graph, middlebury, synthetic
+from benchmarks.markdown import heading, row, verdict
 from benchmarks.peers import move_for, run_fastmin, run_gco, timed
-from benchmarks.tables import heading, row, verdict
 from hstcut import distances
 from hstcut.applications.arrays.synthetic import CASES
 from hstcut.solver.settings import Settings

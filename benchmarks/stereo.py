@@ -13,11 +13,11 @@ import cv2
 import numpy as np
 
 import hstcut
+from benchmarks.markdown import heading, row, verdict
 from benchmarks.peers import timed
-from benchmarks.tables import heading, row, verdict
 from hstcut.applications.register.measures import flow_measures
+from hstcut.applications.registry import open_corpus
 from hstcut.applications.stereo.occlusion import fill_from_background
-from hstcut.applications.table import open_corpus
 from hstcut.pipeline.answers import solve_instance
 from hstcut.solver.settings import Settings
 
@@ -32,7 +32,7 @@ TIMES = {"fast": 4, "balanced": 12}
 # The peak is the whole process's, and the kernels are loaded before the clock starts.
 MEASURED = """
 import sys, time
-from hstcut.applications.table import open_corpus
+from hstcut.applications.registry import open_corpus
 from hstcut.pipeline.answers import solve_instance
 from hstcut.solver.settings import Settings
 solve_instance(open_corpus(sys.argv[1]), 0, Settings(preset=sys.argv[3]))

@@ -11,9 +11,9 @@ import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.tables import heading, row, verdict
+from benchmarks.markdown import heading, row, verdict
 from hstcut.applications.arrays.synthetic import CASES, generate
-from hstcut.applications.table import open_corpus
+from hstcut.applications.registry import open_corpus
 from hstcut.solver.solve import solve
 
 HSTCUT = [sys.executable, "-m", "hstcut.cli.main"]

@@ -14,7 +14,7 @@ import xarray as xr
 from scipy.ndimage import zoom
 
 import hstcut
-from benchmarks.tables import heading, row, verdict
+from benchmarks.markdown import heading, row, verdict
 from hstcut.solver.warmup import compile_kernels
 
 LABELS, LIMIT = 8, 1e9

@@ -97,7 +97,7 @@ def test_a_result_shows_its_gap_and_not_its_labels():
 
 ORDER_OF_WRITES = """
 import sys, numpy as np, hstcut
-from hstcut.applications.table import open_corpus
+from hstcut.applications.registry import open_corpus
 from hstcut.datasets.results.layout import publish, variables
 from hstcut.datasets.folder import Folder
 written = []

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import hstcut
-from hstcut.applications.table import APPLICATIONS
+from hstcut.applications.registry import APPLICATIONS
 
 PACKAGE = Path(hstcut.__file__).parent
 FILES = {
@@ -40,7 +40,7 @@ STORES = CLUSTER | {"dask", "zarr", "xarray", "fsspec"}
 FOREIGN = {"solver": STORES, "formats": STORES} | dict.fromkeys(LAYERS[2:5], CLUSTER)
 # Besides the commands themselves, these put an import off for `--help` or the driver's start.
 MAY_DEFER = {
-    "applications.table",
+    "applications.registry",
     "datasets.inputs.opening",
     "pipeline.clusters.options",
     "pipeline.dispatch.workers",

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Argument, BadParameter, Option, echo
 
-from hstcut.applications.table import open_corpus
+from hstcut.applications.registry import open_corpus
 from hstcut.formats.globs import matches
 
 Store = Annotated[str, Argument(help="The input store to write: a path or a URL.")]

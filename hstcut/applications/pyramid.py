@@ -10,10 +10,10 @@ from hstcut.solver.energy.grids import grid_edges
 from hstcut.solver.energy.metric import Distance
 from hstcut.solver.energy.model import LABEL, Model, make_costs, runs
 from hstcut.solver.energy.problem import Problem, model_of, problem_of
-from hstcut.solver.jit import kernel
+from hstcut.solver.kernels.jit import kernel
+from hstcut.solver.kernels.vectors import least_of
 from hstcut.solver.messages.trws import MessagePassing, rising_momentum
-from hstcut.solver.region import narrowed
-from hstcut.solver.vectors import least_of
+from hstcut.solver.reduce.region import narrowed
 
 # Of a pixel: as many as fill one vector of the messages, or fewer on a large grid, for memory.
 MOST_CANDIDATES, FEWER_CANDIDATES, LARGE = 16, 10, 1_500_000

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter
 
 from hstcut.applications.contrast import brightness
-from hstcut.solver.jit import kernel
+from hstcut.solver.kernels.jit import kernel
 
 RADIUS = 4
 WINDOW = 5  # side of the area whose mean and contrast are evened out, against changes of exposure

@@ -15,6 +15,6 @@ def demo(
     workers: o.Workers = None,
 ) -> None:
     """Take a real stereo pair and a small synthetic batch through the whole pipeline."""
-    from hstcut.cli.walkthrough import walk_through
+    from hstcut.cli.demo_steps import walk_through
 
     walk_through(folder, workers)

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from hstcut.applications.corpus import Corpus
-from hstcut.applications.table import corpus_class, open_corpus
+from hstcut.applications.registry import corpus_class, open_corpus
 from hstcut.datasets.chunks import corner
 from hstcut.datasets.location import Location
 from hstcut.datasets.results.dataset import location_of, rows_of

@@ -9,7 +9,7 @@ import xarray as xr
 from distributed import Client
 
 from hstcut.applications.corpus import Corpus
-from hstcut.applications.table import open_corpus
+from hstcut.applications.registry import open_corpus
 from hstcut.datasets.location import Location
 from hstcut.errors import InputError
 from hstcut.outputs import comparison

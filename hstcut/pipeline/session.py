@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hstcut.applications.table import open_corpus
+from hstcut.applications.registry import open_corpus
 from hstcut.datasets.claim import Claim, read_claim
 from hstcut.datasets.folder import Folder
 from hstcut.datasets.inputs.opening import open_source

@@ -18,7 +18,7 @@ import numpy as np
 
 import hstcut
 from hstcut.applications.corpus import Context, as_grids
-from hstcut.applications.table import open_corpus
+from hstcut.applications.registry import open_corpus
 from hstcut.datasets.claim import read_claim
 from hstcut.datasets.results.mixtures import read_mixture
 from hstcut.datasets.results.records import Records

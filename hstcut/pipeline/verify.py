@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from hstcut.applications.corpus import Corpus, as_grids
-from hstcut.applications.table import open_corpus
+from hstcut.applications.registry import open_corpus
 from hstcut.datasets.claim import Claim
 from hstcut.datasets.location import Location
 from hstcut.datasets.results.mixtures import stored_mixtures

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hstcut.solver.energy.model import Model, arc_cost, cost_at, label_at, slot_of, slots, values_of
-from hstcut.solver.jit import kernel, step
+from hstcut.solver.kernels.jit import kernel, step
 
 FEWEST_SWEEPS, MOST_SWEEPS = 20, 3000  # over every slot; fewer would not be worth the start
 HOTTEST, COLDEST = (0.5, 3.0), 0.03  # in the median cost of a variable's cheapest step uphill

@@ -14,9 +14,9 @@ from hstcut.solver.energy.model import (
     mean_paid_edge,
     values_of,
 )
-from hstcut.solver.messages.exact import PLAIN, settle
 from hstcut.solver.messages.general import Passing, passing_for
 from hstcut.solver.messages.layout import layout_of
+from hstcut.solver.messages.plain_sweep import PLAIN, settle
 from hstcut.solver.messages.trws import rising_momentum
 from hstcut.solver.presets import STANDSTILL
 from hstcut.solver.search import Search

@@ -27,7 +27,7 @@ from hstcut.solver.energy.model import (
     slots,
     values_of,
 )
-from hstcut.solver.jit import kernel
+from hstcut.solver.kernels.jit import kernel
 from hstcut.solver.messages.general import GeneralPassing, Passing
 from hstcut.solver.messages.layout import Layout, message_at
 from hstcut.solver.search import PROOF, Search

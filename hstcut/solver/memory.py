@@ -1,10 +1,10 @@
 """How much memory a solve takes, known before any cost is read."""
 
+from hstcut.solver.kernels.vectors import LANES
 from hstcut.solver.messages.layout import MOST_PADDING
 from hstcut.solver.options import LONGEST_INTERVAL
 from hstcut.solver.settings import Settings
 from hstcut.solver.trees.mixture import MOST_LEARNED
-from hstcut.solver.vectors import LANES
 
 # Adjacency lists and labelings, and the max-flow network if a cut takes in every variable.
 _NODE_BYTES, _EDGE_BYTES = 96, 64

@@ -6,7 +6,6 @@ slow. Groups of variables are labeled at little cost, and then only their bounda
 
 import numpy as np
 
-from hstcut.solver.coarsen import coarsened
 from hstcut.solver.cuts.moves import Limits, engine_for, expansion, whole
 from hstcut.solver.energy.metric import is_potts
 from hstcut.solver.energy.model import (
@@ -19,7 +18,8 @@ from hstcut.solver.energy.model import (
 )
 from hstcut.solver.messages.general import passing_for
 from hstcut.solver.messages.trws import rising_momentum
-from hstcut.solver.region import boundary_region
+from hstcut.solver.reduce.coarsen import coarsened
+from hstcut.solver.reduce.region import boundary_region
 from hstcut.solver.search import Search
 
 COARSEST = 300  # variables

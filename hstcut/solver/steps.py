@@ -32,7 +32,7 @@ from hstcut.solver.energy.model import (
 from hstcut.solver.energy.problem import Problem, checked_labeling, model_of
 from hstcut.solver.memory import SUBTREE_BYTES
 from hstcut.solver.messages.general import passing_for
-from hstcut.solver.region import (
+from hstcut.solver.reduce.region import (
     Region,
     boundary_region,
     open_region,

@@ -6,7 +6,6 @@ import numpy as np
 
 from hstcut.solver import exactly
 from hstcut.solver.annealing import annealed
-from hstcut.solver.coarsen import coarsened
 from hstcut.solver.cuts.moves import UNLIMITED, engine_for, swap
 from hstcut.solver.energy.distances import truncated_quadratic
 from hstcut.solver.energy.graph import edges_of
@@ -20,11 +19,16 @@ from hstcut.solver.energy.model import (
     mean_paid_edge,
 )
 from hstcut.solver.energy.problem import Problem, model_of
-from hstcut.solver.messages.exact import PLAIN, settle
 from hstcut.solver.messages.general import GeneralPassing
 from hstcut.solver.messages.layout import layout_of
+from hstcut.solver.messages.plain_sweep import PLAIN, settle
 from hstcut.solver.messages.trws import MessagePassing
-from hstcut.solver.region import boundary_region, without_forbidden_labels, without_hopeless_labels
+from hstcut.solver.reduce.coarsen import coarsened
+from hstcut.solver.reduce.region import (
+    boundary_region,
+    without_forbidden_labels,
+    without_hopeless_labels,
+)
 from hstcut.solver.search import Search
 from hstcut.solver.settings import Settings
 from hstcut.solver.tiles.borders import shares

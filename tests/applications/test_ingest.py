@@ -8,7 +8,7 @@ import xarray as xr
 from PIL import Image
 
 import hstcut
-from hstcut.applications.table import open_corpus
+from hstcut.applications.registry import open_corpus
 from tests.applications.scenes import save, save_video, shifted_pair, solved, stored, texture
 
 GREY = texture(40, 60, channels=1)[..., 0]

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from hstcut.applications.denoise.ingest import ingest_denoise
+from hstcut.applications.registry import open_corpus
 from hstcut.applications.stereo.ingest import ingest_stereo
-from hstcut.applications.table import open_corpus
 from hstcut.solver.energy.problem import Problem
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from hstcut.applications.modelfiles.ingest import ingest_models
-from hstcut.applications.table import open_corpus
+from hstcut.applications.registry import open_corpus
 from hstcut.errors import InputError
 
 

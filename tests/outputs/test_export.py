@@ -9,7 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 import hstcut
-from hstcut.applications.table import open_corpus
+from hstcut.applications.registry import open_corpus
 from hstcut.cli.main import app
 from hstcut.errors import InputError
 from hstcut.formats.images import write as rasters

@@ -5,7 +5,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import hstcut
-from hstcut.applications.table import open_corpus
+from hstcut.applications.registry import open_corpus
 from hstcut.datasets.folder import Folder
 from hstcut.datasets.results.layout import publish, variables
 from hstcut.datasets.results.store import Results

@@ -5,7 +5,7 @@ import xarray as xr
 
 import hstcut
 from hstcut.applications.arrays.synthetic import generate
-from hstcut.applications.table import open_corpus
+from hstcut.applications.registry import open_corpus
 from hstcut.pipeline.progress import Silent
 from hstcut.pipeline.session import solve_corpus
 from hstcut.solver.energy import distances

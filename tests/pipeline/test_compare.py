@@ -6,7 +6,7 @@ import xarray as xr
 from matplotlib.image import imread
 
 import hstcut
-from hstcut.applications.table import open_corpus
+from hstcut.applications.registry import open_corpus
 from hstcut.errors import InputError
 from hstcut.pipeline.methods import settings_by_method
 from hstcut.solver.settings import Settings

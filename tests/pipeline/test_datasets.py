@@ -13,7 +13,7 @@ import xarray as xr
 import zarr
 
 import hstcut
-from hstcut.applications.table import open_corpus
+from hstcut.applications.registry import open_corpus
 from hstcut.datasets.results import writer
 from hstcut.datasets.results.store import Results
 from hstcut.pipeline.progress import Silent

@@ -9,7 +9,7 @@ import xarray as xr
 from dask.utils import key_split
 from distributed import SchedulerPlugin
 
-from hstcut.applications.table import open_corpus
+from hstcut.applications.registry import open_corpus
 from hstcut.datasets.inputs.writer import Instance, Layout, write_store
 from hstcut.datasets.results.mixtures import read_mixture
 from hstcut.datasets.results.store import Results

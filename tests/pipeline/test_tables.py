@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import hstcut
-from hstcut.applications.table import open_corpus
+from hstcut.applications.registry import open_corpus
 from hstcut.pipeline.compare import compare_corpus
 from hstcut.pipeline.progress import Silent
 from hstcut.pipeline.verify import verify

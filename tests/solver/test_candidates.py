@@ -9,7 +9,7 @@ from hstcut.solver.energy.problem import model_of
 from hstcut.solver.messages.structure import RAMP
 from hstcut.solver.messages.trws import MessagePassing
 from hstcut.solver.options import METHODS, PRESETS
-from hstcut.solver.region import without_hopeless_labels
+from hstcut.solver.reduce.region import without_hopeless_labels
 from tests.solver.problems import KINDS, random_graph, random_grid
 
 SEEDS = st.integers(0, 10_000)

@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hstcut import Problem, distances, solve
-from hstcut.solver.coarsen import coarsened
 from hstcut.solver.energy.model import LABEL, energy
 from hstcut.solver.energy.problem import model_of
+from hstcut.solver.reduce.coarsen import coarsened
 from tests.solver.problems import KINDS, random_graph
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from hstcut import InputError, Problem, distances, solve
 from hstcut.solver.cuts.moves import whole
-from hstcut.solver.cuts.roof import RoofEngine
+from hstcut.solver.cuts.qpbo import QpboEngine
 from hstcut.solver.energy.model import LABEL
 from hstcut.solver.energy.problem import model_of
 from tests.solver.problems import random_graph
@@ -58,7 +58,7 @@ def test_a_fusion_is_never_worse_and_mostly_the_best_possible():
         start, offer = (rng.random((2, 6, 3)) * np.isfinite(problem.unary)).argmax(2).astype(LABEL)
         best = min(energies[mix] for mix in itertools.product(*zip(start, offer, strict=True)))
         labels = start.copy()
-        fall = RoofEngine(model_of(problem)).fuse(labels, whole(offer))
+        fall = QpboEngine(model_of(problem)).fuse(labels, whole(offer))
         assert fall >= 0 and fall == pytest.approx(energies[tuple(start)] - energies[tuple(labels)])
         exact.append(energies[tuple(labels)] == best)
     assert np.mean(exact) > 0.93

@@ -12,8 +12,8 @@ from hstcut.errors import InputError
 from hstcut.formats.grid_weights import DIAGONALS, DIRECTIONS
 from hstcut.solver.energy.costs import spread_costs
 from hstcut.solver.energy.distances import potts
+from hstcut.solver.energy.pairwise_tables import fitted
 from hstcut.solver.energy.problem import Problem
-from hstcut.solver.energy.tables import fitted
 from hstcut.solver.tiles.tiling import Box, shape_of
 
 LAYOUTS = (("y", "x"), ("z", "y", "x"), ("node",))

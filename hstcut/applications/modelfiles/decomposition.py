@@ -6,7 +6,7 @@ from scipy.sparse import csr_array
 from hstcut.errors import InputError
 from hstcut.formats.factors import FactorGraph, Factors
 from hstcut.formats.limits import check_declared
-from hstcut.solver.energy.tables import fitted
+from hstcut.solver.energy.pairwise_tables import fitted
 
 
 def decompose(graph: FactorGraph) -> dict[str, np.ndarray]:

@@ -5,7 +5,7 @@ from scipy.ndimage import correlate1d, gaussian_filter
 
 from hstcut.applications.contrast import brightness
 from hstcut.applications.pyramid import Candidates
-from hstcut.solver.jit import kernel, step
+from hstcut.solver.kernels.jit import kernel, step
 
 ORIENTATIONS = 8
 CELLS = 4  # along each axis

@@ -14,12 +14,12 @@ from hstcut.applications.segment.model import SEGMENT_MODELS
 from hstcut.datasets.inputs.writer import Instance
 from hstcut.datasets.location import Location
 from hstcut.errors import InputError
+from hstcut.formats.class_distances import read_table
 from hstcut.formats.frames import Frame, Frames, Sequence, open_frames
 from hstcut.formats.images.pictures import check_same_size
 from hstcut.formats.images.raster import Raster
 from hstcut.formats.pairing import pair
 from hstcut.formats.probabilities import class_probabilities, is_volume
-from hstcut.formats.tables import read_table
 from hstcut.formats.truth import true_classes
 from hstcut.solver.energy.metric import checked, matrix_of
 

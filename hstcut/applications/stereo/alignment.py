@@ -10,7 +10,7 @@ import numpy as np
 
 from hstcut.applications.contrast import brightness
 from hstcut.applications.stereo.matching import Pair
-from hstcut.solver.jit import kernel, step
+from hstcut.solver.kernels.jit import kernel, step
 
 TERMS = 6
 PATCHES, RADIUS, STEPS = 2500, 4, 5

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hstcut.solver.jit import kernel, step
+from hstcut.solver.kernels.jit import kernel, step
 
 BORDER = 12  # by which planes are padded; it covers any pattern here, sheared
 GROUP = 16  # bits that are gathered at once. A pattern has a multiple of this many places

@@ -8,7 +8,7 @@ import numpy as np
 
 from hstcut.applications.stereo import census
 from hstcut.applications.stereo.census import WINDOW, count_bits
-from hstcut.solver.jit import kernel
+from hstcut.solver.kernels.jit import kernel
 
 CENSUS_BITS = len(WINDOW)
 

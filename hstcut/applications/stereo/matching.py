@@ -12,7 +12,7 @@ from hstcut.applications.pyramid import Candidates, shrunk, shrunk_masks
 from hstcut.applications.stereo import census
 from hstcut.applications.stereo.census import WINDOW, count_bits
 from hstcut.applications.stereo.energies import StereoModel
-from hstcut.solver.jit import Whole, bare_kernel, kernel, step
+from hstcut.solver.kernels.jit import Whole, bare_kernel, kernel, step
 
 # Stores record the cost by its name, so other values here need another name.
 PATTERN = np.vstack([WINDOW, census.ring(2, stride=3, plane=1)])

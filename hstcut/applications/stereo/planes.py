@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hstcut.solver.jit import kernel, step
+from hstcut.solver.kernels.jit import kernel, step
 
 USUAL_PIXELS = 400_000  # windows grow with a larger image
 POINTS, FEWEST_POINTS, TRIES = 128, 12, 40

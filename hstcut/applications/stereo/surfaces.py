@@ -23,7 +23,7 @@ from hstcut.applications.stereo.matching import (
 from hstcut.applications.stereo.planes import more_planes
 from hstcut.solver.energy import distances, metric
 from hstcut.solver.energy.problem import Problem
-from hstcut.solver.jit import bare_kernel, step
+from hstcut.solver.kernels.jit import bare_kernel, step
 
 BLOCK, SAMPLED = 8, 4  # a block's side, and how far apart the pixels are that speak for it
 MOST_PLANES, MOST_KEPT = 127, 80

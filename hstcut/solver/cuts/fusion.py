@@ -3,7 +3,7 @@
 A non-submodular edge is truncated by raising its two mixed costs. The labeling and the proposal
 keep their exact energies and nothing is underestimated, so a move is never worse than either.
 
-`roof` builds on the same steps. Their `general` is a constant wherever they are called, so the
+`qpbo.py` builds on the same steps. Their `general` is a constant wherever they are called, so the
 semi-metric's kernels are compiled without a trace of tables.
 """
 
@@ -25,7 +25,7 @@ from hstcut.solver.cuts.maxflow import (
 from hstcut.solver.energy.graph import INDEX
 from hstcut.solver.energy.metric import between
 from hstcut.solver.energy.model import LABEL, Model, arc_cost, unary_cost
-from hstcut.solver.jit import bare_kernel, step
+from hstcut.solver.kernels.jit import bare_kernel, step
 
 # A change must beat the rounding of its own terms, or two equal labelings could alternate forever.
 ROUNDING = 1e-14

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hstcut.solver.jit import bare_kernel, step
+from hstcut.solver.kernels.jit import bare_kernel, step
 
 FREE, SOURCE, SINK = 0, 1, 2
 # Slots 0 of the nodes and 0 and 1 of the arcs are not used, so that these can mark "none".

@@ -10,8 +10,8 @@ from typing import Protocol
 import numpy as np
 
 from hstcut.solver.cuts.fusion import NO_FLOW, NativeEngine, Proposal
+from hstcut.solver.cuts.qpbo import QpboEngine
 from hstcut.solver.cuts.reference import PyMaxflowEngine
-from hstcut.solver.cuts.roof import RoofEngine
 from hstcut.solver.energy.graph import INDEX
 from hstcut.solver.energy.model import LABEL, Model, is_general, is_listed, label_count, slot_counts
 
@@ -26,7 +26,7 @@ class Engine(Protocol):
 
 def engine_for(model: Model, name: str) -> Engine:
     if is_general(model):
-        return RoofEngine(model)
+        return QpboEngine(model)
     return NativeEngine(model) if name == "native" else PyMaxflowEngine(model)
 
 

@@ -28,7 +28,7 @@ from hstcut.solver.energy.graph import INDEX
 from hstcut.solver.energy.metric import between, matrix_of
 from hstcut.solver.energy.model import LABEL, Model, unary_cost
 from hstcut.solver.energy.shapes import TOLERANCE, convex_steps
-from hstcut.solver.jit import bare_kernel, step
+from hstcut.solver.kernels.jit import bare_kernel, step
 from hstcut.solver.options import LONGEST_INTERVAL
 
 _MOST_LINKS = 2**31 - 2

@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike
 from hstcut.errors import InputError
 from hstcut.solver.energy import checks
 from hstcut.solver.energy.model import LABEL, Costs, make_costs, values_of
-from hstcut.solver.jit import bare_kernel
-from hstcut.solver.vectors import least_of
+from hstcut.solver.kernels.jit import bare_kernel
+from hstcut.solver.kernels.vectors import least_of
 
 UNUSED = -1
 # Differences of float32 costs stay finite while each variable's least cost is below this.

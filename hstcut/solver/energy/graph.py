@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hstcut.solver.energy.checks import for_kernels
-from hstcut.solver.jit import bare_kernel
+from hstcut.solver.kernels.jit import bare_kernel
 
 # Unsigned types spare the kernels numba's test for a negative index at every access.
 INDEX = np.uint32

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from hstcut.errors import InputError
 from hstcut.solver.energy import checks
-from hstcut.solver.jit import step
+from hstcut.solver.kernels.jit import step
 
 # Shortest-path sums and the like are symmetric only up to rounding.
 _SYMMETRY_TOLERANCE = 1e-12

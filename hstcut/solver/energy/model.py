@@ -6,7 +6,7 @@ import numpy as np
 
 from hstcut.solver.energy.graph import Graph
 from hstcut.solver.energy.metric import Distance, between
-from hstcut.solver.jit import Whole, bare_kernel, step
+from hstcut.solver.kernels.jit import Whole, bare_kernel, step
 
 LABEL = np.uint16
 ABSENT = -1  # the slot of a label that a variable may not take

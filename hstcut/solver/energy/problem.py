@@ -22,7 +22,12 @@ from hstcut.solver.energy.model import (
     label_count,
     values_of,
 )
-from hstcut.solver.energy.tables import checked_label_costs, checked_tables, fitted, with_tables
+from hstcut.solver.energy.pairwise_tables import (
+    checked_label_costs,
+    checked_tables,
+    fitted,
+    with_tables,
+)
 
 _MOST_LABELS = np.iinfo(LABEL).max
 _MOST_NODES = _MOST_EDGES = 2**30 - 1

@@ -19,8 +19,8 @@ from hstcut.solver.energy.model import (
     slot_counts,
     values_of,
 )
-from hstcut.solver.messages.exact import Extras, carry_on, exact_sweep
 from hstcut.solver.messages.layout import layout_of
+from hstcut.solver.messages.plain_sweep import Extras, carry_on, exact_sweep
 from hstcut.solver.messages.trws import MessagePassing, bits_of
 
 

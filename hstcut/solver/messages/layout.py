@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hstcut.solver.energy.model import NO_STARTS, Model, is_listed, label_count, slots
-from hstcut.solver.jit import Whole, bare_kernel, step
-from hstcut.solver.vectors import LANES
+from hstcut.solver.kernels.jit import Whole, bare_kernel, step
+from hstcut.solver.kernels.vectors import LANES
 
 # A message that shares a vector with the next makes that one wait, which can double a sweep's time.
 # So each gets whole vectors, as long as that wastes no more than this many values.

@@ -8,19 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hstcut.solver.jit import Whole, step
-from hstcut.solver.messages.structure import (
-    BANDED,
-    CONVEX,
-    LISTED,
-    RAMP,
-    RAMP_ROUNDING,
-    SEPARABLE,
-    Structure,
-    aligned_zeros,
-    padded,
-)
-from hstcut.solver.vectors import (
+from hstcut.solver.kernels.jit import Whole, step
+from hstcut.solver.kernels.vectors import (
     LANES,
     Vector,
     apart,
@@ -39,6 +28,17 @@ from hstcut.solver.vectors import (
     splat,
     store,
     store_first,
+)
+from hstcut.solver.messages.structure import (
+    BANDED,
+    CONVEX,
+    LISTED,
+    RAMP,
+    RAMP_ROUNDING,
+    SEPARABLE,
+    Structure,
+    aligned_zeros,
+    padded,
 )
 
 # Wide enough to hold any two float32 results that are equal in exact arithmetic.

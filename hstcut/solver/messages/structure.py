@@ -7,7 +7,7 @@ import numpy as np
 from hstcut.solver.energy.metric import Distance, is_potts, matrix_of, steps_of
 from hstcut.solver.energy.model import Model, is_listed, slot_counts
 from hstcut.solver.energy.shapes import convex_extension, depends_on_step, summands
-from hstcut.solver.vectors import LANES
+from hstcut.solver.kernels.vectors import LANES
 
 # From LISTED on, variables have candidates. Under RAMP they fit one vector, and the distance rises
 # in a straight line to its cap, as Potts does too.

@@ -14,19 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hstcut.solver.energy.model import Model
-from hstcut.solver.jit import Whole, bare_kernel, step
-from hstcut.solver.messages.layout import Layout
-from hstcut.solver.messages.minsum import (
-    Outbox,
-    Scratch,
-    Slots,
-    distances_to,
-    is_run,
-    send,
-    send_listed,
-)
-from hstcut.solver.messages.structure import BANDED, GENERAL, LISTED, RAMP, Structure
-from hstcut.solver.vectors import (
+from hstcut.solver.kernels.jit import Whole, bare_kernel, step
+from hstcut.solver.kernels.vectors import (
     LANES,
     Vector,
     at_most,
@@ -41,6 +30,17 @@ from hstcut.solver.vectors import (
     splat,
     store,
 )
+from hstcut.solver.messages.layout import Layout
+from hstcut.solver.messages.minsum import (
+    Outbox,
+    Scratch,
+    Slots,
+    distances_to,
+    is_run,
+    send,
+    send_listed,
+)
+from hstcut.solver.messages.structure import BANDED, GENERAL, LISTED, RAMP, Structure
 
 EPSILON = 2.0**-24
 # Covers the roundings of a weight, a distance, their product and the sums that form a message.

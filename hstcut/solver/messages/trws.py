@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from hstcut.solver.energy.model import LABEL, NO_LABELS, Model, slots, values_of
-from hstcut.solver.jit import bare_kernel
-from hstcut.solver.messages.exact import PLAIN, exact_sweep
+from hstcut.solver.kernels.jit import bare_kernel
+from hstcut.solver.kernels.vectors import LANES
 from hstcut.solver.messages.layout import layout_of
 from hstcut.solver.messages.minsum import scratch_for
+from hstcut.solver.messages.plain_sweep import PLAIN, exact_sweep
 from hstcut.solver.messages.structure import Structure, aligned_zeros, padded, structure_of
 from hstcut.solver.messages.sweep import (
     LARGEST_WEIGHT,
@@ -19,7 +20,6 @@ from hstcut.solver.messages.sweep import (
     first_word,
     sweep,
 )
-from hstcut.solver.vectors import LANES
 
 LARGEST_SINGLE_SCALE = 2.0**100  # keeps the scale inside float32
 NO_BITS = np.empty(0, np.uint16)

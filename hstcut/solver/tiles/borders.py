@@ -9,7 +9,7 @@ import numpy as np
 
 from hstcut.solver.energy.metric import between
 from hstcut.solver.energy.model import Model, is_listed, label_at, slot_counts, slots
-from hstcut.solver.jit import bare_kernel
+from hstcut.solver.kernels.jit import bare_kernel
 from hstcut.solver.messages.trws import MessagePassing, rising_momentum
 
 MOST_ITERATIONS = 24

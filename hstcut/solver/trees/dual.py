@@ -8,7 +8,7 @@ the expected sum of y times the radius over the cut pairs.
 
 import numpy as np
 
-from hstcut.solver.jit import kernel, step
+from hstcut.solver.kernels.jit import kernel, step
 from hstcut.solver.trees.frt import cluster, is_metric, radii
 from hstcut.solver.trees.hst import Tree, dominating_tree
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hstcut.solver.jit import kernel
+from hstcut.solver.kernels.jit import kernel
 from hstcut.solver.trees.hst import ROOT, Tree, dominating_tree
 
 # An r near 1 or a huge range of distances would ask for any number of levels.

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hstcut.solver.jit import kernel
+from hstcut.solver.kernels.jit import kernel
 
 ROOT = -1
 

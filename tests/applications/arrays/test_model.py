@@ -7,7 +7,7 @@ import xarray as xr
 
 from hstcut import Problem
 from hstcut.applications.arrays.synthetic import generate
-from hstcut.applications.table import open_corpus
+from hstcut.applications.registry import open_corpus
 from hstcut.errors import InputError
 from hstcut.solver.energy.distances import truncated_linear
 
@@ -141,7 +141,7 @@ def test_a_corrupt_chunk_of_a_users_store_spoils_only_its_instance(tmp_path):
 def test_opening_our_own_store_does_not_import_xarray(tmp_path):
     generate("metric", tmp_path / "s", count=1, size=2, labels=2)
     script = (
-        "import sys; from hstcut.applications.table import open_corpus;"
+        "import sys; from hstcut.applications.registry import open_corpus;"
         "corpus = open_corpus(sys.argv[1]); corpus.fingerprints(); corpus.distance(0);"
         "print({'xarray'} & set(sys.modules))"
     )

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hstcut.applications.arrays.synthetic import CASES, generate, synthetic_problem
-from hstcut.applications.table import open_corpus
+from hstcut.applications.registry import open_corpus
 from hstcut.errors import InputError
 
 

@@ -4,7 +4,7 @@ from skimage.metrics import peak_signal_noise_ratio
 
 from hstcut.applications.denoise.ingest import ingest_denoise
 from hstcut.applications.denoise.model import estimate_noise
-from hstcut.applications.table import open_corpus
+from hstcut.applications.registry import open_corpus
 from hstcut.errors import InputError
 from tests.applications.scenes import save, solved, texture
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hstcut.solver.energy import tables
+from hstcut.solver.energy import pairwise_tables
 from tests.formats.model_files import (
     assert_same_energies,
     ingested,
@@ -55,7 +55,7 @@ def test_the_files_rounding_is_tolerated(tmp_path, name, options, seed):
 
 
 def test_tables_examined_in_pieces_share_one_distance(tmp_path, monkeypatch):
-    monkeypatch.setattr(tables, "BLOCK", 20)
+    monkeypatch.setattr(pairwise_tables, "BLOCK", 20)
     factors = random_model(2, [3] * 5)
     assert_same_energies(
         ingested(write_model(tmp_path / "m.h5", [3] * 5, factors)), [3] * 5, factors

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 from hstcut.applications.modelfiles.ingest import ingest_models
-from hstcut.applications.table import open_corpus
+from hstcut.applications.registry import open_corpus
 from hstcut.errors import InputError
 from hstcut.solver.energy.problem import Problem
 from hstcut.solver.solve import solve

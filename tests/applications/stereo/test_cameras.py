@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import hstcut
-from hstcut.applications.table import open_corpus
+from hstcut.applications.registry import open_corpus
 from hstcut.formats.calibration.read import read_rig
 from hstcut.formats.calibration.rig import Shot
 from tests.applications.scenes import boxed_pair, save, solved, stored

@@ -6,9 +6,9 @@ from scipy.ndimage import gaussian_filter, map_coordinates
 
 import hstcut
 from hstcut.applications import pyramid
+from hstcut.applications.registry import open_corpus
 from hstcut.applications.stereo import matching
 from hstcut.applications.stereo.energies import STEREO_MODELS
-from hstcut.applications.table import open_corpus
 from tests.applications.scenes import boxed_pair, save, solved, texture
 
 LEFT, RIGHT, TRUTH = boxed_pair()

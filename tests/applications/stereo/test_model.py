@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy.ndimage import shift, sobel
 
+from hstcut.applications.registry import open_corpus
 from hstcut.applications.stereo.energies import COSTS
 from hstcut.applications.stereo.ingest import ingest_stereo
 from hstcut.applications.stereo.measures import disparity_measures
-from hstcut.applications.table import open_corpus
 from tests.applications.scenes import shifted_pair, solved, texture
 
 

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 import zarr
 
-from hstcut.applications.table import open_corpus
+from hstcut.applications.registry import open_corpus
 from hstcut.datasets import claim
 from hstcut.datasets.folder import Folder
 from hstcut.datasets.inputs.writer import Instance, Layout, write_store

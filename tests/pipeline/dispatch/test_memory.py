@@ -5,7 +5,7 @@ from unittest import mock
 import pytest
 from distributed import Client, LocalCluster
 
-from hstcut.applications.table import open_corpus
+from hstcut.applications.registry import open_corpus
 from hstcut.errors import InputError
 from hstcut.pipeline.clusters.cluster import Cluster
 from hstcut.pipeline.clusters.options import ClusterOptions

@@ -2,7 +2,7 @@ import pytest
 
 from hstcut.errors import InputError
 from hstcut.formats.calibration.middlebury import read_range
-from hstcut.formats.tables import read_table
+from hstcut.formats.class_distances import read_table
 
 TABLE = [[0, 1.5, 2], [1.5, 0, 1], [2, 1, 0]]
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hstcut.solver import jit
+from hstcut.solver.kernels import jit
 from hstcut.solver.energy.model import energy_parts
 
 

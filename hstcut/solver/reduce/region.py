@@ -19,10 +19,10 @@ from hstcut.solver.energy.model import (
     slots,
     values_of,
 )
-from hstcut.solver.jit import bare_kernel, step
+from hstcut.solver.kernels.jit import bare_kernel, step
+from hstcut.solver.kernels.vectors import LANES, lowest_bit
 from hstcut.solver.messages.sweep import first_word
 from hstcut.solver.messages.trws import bits_of, no_bits_set
-from hstcut.solver.vectors import LANES, lowest_bit
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Whole: TypeAlias = Any  # an integer in a kernel, whose width numba decides
-_SOLVER = Path(__file__).parent
+_SOLVER = Path(__file__).parents[1]
 _BARE: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 
 

@@ -14,7 +14,7 @@ from hstcut.solver.energy.model import (
     label_at,
     slots,
 )
-from hstcut.solver.jit import bare_kernel, kernel, step
+from hstcut.solver.kernels.jit import bare_kernel, kernel, step
 from hstcut.solver.messages.layout import Layout, message_at
 
 # A message that is stored a little low keeps the bound true.

@@ -34,12 +34,12 @@ from hstcut.solver.cuts.maxflow import (
     minimum_cut,
 )
 from hstcut.solver.energy.model import Model
-from hstcut.solver.jit import bare_kernel, step
+from hstcut.solver.kernels.jit import bare_kernel, step
 
 FLIP_ROUNDS = 4
 
 
-class Roof(NamedTuple):
+class Scratch(NamedTuple):
     truncated: np.ndarray  # by network node: its tree after the first cut
     kept: np.ndarray  # (label,) how many variables hold it that are no members
     held: np.ndarray  # how many members do
@@ -47,30 +47,30 @@ class Roof(NamedTuple):
     node: np.ndarray  # the network node of its cost, or NONE
 
 
-class RoofEngine:
+class QpboEngine:
     def __init__(self, model: Model) -> None:
         priced = len(model.label_costs)
         nodes = len(model.floor) + priced
         links = len(model.graph.weight) + 2 * len(model.floor) * bool(priced)
         self.model = model
         self.workspace = workspace_for(model, empty_network(2 * nodes, 3 * links))
-        self.roof = Roof(
+        self.scratch = Scratch(
             np.empty(FIRST_NODE + nodes, np.uint8),
             *np.empty((4, priced), np.int64),
         )
 
     def fuse(self, labels: np.ndarray, proposal: Proposal, flow: np.ndarray = NO_FLOW) -> float:
-        return _fuse(self.model, self.workspace, self.roof, labels, proposal, flow, True)
+        return _fuse(self.model, self.workspace, self.scratch, labels, proposal, flow, True)
 
     def replace(self, labels: np.ndarray, proposal: Proposal) -> float:
-        return _fuse(self.model, self.workspace, self.roof, labels, proposal, NO_FLOW, False)
+        return _fuse(self.model, self.workspace, self.scratch, labels, proposal, NO_FLOW, False)
 
 
 @bare_kernel
 def _fuse(
     model: Model,
     space: Workspace,
-    roof: Roof,
+    scratch: Scratch,
     labels: np.ndarray,
     proposal: Proposal,
     flow: np.ndarray,
@@ -79,62 +79,62 @@ def _fuse(
     members = enrol(model, space, labels, proposal)
     if cut:
         of_edges = build(model, True, space, labels, flow, members)
-        end, arcs = _link_labels(model, space, roof, labels, members, of_edges)
+        end, arcs = _link_labels(model, space, scratch, labels, members, of_edges)
         minimum_cut(space.network, end)
         remember(space, flow, of_edges)
         if _repels(space, of_edges):
-            _overrule(space, roof, end, arcs)
+            _overrule(space, scratch, end, arcs)
             _flip(space.network, end)
         members = keep_source_side(space, members)
-    return commit(model, True, space, labels, members, _saved(model, space, roof, labels))
+    return commit(model, True, space, labels, members, _saved(model, space, scratch, labels))
 
 
 @step
-def _count_uses(space: Workspace, roof: Roof, labels: np.ndarray) -> None:
-    for label in range(len(roof.kept)):
-        roof.kept[label] = roof.held[label] = roof.offered[label] = 0
-    for node in range(len(labels) if len(roof.kept) else 0):
+def _count_uses(space: Workspace, scratch: Scratch, labels: np.ndarray) -> None:
+    for label in range(len(scratch.kept)):
+        scratch.kept[label] = scratch.held[label] = scratch.offered[label] = 0
+    for node in range(len(labels) if len(scratch.kept) else 0):
         member = space.slot[node]
         if member == NONE:
-            roof.kept[labels[node]] += 1
+            scratch.kept[labels[node]] += 1
         else:
-            roof.held[labels[node]] += 1
-            roof.offered[space.members.labels[member]] += 1
+            scratch.held[labels[node]] += 1
+            scratch.offered[space.members.labels[member]] += 1
 
 
 @step
-def _saving(model: Model, roof: Roof, label: int) -> float:
+def _saving(model: Model, scratch: Scratch, label: int) -> float:
     """Of its cost, if every member changes."""
-    uses = int(roof.held[label] > 0) - int(roof.offered[label] > 0)
-    return 0.0 if roof.kept[label] else uses * model.label_costs[label]
+    uses = int(scratch.held[label] > 0) - int(scratch.offered[label] > 0)
+    return 0.0 if scratch.kept[label] else uses * model.label_costs[label]
 
 
 @step
-def _saved(model: Model, space: Workspace, roof: Roof, labels: np.ndarray) -> float:
-    _count_uses(space, roof, labels)
+def _saved(model: Model, space: Workspace, scratch: Scratch, labels: np.ndarray) -> float:
+    _count_uses(space, scratch, labels)
     total = 0.0
     for label in range(len(model.label_costs)):
-        total += _saving(model, roof, label)
+        total += _saving(model, scratch, label)
     return total
 
 
 @step
 def _link_labels(
-    model: Model, space: Workspace, roof: Roof, labels: np.ndarray, members: int, arcs: int
+    model: Model, space: Workspace, scratch: Scratch, labels: np.ndarray, members: int, arcs: int
 ) -> tuple[int, int]:
     """A label that only members hold may vanish, and one that only they are offered may appear."""
-    _count_uses(space, roof, labels)
+    _count_uses(space, scratch, labels)
     end, costs = members, model.label_costs
     for label in range(len(costs)):
-        saving, roof.node[label] = _saving(model, roof, label), NONE
+        saving, scratch.node[label] = _saving(model, scratch, label), NONE
         if saving:
             add_node(space.network, end, saving)
-            roof.node[label] = end
+            scratch.node[label] = end
             end += 1
     for a in range(FIRST_NODE, members if len(costs) else 0):
         old, new = labels[space.members.nodes[a]], space.members.labels[a]
-        for tail, head, label in ((roof.node[old], a, old), (a, roof.node[new], new)):
-            if roof.node[label] != NONE:
+        for tail, head, label in ((scratch.node[old], a, old), (a, scratch.node[new], new)):
+            if scratch.node[label] != NONE:
                 add_link(space.network, arcs, tail, head, costs[label], 0.0)
                 space.repulsion[arcs >> 1] = 0.0
                 arcs += 2
@@ -150,7 +150,7 @@ def _repels(space: Workspace, arcs: int) -> bool:
 
 
 @step
-def _overrule(space: Workspace, roof: Roof, end: int, arcs: int) -> None:
+def _overrule(space: Workspace, scratch: Scratch, end: int, arcs: int) -> None:
     """Give each node a mirror, which is a source if the node is not, and cut again.
 
     What the first flow left of the network has the same cuts, so the second starts from that.
@@ -158,7 +158,7 @@ def _overrule(space: Workspace, roof: Roof, end: int, arcs: int) -> None:
     network, nodes = space.network, space.network.nodes
     mirror, free = end - FIRST_NODE, arcs
     for a in range(FIRST_NODE, end):
-        roof.truncated[a] = nodes[a].tree
+        scratch.truncated[a] = nodes[a].tree
         add_node(network, a + mirror, -nodes[a].excess)
     for arc in range(FIRST_ARC, arcs, 2):
         forward, backward = network.arcs[arc], network.arcs[arc + 1]
@@ -173,7 +173,7 @@ def _overrule(space: Workspace, roof: Roof, end: int, arcs: int) -> None:
     for a in range(FIRST_NODE, end):
         changes = nodes[a].tree == SOURCE
         settled = changes != (nodes[a + mirror].tree == SOURCE)
-        _place(network, a, mirror, changes if settled else roof.truncated[a] == SOURCE)
+        _place(network, a, mirror, changes if settled else scratch.truncated[a] == SOURCE)
 
 
 @step

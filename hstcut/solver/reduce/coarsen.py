@@ -19,8 +19,8 @@ from hstcut.solver.energy.model import (
     slots,
     unary_cost,
 )
-from hstcut.solver.jit import bare_kernel
-from hstcut.solver.vectors import least_of
+from hstcut.solver.kernels.jit import bare_kernel
+from hstcut.solver.kernels.vectors import least_of
 
 UNMATCHED = np.iinfo(INDEX).max
 LUCK, LUCK_PERIOD = 0.2, 4093  # the most that chance adds to a tie, and when its draws repeat
