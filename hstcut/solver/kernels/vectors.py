@@ -330,6 +330,6 @@ def _define_operator(symbol: Callable[..., Any], instruction: str) -> None:
         return getattr(builder, instruction)(*args)
 
 
-_define_operator(operator.add, "fadd")
-_define_operator(operator.sub, "fsub")
-_define_operator(operator.mul, "fmul")
+_OPERATORS = {operator.add: "fadd", operator.sub: "fsub", operator.mul: "fmul"}
+for _operator in _OPERATORS.items():
+    _define_operator(*_operator)

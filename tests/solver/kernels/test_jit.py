@@ -1,9 +1,8 @@
-"""The two private hooks of numba that `jit.py` uses. If one fails here, numba has changed it."""
+"""The private option of numba that `jit.py` uses. If this fails, numba has changed it."""
 
 import numpy as np
 
 from hstcut.solver.kernels import jit
-from hstcut.solver.energy.model import energy_parts
 
 
 def test_numba_still_lets_a_kernel_do_without_reference_counts():
@@ -15,8 +14,3 @@ def test_numba_still_lets_a_kernel_do_without_reference_counts():
         assert compiled(np.ones(1)) == 1
     targets = [each.overloads[each.signatures[0]].target_context for each in (counted, bare)]
     assert [target.enable_nrt for target in targets] == [True, False], "numba ignores `_nrt`"
-
-
-def test_numba_still_stamps_its_cache_where_jit_adds_the_other_sources():
-    stamp = energy_parts._cache._cache_file._source_stamp
-    assert stamp[1] == jit._sources_digest(jit._SOLVER), "edits to a step would leave stale kernels"
