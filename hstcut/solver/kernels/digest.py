@@ -14,7 +14,7 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
-from numba import extending, types
+from numba import extending
 
 
 def digest_of(*parts: object) -> str:
@@ -28,11 +28,11 @@ def code_digest(kernel: Any) -> str:
 
 def argument_layout(kind: Any) -> object:
     """Describe a numba type. Its own name leaves out the order of a named tuple's fields."""
-    if not isinstance(kind, tuple | types.BaseTuple):
+    if not hasattr(kind, "types") and not isinstance(kind, tuple):
         return str(kind)
-    named = getattr(kind, "instance_class", tuple)
+    named, parts = getattr(kind, "instance_class", tuple), getattr(kind, "types", kind)
     fields = getattr(named, "_fields", ())
-    return named.__module__, named.__qualname__, fields, [argument_layout(part) for part in kind]
+    return named.__module__, named.__qualname__, fields, list(map(argument_layout, parts))
 
 
 class _Description:
@@ -84,7 +84,7 @@ class _Description:
             if self._is_new(module := sys.modules[value.__module__]):
                 yield from self.of({n: v for n, v in vars(module).items() if n[:2] != "__"})
 
-    def _function(self, function: FunctionType) -> Iterator[object]:
+    def _function(self, function: Any) -> Iterator[object]:
         cells = [cell.cell_contents for cell in function.__closure__ or ()]
         yield from self.of([function.__defaults__, function.__kwdefaults__, cells])
         yield from self._code(function.__code__, function)

@@ -7,7 +7,6 @@ from typing import Any, TypeAlias, TypeVar
 
 import numba
 from numba.core import event
-from numba.extending import is_jitted
 
 from hstcut.solver.kernels.cache import KernelCache
 
@@ -38,7 +37,7 @@ def step(function: Callable[..., Any]) -> Callable[..., Any]:
 def _cached(dispatcher: Any) -> Any:
     # With no writable cache folder numba raises; each process then compiles for itself.
     with contextlib.suppress(RuntimeError):
-        if is_jitted(dispatcher):  # unless NUMBA_DISABLE_JIT is set
+        if hasattr(dispatcher, "py_func"):  # unless NUMBA_DISABLE_JIT is set
             dispatcher._cache = KernelCache(dispatcher)
     return dispatcher
 
