@@ -12,7 +12,7 @@ from hstcut.solver.energy.model import LABEL, Model, make_costs, runs
 from hstcut.solver.energy.problem import Problem, model_of, problem_of
 from hstcut.solver.kernels.jit import kernel
 from hstcut.solver.kernels.vectors import least_of
-from hstcut.solver.messages.trws import MessagePassing, rising_momentum
+from hstcut.solver.messages.vector_passing import VectorPassing
 from hstcut.solver.reduce.region import narrowed
 
 # Of a pixel: as many as fill one vector of the messages, or fewer on a large grid, for memory.
@@ -76,12 +76,9 @@ def beliefs(problem: Problem, iterations: int, margin: float) -> Beliefs:
     return Beliefs(best.reshape(problem.shape), Candidates(problem.shape, near.start, near.label))
 
 
-def _passed(problem: Problem, iterations: int) -> MessagePassing:
-    """All but the last sweep."""
-    passing = MessagePassing(model_of(problem))
-    for sweep in range(2 * iterations - 1):
-        passing.momentum = rising_momentum(1 + sweep // 2)
-        passing.sweep()
+def _passed(problem: Problem, iterations: int) -> VectorPassing:
+    passing = VectorPassing(model_of(problem))
+    passing.run(iterations)
     return passing
 
 

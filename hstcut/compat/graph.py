@@ -14,6 +14,7 @@ from hstcut.solver.energy import checks, distances
 from hstcut.solver.energy.graph import INDEX
 from hstcut.solver.energy.model import LABEL
 from hstcut.solver.energy.problem import Problem, model_of
+from hstcut.solver.terms import terms_of
 
 
 class PyGcoError(InputError):
@@ -161,7 +162,7 @@ class GCO:
         return Problem.pairwise(self._unary, edges, tables, None, weights)
 
     def _engine(self) -> moves.Engine:
-        return moves.engine_for(model_of(self._built()), "native")
+        return terms_of(model_of(self._built())).engine()
 
     def _minimise(self, move: str, cycles: int) -> float:
         self._labels = minimise(self._built(), move, cycles, self._labels).astype(LABEL)

@@ -8,7 +8,6 @@ from hstcut.solver.cuts.moves import (
     UNLIMITED,
     Limits,
     constant,
-    engine_for,
     expansion,
     fuse_all,
     takers_of,
@@ -18,6 +17,7 @@ from hstcut.solver.energy.model import LABEL
 from hstcut.solver.energy.problem import Problem, checked_labeling, model_of
 from hstcut.solver.search import PROOF
 from hstcut.solver.solve import solve
+from hstcut.solver.terms import terms_of
 
 # Within this share of the energy the peers' moves end higher, and on a problem with this many costs
 # they would take most of the time. One sweep from our own labeling stands in for them.
@@ -60,7 +60,7 @@ def minimise(problem: Problem, move: str, cycles: float, start: ArrayLike) -> np
     if gap <= PROOF * size < np.inf:
         return found.labels
     if gap <= NEARLY_CLOSED * size < np.inf and problem.unary.size > LARGE:
-        expansion(engine_for(model, "native"), labels := found.labels.astype(LABEL), Limits(1))
+        expansion(terms_of(model).engine(), labels := found.labels.astype(LABEL), Limits(1))
         return labels.astype(np.int32)
     if move == "expansion" and cycles < 0:
         moved = _expanded_last_label_first(problem, start)
@@ -72,7 +72,7 @@ def minimise(problem: Problem, move: str, cycles: float, start: ArrayLike) -> np
 def _expanded_last_label_first(problem: Problem, start: ArrayLike) -> np.ndarray:
     """In this order expansion mostly ends where gco's does, when that has no limit on cycles."""
     model, labels = model_of(problem), checked_labeling(problem, "labels", start)
-    engine, takers = engine_for(model, "native"), takers_of(model)
+    engine, takers = terms_of(model).engine(), takers_of(model)
     order = list(range(len(takers)))
     order[0], order[-1] = order[-1], order[0]
     fuse_all(engine, labels, lambda k: constant(takers[order[k]], order[k]), len(order), UNLIMITED)

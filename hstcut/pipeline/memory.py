@@ -64,7 +64,7 @@ def estimate(corpus: Corpus, settings: Settings, indices: Sequence[int]) -> dict
 def _with_candidates(corpus: Corpus, settings: Settings, index: int) -> Need:
     nodes, labels = math.prod(corpus.shape(index)), corpus.label_count(index)
     peak = corpus.pixel_bytes * nodes + min(COARSEST_BYTES, 20 * nodes * labels)
-    if not settings.message_iterations:
+    if not settings.passes_messages:
         peak += peak_bytes(nodes, 2 * nodes, MOST_CANDIDATES, labels, settings)
     return Need(peak, corpus.pixel_bytes * nodes // 4)
 

@@ -4,6 +4,7 @@ from hstcut.solver.kernels.vectors import LANES
 from hstcut.solver.messages.layout import MOST_PADDING
 from hstcut.solver.options import LONGEST_INTERVAL
 from hstcut.solver.settings import Settings
+from hstcut.solver.stages.trees import Trees
 from hstcut.solver.trees.mixture import MOST_LEARNED
 
 # Adjacency lists and labelings, and the max-flow network if a cut takes in every variable.
@@ -20,17 +21,17 @@ def peak_bytes(nodes: int, edges: int, labels: int, all_labels: int, settings: S
     graph = _NODE_BYTES * nodes + _EDGE_BYTES * edges
     # One float32 for each edge and label holds the messages or, after them, the flows.
     volumes = 4 * labels * (nodes + (0 if settings.method == "swap" else edges))
-    if settings.method == "hst":
+    if trees := settings.stage(Trees):
         volumes += 2 * labels * (nodes + edges) + 2 * settings.components * nodes
-        if not settings.effort.shuffled:
+        if not trees.shuffled:
             volumes += min(SUBTREE_BYTES, 2 * settings.components * labels * nodes)
     if settings.method.startswith("range-"):
         graph *= min(labels, LONGEST_INTERVAL) ** 2 // 2 + 1
-    if settings.message_iterations:
+    if settings.passes_messages:
         volumes += 6 * min(edges * (-labels % LANES), MOST_PADDING)
     if labels < all_labels:
         volumes += _CANDIDATE_BYTES * nodes * labels
-    learned = all_labels if not settings.message_iterations else min(all_labels, MOST_LEARNED)
+    learned = all_labels if not settings.passes_messages else min(all_labels, MOST_LEARNED)
     return graph + volumes + 32 * all_labels**2 + 32 * learned**2
 
 

@@ -1,87 +1,104 @@
-"""How hard each preset works. Every threshold is relative, so scaling the costs changes nothing."""
+"""Each preset and each method, as the stages that it runs."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any, TypeAlias
 
-# Messages stop, however cheap, once the gap fell by less than this over the last half of them.
-STANDSTILL = 1e-5
+from hstcut.solver.stages.annealing import Annealing
+from hstcut.solver.stages.coarse_to_fine import CoarseToFine
+from hstcut.solver.stages.fusion import Fusion, Polish
+from hstcut.solver.stages.integer_program import IntegerProgram
+from hstcut.solver.stages.messages import STANDSTILL, Messages, TinyMessages
+from hstcut.solver.stages.open_region import OpenRegion
+from hstcut.solver.stages.prune import Prune
+from hstcut.solver.stages.published import MOVES, Moves, PlainMessages
+from hstcut.solver.stages.stage import Stage
+from hstcut.solver.stages.trees import Refine, Trees
+from hstcut.solver.stages.two_labels import TwoLabels
+from hstcut.solver.trees.mixture import MOST_LEARNED
 
-
-@dataclass(frozen=True)
-class Effort:
-    """Shares are of the energy above the sum of each variable's least cost."""
-
-    trees: int
-    iterations: int  # of TRW-S, at most; 0 for none
-    gap: float = 0.0  # messages stop once the certified gap is below this share
-    stall: float = 0.0  # or once it fell by less than this over the last half of them
-    enough: float = 0.0  # if it is then below this share, no trees follow
-    roughest: float = math.inf  # times `gap` and `enough`: the same, as shares of what edges cost
-    cheap_work: float = 0.0  # none of these applies within this many iterations x edges x labels
-    margin: float = 0.0  # a label stays open within this many times the mean cost of a cut edge
-    widen: int = 0  # open labels spread this many edges
-    most_reached: float = math.inf  # or fewer, if they would reach more variables than this
-    coarse_starts: int = 0  # coarse-to-fine labelings to fuse, where messages leave much open
-    unsure: float = math.inf  # that is, a gap above this share of what the edges cost
-    mispriced: float = 0.0  # whole cuts follow if their boundaries gained this share of that
-    whole_sweeps: float = 0  # of expansion over every variable
-    tiny_trees: bool = True  # if not, expansion finishes a tiny problem, in a fraction of the time
-    annealing: float = 0  # steps in each component, under tables or label costs
-    exact_seconds: float = 0  # the most that is spent on finishing a small open region exactly
-    refine: bool = False  # by hard EM
-    shuffled: bool = True  # children go in random order; if not, equal subtrees are solved once
-    node_sweeps: float = math.inf  # of expansion at each node of a tree
-    polish_sweeps: float = 0  # of expansion over the open labels, after the fusion
-
-
-EFFORT = {
-    "fast": Effort(
-        trees=1,
-        iterations=16,
-        gap=0.065,
-        margin=0.15,
-        widen=1,
-        node_sweeps=1,
-        polish_sweeps=1,
-        coarse_starts=1,
-        mispriced=0.002,
-        tiny_trees=False,
-        most_reached=16,
-        whole_sweeps=1,
+Stages: TypeAlias = tuple[Stage[Any], ...]
+_FAST = Messages(16, 0.15, gap=0.065)
+_BALANCED = Messages(100, 0.1, gap=5e-3, enough=2e-3, stall=1e-3, roughest=5, cheap_work=4e7)
+_BEST = Messages(100, 0.5, stall=STANDSTILL)
+PRESET_STAGES: dict[str, Stages] = {
+    "fast": (
+        Prune(),
+        TwoLabels(),
+        TinyMessages(16, "expansion"),
+        _FAST,
+        CoarseToFine(1, 1, mispriced=0.002),
+        replace(_FAST, resumes=True),
+        OpenRegion(1, most_reached=16),
+        Trees(1, sweeps=1),
+        Annealing(0),
+        Fusion(),
+        Polish(1),
     ),
-    "balanced": Effort(
-        trees=4,
-        iterations=100,
-        gap=5e-3,
-        enough=2e-3,
-        stall=1e-3,
-        roughest=5,
-        cheap_work=4e7,
-        margin=0.1,
-        widen=1,
-        node_sweeps=1,
-        polish_sweeps=3,
-        coarse_starts=3,
-        unsure=0.05,
-        whole_sweeps=3,
-        annealing=3e5,
+    "balanced": (
+        Prune(),
+        TwoLabels(),
+        TinyMessages(100, "trees"),
+        _BALANCED,
+        CoarseToFine(3, 3),
+        replace(_BALANCED, resumes=True),
+        CoarseToFine(3, 3, unsure=0.05),
+        OpenRegion(1),
+        Trees(4, sweeps=1),
+        Annealing(3e5),
+        Fusion(),
+        Polish(3),
     ),
-    "best": Effort(
-        trees=10,
-        iterations=100,
-        refine=True,
-        stall=STANDSTILL,
-        margin=0.5,
-        widen=2,
-        node_sweeps=2,
-        polish_sweeps=math.inf,
-        coarse_starts=6,
-        unsure=0.01,
-        whole_sweeps=math.inf,
-        annealing=5e6,
-        exact_seconds=3,
+    "best": (
+        Prune(),
+        TwoLabels(),
+        TinyMessages(100, "messages"),
+        _BEST,
+        CoarseToFine(6, math.inf),
+        replace(_BEST, resumes=True),
+        IntegerProgram(seconds=3, annealing=5e6),
+        CoarseToFine(6, math.inf, unsure=0.01),
+        OpenRegion(2),
+        Trees(10, sweeps=2),
+        Refine(Trees(10, sweeps=2), 2.0, MOST_LEARNED),
+        Annealing(5e6),
+        Fusion(),
+        Polish(math.inf),
     ),
-    "paper": Effort(trees=50, iterations=0, shuffled=False),
+    "paper": (Prune(only_forbidden=True), Trees(50, math.inf, shuffled=False), Fusion()),
 }
-# Of method="trws" and "bp", unless `iterations` is given.
-PLAIN_ITERATIONS = 100
+METHOD_STAGES: dict[str, Stages] = {
+    **{kind: (Prune(only_forbidden=True), Moves(kind)) for kind in MOVES},
+    "trws": (Prune(only_forbidden=True), PlainMessages(reweighted=True)),
+    "bp": (Prune(only_forbidden=True), PlainMessages(reweighted=False)),
+}
+
+
+@lru_cache(maxsize=64)
+def adapted(
+    stages: Stages,
+    iterations: int | None,
+    trees: int | None,
+    refine: bool | None,
+    r: float,
+    tree_distance: bool,
+) -> Stages:
+    refined = any(isinstance(stage, Refine) for stage in stages) if refine is None else refine
+    own = next((stage.iterations for stage in stages if isinstance(stage, Messages)), 0)
+    chosen: list[Stage[Any]] = []
+    for stage in stages:
+        if isinstance(stage, Trees):
+            chosen.append(
+                stage := replace(stage, count=trees or stage.count, tree_distance=tree_distance)
+            )
+            chosen += [Refine(stage, r, MOST_LEARNED if own else math.inf)] * refined
+        elif iterations and isinstance(stage, Messages):
+            chosen.append(replace(stage, iterations=iterations, insist=True))
+        elif iterations and isinstance(stage, PlainMessages | TinyMessages):
+            chosen.append(replace(stage, iterations=iterations))
+        elif iterations and isinstance(stage, CoarseToFine) and stage.unsure and iterations < own:
+            continue
+        elif not isinstance(stage, Refine):
+            chosen.append(stage)
+    return tuple(chosen)

@@ -1,9 +1,18 @@
 """What a solve returns."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+
+
+class StageRecord(NamedTuple):
+    """A stage that ran, and the best energy and bound once it had."""
+
+    stage: str
+    seconds: float
+    energy: float  # inf before the first labeling
+    lower_bound: float  # NaN before the first bound
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -15,6 +24,7 @@ class Result:
     lower_bound: float  # no labeling has less energy; NaN where none was computed
     seconds: float
     component_energy: np.ndarray  # (tree,) of each tree's labeling, before they are fused
+    history: tuple[StageRecord, ...] = ()  # a row for each stage that ran, in order
 
     @property
     def gap(self) -> float:

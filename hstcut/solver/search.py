@@ -1,95 +1,147 @@
-"""The best labeling and bound of one problem so far."""
+"""The best labeling and bound of one problem so far, which the stages hand on to each other."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from hstcut.solver.cuts.fusion import Proposal
-from hstcut.solver.cuts.moves import Engine, Limits, engine_for
+from hstcut.solver.cuts.moves import Engine, Limits
 from hstcut.solver.energy.graph import INDEX
-from hstcut.solver.energy.model import Model, costs_of, energy, is_integral
-from hstcut.solver.messages.general import Passing
-from hstcut.solver.settings import Settings
+from hstcut.solver.energy.model import (
+    Model,
+    costs_of,
+    energy,
+    energy_parts,
+    is_integral,
+    paid_for_labels,
+)
+from hstcut.solver.messages.trws import MessagePassing
+from hstcut.solver.reduce.region import Region
+from hstcut.solver.result import StageRecord, relative_gap
+from hstcut.solver.terms import Terms, terms_of
 
 # Gaps, as shares of the energy. Below the first, only the allowance for float32 rounding may be
-# left, and a float64 sweep is worth its time. Below the second, the labeling counts as optimal.
+# left. Below the second, the labeling counts as optimal.
 NEAR_PROOF, PROOF = 2e-5, 1e-6
-SHARPEN_AGAIN = 1.25  # times as many sweeps, unless the energy has fallen
 ROUNDING = 0.01  # more than float64 may have added to a bound below 2**40
 
 
-@dataclass
+class Request(NamedTuple):
+    """The caller's options that concern every stage."""
+
+    seed: int = 0
+    engine: str = "native"
+    gap: float | None = None
+
+    def is_met(self, energy: float, bound: float) -> bool:
+        """Whether the caller asked for a gap, and this energy is within it."""
+        return self.gap is not None and bool(relative_gap(energy, bound) <= self.gap)
+
+
+@dataclass(eq=False)
 class Search:
     model: Model
-    settings: Settings
+    request: Request
     limits: Limits
     labels: np.ndarray
-    energy: float
+    energy: float  # inf until there is a labeling
     bound: float = math.nan  # until messages give one
-    sharpened: tuple[float, int] = (math.inf, 0)  # the energy and sweeps at the last float64 sweep
+    history: list[StageRecord] = field(default_factory=list)
+    stopped: bool = False  # by a stage that finds the later ones not worth their time
+    passing: MessagePassing | None = None  # the messages, for as long as a stage may need them
+    starved: bool = False
+    near: np.ndarray | None = None  # a bit for each slot that the beliefs do not rule out
+    region: Region | None = None  # what is left to the trees, unless that is everything
+
+    @property
+    def terms(self) -> Terms:
+        return terms_of(self.model)
+
+    @cached_property
+    def engine(self) -> Engine:
+        return self.terms.engine(self.request.engine)
+
+    def energy_of(self, labels: np.ndarray) -> float:
+        return energy(self.model, labels)
+
+    def take(self, labels: np.ndarray) -> None:
+        """Hold these labels from now on. They may be the search's own, changed by a move."""
+        self.labels, self.energy = labels, self.energy_of(labels)
 
     def offer(self, labels: np.ndarray) -> None:
-        if (reached := energy(self.model, labels)) <= self.energy:
+        """Take these labels unless they are worse."""
+        if (reached := self.energy_of(labels)) <= self.energy:
             self.labels, self.energy = labels, reached
 
     def fuse(self, labels: np.ndarray) -> None:
         """Take the best of these labels, which are changed, and of those so far."""
         if self.energy < math.inf:
-            self.engine.fuse(labels, Proposal(self.nodes, self.labels))
+            self.engine.fuse(labels, Proposal(self._nodes, self.labels))
         self.offer(labels)
 
-    @cached_property
-    def engine(self) -> Engine:
-        return engine_for(self.model, self.settings.engine)
+    def raise_bound(self, bound: float) -> None:
+        """Where every energy is a whole number, a bound close to the energy is rounded up."""
+        self.bound = max(bound, self.bound)  # in this order, the first NaN gives way
+        if (self.energy - self.bound < 1 or self.within(NEAR_PROOF)) and self._is_integral:
+            self.bound = float(math.ceil(self.bound - ROUNDING))
 
-    @cached_property
-    def nodes(self) -> np.ndarray:
-        return np.arange(len(self.labels), dtype=INDEX)
+    def is_solved(self) -> bool:
+        """Whether the labeling is proved optimal, or is as near to that as the caller asked."""
+        self.raise_bound(self.bound)  # the energy may have come close to it since
+        return self.request.is_met(self.energy, self.bound) or self.within(PROOF)
+
+    def within(self, share: float) -> bool:
+        """Whether the gap is at most this share of `size`."""
+        return self.energy - self.bound <= share * max(self.size, 0) < math.inf
 
     @cached_property
     def offset(self) -> float:
+        """The sum of each term's least cost."""
         return float(self.model.floor.sum()) + self.model.tables.least
 
     @property
     def size(self) -> float:
-        """The energy above each variable's least cost, which no constant shift can change."""
+        """The energy above `offset`, which no constant shift of the costs can change."""
         return self.energy - self.offset
-
-    @cached_property
-    def integral(self) -> bool:
-        """Whether every energy is a whole number, so that a bound may be rounded up."""
-        return abs(self.energy) < 2**40 and is_integral(self.model)
 
     def smoothness(self) -> float:
         """What the edges cost. Noisy costs add to every energy alike, and this leaves them out."""
-        return (
-            self.energy - float(costs_of(self.model, self.labels).sum()) - self.model.tables.least
-        )
+        unary = float(costs_of(self.model, self.labels).sum())
+        return self.energy - unary - self.model.tables.least
 
-    def is_near(self, share: float) -> bool:
-        """Whether the gap is within this share of the energy, and small beside the smoothness."""
-        rough = self.settings.effort.roughest * share
-        return self.within(share) and (
-            rough == math.inf or self.energy - self.bound <= rough * self.smoothness()
-        )
+    @cached_property
+    def _nodes(self) -> np.ndarray:
+        return np.arange(len(self.labels), dtype=INDEX)
 
-    def within(self, share: float) -> bool:
-        return self.energy - self.bound <= share * max(self.size, 0) < math.inf
+    @cached_property
+    def _is_integral(self) -> bool:
+        return abs(self.energy) < 2**40 and is_integral(self.model)
 
-    def finished(self, passing: Passing) -> bool:
-        """Whether the labeling is proved optimal, or as near as the caller asked."""
-        self.bound = max(passing.bound, self.bound)  # in this order, a NaN gives way
-        if not self.is_enough() and self.within(NEAR_PROOF):
-            reached, sweeps = self.sharpened
-            if self.energy < reached or passing.sweeps >= sweeps * SHARPEN_AGAIN:
-                self.sharpened = self.energy, passing.sweeps
-                passing.sharpen()
-                self.bound = max(passing.bound, self.bound)
-        return self.is_enough()
 
-    def is_enough(self) -> bool:
-        if (self.energy - self.bound < 1 or self.within(NEAR_PROOF)) and self.integral:
-            self.bound = float(math.ceil(self.bound - ROUNDING))
-        return self.settings.gap_reached(self.energy, self.bound) or self.within(PROOF)
+@dataclass(eq=False, kw_only=True)
+class RegionSearch(Search):
+    """A search of the open region. Its energy and its bound are those of the whole problem."""
+
+    takers: list[np.ndarray]  # for each label, the variables that may take it
+    outside: tuple[float, ...]  # terms that sum to the energy beyond the region
+    proposals: list[np.ndarray] = field(default_factory=list)  # labelings that are to be fused
+
+    def energy_of(self, labels: np.ndarray) -> float:
+        inside = *energy_parts(self.model, labels), paid_for_labels(self.model, labels)
+        return math.fsum([*self.outside, *inside])
+
+    def is_solved(self) -> bool:
+        return self.request.is_met(self.energy, self.bound)
+
+    def raise_bound(self, bound: float) -> None:
+        """Do nothing: what holds for the region alone says nothing of the whole."""
+
+    def rank(self, labelings: Iterable[np.ndarray]) -> None:
+        """Make these and the search's own labeling the proposals, best first, and hold the best."""
+        distinct = {labels.tobytes(): labels for labels in (self.labels, *labelings)}
+        self.proposals = sorted(distinct.values(), key=lambda labels: energy(self.model, labels))
+        self.take(self.proposals[0])

@@ -3,6 +3,8 @@
 import time
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,10 +13,15 @@ from hstcut.solver.energy import checks
 from hstcut.solver.energy.metric import Distance, check_fits_matrix, matrix_of
 from hstcut.solver.energy.shapes import convex_steps
 from hstcut.solver.options import ENGINES, LEAST_TILE, METHODS, PRESETS
-from hstcut.solver.presets import EFFORT, PLAIN_ITERATIONS, Effort
-from hstcut.solver.result import relative_gap
+from hstcut.solver.presets import METHOD_STAGES, PRESET_STAGES, adapted
+from hstcut.solver.search import Request
+from hstcut.solver.stages.messages import Messages
+from hstcut.solver.stages.published import PlainMessages
+from hstcut.solver.stages.stage import Stage
+from hstcut.solver.stages.trees import Trees
 from hstcut.solver.trees.mixture import Mixture, learned, quick_mixture
 
+StageType = TypeVar("StageType", bound=Stage[Any])
 LEARNING_SHARE = 0.15  # of a time limit
 _WHOLE_NUMBERS = {"seed": 0, "trees": 1, "iterations": 1, "tile": LEAST_TILE}
 _REAL_NUMBERS = {"gap": 0, "time_limit": 0, "r": 1}
@@ -59,35 +66,32 @@ class Settings:
                 "or the presets fast, balanced or best"
             )
 
+    @cached_property
+    def stages(self) -> tuple[Stage[Any], ...]:
+        """Those of the preset or of the method, with these options in place of their own."""
+        stages = PRESET_STAGES[self.preset] if self.method == "hst" else METHOD_STAGES[self.method]
+        return adapted(stages, self.iterations, self.trees, self.refine, self.r, self.tree_distance)
+
+    def stage(self, kind: type[StageType]) -> StageType | None:
+        """The first stage of this kind, if there is one."""
+        return next((stage for stage in self.stages if isinstance(stage, kind)), None)
+
     @property
-    def effort(self) -> Effort:
-        return EFFORT[self.preset]
+    def request(self) -> Request:
+        return Request(self.seed, self.engine, self.gap)
 
     @property
     def components(self) -> int:
         """How many trees are solved for each problem."""
-        return (self.trees or self.effort.trees) if self.method == "hst" else 0
+        return trees.count if (trees := self.stage(Trees)) else 0
 
     @property
-    def refined(self) -> bool:
-        return self.effort.refine if self.refine is None else self.refine
-
-    @property
-    def message_iterations(self) -> int:
-        """The most forward and backward sweeps of messages; 0 where none are passed."""
-        if self.method in ("trws", "bp"):
-            return self.iterations or PLAIN_ITERATIONS
-        if self.method == "hst" and self.effort.iterations:
-            return self.iterations or self.effort.iterations
-        return 0
+    def passes_messages(self) -> bool:
+        return bool(self.stage(Messages) or self.stage(PlainMessages))
 
     @property
     def bounded(self) -> bool:
-        return self.message_iterations > 0 and self.method != "bp"
-
-    def gap_reached(self, energy: float, bound: float) -> bool:
-        """Whether the caller asked for a gap, and this energy is within it."""
-        return self.gap is not None and bool(relative_gap(energy, bound) <= self.gap)
+        return self.passes_messages and self.method != "bp"
 
     def check(self, distance: Distance, general: bool = False) -> None:
         """Refuse what the method cannot take: the distance or, if `general`, the other terms."""
@@ -104,7 +108,7 @@ class Settings:
         """Only the paper's preset always learns its trees, and it too keeps to a time limit."""
         rng = np.random.default_rng(self.seed)
         if self.time_limit is None:
-            learn = quick_mixture if self.effort.iterations else learned
+            learn = quick_mixture if self.passes_messages else learned
             return learn(distance, self.components, self.r, rng)
         deadline = time.perf_counter() + LEARNING_SHARE * self.time_limit
         return quick_mixture(distance, self.components, self.r, rng, deadline)

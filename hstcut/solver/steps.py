@@ -1,6 +1,7 @@
-"""One problem in three steps: prepare, one component for each tree, and fuse.
+"""One problem in three tasks: prepare, one component for each tree, and fuse.
 
-`solve` runs them in a loop and the pipeline as Dask tasks, so both give the same labels.
+Each task runs its part of the settings' stages. `solve` calls them in turn and the pipeline as Dask
+tasks, so both give the same labels.
 """
 
 import math
@@ -8,14 +9,13 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hstcut.solver import bounding, exactly, multilevel
-from hstcut.solver.annealing import annealed
-from hstcut.solver.cuts import moves, ranges
-from hstcut.solver.cuts.moves import Engine, Limits, engine_for
+from hstcut.solver.cuts.moves import Limits
 from hstcut.solver.energy.checks import LARGEST_COST
 from hstcut.solver.energy.metric import Distance, of_matrix
 from hstcut.solver.energy.model import (
@@ -23,41 +23,25 @@ from hstcut.solver.energy.model import (
     Model,
     cheapest_labels,
     costs_of,
-    energy,
     energy_parts,
-    is_general,
     label_count,
-    paid_for_labels,
 )
 from hstcut.solver.energy.problem import Problem, checked_labeling, model_of
 from hstcut.solver.memory import SUBTREE_BYTES
-from hstcut.solver.messages.general import passing_for
-from hstcut.solver.reduce.region import (
-    Region,
-    boundary_region,
-    open_region,
-    whole_region,
-    without_forbidden_labels,
-    without_hopeless_labels,
-)
-from hstcut.solver.result import Result
-from hstcut.solver.search import Search
+from hstcut.solver.reduce.region import Region, whole_region
+from hstcut.solver.result import Result, StageRecord
+from hstcut.solver.search import RegionSearch, Search
 from hstcut.solver.settings import Settings
-from hstcut.solver.trees.hierarchy import Subtrees, solve_tree
-from hstcut.solver.trees.hst import Tree
-from hstcut.solver.trees.mixture import MOST_LEARNED, Mixture
-from hstcut.solver.trees.refine import refine
+from hstcut.solver.stages.stage import Stage, Task
+from hstcut.solver.stages.trees import TreeSearch
+from hstcut.solver.terms import terms_of
+from hstcut.solver.trees.hierarchy import Subtrees
+from hstcut.solver.trees.mixture import Mixture
 from hstcut.solver.warmup import compile_kernels_for
 
-# Of a time limit, the shares by which the messages and then the trees must be done.
-MESSAGES_END, TREES_END = 0.6, 0.85
+# Of a time limit, the shares by which `prepare` and then the components must be done.
+PREPARE_END, COMPONENTS_END = 0.6, 0.85
 REMEMBERED_VALUES = 1024
-_MOVES = {
-    "expansion": moves.expansion,
-    "swap": moves.swap,
-    "range-swap": ranges.range_swap,
-    "range-expansion": ranges.range_expansion,
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +53,7 @@ class Prepared:
     energy: float
     lower_bound: float
     seconds: float
+    history: tuple[StageRecord, ...]
     region: Region | None = None  # None where nothing is left to do
     outside: tuple[float, ...] = ()  # terms that sum to the energy beyond the region
     ceiling: float = math.inf  # an energy above this has a forbidden pair of labels
@@ -100,201 +85,134 @@ class Component:
     labelings: tuple[np.ndarray, ...]
     energy: float  # of the whole problem, under the last labeling
     seconds: float
+    history: tuple[StageRecord, ...] = ()
+
+
+def run_stages(search: Search, stages: Sequence[Stage[Any]], task: Task) -> None:
+    """Run those of the task's stages that apply, until one solves or stops the search."""
+    for stage in stages:
+        if (
+            stage.task == task
+            and not (search.stopped or search.is_solved())
+            and stage.applies(search)
+        ):
+            started = time.perf_counter()
+            stage.run(search)
+            search.raise_bound(search.bound)
+            seconds = time.perf_counter() - started
+            search.history.append(StageRecord(stage.name, seconds, search.energy, search.bound))
 
 
 def prepare(problem: Problem, settings: Settings, init: ArrayLike | None = None) -> Prepared:
     """Bound the problem and find its open region. Methods without trees finish here."""
     model = model_of(problem)
-    settings.check(model.distance, is_general(model))
+    settings.check(model.distance, not terms_of(model).is_semi_metric)
     compile_kernels_for(model, settings)
     started = time.perf_counter()
-    if is_general(model):
-        model = without_forbidden_labels(model)
-    elif settings.components and settings.message_iterations:
-        model = without_hopeless_labels(model)
-    limits = Limits(
-        deadline=started + _allowance(settings, MESSAGES_END if settings.components else 1.0)
-    )
-    if init is None and settings.message_iterations and label_count(model) > 2:
-        # The messages bring the first labeling.
-        search = Search(model, settings, limits, np.zeros(len(model.floor), LABEL), math.inf)
-    else:
-        labels = _start(model, None if init is None else checked_labeling(problem, "init", init))
-        search = Search(model, settings, limits, labels, energy(model, labels))
-    region = _search(search)
-    outside: tuple[float, ...] = ()
-    if region:
+    deadline = started + _allowance(settings, PREPARE_END if settings.components else 1.0)
+    labels = np.zeros(len(model.floor), LABEL)
+    search = Search(model, settings.request, Limits(deadline=deadline), labels, math.inf)
+    if init is not None:
+        search.take(allowed(model, checked_labeling(problem, "init", init)))
+    elif not settings.passes_messages or label_count(model) <= 2:
+        search.take(allowed(model, labels))  # the paper's constant labeling
+    run_stages(search, settings.stages, "prepare")
+    region, outside = None, tuple[float, ...]()
+    if settings.components and not (search.stopped or search.is_solved()):
+        region = search.region or whole_region(search.model)
         inside = energy_parts(region.model, search.labels[region.nodes])
-        outside = (*energy_parts(model, search.labels), -inside[0], -inside[1])
-    labels, seconds = search.labels.reshape(problem.shape), time.perf_counter() - started
+        outside = (*energy_parts(search.model, search.labels), -inside[0], -inside[1])
     return Prepared(
         settings,
-        labels,
+        search.labels.reshape(problem.shape),
         search.energy,
         search.bound,
-        seconds,
+        time.perf_counter() - started,
+        tuple(search.history),
         region,
         outside,
         model.tables.ceiling,
     )
 
 
-def _start(model: Model, init: np.ndarray | None) -> np.ndarray:
-    """The caller's labeling or the paper's constant one, with any forbidden label replaced."""
-    labels = np.zeros(len(model.floor), LABEL) if init is None else init
+def allowed(model: Model, labels: np.ndarray) -> np.ndarray:
+    """Replace each forbidden label, in place, by its variable's cheapest."""
     if (forbidden := costs_of(model, labels) > LARGEST_COST).any():
         labels[forbidden] = cheapest_labels(model)[forbidden]
     return labels
 
 
-def _search(search: Search) -> Region | None:
-    settings, model = search.settings, search.model
-    if settings.method in _MOVES:
-        _MOVES[settings.method](search.engine, search.labels, search.limits)
-        search.energy = energy(model, search.labels)
-        return None
-    if not settings.message_iterations:
-        return whole_region(model)
-    if not settings.components:
-        bounding.pass_plain_messages(search)
-        return None
-    if label_count(model) <= 2 and not is_general(model):
-        # One swap between the only two labels is the exact minimum.
-        moves.swap(search.engine, search.labels, moves.UNLIMITED)
-        search.energy = search.bound = energy(model, search.labels)
-        return None
-    if bounding.is_tiny(model):
-        if bounding.settle_tiny(search):
-            return None
-        if settings.gap is None and not settings.effort.exact_seconds:
-            if settings.effort.tiny_trees:
-                return whole_region(model)
-            moves.expansion(search.engine, search.labels, search.limits)
-            search.energy = energy(model, search.labels)
-            return None
-    region = _open_by_messages(search)
-    return region if region and len(region.nodes) else None
-
-
-def _open_by_messages(search: Search) -> Region | None:
-    """Coarse to fine takes over where messages find no data, or leave much smoothness open."""
-    settings, effort, model = search.settings, search.settings.effort, search.model
-    passing, coarsened = passing_for(model), False
-    wants_bound = settings.gap is not None or settings.iterations or not effort.gap
-    for _ in bounding.pass_messages(search, passing):
-        multilevel.improve(search)
-        coarsened = True
-        if search.is_enough():
-            return None
-        if not (wants_bound or bounding.is_cheap(search, settings.message_iterations)):
-            return boundary_region(model, search.labels, _widening(search))
-    if search.is_enough():
-        return None
-    near = bounding.near_slots(search, passing)
-    cheap = bounding.is_cheap(search, passing.sweeps // 2)
-    if effort.exact_seconds:
-        exactly.finish(search, passing)
-    del passing
-    if not cheap and bounding.needs_no_trees(search):
-        return None
-    # Messages that the caller cut short leave a gap that says nothing of the data.
-    cut_short = settings.message_iterations < effort.iterations
-    gap = search.energy - search.bound
-    helps = not (coarsened or cut_short) and effort.unsure < math.inf
-    if helps and gap > effort.unsure * search.smoothness() > 0:
-        multilevel.improve(search)
-    return (
-        None if search.is_enough() else open_region(model, search.labels, near, _widening(search))
-    )
-
-
-def _widening(search: Search) -> int:
-    effort, degree = search.settings.effort, len(search.model.graph.edge) / len(search.labels)
-    return sum(degree**edges <= effort.most_reached for edges in range(1, effort.widen + 1))
-
-
 def component(prepared: Prepared, mixture: Mixture, index: int) -> Component:
-    """Solve the open region bottom-up over the mixture's tree `index`."""
-    started = time.perf_counter()
-    settings, region = prepared.settings, prepared.region
-    if region is None:
+    """Solve the open region over the mixture's tree `index`."""
+    if prepared.region is None:
         return Component((), prepared.energy, 0.0)
-    left = _allowance(settings, TREES_END) - prepared.seconds - sum(prepared.spent)
-    limits = Limits(settings.effort.node_sweeps, started + left)
-    start = prepared.labels.ravel()[region.nodes]
-
-    rng = np.random.default_rng([settings.seed, index])
-
-    def solved(tree: Tree) -> np.ndarray:
-        model = region.model
-        if settings.tree_distance:
-            model = model._replace(distance=of_matrix(tree.distance()))
-        engine = engine_for(model, settings.engine)
-        if settings.effort.shuffled:
-            return solve_tree(engine, tree, region.takers, start, limits, Subtrees(0), rng)
-        return solve_tree(engine, tree, region.takers, start, limits, prepared.subtrees, None)
-
-    labelings = [solved(mixture.trees[index])]
-    if is_general(region.model):
-        if not limits.late():
-            labelings.append(annealed(region.model, labelings[0], settings.effort.annealing, rng))
-    elif (
-        settings.refined
-        and not limits.late()
-        and (label_count(region.model) <= MOST_LEARNED or not settings.message_iterations)
-    ):
-        labelings.append(refine(region.model, labelings[0], solved, settings.r, rng))
-    reached = _whole_energy(prepared, region, labelings[-1])
-    seconds = time.perf_counter() - started
-    prepared.spent.append(seconds)
-    return Component(tuple(labelings), reached, seconds)
+    started, settings = time.perf_counter(), prepared.settings
+    left = _allowance(settings, COMPONENTS_END) - prepared.seconds - sum(prepared.spent)
+    shared = _region_fields(prepared, started + left)
+    search = TreeSearch(
+        **shared,
+        tree=mixture.trees[index],
+        start=shared["labels"],
+        rng=np.random.default_rng([settings.seed, index]),
+        subtrees=prepared.subtrees,
+    )
+    run_stages(search, settings.stages, "component")
+    prepared.spent.append(seconds := time.perf_counter() - started)
+    return Component(tuple(search.proposals), search.energy, seconds, tuple(search.history))
 
 
 def fuse(prepared: Prepared, components: Sequence[Component]) -> Result:
-    """Expansion over the components' labelings, from the best (section 5.2), then a polish."""
-    started = time.perf_counter()
-    settings, region = prepared.settings, prepared.region
+    """Make one labeling of the components' labelings."""
+    started, settings = time.perf_counter(), prepared.settings
     labels, reached = prepared.labels.astype(np.int32, order="C"), prepared.energy
     seconds = prepared.seconds + sum(part.seconds for part in components)
-    if region:
-        limits = Limits(deadline=started + _allowance(settings, 1.0) - seconds)
-        engine = engine_for(region.model, settings.engine)
-        best = prepared.labels.ravel()[region.nodes]
+    history = [*prepared.history, *_summed(prepared, components)]
+    if prepared.region:
+        deadline = started + _allowance(settings, 1.0) - seconds
+        search = RegionSearch(**_region_fields(prepared, deadline), history=history)
         # The plain labelings go first and alone, so that refinement can only lower the result.
-        for stage in range(max((len(part.labelings) for part in components), default=0)):
-            offers = [part.labelings[stage] for part in components if stage < len(part.labelings)]
-            best = _fuse_labelings(engine, [best, *offers], limits)
-            if not settings.gap_reached(
-                _whole_energy(prepared, region, best), prepared.lower_bound
-            ):
-                polish = replace(limits, sweeps=settings.effort.polish_sweeps)
-                moves.expansion(engine, best, polish, region.takers)
-        labels.ravel()[region.nodes] = best
-        reached = _whole_energy(prepared, region, best)
+        for proposals in zip_longest(*(part.labelings for part in components)):
+            search.rank([each for each in proposals if each is not None])
+            run_stages(search, settings.stages, "fuse")
+        labels.ravel()[prepared.region.nodes], reached = search.labels, search.energy
+
+    def reported(value: float) -> float:
+        return math.inf if value > prepared.ceiling else value
+
     bound = reached if reached < prepared.lower_bound else prepared.lower_bound
-    energies = np.array([part.energy for part in components])
-    energies[energies > prepared.ceiling] = math.inf
-    reached, bound = (math.inf if each > prepared.ceiling else each for each in (reached, bound))
-    return Result(labels, reached, bound, seconds + time.perf_counter() - started, energies)
-
-
-def _fuse_labelings(engine: Engine, labelings: list[np.ndarray], limits: Limits) -> np.ndarray:
-    distinct = {labels.tobytes(): labels for labels in labelings}.values()
-    ranked = sorted(distinct, key=lambda labels: energy(engine.model, labels))
-    best = ranked[0].copy()
-    offers = [moves.whole(labels) for labels in ranked]
-    moves.descend(lambda k: engine.fuse(best, offers[k]), len(offers), limits, done=1)
-    return best
-
-
-def _whole_energy(prepared: Prepared, region: Region, labels: np.ndarray) -> float:
-    return math.fsum(
-        [
-            *prepared.outside,
-            *energy_parts(region.model, labels),
-            paid_for_labels(region.model, labels),
-        ]
+    return Result(
+        labels,
+        reported(reached),
+        reported(bound),
+        seconds + time.perf_counter() - started,
+        np.array([reported(part.energy) for part in components]),
+        tuple(history),
     )
+
+
+def _region_fields(prepared: Prepared, deadline: float) -> dict[str, Any]:
+    """The fields with which a search of the open region begins."""
+    region = prepared.region
+    assert region is not None
+    return {
+        "model": region.model,
+        "request": prepared.settings.request,
+        "limits": Limits(deadline=deadline),
+        "labels": prepared.labels.ravel()[region.nodes],
+        "energy": prepared.energy,
+        "bound": prepared.lower_bound,
+        "takers": region.takers,
+        "outside": prepared.outside,
+    }
+
+
+def _summed(prepared: Prepared, components: Sequence[Component]) -> list[StageRecord]:
+    """One row for each stage of the components, with their total time and the best energy."""
+    rows: dict[str, StageRecord] = {}
+    for stage, seconds, reached, bound in (row for part in components for row in part.history):
+        total = rows.get(stage, StageRecord(stage, 0.0, prepared.energy, bound))
+        rows[stage] = StageRecord(stage, total.seconds + seconds, min(total.energy, reached), bound)
+    return list(rows.values())
 
 
 def _allowance(settings: Settings, share: float) -> float:

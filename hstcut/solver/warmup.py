@@ -1,12 +1,11 @@
 """Compiling kernels before a solve's clock starts, so that no time limit is spent on it."""
 
+import math
 from functools import cache
 
 import numpy as np
 
-from hstcut.solver import exactly
-from hstcut.solver.annealing import annealed
-from hstcut.solver.cuts.moves import UNLIMITED, engine_for, swap
+from hstcut.solver.cuts.moves import UNLIMITED, swap
 from hstcut.solver.energy.distances import truncated_quadratic
 from hstcut.solver.energy.graph import edges_of
 from hstcut.solver.energy.model import (
@@ -14,23 +13,24 @@ from hstcut.solver.energy.model import (
     Model,
     costs_of,
     energy,
-    is_general,
     is_integral,
     mean_paid_edge,
 )
 from hstcut.solver.energy.problem import Problem, model_of
-from hstcut.solver.messages.general import GeneralPassing
 from hstcut.solver.messages.layout import layout_of
+from hstcut.solver.messages.plain_passing import PlainPassing
 from hstcut.solver.messages.plain_sweep import PLAIN, settle
-from hstcut.solver.messages.trws import MessagePassing
-from hstcut.solver.reduce.coarsen import coarsened
+from hstcut.solver.messages.vector_passing import VectorPassing
 from hstcut.solver.reduce.region import (
     boundary_region,
     without_forbidden_labels,
     without_hopeless_labels,
 )
-from hstcut.solver.search import Search
+from hstcut.solver.search import Request, Search
 from hstcut.solver.settings import Settings
+from hstcut.solver.stages.annealing import annealed
+from hstcut.solver.stages.integer_program import IntegerProgram
+from hstcut.solver.terms import terms_of
 from hstcut.solver.tiles.borders import shares
 from hstcut.solver.trees.mixture import learn_mixture
 
@@ -40,9 +40,9 @@ TRIANGLE = ((0, 1), (1, 2), (0, 2))
 def compile_kernels_for(model: Model, settings: Settings) -> None:
     """Those of tables and of the exact finish are left out where they cannot be needed."""
     compile_kernels()
-    if is_general(model):
+    if not terms_of(model).is_semi_metric:
         _compile_general_kernels()
-    if settings.components and settings.effort.exact_seconds:
+    if settings.stage(IntegerProgram):
         _compile_exact_kernels()
 
 
@@ -57,17 +57,17 @@ def compile_kernels() -> None:
         model = model_of(Problem.grid(costs, distance))
         Problem.grid(costs, distance, candidates=np.indices(costs.shape)[-1])
     labels = np.arange(4, dtype=LABEL)
-    passing = MessagePassing(without_hopeless_labels(model))
+    passing = VectorPassing(without_hopeless_labels(model))
     passing.sweep()
     passing.sharpen()
     settle(model, layout_of(model), 1, labels.copy(), PLAIN)
     layout_of(boundary_region(model, labels, 1).model)
-    swap(engine_for(model, "native"), labels, UNLIMITED)
+    swap(terms_of(model).engine(), labels, UNLIMITED)
     for measure in (energy, mean_paid_edge, costs_of):
         measure(model, labels)
     is_integral(model)
     shares(model, edges_of(model.graph), np.arange(4), 1.0)
-    coarsened(model)
+    terms_of(model).coarsened()
     learn_mixture(distance[:4, :4], trees=1)
 
 
@@ -75,12 +75,12 @@ def compile_kernels() -> None:
 def _compile_general_kernels() -> None:
     unary = np.array([[0, 1, np.inf], [1, 0, 2], [0, 1, 1]])
     model = without_forbidden_labels(model_of(Problem.pairwise(unary, TRIANGLE, np.eye(3))))
-    passing = GeneralPassing(model)
-    passing.momentum = 0.5
+    passing = PlainPassing(model)
+    passing.run(1)
     labels = passing.decode()
-    swap(engine_for(model, "native"), labels, UNLIMITED)
+    swap(terms_of(model).engine(), labels, UNLIMITED)
     annealed(model, labels, 1000, np.random.default_rng(0))
-    coarsened(model)
+    terms_of(model).coarsened()
 
 
 @cache
@@ -88,5 +88,6 @@ def _compile_exact_kernels() -> None:
     """On a problem whose relaxation is loose."""
     model = model_of(Problem.graph(9 * np.eye(3), TRIANGLE, truncated_quadratic(3, 1)))
     labels = np.array([1, 2, 0], LABEL)
-    search = Search(model, Settings(preset="best"), UNLIMITED, labels, energy(model, labels), 0.0)
-    exactly.finish(search, MessagePassing(model))
+    search = Search(model, Request(), UNLIMITED, labels, energy(model, labels), 0.0)
+    search.passing = VectorPassing(model)
+    IntegerProgram(seconds=math.inf, annealing=0).run(search)

@@ -15,7 +15,7 @@ from rasterio.transform import Affine
 import hstcut
 from hstcut.pipeline.progress import Silent
 from hstcut.pipeline.verify import verify
-from hstcut.solver.messages.trws import MessagePassing
+from hstcut.solver.messages.vector_passing import VectorPassing
 from tests.applications.scenes import boxed_pair, save, save_video
 from tests.applications.stereo.rigs import DISTANCE, Rig
 
@@ -70,7 +70,7 @@ def test_status_the_table_and_the_report_show_the_warning(footage):
 
 
 def test_verify_solves_nothing(footage, monkeypatch):
-    monkeypatch.delattr(MessagePassing, "_sweep")
+    monkeypatch.delattr(VectorPassing, "_sweep")
     findings = verify(footage[0] / "depth.mp4.hstcut/results.zarr", Silent())
     assert (findings.checked, findings.wrong) == (3, [])
 

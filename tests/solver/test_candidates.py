@@ -7,7 +7,7 @@ from hstcut import InputError, Problem, distances, solve
 from hstcut.solver.energy.model import is_listed
 from hstcut.solver.energy.problem import model_of
 from hstcut.solver.messages.structure import RAMP
-from hstcut.solver.messages.trws import MessagePassing
+from hstcut.solver.messages.vector_passing import VectorPassing
 from hstcut.solver.options import METHODS, PRESETS
 from hstcut.solver.reduce.region import without_hopeless_labels
 from tests.solver.problems import KINDS, random_graph, random_grid
@@ -53,7 +53,7 @@ def test_bound_optimum_and_energy_are_in_order(seed, kind, preset):
 @pytest.mark.parametrize("kind", ["potts", "linear", "quadratic", "semi-metric"])
 def test_messages_over_candidates_give_the_dense_bound_and_labels(kind, keep, runs):
     arrays = thinned(random_grid(2, kind, size=7, labels=70), keep, runs)
-    dense, sparse = (MessagePassing(model_of(p)) for p in (arrays.problem(), listed(arrays)))
+    dense, sparse = (VectorPassing(model_of(p)) for p in (arrays.problem(), listed(arrays)))
     for _ in range(9):
         dense.sweep(), sparse.sweep()
     assert sparse.bound == pytest.approx(dense.bound, rel=1e-5)
@@ -110,7 +110,7 @@ def test_bad_candidates_are_refused_by_index(candidates, words):
 def test_a_distance_that_rises_in_a_line_takes_its_own_path(ease, cap, ramp):
     arrays = thinned(random_grid(3, "linear", size=7, labels=70), 12, runs=True)
     arrays = arrays._replace(distance=(distances.truncated_linear(70) - ease).clip(0, cap))
-    dense, sparse = (MessagePassing(model_of(p)) for p in (arrays.problem(), listed(arrays)))
+    dense, sparse = (VectorPassing(model_of(p)) for p in (arrays.problem(), listed(arrays)))
     assert (sparse.structure.kind == RAMP) == ramp
     for _ in range(9):
         dense.sweep(), sparse.sweep()

@@ -9,11 +9,9 @@ from typing import Protocol
 
 import numpy as np
 
-from hstcut.solver.cuts.fusion import NO_FLOW, NativeEngine, Proposal
-from hstcut.solver.cuts.qpbo import QpboEngine
-from hstcut.solver.cuts.reference import PyMaxflowEngine
+from hstcut.solver.cuts.fusion import NO_FLOW, Proposal
 from hstcut.solver.energy.graph import INDEX
-from hstcut.solver.energy.model import LABEL, Model, is_general, is_listed, label_count, slot_counts
+from hstcut.solver.energy.model import LABEL, Model, is_listed, label_count, slot_counts
 
 
 class Engine(Protocol):
@@ -22,12 +20,6 @@ class Engine(Protocol):
     def fuse(self, labels: np.ndarray, proposal: Proposal, flow: np.ndarray = ...) -> float: ...
 
     def replace(self, labels: np.ndarray, proposal: Proposal) -> float: ...
-
-
-def engine_for(model: Model, name: str) -> Engine:
-    if is_general(model):
-        return QpboEngine(model)
-    return NativeEngine(model) if name == "native" else PyMaxflowEngine(model)
 
 
 @dataclass(frozen=True)

@@ -48,13 +48,11 @@ class Model(NamedTuple):
     label_costs: np.ndarray = NO_DOUBLES  # (label,), or empty
 
 
-def has_tables(model: Model) -> bool:
-    return len(model.tables.values) > 0
-
-
-def is_general(model: Model) -> bool:
-    """Whether it has tables or label costs, which the semi-metric's fast kernels do not take."""
-    return len(model.tables.values) + len(model.label_costs) > 0
+def with_subgraph(model: Model, graph: Graph, kept: np.ndarray) -> Model:
+    """The model on a graph whose edges are the `kept` ones of its own."""
+    of_edge = model.tables.of_edge
+    tables = model.tables._replace(of_edge=of_edge[kept] if len(of_edge) else of_edge)
+    return model._replace(graph=graph, tables=tables)
 
 
 @step

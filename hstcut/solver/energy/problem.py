@@ -17,7 +17,6 @@ from hstcut.solver.energy.model import (
     LABEL,
     Model,
     energy,
-    has_tables,
     is_listed,
     label_count,
     values_of,
@@ -191,7 +190,7 @@ class Problem:
     @property
     def table_of_edge(self) -> np.ndarray | None:
         """(edge,), in the order of `edges`."""
-        return self._model.tables.of_edge >> 1 if has_tables(self._model) else None
+        return None if self.tables is None else self._model.tables.of_edge >> 1
 
     @property
     def label_costs(self) -> np.ndarray | None:

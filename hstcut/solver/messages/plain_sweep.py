@@ -38,7 +38,7 @@ PLAIN = Extras()
 
 
 @kernel
-def exact_sweep(
+def plain_sweep(
     model: Model,
     messages: np.ndarray,
     layout: Layout,
@@ -152,8 +152,8 @@ def settle(
     least, bound, latest, earlier = np.inf, 0.0, 0.0, 0.0
     for iteration in range(1, iterations + 1):
         carry_on(messages, previous, momentum if iteration > 2 else 0.0)
-        exact_sweep(model, messages, layout, scale, True, labels[:0], plain)
-        now = exact_sweep(model, messages, layout, scale, False, labels, plain) / scale
+        plain_sweep(model, messages, layout, scale, True, labels[:0], plain)
+        now = plain_sweep(model, messages, layout, scale, False, labels, plain) / scale
         momentum *= BRAKE if now < latest else 1.0
         bound, latest = max(bound, now), now
         total, error = energy_parts(model, labels)

@@ -1,121 +1,76 @@
-"""The messages of one problem under TRW-S or BP, and the bound that they give."""
+"""TRW-S with momentum: the one loop of sweeps, whichever kernel makes a sweep."""
 
 import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
 
 import numpy as np
 
-from hstcut.solver.energy.model import LABEL, NO_LABELS, Model, slots, values_of
-from hstcut.solver.kernels.jit import bare_kernel
-from hstcut.solver.kernels.vectors import LANES
-from hstcut.solver.messages.layout import layout_of
-from hstcut.solver.messages.minsum import scratch_for
-from hstcut.solver.messages.plain_sweep import PLAIN, exact_sweep
-from hstcut.solver.messages.structure import Structure, aligned_zeros, padded, structure_of
-from hstcut.solver.messages.sweep import (
-    LARGEST_WEIGHT,
-    NO_MOMENTUM,
-    SHRINK,
-    Reading,
-    State,
-    first_word,
-    sweep,
-)
+from hstcut.solver.energy.model import LABEL, NO_LABELS, Model
 
-LARGEST_SINGLE_SCALE = 2.0**100  # keeps the scale inside float32
-NO_BITS = np.empty(0, np.uint16)
+# Momentum rises toward the first figure. Each time that the bound falls, its ceiling is
+# multiplied by BRAKE, but stays above the second.
+MOST_MOMENTUM, LEAST_MOMENTUM, BRAKE = 0.9, 0.3, 0.9
 
 
-def no_bits_set(model: Model) -> np.ndarray:
-    """Room for a bit for each slot, as `sweep.first_word` lays them out."""
-    return np.zeros(len(model.floor) + len(values_of(model.costs)) // LANES + 1, np.uint16)
+class MessagePassing(ABC):
+    """The messages of one problem under TRW-S, or under BP unless `reweighted`."""
 
-
-def bits_of(model: Model, chosen: np.ndarray) -> np.ndarray:
-    """The same, set for the (slot,) `chosen`."""
-    _set_bits(model, chosen, bits := no_bits_set(model))
-    return bits
-
-
-@bare_kernel
-def _set_bits(model: Model, chosen: np.ndarray, bits: np.ndarray) -> None:
-    for node in range(len(model.floor)):
-        first, count = slots(model, node)
-        for k in range(count):
-            bits[first_word(node, first) + k // LANES] |= np.int64(chosen[first + k]) << k % LANES
-
-
-def rising_momentum(iteration: int) -> float:
-    """Little at first, while messages still change direction."""
-    return 1 - 1.5 / (iteration + 4) ** 0.75
-
-
-class MessagePassing:
-    def __init__(
-        self, model: Model, *, reweighted: bool = True, structure: Structure | None = None
-    ) -> None:
-        self.model = model
-        self.structure = structure or structure_of(model)
-        self.scratch = scratch_for(self.structure)
-        self.offset = self.bound = self.latest_bound = float(model.floor.sum())
-        longest = model.distance.longest
-        strongest = longest * float(model.graph.weight.max(initial=0))
-        scale = 1 / max(strongest, 1e-300) if strongest else 1.0
-        if len(model.costs.single):
-            scale = float(
-                np.float32(min(max(scale, 1 / LARGEST_SINGLE_SCALE), LARGEST_SINGLE_SCALE))
-            )
-        layout = layout_of(model)
-        messages = aligned_zeros(padded(layout.size) + LANES)
-        belief = aligned_zeros(2 * self.structure.width)
-        previous = np.zeros(len(messages), np.uint16)
-        weight_scale = scale * longest * SHRINK
-        self.state = State(messages, layout, previous, belief, scale, weight_scale, reweighted)
-        self.sweeps = 0
-        self.momentum: float | None = None
+    def __init__(self, model: Model, reweighted: bool) -> None:
+        self.model, self.reweighted = model, reweighted
+        self.offset = float(model.floor.sum())
+        self.bound = self.latest_bound = self.offset + model.tables.least
+        self.sweeps = self.iteration = 0
+        self._ceiling, self._momentum, self._earlier_bound = MOST_MOMENTUM, 0.0, -math.inf
 
     @property
     def forward(self) -> bool:
+        """The direction of the next sweep."""
         return self.sweeps % 2 == 0
 
-    def sweep(self) -> None:
+    def iterate(self, last: int) -> Iterator[int]:
+        """Go on up to iteration `last`, and yield each number between its two sweeps.
+
+        The caller may make the backward sweep itself, by decoding. Otherwise it is made when the
+        next iteration begins.
+        """
+        while self.iteration < last:
+            if not self.forward:
+                self.sweep()
+            if self.latest_bound < self._earlier_bound:
+                self._ceiling = max(LEAST_MOMENTUM, BRAKE * self._momentum)
+            self.iteration, self._earlier_bound = self.iteration + 1, self.latest_bound
+            # There is little momentum at first, while messages still change direction.
+            self._momentum = min(self._ceiling, 1 - 1.5 / (self.iteration + 4) ** 0.75)
+            self.sweep(self._momentum)
+            yield self.iteration
+
+    def run(self, iterations: int) -> None:
+        """Run TRW-S up to its last sweep, which the caller makes when it decodes."""
+        for _ in self.iterate(iterations):
+            pass
+
+    def sweep(self, momentum: float | None = None) -> None:
         """Pass over every node once, in the opposite direction to the last time."""
-        self._sweep(Reading(NO_LABELS, NO_BITS, 0.0))
+        self._note(self._sweep(NO_LABELS, momentum if self.forward else None))
 
     def decode(self) -> np.ndarray:
         """Sweep, and return a labeling."""
-        labels = np.zeros(len(self.model.floor), LABEL)
-        self._sweep(Reading(labels, NO_BITS, 0.0))
+        self._note(self._sweep(labels := np.zeros(len(self.model.floor), LABEL), None))
         return labels
 
+    @abstractmethod
     def decode_with_near(self, margin: float) -> tuple[np.ndarray, np.ndarray]:
-        """Sweep, and return a labeling and the slots within `margin` energy of each best."""
-        margin = min(margin * self.state.scale, LARGEST_WEIGHT)
-        reading = Reading(np.zeros(len(self.model.floor), LABEL), no_bits_set(self.model), margin)
-        self._sweep(reading)
-        return reading.labels, reading.near
+        """Decode, and also return a bit for each slot within `margin` of its best belief."""
 
+    @abstractmethod
     def sharpen(self) -> None:
-        """Sweep there and back in float64: slowly, but with almost no allowance for rounding."""
-        state = self.state
-        for _ in range(2):
-            self._note(
-                exact_sweep(
-                    self.model,
-                    state.messages,
-                    state.layout,
-                    state.scale,
-                    self.forward,
-                    NO_LABELS,
-                    PLAIN,
-                )
-            )
+        """Raise the bound by whatever it allows for rounding."""
 
-    def _sweep(self, reading: Reading) -> None:
-        momentum = self.momentum if self.forward and self.momentum is not None else NO_MOMENTUM
-        parts = self.model, self.structure, self.scratch, self.state
-        self._note(sweep(*parts, reading, self.forward, momentum))
+    @abstractmethod
+    def _sweep(self, labels: np.ndarray, momentum: float | None) -> float:
+        """Decode into `labels` unless that is empty, and return the bound above `offset`."""
 
-    def _note(self, total: float) -> None:
-        self.sweeps += 1
-        self.latest_bound = self.offset + total / self.state.scale
-        self.bound = max(self.bound, self.latest_bound) if self.state.reweighted else math.nan
+    def _note(self, excess: float) -> None:
+        self.sweeps, self.latest_bound = self.sweeps + 1, self.offset + excess
+        self.bound = max(self.bound, self.latest_bound) if self.reweighted else math.nan

@@ -5,39 +5,34 @@ import numpy as np
 from hstcut.solver.energy.graph import INDEX, graph_of
 from hstcut.solver.energy.model import (
     LABEL,
+    NO_STARTS,
     Model,
-    Tables,
     cheapest_labels,
     cost_at,
-    has_tables,
     is_listed,
     label_at,
-    label_count,
     make_costs,
-    pair_cost,
     slot_counts,
     slots,
     unary_cost,
 )
 from hstcut.solver.kernels.jit import bare_kernel
-from hstcut.solver.kernels.vectors import least_of
 
 UNMATCHED = np.iinfo(INDEX).max
 LUCK, LUCK_PERIOD = 0.2, 4093  # the most that chance adds to a tie, and when its draws repeat
-TINY_TIE = 1e-300
 WEAK_TIE = 0.5  # of a variable's heaviest edge; a lighter one may well be a boundary
 
 
-def coarsened(model: Model, rng: np.random.Generator | None = None) -> tuple[Model, np.ndarray]:
+def coarsened(
+    model: Model, rng: np.random.Generator | None = None, merged: np.ndarray = NO_STARTS
+) -> tuple[Model, np.ndarray]:
     """Join pairs of neighbours. Returns the model and each variable's (node,) group in it.
 
     A labeling of the groups has the energy that it has in the original, up to a constant
-    and rounding. With `rng`, ties between neighbours are broken at random.
+    and rounding. With `rng`, ties between neighbours are broken at random. If `merged` (edge,) is
+    given, it receives the new number of each edge that lies between two groups.
     """
-    nodes, given = len(model.floor), model
-    if has_tables(model):
-        _find_ties(model, ties := np.empty_like(model.graph.weight))
-        model = model._replace(graph=model.graph._replace(weight=ties))
+    nodes = len(model.floor)
     group, pairs = np.full(nodes, UNMATCHED, INDEX), np.empty((nodes, 2), INDEX)
     _find_spreads(model, spread := np.empty(nodes))
     luck = 1 + LUCK * rng.random(LUCK_PERIOD) if rng else np.ones(LUCK_PERIOD)
@@ -52,51 +47,9 @@ def coarsened(model: Model, rng: np.random.Generator | None = None) -> tuple[Mod
         else make_costs(values)
     )
     ends, weights = np.empty((len(model.graph.weight), 2), INDEX), np.empty(len(model.graph.weight))
-    merged = np.full(len(weights) * has_tables(model), -1)
     count = _add_edges(model, pairs, group, np.full(len(pairs), -1), ends, weights, merged)
     graph = graph_of(len(pairs), ends[:count], weights[:count])
-    coarse = Model(costs, floor, model.distance, graph, label_costs=model.label_costs)
-    if has_tables(model) and count:
-        tables = np.zeros((count, label_count(model), label_count(model)))
-        _add_tables(given, coarse, group, merged, tables)
-        summed = Tables(tables.ravel(), 2 * np.arange(count), 0.0, np.inf, np.inf)
-        coarse = coarse._replace(graph=graph._replace(weight=np.ones(count)), tables=summed)
-    return coarse, group
-
-
-@bare_kernel
-def _find_ties(model: Model, ties: np.ndarray) -> None:
-    """The harmonic mean of what it costs an edge's labels to differ. The cheap pairs decide it."""
-    labels = len(model.distance.row)
-    for edge in range(len(ties)):
-        total = 0.0
-        for i in range(labels):
-            for j in range(i):
-                differ = pair_cost(model, edge, i, j) + pair_cost(model, edge, j, i)
-                agree = pair_cost(model, edge, i, i) + pair_cost(model, edge, j, j)
-                total += 2 / (differ - agree) if differ > agree else 0.0
-        ties[edge] = labels * (labels - 1) / 2 / total if total else TINY_TIE
-
-
-@bare_kernel
-def _add_tables(
-    model: Model, coarse: Model, group: np.ndarray, merged: np.ndarray, tables: np.ndarray
-) -> None:
-    """An edge within a group adds its diagonal to the group's costs."""
-    first, later, neighbour, edge, _ = model.graph
-    for node in range(len(group)):
-        for arc in range(later[node], first[node + 1]):
-            own, place = group[node], merged[edge[arc]]
-            start, count = slots(coarse, own)
-            for k in range(count if place < 0 else 0):
-                label = label_at(coarse, start, k)
-                coarse.costs.single[start + k] += pair_cost(model, edge[arc], label, label)
-            if place < 0:
-                coarse.floor[own] = least_of(coarse.costs.single, start, count)
-            for i in range(tables.shape[1] if place >= 0 else 0):
-                for j in range(tables.shape[1]):
-                    row, column = (i, j) if own < group[neighbour[arc]] else (j, i)
-                    tables[place, row, column] += pair_cost(model, edge[arc], i, j)
+    return Model(costs, floor, model.distance, graph, label_costs=model.label_costs), group
 
 
 @bare_kernel

@@ -12,17 +12,17 @@ from hstcut.solver.energy.model import (
     LABEL,
     Model,
     cost_at,
-    has_tables,
     label_at,
     make_costs,
     slot_of,
     slots,
     values_of,
+    with_subgraph,
 )
 from hstcut.solver.kernels.jit import bare_kernel, step
 from hstcut.solver.kernels.vectors import LANES, lowest_bit
 from hstcut.solver.messages.sweep import first_word
-from hstcut.solver.messages.trws import bits_of, no_bits_set
+from hstcut.solver.messages.vector_passing import bits_of, no_bits_set
 
 
 @dataclass(frozen=True)
@@ -57,10 +57,7 @@ def open_region(model: Model, labels: np.ndarray, near: np.ndarray, widen: int) 
     _mark_open(model, labels, near, is_open)
     _mark_neighbours(model, is_open, inside)
     nodes = np.flatnonzero(inside).astype(INDEX)
-    graph, kept = subgraph(model.graph, nodes, is_open)
-    region = narrowed(model, nodes, near)._replace(graph=graph)
-    if has_tables(model):
-        region = region._replace(tables=model.tables._replace(of_edge=model.tables.of_edge[kept]))
+    region = with_subgraph(narrowed(model, nodes, near), *subgraph(model.graph, nodes, is_open))
     return Region(region, nodes, takers_of(region) if len(nodes) else [])
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from hstcut.solver.energy.metric import between
 from hstcut.solver.energy.model import Model, is_listed, label_at, slot_counts, slots
 from hstcut.solver.kernels.jit import bare_kernel
-from hstcut.solver.messages.trws import MessagePassing, rising_momentum
+from hstcut.solver.messages.vector_passing import VectorPassing
 
-MOST_ITERATIONS = 24
+MOST_ITERATIONS = 23
 
 
 def shares(model: Model, ends: np.ndarray, edges: np.ndarray, stall: float) -> np.ndarray:
@@ -20,14 +20,13 @@ def shares(model: Model, ends: np.ndarray, edges: np.ndarray, stall: float) -> n
 
     Messages stop once an iteration moves the bound by less than the share `stall`.
     """
-    passing = MessagePassing(model)
-    for iteration in range(1, MOST_ITERATIONS):
-        before, passing.momentum = passing.latest_bound, rising_momentum(iteration)
-        passing.sweep()
+    passing = VectorPassing(model)
+    before = passing.latest_bound
+    for _ in passing.iterate(MOST_ITERATIONS):
         passing.sweep()
         if abs(passing.latest_bound - before) <= stall * (passing.bound - passing.offset):
             break
-    passing.momentum = None
+        before = passing.latest_bound
     passing.sweep()
     onward = _messages(passing, edges)
     passing.sweep()
@@ -41,7 +40,7 @@ def shares(model: Model, ends: np.ndarray, edges: np.ndarray, stall: float) -> n
     return np.stack([of_tails, of_heads], axis=1)
 
 
-def _messages(passing: MessagePassing, edges: np.ndarray) -> np.ndarray:
+def _messages(passing: VectorPassing, edges: np.ndarray) -> np.ndarray:
     """(edge, slot) in units of energy. Past a variable's last slot they mean nothing."""
     state, width = passing.state, int(slot_counts(passing.model).max())
     starts = state.layout.start[edges] if is_listed(passing.model) else edges * state.layout.stride

@@ -16,11 +16,13 @@ from numpy.typing import ArrayLike
 
 from hstcut.errors import InputError
 from hstcut.solver.energy.graph import edges_of
-from hstcut.solver.energy.model import LABEL, is_general
+from hstcut.solver.energy.model import LABEL
 from hstcut.solver.energy.problem import Problem, checked_labeling, model_of
 from hstcut.solver.result import Result
 from hstcut.solver.settings import Settings
+from hstcut.solver.stages.messages import Messages
 from hstcut.solver.steps import solve_with
+from hstcut.solver.terms import terms_of
 from hstcut.solver.tiles.borders import shares
 from hstcut.solver.tiles.parts import energy_of, part_of, with_added, with_fixed
 from hstcut.solver.tiles.tiling import (
@@ -93,9 +95,9 @@ class Tiled:
         before = places[np.arange(len(ends)), cell[..., axis].argmin(axis=1)]
         parted = cell[:, 0] != cell[:, 1]
         own = parted[:, axis] & ~parted[:, :axis].any(axis=1) & are_inside(before, box)
-        found = shares(
-            model, ends[own], np.flatnonzero(own), BORDER_STALL * self.settings.effort.gap
-        )
+        messages = self.settings.stage(Messages)
+        stall = BORDER_STALL * (messages.gap if messages else 0.0)
+        found = shares(model, ends[own], np.flatnonzero(own), stall)
         return {
             "places": np.concatenate(places[own].swapaxes(0, 1)),
             "shares": np.concatenate(found.swapaxes(0, 1)),
@@ -177,7 +179,7 @@ def solve_in_tiles(problem: Problem, settings: Settings, init: ArrayLike | None 
     if max(problem.shape) <= settings.tile:
         return solve_with(problem, settings, init)
     started, distance = time.perf_counter(), model_of(problem).distance
-    settings.check(distance, is_general(model_of(problem)))
+    settings.check(distance, not terms_of(model_of(problem)).is_semi_metric)
     start = None if init is None else checked_labeling(problem, "init", init).reshape(problem.shape)
     records: dict[tuple[int, ...], Record] = {}
     tiling = Tiling(problem.shape, settings.tile)

@@ -6,10 +6,11 @@ from hypothesis import strategies as st
 
 from hstcut.solver.cuts import maxflow as native
 from hstcut.solver.cuts.fusion import NativeEngine
-from hstcut.solver.cuts.moves import constant, engine_for, swap_move, whole
+from hstcut.solver.cuts.moves import constant, swap_move, whole
 from hstcut.solver.energy.graph import INDEX
 from hstcut.solver.energy.model import LABEL
 from hstcut.solver.energy.problem import model_of
+from hstcut.solver.terms import terms_of
 from tests.solver.problems import KINDS, METRICS, random_graph, random_grid
 
 SEEDS = st.integers(0, 10_000)
@@ -49,7 +50,7 @@ def test_the_cut_of_a_random_network_equals_pymaxflows_flow(seed):
 def test_each_expansion_equals_pymaxflows_optimum_with_or_without_reused_flow(seed, kind, reuse):
     arrays = random_grid(seed, kind, size=10, labels=5)
     model = model_of(arrays.problem())
-    ours, theirs = NativeEngine(model), engine_for(model, "pymaxflow")
+    ours, theirs = NativeEngine(model), terms_of(model).engine("pymaxflow")
     labels, nodes = random_labels(seed, arrays), np.arange(100, dtype=INDEX)
     flows = np.zeros((5, len(arrays.edges) * reuse), np.float32)
     for label in [*range(5)] * 3:
@@ -64,7 +65,7 @@ def test_an_expansion_is_the_best_of_its_move_space(seed, kind, engine):
     arrays = random_graph(seed, kind, nodes=8, edges=16, forbid=0.2)
     labels = arrays.unary.argmin(1).astype(LABEL)
     best = arrays.best_among([(label, 2) for label in labels])
-    engine_for(model_of(arrays.problem()), engine).fuse(labels, whole(np.full(8, 2, LABEL)))
+    terms_of(model_of(arrays.problem())).engine(engine).fuse(labels, whole(np.full(8, 2, LABEL)))
     assert arrays.energies(labels) == pytest.approx(best)
 
 
@@ -74,7 +75,7 @@ def test_a_swap_is_the_best_of_its_move_space(seed, kind, engine):
     labels = np.where(np.isinf(arrays.unary), -9, arrays.unary).argmax(1).astype(LABEL)
     best = arrays.best_among([(1, 3) if label in (1, 3) else (label,) for label in labels])
     nodes = np.flatnonzero(np.isin(labels, (1, 3))).astype(INDEX)
-    swap_move(engine_for(model_of(arrays.problem()), engine), labels, nodes, 1, 3)
+    swap_move(terms_of(model_of(arrays.problem())).engine(engine), labels, nodes, 1, 3)
     assert arrays.energies(labels) == pytest.approx(best)
 
 
@@ -85,6 +86,6 @@ def test_a_truncated_fusion_matches_its_twin_and_is_no_worse_than_either_side(se
     ceiling, twin = arrays.energies([labels, proposal]).min(), labels.copy()
     model = model_of(arrays.problem())
     NativeEngine(model).fuse(labels, whole(proposal))
-    engine_for(model, "pymaxflow").fuse(twin, whole(proposal))
+    terms_of(model).engine("pymaxflow").fuse(twin, whole(proposal))
     assert arrays.energies(labels) <= ceiling
     assert arrays.energies(labels) == pytest.approx(arrays.energies(twin))

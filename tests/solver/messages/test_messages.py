@@ -14,7 +14,7 @@ from hstcut import distances
 from hstcut.solver.energy.metric import checked
 from hstcut.solver.energy.problem import model_of
 from hstcut.solver.messages import structure
-from hstcut.solver.messages.trws import MessagePassing
+from hstcut.solver.messages.vector_passing import VectorPassing
 from tests.solver.problems import KINDS, Arrays, random_graph, random_grid
 
 SEEDS = st.integers(0, 10_000)
@@ -34,7 +34,7 @@ FAST_PATHS = {
 
 def passed(arrays, sweeps, **options):
     problem = arrays.problem()
-    passing = MessagePassing(model_of(problem), **options)
+    passing = VectorPassing(model_of(problem), **options)
     for _ in range(sweeps):
         passing.sweep()
     return passing
@@ -126,9 +126,8 @@ def test_a_chain_is_solved_exactly(seed, kind, method):
 def test_momentum_and_the_float64_sweep_keep_the_bound_true(seed, kind):
     arrays = random_graph(seed, kind, edges=14, forbid=0.1)
     passing = passed(arrays, 0)
-    passing.momentum = 0.9
     for _ in range(30):
-        passing.sweep()
+        passing.sweep(momentum=0.9)
     passing.sharpen()
     assert passing.bound <= arrays.optimum() + 1e-12
 
@@ -144,7 +143,5 @@ def test_the_float64_sweep_is_the_plain_twin_of_the_vector_one():
 def test_momentum_raises_the_bound_sooner():
     arrays = random_grid(2, "linear", size=40, strength=10.0)
     eager = passed(arrays, 0)
-    eager.momentum = 0.75
-    for _ in range(30):
-        eager.sweep()
+    eager.run(15)
     assert eager.bound > passed(arrays, 60).bound

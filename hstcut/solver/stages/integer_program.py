@@ -7,17 +7,16 @@ no better labeling.
 """
 
 import time
+from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import scipy  # which loads `optimize`, a third of a second, only once it is used
 
-from hstcut.solver.annealing import annealed
 from hstcut.solver.energy.graph import edges_of
 from hstcut.solver.energy.model import (
     NO_DOUBLES,
     Model,
-    is_general,
     label_at,
     labels_of_slots,
     pair_cost,
@@ -28,9 +27,13 @@ from hstcut.solver.energy.model import (
     values_of,
 )
 from hstcut.solver.kernels.jit import kernel
-from hstcut.solver.messages.general import GeneralPassing, Passing
 from hstcut.solver.messages.layout import Layout, message_at
+from hstcut.solver.messages.plain_passing import PlainPassing
+from hstcut.solver.messages.trws import MessagePassing
+from hstcut.solver.messages.vector_passing import VectorPassing
 from hstcut.solver.search import PROOF, Search
+from hstcut.solver.stages.annealing import annealed
+from hstcut.solver.stages.stage import Stage
 
 MOST_PAIRS = 2e7  # of labels, over all edges of a problem that is tried at all
 MOST_UNKNOWNS = 40_000  # of an integer program
@@ -40,7 +43,7 @@ TOLERANCE = 1e-4  # what HiGHS may be off by, in those
 Rows: TypeAlias = "scipy.optimize.LinearConstraint"
 
 
-class Terms(NamedTuple):
+class Reparametrisation(NamedTuple):
     """The energy without label costs is `bound` plus a term for each variable and each edge."""
 
     bound: float
@@ -51,46 +54,57 @@ class Terms(NamedTuple):
     layout: Layout
 
 
-def finish(search: Search, passing: Passing) -> None:
-    """Raises the search's bound, and may lower its energy."""
-    model, effort = search.model, search.settings.effort
-    if search.is_enough() or search.limits.late() or len(model.graph.weight) > MOST_PAIRS:
-        return
-    ends = edges_of(model.graph)
-    if slot_counts(model)[ends].prod(axis=1).sum() > MOST_PAIRS:
-        return
-    if is_general(model):
-        rng = np.random.default_rng(search.settings.seed)
-        search.fuse(annealed(model, search.labels, effort.annealing, rng))
-    terms = _terms(model, passing, ends)
-    is_open = np.full(len(search.labels), len(model.label_costs) > 0)
-    left = effort.exact_seconds
-    while not search.is_enough() and left > 0:
-        before, energy = is_open.sum(), search.energy
-        is_open |= _unsettled(search, terms, ends)
-        is_open[ends[is_open[ends].any(axis=1)]] = True
-        if is_open.sum() == before < len(is_open):
-            return
-        left -= _solve(search, terms, ends, is_open, left)
-        if is_open.all() and search.energy == energy:
-            return
+@dataclass(frozen=True)
+class IntegerProgram(Stage[Search]):
+    """It raises the bound, and may lower the energy."""
+
+    name = "integer program"
+    seconds: float  # the most that HiGHS is given
+    annealing: float  # steps before it, under tables or label costs: a lower energy opens less
+
+    def applies(self, search: Search) -> bool:
+        model = search.model
+        if search.passing is None or search.limits.late() or len(model.graph.weight) > MOST_PAIRS:
+            return False
+        return slot_counts(model)[edges_of(model.graph)].prod(axis=1).sum() <= MOST_PAIRS
+
+    def run(self, search: Search) -> None:
+        assert search.passing is not None
+        model, ends, left = search.model, edges_of(search.model.graph), self.seconds
+        if not search.terms.is_semi_metric:
+            rng = np.random.default_rng(search.request.seed)
+            search.fuse(annealed(model, search.labels, self.annealing, rng))
+        terms = _terms(model, search.passing, ends)
+        is_open = np.full(len(search.labels), len(model.label_costs) > 0)
+        while not search.is_solved() and left > 0:
+            before, energy = is_open.sum(), search.energy
+            is_open |= _unsettled(search, terms, ends)
+            is_open[ends[is_open[ends].any(axis=1)]] = True
+            if is_open.sum() == before < len(is_open):
+                return
+            left -= _solve(search, terms, ends, is_open, left)
+            if is_open.all() and search.energy == energy:
+                return
 
 
-def _terms(model: Model, passing: Passing, ends: np.ndarray) -> Terms:
-    plain = passing if isinstance(passing, GeneralPassing) else GeneralPassing(model, start=passing)
-    sent, plain.momentum = np.zeros_like(plain.messages), None
+def _terms(model: Model, passing: MessagePassing, ends: np.ndarray) -> Reparametrisation:
+    start = passing if isinstance(passing, VectorPassing) else None
+    plain = passing if isinstance(passing, PlainPassing) else PlainPassing(model, start=start)
+    sent = np.zeros_like(plain.messages)
     plain.extras = plain.extras._replace(added=NO_DOUBLES, sent=sent, spare=1)
     for _ in range(SWEEPS + 1 - plain.sweeps % 2):  # so that the last runs forward
         plain.sweep()
     of_slot, least = values_of(model.costs).astype(np.float64), np.empty(len(ends))
-    terms = Terms(
+    terms = Reparametrisation(
         0.0, of_slot, plain.messages, np.where(np.isfinite(sent), sent, 0), least, plain.layout
     )
     return terms._replace(bound=_rewrite(model, terms, ends))
 
 
 @kernel
-def _pair_term(model: Model, terms: Terms, ends: np.ndarray, edge: int, i: int, j: int) -> float:
+def _pair_term(
+    model: Model, terms: Reparametrisation, ends: np.ndarray, edge: int, i: int, j: int
+) -> float:
     """Of the i-th slot of the edge's earlier node, and the j-th of its later one."""
     one, other = slots(model, ends[edge, 0])[0], slots(model, ends[edge, 1])[0]
     cost = pair_cost(model, edge, label_at(model, one, i), label_at(model, other, j))
@@ -99,7 +113,7 @@ def _pair_term(model: Model, terms: Terms, ends: np.ndarray, edge: int, i: int, 
 
 
 @kernel
-def _rewrite(model: Model, terms: Terms, ends: np.ndarray) -> float:
+def _rewrite(model: Model, terms: Reparametrisation, ends: np.ndarray) -> float:
     bound = 0.0
     for edge in range(len(ends)):
         (one, count), (other, wanted) = slots(model, ends[edge, 0]), slots(model, ends[edge, 1])
@@ -119,7 +133,9 @@ def _rewrite(model: Model, terms: Terms, ends: np.ndarray) -> float:
 
 
 @kernel
-def _paid(model: Model, terms: Terms, ends: np.ndarray, labels: np.ndarray) -> np.ndarray:
+def _paid(
+    model: Model, terms: Reparametrisation, ends: np.ndarray, labels: np.ndarray
+) -> np.ndarray:
     """(node,) each variable's term, and half of those of its edges."""
     paid, places = np.empty(len(labels)), np.empty(len(labels), np.int64)
     for node in range(len(labels)):
@@ -132,7 +148,7 @@ def _paid(model: Model, terms: Terms, ends: np.ndarray, labels: np.ndarray) -> n
     return paid
 
 
-def _unsettled(search: Search, terms: Terms, ends: np.ndarray) -> np.ndarray:
+def _unsettled(search: Search, terms: Reparametrisation, ends: np.ndarray) -> np.ndarray:
     """All but those that together pay too little to stand in the way of a proof."""
     paid = _paid(search.model, terms, ends, search.labels)
     order = np.argsort(paid, kind="stable")
@@ -143,7 +159,12 @@ def _unsettled(search: Search, terms: Terms, ends: np.ndarray) -> np.ndarray:
 
 @kernel
 def _pairs(
-    model: Model, terms: Terms, ends: np.ndarray, inner: np.ndarray, alive: np.ndarray, gap: float
+    model: Model,
+    terms: Reparametrisation,
+    ends: np.ndarray,
+    inner: np.ndarray,
+    alive: np.ndarray,
+    gap: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The edge, slots and term of each pair within the gap. It stops if they are too many."""
     found, costs, count = np.empty((MOST_UNKNOWNS + 1, 3), np.int64), np.empty(MOST_UNKNOWNS + 1), 0
@@ -160,7 +181,7 @@ def _pairs(
 
 
 def _solve(
-    search: Search, terms: Terms, ends: np.ndarray, is_open: np.ndarray, seconds: float
+    search: Search, terms: Reparametrisation, ends: np.ndarray, is_open: np.ndarray, seconds: float
 ) -> float:
     """The program over the open variables. Returns the seconds taken: inf if it was too much."""
     model, counts = search.model, slot_counts(search.model)
@@ -190,7 +211,7 @@ def _solve(
         search.fuse(offer)
     if found.status in (0, 1) and found.get("mip_dual_bound") is not None:
         proved = terms.bound + (found.mip_dual_bound - TOLERANCE) * gap / SCALE
-        search.bound = max(search.bound, min(proved, search.energy))
+        search.raise_bound(min(proved, search.energy))
     return time.perf_counter() - started if found.status == 0 else np.inf
 
 

@@ -1,12 +1,30 @@
 """Simulated annealing, for frustrated problems, where cuts settle few variables."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from hstcut.solver.energy.model import Model, arc_cost, cost_at, label_at, slot_of, slots, values_of
 from hstcut.solver.kernels.jit import kernel, step
+from hstcut.solver.stages.stage import Stage
+from hstcut.solver.stages.trees import TreeSearch
 
 FEWEST_SWEEPS, MOST_SWEEPS = 20, 3000  # over every slot; fewer would not be worth the start
 HOTTEST, COLDEST = (0.5, 3.0), 0.03  # in the median cost of a variable's cheapest step uphill
+
+
+@dataclass(frozen=True)
+class Annealing(Stage[TreeSearch]):
+    """Anneal a tree's labeling, where tables or label costs leave no distance to refine it by."""
+
+    name, task = "annealing", "component"
+    steps: float
+
+    def applies(self, search: TreeSearch) -> bool:
+        return not (search.terms.is_semi_metric or search.limits.late())
+
+    def run(self, search: TreeSearch) -> None:
+        search.propose(annealed(search.model, search.labels, self.steps, search.rng))
 
 
 def annealed(

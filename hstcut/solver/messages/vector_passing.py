@@ -1,0 +1,86 @@
+"""The messages of a semi-metric, in float32, by the vector sweep."""
+
+import numpy as np
+
+from hstcut.solver.energy.model import LABEL, NO_LABELS, Model, slots, values_of
+from hstcut.solver.kernels.jit import bare_kernel
+from hstcut.solver.kernels.vectors import LANES
+from hstcut.solver.messages.layout import layout_of
+from hstcut.solver.messages.minsum import scratch_for
+from hstcut.solver.messages.plain_sweep import PLAIN, plain_sweep
+from hstcut.solver.messages.structure import Structure, aligned_zeros, padded, structure_of
+from hstcut.solver.messages.sweep import (
+    LARGEST_WEIGHT,
+    NO_MOMENTUM,
+    SHRINK,
+    Reading,
+    State,
+    first_word,
+    sweep,
+)
+from hstcut.solver.messages.trws import MessagePassing
+
+LARGEST_SINGLE_SCALE = 2.0**100  # keeps the scale inside float32
+NO_BITS = np.empty(0, np.uint16)
+
+
+def no_bits_set(model: Model) -> np.ndarray:
+    """Room for a bit for each slot, as `sweep.first_word` lays them out."""
+    return np.zeros(len(model.floor) + len(values_of(model.costs)) // LANES + 1, np.uint16)
+
+
+def bits_of(model: Model, chosen: np.ndarray) -> np.ndarray:
+    """The same, set for the (slot,) `chosen`."""
+    _set_bits(model, chosen, bits := no_bits_set(model))
+    return bits
+
+
+@bare_kernel
+def _set_bits(model: Model, chosen: np.ndarray, bits: np.ndarray) -> None:
+    for node in range(len(model.floor)):
+        first, count = slots(model, node)
+        for k in range(count):
+            bits[first_word(node, first) + k // LANES] |= np.int64(chosen[first + k]) << k % LANES
+
+
+class VectorPassing(MessagePassing):
+    def __init__(
+        self, model: Model, *, reweighted: bool = True, structure: Structure | None = None
+    ) -> None:
+        super().__init__(model, reweighted)
+        self.structure = structure or structure_of(model)
+        self.scratch = scratch_for(self.structure)
+        longest = model.distance.longest
+        strongest = longest * float(model.graph.weight.max(initial=0))
+        scale = 1 / max(strongest, 1e-300) if strongest else 1.0
+        if len(model.costs.single):
+            scale = float(
+                np.float32(min(max(scale, 1 / LARGEST_SINGLE_SCALE), LARGEST_SINGLE_SCALE))
+            )
+        layout = layout_of(model)
+        messages = aligned_zeros(padded(layout.size) + LANES)
+        belief = aligned_zeros(2 * self.structure.width)
+        previous = np.zeros(len(messages), np.uint16)
+        weight_scale = scale * longest * SHRINK
+        self.state = State(messages, layout, previous, belief, scale, weight_scale, reweighted)
+
+    def decode_with_near(self, margin: float) -> tuple[np.ndarray, np.ndarray]:
+        margin = min(margin * self.state.scale, LARGEST_WEIGHT)
+        reading = Reading(np.zeros(len(self.model.floor), LABEL), no_bits_set(self.model), margin)
+        self._note(self._read(reading, NO_MOMENTUM))
+        return reading.labels, reading.near
+
+    def sharpen(self) -> None:
+        """Sweep there and back in float64: slowly, but with almost no allowance for rounding."""
+        messages = self.state.messages, self.state.layout, self.state.scale
+        for _ in range(2):
+            excess = plain_sweep(self.model, *messages, self.forward, NO_LABELS, PLAIN)
+            self._note(excess / self.state.scale)
+
+    def _sweep(self, labels: np.ndarray, momentum: float | None) -> float:
+        reading = Reading(labels, NO_BITS, 0.0)
+        return self._read(reading, NO_MOMENTUM if momentum is None else momentum)
+
+    def _read(self, reading: Reading, momentum: float) -> float:
+        parts = self.model, self.structure, self.scratch, self.state
+        return sweep(*parts, reading, self.forward, momentum) / self.state.scale

@@ -1,0 +1,106 @@
+"""Coarse to fine, for problems in which smoothness outweighs the data.
+
+Messages cross a stretch without data only as fast as they diffuse, and one cut over all of it is
+slow. Groups of variables are labeled at little cost, and then only their boundaries need moving.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hstcut.solver.cuts.moves import Limits, expansion, whole
+from hstcut.solver.energy.model import Model, cheapest_labels, energy
+from hstcut.solver.reduce.region import boundary_region
+from hstcut.solver.search import Search
+from hstcut.solver.stages.stage import Stage
+from hstcut.solver.terms import terms_of
+
+COARSEST = 300  # variables
+STALLED = 0.7  # coarsening ends once two rounds of it leave this share of the variables
+SMALL = 0.1  # a level with at most this share of the variables gets whole cuts
+BAND, BAND_ROUNDS = 3, 8  # edges that a boundary may move in a round
+ITERATIONS = 32  # of messages, at the coarsest level
+
+
+@dataclass(frozen=True)
+class CoarseToFine(Stage[Search]):
+    """Fuse coarse-to-fine labelings into the search's, and then expand where that may pay."""
+
+    name = "coarse to fine"
+    starts: int
+    sweeps: float
+    mispriced: float = 0.0
+    unsure: float | None = None
+
+    def applies(self, search: Search) -> bool:
+        if self.unsure is None:
+            return search.starved
+        gap = search.energy - search.bound
+        fresh = not search.starved and search.region is None
+        return fresh and gap > self.unsure * search.smoothness() > 0
+
+    def run(self, search: Search) -> None:
+        if self.unsure is not None:
+            search.passing = None
+        model, terms, limits = search.model, search.terms, search.limits
+        rng = np.random.default_rng(search.request.seed)
+        energies, mispriced = [], 0.0
+        starts = -(-self.starts // 3) if terms.sweeps_per_coarsening else self.starts
+        for start in range(starts if terms.can_coarsen else 0):
+            if limits.late() or (start > 1 and not mispriced):
+                break
+            labels, gain = _solved(model, search, rng if start else None)
+            energies.append(energy(model, labels))
+            # Fusing in a far worse labeling would take a large cut, for nothing.
+            (search.offer if energies[-1] - search.offset < search.size / 2 else search.fuse)(
+                labels
+            )
+            mispriced = max(mispriced, gain, max(energies) - min(energies))
+        # If boundaries had to move, or groupings disagree, coarse levels may have missed others.
+        if mispriced > self.mispriced * search.smoothness() or not terms.errs_at_boundaries:
+            sweeps = max(1, self.sweeps - len(energies) * terms.sweeps_per_coarsening)
+            expansion(search.engine, search.labels, Limits(sweeps, limits.deadline))
+            search.take(search.labels)
+
+
+def _solved(
+    model: Model, search: Search, rng: np.random.Generator | None
+) -> tuple[np.ndarray, float]:
+    """A labeling, and how much lower its energy is than that of the coarser level's."""
+    name, limits = search.request.engine, Limits(2, search.limits.deadline)
+    half, first = terms_of(model).coarsened(rng)
+    quarter, second = terms_of(half).coarsened(rng)
+    del half
+    if len(model.floor) < COARSEST or len(quarter.floor) > STALLED * len(model.floor):
+        labels = _by_messages(model, name, limits)
+    else:
+        labels = _solved(quarter, search, rng)[0][second[first]]
+    before = energy(model, labels)
+    if len(model.floor) <= max(SMALL * len(search.labels), COARSEST):
+        expansion(terms_of(model).engine(name), labels, limits)
+    else:
+        _move_boundaries(model, labels, name, limits)
+    return labels, before - energy(model, labels)
+
+
+def _by_messages(model: Model, engine: str, limits: Limits) -> np.ndarray:
+    passing, fusing = terms_of(model).passing(), terms_of(model).engine(engine)
+    labels = cheapest_labels(model)
+    for iteration in passing.iterate(ITERATIONS):
+        if iteration % 8 == 0 or limits.late():
+            fusing.fuse(decoded := passing.decode(), whole(labels))
+            labels = decoded
+        if limits.late():
+            break
+    return labels
+
+
+def _move_boundaries(model: Model, labels: np.ndarray, engine: str, limits: Limits) -> None:
+    for _ in range(BAND_ROUNDS):
+        region = boundary_region(model, labels, BAND)
+        inside = labels[region.nodes]
+        if len(inside):
+            expansion(terms_of(region.model).engine(engine), inside, limits, region.takers)
+        if (inside == labels[region.nodes]).all():
+            return
+        labels[region.nodes] = inside

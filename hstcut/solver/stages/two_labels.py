@@ -1,0 +1,21 @@
+"""Two labels under a semi-metric: one minimum cut is the optimum, and its own proof."""
+
+from dataclasses import dataclass
+
+from hstcut.solver.cuts.moves import UNLIMITED, swap
+from hstcut.solver.energy.model import label_count
+from hstcut.solver.search import Search
+from hstcut.solver.stages.stage import Stage
+
+
+@dataclass(frozen=True)
+class TwoLabels(Stage[Search]):
+    name = "two labels"
+
+    def applies(self, search: Search) -> bool:
+        return label_count(search.model) <= 2 and search.terms.is_semi_metric
+
+    def run(self, search: Search) -> None:
+        swap(search.engine, search.labels, UNLIMITED)
+        search.take(search.labels)
+        search.bound = search.energy
