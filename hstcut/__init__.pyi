@@ -5,7 +5,7 @@ from .applications.denoise.ingest import ingest_denoise as ingest_denoise
 from .applications.modelfiles.ingest import ingest_models as ingest_models
 from .applications.register.ingest import ingest_register as ingest_register
 from .applications.segment.ingest import ingest_segment as ingest_segment
-from .applications.stereo.ingest import ingest_stereo as ingest_stereo
+from .applications.stereo.inputs.ingest import ingest_stereo as ingest_stereo
 from .datasets.results.dataset import open_results as open_results
 from .errors import InputError as InputError
 from .errors import RunError as RunError

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 class Application(NamedTuple):
     folder: str  # also the model's name in its stores
-    corpus: str | None = None  # the class in its model.py; None if it writes stores of `arrays`
+    corpus: str | None = None  # the class in its corpus.py; None if it writes stores of `arrays`
     verb: str | None = None  # of `hstcut ingest`, and the function in its command.py
 
 
@@ -48,7 +48,7 @@ def corpus_class(model: str, store: object) -> type[Corpus]:
             f"{store} holds the model {model!r}, but this hstcut knows only "
             f"{', '.join(classes)}: upgrade hstcut"
         )
-    return getattr(import_module(f"{__package__}.{model}.model"), classes[model])
+    return getattr(import_module(f"{__package__}.{model}.corpus"), classes[model])
 
 
 def open_corpus(given: Location | xr.Dataset) -> Corpus:

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from skimage.data import stereo_motorcycle
 
 from hstcut.applications.arrays.synthetic import generate
-from hstcut.applications.stereo.ingest import ingest_stereo
-from hstcut.applications.stereo.model import StereoCorpus
+from hstcut.applications.stereo.corpus import StereoCorpus
+from hstcut.applications.stereo.inputs.ingest import ingest_stereo
 from hstcut.cli.progress import display
 from hstcut.formats.images.write import write_png
 from hstcut.outputs.paths import writing

@@ -12,7 +12,7 @@ import numpy as np
 import typer
 
 from hstcut.applications.registry import open_corpus
-from hstcut.applications.stereo.ingest import StereoOptions, StereoReader
+from hstcut.applications.stereo.inputs.ingest import StereoOptions, StereoReader
 from hstcut.cli.export import write_and_tell
 from hstcut.cli.printing import print_causes
 from hstcut.cli.progress import display

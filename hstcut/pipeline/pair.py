@@ -7,8 +7,8 @@ from typing import Any, Unpack
 import numpy as np
 import xarray as xr
 
-from hstcut.applications.stereo.ingest import StereoOptions, StereoReader
-from hstcut.applications.stereo.model import StereoCorpus
+from hstcut.applications.stereo.corpus import StereoCorpus
+from hstcut.applications.stereo.inputs.ingest import StereoOptions, StereoReader
 from hstcut.datasets.inputs.single import SingleSource
 from hstcut.datasets.results.store import DONE, WARNING
 from hstcut.errors import InputError

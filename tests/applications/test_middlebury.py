@@ -5,7 +5,7 @@ import pytest
 
 from hstcut.applications.denoise.ingest import ingest_denoise
 from hstcut.applications.registry import open_corpus
-from hstcut.applications.stereo.ingest import ingest_stereo
+from hstcut.applications.stereo.inputs.ingest import ingest_stereo
 from hstcut.solver.energy.problem import Problem
 
 

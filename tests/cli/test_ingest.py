@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 import hstcut
 from hstcut.applications.ingest import Options
 from hstcut.applications.registry import commands
-from hstcut.applications.stereo.ingest import StereoOptions
+from hstcut.applications.stereo.inputs.ingest import StereoOptions
 from hstcut.cli import ingest
 from tests.outputs.runs import write_pairs
 

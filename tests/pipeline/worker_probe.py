@@ -17,7 +17,7 @@ def note(kind, number):
 
 
 def dask_setup(worker):
-    from hstcut.applications.arrays.model import ArrayCorpus
+    from hstcut.applications.arrays.corpus import ArrayCorpus
     from hstcut.pipeline import tasks
     from hstcut.solver.settings import Settings
     from hstcut.solver.tiles.passes import Tiled

@@ -5,7 +5,7 @@ from typing import Unpack
 
 import numpy as np
 
-from hstcut.applications.denoise.model import DENOISE_MODELS
+from hstcut.applications.denoise.corpus import DENOISE_MODELS
 from hstcut.applications.ingest import PICTURE, Ingest, Options
 from hstcut.applications.parameters import choose
 from hstcut.datasets.inputs.writer import Instance

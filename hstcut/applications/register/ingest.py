@@ -11,7 +11,7 @@ import numpy as np
 
 from hstcut.applications.ingest import PICTURE, Ingest, Options
 from hstcut.applications.parameters import choose
-from hstcut.applications.register.energies import DENSE_UP_TO, REGISTER_MODELS
+from hstcut.applications.register.models import DENSE_UP_TO, REGISTER_MODELS
 from hstcut.datasets.inputs.writer import Instance
 from hstcut.datasets.location import Location
 from hstcut.errors import InputError

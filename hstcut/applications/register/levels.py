@@ -9,7 +9,7 @@ from hstcut.applications import pyramid
 from hstcut.applications.missing import discount
 from hstcut.applications.pyramid import Candidates
 from hstcut.applications.register.costs import dense_sift, listed_costs, matching_costs
-from hstcut.applications.register.energies import RegisterModel
+from hstcut.applications.register.models import RegisterModel
 from hstcut.solver.energy import distances, metric
 from hstcut.solver.energy.problem import Problem
 

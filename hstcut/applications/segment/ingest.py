@@ -10,7 +10,7 @@ import numpy as np
 
 from hstcut.applications.ingest import Ingest, Options, Views, stored_geometry
 from hstcut.applications.parameters import choose
-from hstcut.applications.segment.model import SEGMENT_MODELS
+from hstcut.applications.segment.corpus import SEGMENT_MODELS
 from hstcut.datasets.inputs.writer import Instance
 from hstcut.datasets.location import Location
 from hstcut.errors import InputError

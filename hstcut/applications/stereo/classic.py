@@ -6,9 +6,9 @@ import numpy as np
 
 from hstcut.applications.missing import discount
 from hstcut.applications.stereo.costs import census_costs, colour_costs, fill_outside
-from hstcut.applications.stereo.energies import StereoModel
 from hstcut.applications.stereo.layered import subpixel
 from hstcut.applications.stereo.matching import Pair
+from hstcut.applications.stereo.models import StereoModel
 from hstcut.applications.stereo.occlusion import fill_from_background, inconsistent
 
 

@@ -60,7 +60,7 @@ def stereo(
     overwrite: flags.Overwrite = False,
 ) -> None:
     """Stereo pairs, whose disparity and depth are wanted."""
-    from hstcut.applications.stereo.ingest import ingest_stereo
+    from hstcut.applications.stereo.inputs.ingest import ingest_stereo
 
     views = flags.inputs_and_store(paths, "left", "right")
     flags.write(ingest_stereo, context.params | views)

@@ -9,8 +9,8 @@ from hstcut.applications import pyramid
 from hstcut.applications.pyramid import Candidates
 from hstcut.applications.stereo import alignment, levels, survey, temporal
 from hstcut.applications.stereo.confidence import confidence
-from hstcut.applications.stereo.energies import StereoModel
 from hstcut.applications.stereo.matching import Features, Pair, costs_at, features_of
+from hstcut.applications.stereo.models import StereoModel
 from hstcut.applications.stereo.occlusion import fill_from_background, inconsistent
 from hstcut.applications.stereo.surfaces import Effort, Evidence, surfaces
 from hstcut.applications.subpixel import refine

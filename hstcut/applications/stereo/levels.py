@@ -6,8 +6,8 @@ import numpy as np
 
 from hstcut.applications import pyramid
 from hstcut.applications.pyramid import Beliefs, Candidates
-from hstcut.applications.stereo.energies import StereoModel
 from hstcut.applications.stereo.matching import Pair, dense_costs, features_of, listed_costs
+from hstcut.applications.stereo.models import StereoModel
 from hstcut.solver.energy import metric
 from hstcut.solver.energy.problem import Problem
 

@@ -11,7 +11,7 @@ import numpy as np
 from hstcut.applications.pyramid import Candidates, shrunk, shrunk_masks
 from hstcut.applications.stereo import census
 from hstcut.applications.stereo.census import WINDOW, count_bits
-from hstcut.applications.stereo.energies import StereoModel
+from hstcut.applications.stereo.models import StereoModel
 from hstcut.solver.kernels.jit import Whole, bare_kernel, kernel, step
 
 # Stores record the cost by its name, so other values here need another name.

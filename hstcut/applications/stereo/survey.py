@@ -7,8 +7,8 @@ import numpy as np
 from scipy.ndimage import minimum_filter
 
 from hstcut.applications.stereo import levels
-from hstcut.applications.stereo.energies import STEREO_MODELS
 from hstcut.applications.stereo.matching import Features, Pair, costs_at, features_of
+from hstcut.applications.stereo.models import STEREO_MODELS
 from hstcut.applications.stereo.occlusion import inconsistent
 
 MODEL = STEREO_MODELS["default"]

@@ -8,7 +8,7 @@ import hstcut
 from hstcut.applications import pyramid
 from hstcut.applications.registry import open_corpus
 from hstcut.applications.stereo import matching
-from hstcut.applications.stereo.energies import STEREO_MODELS
+from hstcut.applications.stereo.models import STEREO_MODELS
 from tests.applications.scenes import boxed_pair, save, solved, texture
 
 LEFT, RIGHT, TRUTH = boxed_pair()

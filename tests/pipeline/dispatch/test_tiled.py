@@ -9,7 +9,7 @@ from scipy.special import softmax
 
 from hstcut import InputError, export, ingest_denoise, ingest_segment, ingest_stereo, report
 from hstcut.applications import contrast
-from hstcut.applications.arrays.model import ArrayCorpus
+from hstcut.applications.arrays.corpus import ArrayCorpus
 from hstcut.applications.registry import open_corpus
 from hstcut.datasets.inputs import source
 from hstcut.datasets.results.store import TILE_RECORDS

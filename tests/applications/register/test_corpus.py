@@ -6,8 +6,8 @@ import pytest
 from scipy.ndimage import shift
 
 from hstcut.applications.register.costs import UNIT, dense_sift
-from hstcut.applications.register.energies import REGISTER_MODELS
 from hstcut.applications.register.ingest import ingest_register
+from hstcut.applications.register.models import REGISTER_MODELS
 from hstcut.applications.registry import open_corpus
 from hstcut.distances import truncated_displacement
 from hstcut.errors import InputError

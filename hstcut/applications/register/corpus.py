@@ -9,9 +9,9 @@ from scipy.ndimage import map_coordinates
 from hstcut.applications.corpus import Context, Corpus, Drawing
 from hstcut.applications.parameters import restore
 from hstcut.applications.pyramid import only
-from hstcut.applications.register.energies import RegisterModel
 from hstcut.applications.register.levels import Pair, candidates_for, dense_problem, listed_problem
 from hstcut.applications.register.measures import FLOW_MEASURES, flow_measures
+from hstcut.applications.register.models import RegisterModel
 from hstcut.applications.subpixel import refine
 from hstcut.datasets.inputs.source import Source
 from hstcut.datasets.results.layout import Output

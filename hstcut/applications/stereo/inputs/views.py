@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from hstcut.applications.ingest import Views
-from hstcut.applications.stereo.layouts import find_layout
+from hstcut.applications.stereo.inputs.layouts import find_layout
 from hstcut.errors import InputError
 from hstcut.formats.frames import Clip, Frame, Frames, Sequence, open_frames
 from hstcut.formats.images.codecs import mpo_views

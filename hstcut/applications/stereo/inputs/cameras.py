@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import TypeAlias
 
 from hstcut.applications.ingest import Views, downscaled
-from hstcut.applications.stereo.layouts import calibration_files
-from hstcut.applications.stereo.projection import Projection
-from hstcut.applications.stereo.rectify import Rectifier
+from hstcut.applications.stereo.inputs.layouts import calibration_files
+from hstcut.applications.stereo.inputs.projection import Projection
+from hstcut.applications.stereo.inputs.rectify import Rectifier
 from hstcut.errors import InputError
 from hstcut.formats.calibration.read import read_rig
 from hstcut.formats.calibration.rig import Rig, Shot, Size

@@ -12,10 +12,10 @@ from hstcut.applications.measures import Measure, mean
 from hstcut.applications.parameters import restore
 from hstcut.applications.pyramid import Candidates
 from hstcut.applications.stereo import alignment, classic, layered
-from hstcut.applications.stereo.energies import StereoModel
+from hstcut.applications.stereo.inputs.projection import Projection, along_rows, upright
 from hstcut.applications.stereo.matching import Pair, features_of, listed_costs
 from hstcut.applications.stereo.measures import DISPARITY_MEASURES, disparity_measures
-from hstcut.applications.stereo.projection import Projection, along_rows, upright
+from hstcut.applications.stereo.models import StereoModel
 from hstcut.datasets.inputs.source import Source
 from hstcut.datasets.results.layout import TEXT, Output
 from hstcut.errors import InputError

@@ -3,9 +3,9 @@ import pytest
 from scipy.ndimage import shift, sobel
 
 from hstcut.applications.registry import open_corpus
-from hstcut.applications.stereo.energies import COSTS
-from hstcut.applications.stereo.ingest import ingest_stereo
+from hstcut.applications.stereo.inputs.ingest import ingest_stereo
 from hstcut.applications.stereo.measures import disparity_measures
+from hstcut.applications.stereo.models import COSTS
 from tests.applications.scenes import shifted_pair, solved, texture
 
 

@@ -11,13 +11,13 @@ from typing import Any, Unpack
 import numpy as np
 
 from hstcut.applications.ingest import PICTURE, Ingest, Options
-from hstcut.applications.stereo.cameras import Calibration, Cameras
-from hstcut.applications.stereo.energies import StereoModel, choose_stereo_model
-from hstcut.applications.stereo.layouts import range_file
+from hstcut.applications.stereo.inputs.cameras import Calibration, Cameras
+from hstcut.applications.stereo.inputs.layouts import range_file
+from hstcut.applications.stereo.inputs.projection import Projection, along_rows
+from hstcut.applications.stereo.inputs.views import halved, open_views
 from hstcut.applications.stereo.matching import Pair
-from hstcut.applications.stereo.projection import Projection, along_rows
+from hstcut.applications.stereo.models import StereoModel, choose_stereo_model
 from hstcut.applications.stereo.survey import estimated_count
-from hstcut.applications.stereo.views import halved, open_views
 from hstcut.datasets.inputs.writer import Instance, Layout
 from hstcut.datasets.location import Location
 from hstcut.errors import InputError

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hstcut.applications.ingest import Views
-from hstcut.applications.stereo.projection import projection_of
+from hstcut.applications.stereo.inputs.projection import projection_of
 from hstcut.errors import InputError
 from hstcut.formats.calibration.rig import Lens, Rig, Size, View, camera_matrix
 from hstcut.formats.extras import require
