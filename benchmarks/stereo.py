@@ -17,7 +17,7 @@ from benchmarks.markdown import heading, row, verdict
 from benchmarks.peers import timed
 from hstcut.applications.register.measures import flow_measures
 from hstcut.applications.registry import open_corpus
-from hstcut.applications.stereo.occlusion import fill_from_background
+from hstcut.applications.stereo.stages.left_right_check import fill_from_background
 from hstcut.pipeline.answers import solve_instance
 from hstcut.solver.settings import Settings
 

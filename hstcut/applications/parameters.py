@@ -1,7 +1,7 @@
 """Named sets of parameters for the image models, and their checks."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, field, fields, replace
 from typing import Any, TypeVar
 
@@ -22,20 +22,30 @@ def choose(models: Mapping[str, Model], name: str, **changes: Any) -> Model:
     return replace(models[name], **plain)
 
 
-def later(before: Any) -> Any:
-    """A field that released stores lack, with the value that they mean. That is never recorded."""
-    return field(default=before, metadata={"later": True})
+def later(default: Any, implied: Callable[[Mapping[str, Any]], Any] | None = None) -> Any:
+    """Declare a field that earlier releases did not record.
+
+    A store without it means `default`, or what `implied` makes of the parameters that it has. That
+    value is never recorded, so the same model has the same record in every release.
+    """
+    return field(default=default, metadata={"implied": implied or (lambda _: default)})
 
 
 def record(model: Any) -> dict[str, Any]:
-    implied = {each.name: each.default for each in fields(model) if each.metadata}
-    return {name: v for name, v in asdict(model).items() if implied.get(name, ...) != v}
+    values = asdict(model)
+    implied = _implied(model, values)
+    return {name: value for name, value in values.items() if implied.get(name, ...) != value}
 
 
 def restore(kind: type[Model], parameters: Mapping[str, Any]) -> Model:
     """The model that a store recorded. Every value is stored, so defaults may change freely."""
-    names = [each.name for each in fields(kind) if not each.metadata or each.name in parameters]
     try:
-        return kind(**{name: parameters[name] for name in names})
+        values = _implied(kind, parameters) | dict(parameters)
+        return kind(**{each.name: values[each.name] for each in fields(kind)})
     except KeyError as error:
         raise InputError(f"the store lacks the parameter {error}: ingest it again") from None
+
+
+def _implied(kind: Any, parameters: Mapping[str, Any]) -> dict[str, Any]:
+    late = (each for each in fields(kind) if each.metadata)
+    return {each.name: each.metadata["implied"](parameters) for each in late}

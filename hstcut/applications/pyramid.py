@@ -1,4 +1,4 @@
-"""Coarse to fine: a quick solve of a small grid names the candidate labels of a larger one."""
+"""Images and candidate labels at several sizes, and quick solves by messages alone."""
 
 from functools import cache
 from typing import Any, NamedTuple

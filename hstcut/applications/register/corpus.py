@@ -9,7 +9,7 @@ from scipy.ndimage import map_coordinates
 from hstcut.applications.corpus import Context, Corpus, Drawing
 from hstcut.applications.parameters import restore
 from hstcut.applications.pyramid import only
-from hstcut.applications.register.levels import Pair, candidates_for, dense_problem, listed_problem
+from hstcut.applications.register.levels import RegisterLevel
 from hstcut.applications.register.measures import FLOW_MEASURES, flow_measures
 from hstcut.applications.register.models import RegisterModel
 from hstcut.applications.subpixel import refine
@@ -49,16 +49,16 @@ class RegisterCorpus(Corpus):
         return self._model.distance(self._model.radius)
 
     def problem(self, index: int) -> Problem:
-        pair, model = self._pair(index), self._model
-        if model.coarse_to_fine:
-            return listed_problem(pair, model, candidates_for(pair, model))
-        return dense_problem(pair, model)
+        level = self._level(index)
+        if self._model.coarse_to_fine:
+            return level.listed_problem(level.candidates())
+        return level.dense_problem()
 
     def energy(self, index: int, answer: Mapping[str, Any]) -> float:
         if not self._model.coarse_to_fine:
             return super().energy(index, answer)
         labels = answer["labels"]
-        return listed_problem(self._pair(index), self._model, only(labels)).energy(labels)
+        return self._level(index).listed_problem(only(labels)).energy(labels)
 
     def interpret(self, index: int, labels: np.ndarray, context: Context) -> dict[str, np.ndarray]:
         first, second = (self.source.read(name, index) for name in ("first", "second"))
@@ -81,9 +81,9 @@ class RegisterCorpus(Corpus):
             found |= {name: np.asarray(value) for name, value in measures.items()}
         return found
 
-    def _pair(self, index: int) -> Pair:
+    def _level(self, index: int) -> RegisterLevel:
         first, second = (self.source.read(name, index) for name in ("first", "second"))
-        return Pair(first, second, self._missing(index), self._model.radius)
+        return RegisterLevel(first, second, self._missing(index), self._model.radius, self._model)
 
     def _label_range(self, fewest: int, most: int) -> str:
         return f"displacements up to {self._model.radius} px"

@@ -1,11 +1,13 @@
-"""The registration MRF at each size of a pair, with candidates from the size below."""
+"""The registration MRF at one size of a pair."""
 
-from dataclasses import replace
-from typing import NamedTuple
+import math
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from hstcut.applications import pyramid
+from hstcut.applications.coarse_to_fine import Level
 from hstcut.applications.missing import discount
 from hstcut.applications.pyramid import Candidates
 from hstcut.applications.register.costs import dense_sift, listed_costs, matching_costs
@@ -13,18 +15,19 @@ from hstcut.applications.register.models import RegisterModel
 from hstcut.solver.energy import distances, metric
 from hstcut.solver.energy.problem import Problem
 
-ITERATIONS, MARGIN = 4, 1.0  # of a solve that only guides another; the margin is in weights
-MOST_CANDIDATES = 32
 MOST_DENSE, MOST_DENSE_RADIUS = 4e6, 12  # costs and radius of a level that takes every label
-LEAST_SIDE = 16
+LEAST_SIDE, LEAST_RADIUS = 16, 3  # of a level that is worth halving
 BLIND = 0.6  # of the cap: the cost of a match with a missing pixel
 
 
-class Pair(NamedTuple):
+@dataclass(frozen=True)
+class RegisterLevel(Level):
     first: np.ndarray
     second: np.ndarray
     missing: np.ndarray | None  # (image, y, x)
     radius: int
+    model: RegisterModel
+    iterations, reach, most_candidates = 4, 2, 32
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -34,40 +37,41 @@ class Pair(NamedTuple):
     def moves(self) -> np.ndarray:
         return np.asarray(distances.displacements(self.radius), np.int64)
 
-    def halved(self) -> "Pair":
-        images = pyramid.shrunk(self.first), pyramid.shrunk(self.second)
-        return Pair(*images, pyramid.shrunk_masks(self.missing), -(-self.radius // 2))
+    @property
+    def margin(self) -> float:
+        return self.model.weight
 
+    @property
+    def takes_every_label(self) -> bool:
+        fits = min(self.shape) < LEAST_SIDE or math.prod(self.shape) * len(self.moves) <= MOST_DENSE
+        return self.radius < LEAST_RADIUS or (fits and self.radius <= MOST_DENSE_RADIUS)
 
-def dense_problem(pair: Pair, model: RegisterModel) -> Problem:
-    here, there = (dense_sift(image, model.cell) for image in pair[:2])
-    unary = matching_costs(here, there, pair.moves, float(model.cost_cap))
-    if pair.missing is not None:
-        discount(unary, pair.missing, pair.moves)
-    distance = replace(model, coarse_to_fine=False).distance(pair.radius)
-    return Problem.grid(unary, distance, model.edge_weights(pair.first), copy=False)
+    def halved(self) -> Self:
+        first, second = pyramid.shrunk(self.first), pyramid.shrunk(self.second)
+        missing = pyramid.shrunk_masks(self.missing)
+        return type(self)(first, second, missing, -(-self.radius // 2), self.model)
 
+    def children(self) -> np.ndarray:
+        """Each displacement at half size stands for its double, and for the eight around that."""
+        doubled = 2 * np.asarray(distances.displacements(-(-self.radius // 2)), np.int64)
+        moves = doubled[:, None] + pyramid.nearest_first(1)[:, ::-1]
+        return (moves.clip(-self.radius, self.radius) + self.radius) @ [1, 2 * self.radius + 1]
 
-def listed_problem(pair: Pair, model: RegisterModel, candidates: Candidates) -> Problem:
-    here, there = (dense_sift(image, model.cell) for image in pair[:2])
-    missing = np.zeros((2, *pair.shape), bool) if pair.missing is None else pair.missing
-    cap = float(model.cost_cap)
-    costs = listed_costs(here, there, pair.moves, cap, candidates, missing.copy(), BLIND * cap)
-    del here, there
-    distance = metric.checked(model.distance(pair.radius))
-    return candidates.problem(costs, distance, model.edge_weights(pair.first))
+    def dense_problem(self) -> Problem:
+        unary = matching_costs(*self._descriptors(), self.moves, float(self.model.cost_cap))
+        if self.missing is not None:
+            discount(unary, self.missing, self.moves)
+        distance = replace(self.model, coarse_to_fine=False).distance(self.radius)
+        return Problem.grid(unary, distance, self.model.edge_weights(self.first), copy=False)
 
+    def listed_problem(self, candidates: Candidates) -> Problem:
+        missing = np.zeros((2, *self.shape), bool) if self.missing is None else self.missing.copy()
+        cap = float(self.model.cost_cap)
+        costs = listed_costs(
+            *self._descriptors(), self.moves, cap, candidates, missing, BLIND * cap
+        )
+        distance = metric.checked(self.model.distance(self.radius))
+        return candidates.problem(costs, distance, self.model.edge_weights(self.first))
 
-def candidates_for(pair: Pair, model: RegisterModel) -> Candidates:
-    """Each displacement at half size stands for its double, and for the eight around that."""
-    half = pair.halved()
-    small = min(half.shape) < LEAST_SIDE or half.first[..., 0].size * len(half.moves) <= MOST_DENSE
-    if half.radius <= MOST_DENSE_RADIUS and (small or half.radius <= 2):
-        problem = dense_problem(half, model)
-    else:
-        problem = listed_problem(half, model, candidates_for(half, model))
-    coarse = pyramid.beliefs(problem, ITERATIONS, MARGIN * model.weight)
-    beside = pyramid.nearest_first(1)[:, ::-1]
-    places = (2 * half.moves[:, None] + beside).clip(-pair.radius, pair.radius) + pair.radius
-    children = places @ [1, 2 * pair.radius + 1]
-    return pyramid.finer(coarse, children, pair.shape, reach=2, most=MOST_CANDIDATES)
+    def _descriptors(self) -> tuple[np.ndarray, np.ndarray]:
+        return dense_sift(self.first, self.model.cell), dense_sift(self.second, self.model.cell)

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,20 +12,24 @@ from hstcut.applications import pyramid
 from hstcut.applications.corpus import Context, Corpus, Drawing, Posed
 from hstcut.applications.measures import Measure, mean
 from hstcut.applications.parameters import restore
-from hstcut.applications.pyramid import Candidates
-from hstcut.applications.stereo import alignment, classic, layered
 from hstcut.applications.stereo.inputs.projection import Projection, along_rows, upright
-from hstcut.applications.stereo.matching import Pair, features_of, listed_costs
+from hstcut.applications.stereo.levels import StereoLevel
 from hstcut.applications.stereo.measures import DISPARITY_MEASURES, disparity_measures
 from hstcut.applications.stereo.models import StereoModel
+from hstcut.applications.stereo.pair import Pair
+from hstcut.applications.stereo.stages import alignment
+from hstcut.applications.stereo.stages.order import AFTER_THE_MRF, BEFORE_THE_MRF
+from hstcut.applications.stereo.stages.scene import Scene, run_stages
 from hstcut.datasets.inputs.source import Source
 from hstcut.datasets.results.layout import TEXT, Output
 from hstcut.errors import InputError
-from hstcut.solver.energy import metric
 from hstcut.solver.energy.problem import Problem
 from hstcut.solver.settings import Settings
 
 NOT_OCCLUDED = "_nonocc"
+# Over candidates, further messages would lower the energy by a trifle, and the errors not at all.
+ITERATIONS = {"fast": 2, "balanced": 12}
+PIXEL_BYTES, TEMPORAL_BYTES = 420, 60  # the most that a solve over candidates takes, as measured
 
 
 class StereoCorpus(Corpus):
@@ -45,8 +51,8 @@ class StereoCorpus(Corpus):
         super().__init__(source)
         self._model = restore(StereoModel, self.parameters)
         self.shared_distance = bool(np.ptp(source.whole("disparities")) == 0)
-        if self._model.is_layered:
-            self.pixel_bytes = layered.PIXEL_BYTES + layered.TEMPORAL_BYTES * self._model.temporal
+        if self._model.coarse_to_fine:
+            self.pixel_bytes = PIXEL_BYTES + TEMPORAL_BYTES * self._model.temporal
 
     @property
     def max_labels(self) -> int:
@@ -57,7 +63,7 @@ class StereoCorpus(Corpus):
         outputs = {"disparity": self._picture("float32")}
         if self._model.calibrated:
             outputs["depth"] = self._picture("float32")
-        if self._model.is_layered:
+        if self._model.coarse_to_fine:
             outputs["confidence"], outputs["warning"] = self._picture("float32"), TEXT
             outputs["mean_confidence"] = Output()
             outputs["row_offset"] = Output(("term",), (alignment.TERMS,))
@@ -80,52 +86,53 @@ class StereoCorpus(Corpus):
         return Projection.from_json(found) if found else None
 
     def suited(self, settings: Settings) -> Settings:
-        return layered.suited(settings) if self._model.is_layered else settings
+        is_chosen = settings.method != "hst" or settings.gap is not None or settings.iterations
+        if is_chosen or not self._model.coarse_to_fine:
+            return settings
+        return replace(settings, iterations=ITERATIONS.get(settings.preset))
 
     def problem(self, index: int) -> Problem:
         return self.pose(index).problem
 
     def pose(self, index: int) -> Posed:
-        pair, turn = self._pair(index)
-        if not self._model.is_layered:
-            return Posed(self._dense(pair, turn), {})
-        candidates, offset = layered.start(pair, self._model)
-        return Posed(self._listed(pair, offset, candidates, turn), {"row_offset": offset})
+        scene = run_stages(BEFORE_THE_MRF, Scene(self._pair(index), self._model))
+        level, scene.coarse = StereoLevel(scene.pair, self._model, self.projection(index)), None
+        if scene.candidates is None:
+            return Posed(level.dense_problem(), {})
+        return Posed(level.listed_problem(scene.candidates), {"row_offset": scene.row_offset})
 
     def energy(self, index: int, answer: Mapping[str, Any]) -> float:
-        if not self._model.is_layered:
+        if not self._model.coarse_to_fine:
             return super().energy(index, answer)
         labels, offset = answer["labels"], answer["row_offset"]
         if not np.isfinite(offset).all():
             return np.nan
-        pair, turn = self._pair(index)
-        own = pyramid.only(along_rows(labels, turn))
-        return self._listed(pair, offset, own, turn).energy(labels)
+        pair, projection = alignment.aligned(self._pair(index), offset), self.projection(index)
+        chosen = pyramid.only(along_rows(labels, projection))
+        return StereoLevel(pair, self._model, projection).listed_problem(chosen).energy(labels)
 
     def interpret(self, index: int, labels: np.ndarray, context: Context) -> dict[str, Any]:
-        pair, turn = self._pair(index)
-        whole = np.ascontiguousarray(along_rows(labels, turn), np.int32) + pair.first
-        others: dict[str, Any] = dict(context.notes)
-        if self._model.is_layered:
-            quick, offset = context.settings.preset == "fast", context.notes["row_offset"]
-            disparity, sure, failed, others["warning"] = layered.finish(
-                pair, whole, offset, self._model, quick, self._neighbours(index)
-            )
-            found = {"disparity": disparity, "confidence": sure}
-            found |= {"occluded": failed} if self._model.left_right_check else {}
-        else:
-            found = classic.finish(
-                pair, whole, self._model, lambda other: context.solve(self._dense(other, None))
-            )
+        projection, outputs = self.projection(index), self.outputs
+        scene = run_stages(AFTER_THE_MRF, self._solved_scene(index, labels, context))
+        pictures = {
+            "disparity": scene.disparity,
+            "confidence": scene.confidence,
+            "occluded": scene.failed,
+        }
         if self._model.calibrated:
-            found["depth"] = turn.depth(found["disparity"]) if turn else whole * np.float32(np.nan)
-        for name, values in found.items():
-            if name != "occluded" and pair.missing is not None:
-                values[pair.missing[0]] = np.nan
-            found[name] = upright(values, turn).astype(self.outputs[name].dtype, "C", copy=False)
-        if "confidence" in found:
-            others["mean_confidence"] = mean(found["confidence"][np.isfinite(found["confidence"])])
-        return found | others | self._measures(index, found["disparity"])
+            unknown = scene.disparity * np.float32(np.nan)
+            pictures["depth"] = projection.depth(scene.disparity) if projection else unknown
+        answer: dict[str, Any] = dict(context.notes)
+        for name in filter(outputs.__contains__, pictures):
+            if name != "occluded" and scene.pair.missing is not None:
+                pictures[name][scene.pair.missing[0]] = np.nan
+            answer[name] = np.ascontiguousarray(
+                upright(pictures[name], projection), outputs[name].dtype
+            )
+        if "confidence" in outputs:
+            known = answer["confidence"][np.isfinite(answer["confidence"])]
+            answer |= {"mean_confidence": mean(known), "warning": scene.warning}
+        return answer | self._measures(index, answer["disparity"])
 
     def truth(self, index: int) -> np.ndarray | None:
         return self.source.read("truth", index) if "truth" in self.source.dims else None
@@ -151,43 +158,43 @@ class StereoCorpus(Corpus):
         )
         return f"disparities {first} to {last}"
 
-    def _pair(self, index: int) -> tuple[Pair, Projection | None]:
-        """Turned for matching, and the projection that says how."""
-        turn, missing = self.projection(index), self._missing(index)
+    def _solved_scene(self, index: int, labels: np.ndarray, context: Context) -> Scene:
+        offset = context.notes.get("row_offset", np.zeros(alignment.TERMS))
+        pair = alignment.aligned(self._pair(index), offset)
+        whole = np.ascontiguousarray(along_rows(labels, self.projection(index)), np.int32)
+        return Scene(
+            pair,
+            self._model,
+            quick=context.settings.preset == "fast",
+            neighbours=partial(self._neighbours, index),
+            solve=lambda other: context.solve(StereoLevel(other, self._model).dense_problem()),
+            row_offset=offset,
+            whole=whole + pair.first,
+            disparity=(whole + pair.first).astype(np.float32),
+        )
+
+    def _pair(self, index: int) -> Pair:
+        """Read the views, and turn them for matching."""
+        turned, missing = (
+            partial(along_rows, projection=self.projection(index)),
+            self._missing(index),
+        )
         left, right = (
-            np.require(along_rows(self.source.read(name, index), turn), requirements=["C", "W"])
+            np.require(turned(self.source.read(name, index)), requirements=["C", "W"])
             for name in ("left", "right")
         )
-        gaps = None if missing is None else np.stack([along_rows(each, turn) for each in missing])
-        return Pair(left, right, gaps, self._model.min_disparity, self.label_count(index)), turn
+        gaps = None if missing is None else np.stack(list(map(turned, missing)))
+        return Pair(left, right, gaps, self._model.min_disparity, self.label_count(index))
 
     def _neighbours(self, index: int) -> list[Pair]:
         """The frames before and after, if they are from the same kind of camera and can be read."""
         pairs: list[Pair] = []
-        for other in (index - 1, index + 1) if self._model.temporal else ():
+        for other in (index - 1, index + 1):
             if 0 <= other < len(self):
                 kinds = {(self.source.shape("left", i), self.projection(i)) for i in (index, other)}
                 with suppress(InputError):
-                    pairs += [self._pair(other)[0]] if len(kinds) == 1 else []
+                    pairs += [self._pair(other)] if len(kinds) == 1 else []
         return pairs
-
-    def _dense(self, pair: Pair, turn: Projection | None) -> Problem:
-        costs = upright(classic.matching_costs(pair, self._model), turn)
-        weights = self._model.edge_weights(upright(pair.left, turn))
-        return Problem.grid(costs, self._model.distance(pair.count), weights, copy=False)
-
-    def _listed(
-        self, pair: Pair, offset: np.ndarray, candidates: Candidates, turn: Projection | None
-    ) -> Problem:
-        features = features_of(alignment.aligned(pair, offset), self._model)
-        costs = listed_costs(features, pair.first, candidates)
-        del features
-        if turn and (turn.vertical or turn.backward):
-            pixels = np.arange(len(candidates.start) - 1).reshape(pair.shape)
-            candidates, slots = candidates.rearranged(upright(pixels, turn))
-            costs = costs[slots]
-        weights = self._model.edge_weights(upright(pair.left, turn))
-        return candidates.problem(costs, metric.checked(self._model.distance(pair.count)), weights)
 
     def _measures(self, index: int, disparity: np.ndarray) -> dict[str, np.ndarray]:
         truths = {} if (truth := self.truth(index)) is None else {"": truth}

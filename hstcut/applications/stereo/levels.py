@@ -1,50 +1,81 @@
-"""The default model's MRF at each size of a pair, with candidates from the size below."""
+"""The stereo MRF at one size of a pair."""
 
 import math
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from hstcut.applications import pyramid
-from hstcut.applications.pyramid import Beliefs, Candidates
-from hstcut.applications.stereo.matching import Pair, dense_costs, features_of, listed_costs
+from hstcut.applications.coarse_to_fine import Level
+from hstcut.applications.pyramid import Candidates
+from hstcut.applications.stereo.costs.named import matching_cost
+from hstcut.applications.stereo.inputs.projection import Projection, upright
 from hstcut.applications.stereo.models import StereoModel
+from hstcut.applications.stereo.pair import Pair
 from hstcut.solver.energy import metric
 from hstcut.solver.energy.problem import Problem
 
-ITERATIONS, ROUGH_ITERATIONS = 3, 2  # of the messages; the second for a glance at every label
-MARGIN = 0.8  # of the weight: a label whose belief is this near the best is handed on
+ROUGH_ITERATIONS = 2  # of messages, for a glance
+MARGIN = 0.8  # in the model's weight
 MOST_DENSE = 12e6  # costs of a level that takes every label
-LEAST_SIDE, FEWEST_LABELS = 32, 5  # of a pair that is worth halving
 
 
-def can_halve(pair: Pair) -> bool:
-    return min(pair.shape) >= LEAST_SIDE and pair.count >= FEWEST_LABELS
+@dataclass(frozen=True)
+class StereoLevel(Level):
+    """If the pair was turned for matching, `projection` turns its problems back."""
 
+    pair: Pair
+    model: StereoModel
+    projection: Projection | None = None
+    iterations = 3
 
-def coarse_beliefs(half: Pair, model: StereoModel) -> Beliefs:
-    return pyramid.beliefs(_guide(half, model), ITERATIONS, MARGIN * model.weight)
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.pair.shape
 
+    @property
+    def margin(self) -> float:
+        return MARGIN * self.model.weight
 
-def candidates_from(coarse: Beliefs, pair: Pair) -> Candidates:
-    """Each disparity at half size stands for its double, and for the two beside that."""
-    doubled = 2 * np.arange(pair.first // 2, pair.last // 2 + 1) - pair.first
-    children = (doubled[:, None] + [0, -1, 1]).clip(0, pair.count - 1)
-    return pyramid.finer(coarse, children, pair.shape)
+    @property
+    def takes_every_label(self) -> bool:
+        return not self.pair.can_halve or math.prod(self.shape) * self.pair.count <= MOST_DENSE
 
+    def halved(self) -> Self:
+        return type(self)(self.pair.halved(), self.model)
 
-def rough_disparity(pair: Pair, model: StereoModel, narrow: bool = False) -> np.ndarray:
-    """int32 (y, x). With `narrow`, even a pair that is small enough for every label has fewer."""
-    labels = pyramid.rough_labels(
-        _guide(pair, model, narrow), ITERATIONS if narrow else ROUGH_ITERATIONS
-    )
-    return labels.astype(np.int32) + pair.first
+    def children(self) -> np.ndarray:
+        """Each disparity at half size stands for its double, and for the two beside that."""
+        pair = self.pair
+        doubled = 2 * np.arange(pair.first // 2, pair.last // 2 + 1) - pair.first
+        return (doubled[:, None] + [0, -1, 1]).clip(0, pair.count - 1)
 
+    def dense_problem(self) -> Problem:
+        costs = upright(matching_cost(self.pair, self.model).dense(), self.projection)
+        distance = self.model.distance(self.pair.count)
+        return Problem.grid(costs, distance, self._weights(), copy=False)
 
-def _guide(pair: Pair, model: StereoModel, narrow: bool = False) -> Problem:
-    distance, weights = metric.checked(model.distance(pair.count)), model.edge_weights(pair.left)
-    if can_halve(pair) and (narrow or math.prod(pair.shape) * pair.count > MOST_DENSE):
-        candidates = candidates_from(coarse_beliefs(pair.halved(), model), pair)
-        costs = listed_costs(features_of(pair, model), pair.first, candidates)
-        return candidates.problem(costs, distance, weights)
-    costs = dense_costs(features_of(pair, model), pair.first, pair.count)
-    return Problem.grid(costs, distance, weights, copy=False)
+    def listed_problem(self, candidates: Candidates) -> Problem:
+        costs, projection = matching_cost(self.pair, self.model).listed(candidates), self.projection
+        if projection and (projection.vertical or projection.backward):
+            pixels = np.arange(math.prod(self.shape)).reshape(self.shape)
+            candidates, slots = candidates.rearranged(upright(pixels, projection))
+            costs = costs[slots]
+        distance = metric.checked(self.model.distance(self.pair.count))
+        return candidates.problem(costs, distance, self._weights())
+
+    def rough_disparity(self) -> np.ndarray:
+        """Return int32 (y, x) after a glance, at every disparity if the level is small enough."""
+        return self._disparity(self.guide(), ROUGH_ITERATIONS)
+
+    def narrowed_disparity(self) -> np.ndarray:
+        """Return int32 (y, x) over candidates, which is quicker even where every label fits."""
+        problem = self.listed_problem(self.candidates()) if self.pair.can_halve else self.guide()
+        return self._disparity(problem, self.iterations)
+
+    def _disparity(self, problem: Problem, iterations: int) -> np.ndarray:
+        return pyramid.rough_labels(problem, iterations).astype(np.int32) + self.pair.first
+
+    def _weights(self) -> tuple[np.ndarray, ...]:
+        return self.model.edge_weights(upright(self.pair.left, self.projection))

@@ -9,8 +9,6 @@ from hstcut.applications.contrast import contrast_weights, squared_steps
 from hstcut.applications.parameters import choose, later
 from hstcut.errors import InputError
 
-LAYERED = "layered-census"  # the cost of the model that is solved coarse to fine
-
 
 @dataclass(frozen=True, kw_only=True)
 class StereoModel:
@@ -41,10 +39,14 @@ class StereoModel:
     left_right_check: bool = False
     calibrated: bool = later(False)  # whether there is depth
     temporal: bool = later(False)
+    # Whether a pixel has candidates from a solve at half size, or else every disparity. Such a
+    # model also gets aligned rows, surfaces, confidence and warnings. Stores that do not record
+    # this have it exactly if their cost is the default model's.
+    coarse_to_fine: bool = later(False, lambda recorded: recorded["cost"] == "layered-census")
 
     @property
-    def is_layered(self) -> bool:
-        return self.cost == LAYERED
+    def has_surfaces(self) -> bool:
+        return self.coarse_to_fine and self.subpixel
 
     def distance(self, labels: int) -> np.ndarray:
         steps = np.abs(np.arange(labels, dtype=np.float64)[:, None] - np.arange(labels))
@@ -64,7 +66,8 @@ def _published(name: str, **parameters: Any) -> StereoModel:
 
 
 _COLOUR: dict[str, Any] = {"weight": 26.0, "truncation": 3.0, "ease": 0.4}
-COSTS = {
+# By cost. Each has the weights that suit the scale of its cost.
+CLASSIC_MODELS = {
     model.cost: model
     for model in (
         StereoModel(
@@ -87,7 +90,8 @@ STEREO_MODELS = {
     model.name: model
     for model in (
         StereoModel(
-            cost=LAYERED,
+            cost="layered-census",
+            coarse_to_fine=True,
             cost_cap=24,
             outside=15,
             tolerance=12,
@@ -98,7 +102,7 @@ STEREO_MODELS = {
             ease=0.4,
             floor=0.07,
         ),
-        replace(COSTS["adaptive-census"], name="classic"),
+        replace(CLASSIC_MODELS["adaptive-census"], name="classic"),
         _published(
             "paper",
             labels=40,
@@ -122,15 +126,15 @@ STEREO_MODELS = {
 
 
 def choose_stereo_model(name: str, cost: str | None, **changes: Any) -> StereoModel:
-    """Each cost brings weights that suit its scale. Naming one asks for the classic model."""
+    """`cost` is an option of the classic model, so with it the name may be left at its default."""
     model = choose(STEREO_MODELS, name, **changes)
     if cost is not None and cost != model.cost:
-        if cost not in COSTS:
-            raise InputError(f"there is no cost {cost!r}: choose from {', '.join(COSTS)}")
+        if cost not in CLASSIC_MODELS:
+            raise InputError(f"there is no cost {cost!r}: choose from {', '.join(CLASSIC_MODELS)}")
         if name not in ("default", "classic"):
             raise InputError(f"the model {name} uses the cost {model.cost}: leave out --cost")
-        model = replace(choose(COSTS, cost, **changes), name="classic")
-    if model.temporal and not (model.is_layered and model.subpixel):
+        model = replace(choose(CLASSIC_MODELS, cost, **changes), name="classic")
+    if model.temporal and not model.has_surfaces:
         raise InputError(
             "--temporal works on the default model's sub-pixel surfaces: leave it out, or leave "
             "out --model, --cost and --no-subpixel"

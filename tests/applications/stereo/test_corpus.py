@@ -5,11 +5,11 @@ from scipy.ndimage import shift, sobel
 from hstcut.applications.registry import open_corpus
 from hstcut.applications.stereo.inputs.ingest import ingest_stereo
 from hstcut.applications.stereo.measures import disparity_measures
-from hstcut.applications.stereo.models import COSTS
+from hstcut.applications.stereo.models import CLASSIC_MODELS
 from tests.applications.scenes import shifted_pair, solved, texture
 
 
-@pytest.mark.parametrize("cost", COSTS)
+@pytest.mark.parametrize("cost", CLASSIC_MODELS)
 @pytest.mark.parametrize("disparity", [3, -2])
 def test_every_cost_finds_a_shift_of_either_sign(tmp_path, cost, disparity):
     options = {"cost": cost, "disparities": 9, "min_disparity": -4}
@@ -17,7 +17,7 @@ def test_every_cost_finds_a_shift_of_either_sign(tmp_path, cost, disparity):
     np.testing.assert_allclose(solved(tmp_path / "s")["disparity"][:, 8:-8], disparity, atol=0.05)
 
 
-@pytest.mark.parametrize("cost", COSTS)
+@pytest.mark.parametrize("cost", CLASSIC_MODELS)
 def test_a_single_pixel_is_a_valid_pair(tmp_path, cost):
     pixel = np.full((1, 1), 9, np.uint8)
     ingest_stereo(pixel, pixel, tmp_path / "s", cost=cost, disparities=3, left_right_check=True)

@@ -15,9 +15,10 @@ from hstcut.applications.stereo.inputs.cameras import Calibration, Cameras
 from hstcut.applications.stereo.inputs.layouts import range_file
 from hstcut.applications.stereo.inputs.projection import Projection, along_rows
 from hstcut.applications.stereo.inputs.views import halved, open_views
-from hstcut.applications.stereo.matching import Pair
 from hstcut.applications.stereo.models import StereoModel, choose_stereo_model
-from hstcut.applications.stereo.survey import estimated_count
+from hstcut.applications.stereo.pair import Pair
+from hstcut.applications.stereo.stages.order import ON_READING
+from hstcut.applications.stereo.stages.scene import Scene, run_stages
 from hstcut.datasets.inputs.writer import Instance, Layout
 from hstcut.datasets.location import Location
 from hstcut.errors import InputError
@@ -134,7 +135,7 @@ class StereoReader:
         left, right = map(ingest.shrink, views.images)
         turned = (np.ascontiguousarray(along_rows(view, projection)) for view in (left, right))
         count = self._range(
-            frame, Pair(next(turned), next(turned), None, self._model.min_disparity, 1)
+            frame, Pair(next(turned), next(turned), None, self._model.min_disparity, 0)
         )
         truths, revised = _truth(
             row, frame, views.images[0], self._options.get("truth_scale"), ingest
@@ -152,9 +153,10 @@ class StereoReader:
             scale = width / own["width"] if "width" in own else 1 / self.ingest.downscale
             if own["ndisp"] * scale < ABSURD * width or self.ingest.is_old:
                 count, origin = math.ceil(own["ndisp"] * scale) - least, f"the range from {path}"
-        count = min(estimated_count(views), MAX_LABELS) if count is None else count
-        if not 1 <= count <= MAX_LABELS:
+        if count is not None and not 1 <= count <= MAX_LABELS:
             raise InputError(f"{origin} is {count}: it must be from 1 to the limit of {MAX_LABELS}")
+        scene = Scene(views._replace(count=count or 0), self._model)
+        count = run_stages(ON_READING, scene).pair.count
         if least >= width or least + count <= 1 - width:
             raise InputError(
                 f"no disparity from {least} to {least + count - 1} matches any pixel of "

@@ -9,7 +9,9 @@ import math
 import numpy as np
 
 from hstcut.applications.contrast import brightness
-from hstcut.applications.stereo.matching import Pair
+from hstcut.applications.stereo.levels import StereoLevel
+from hstcut.applications.stereo.pair import Pair
+from hstcut.applications.stereo.stages.scene import Scene
 from hstcut.solver.kernels.jit import kernel, step
 
 TERMS = 6
@@ -19,9 +21,24 @@ FEWEST = 60  # patches that must agree, and as a share of those that were tracke
 AGREEING, AGREEMENT = 0.4, 0.35  # pixels
 NEGLIGIBLE = 0.06  # mean offset in pixels, below which resampling would only blur
 FLOOR = 0.08  # least standard error of a patch, in pixels
+LOOK_AGAIN = 0.75  # mean offset in pixels, beyond which the solve at half size was misled
 
 
-def row_offset(pair: Pair, disparity: np.ndarray) -> np.ndarray:
+def applies(scene: Scene) -> bool:
+    return scene.model.coarse_to_fine
+
+
+def run(scene: Scene) -> None:
+    scene.row_offset = np.zeros(TERMS)
+    if scene.pair.can_halve:
+        half = StereoLevel(scene.pair, scene.model).halved()
+        coarse = half.beliefs()
+        scene.row_offset = _row_offset(scene.pair, coarse.best.astype(np.int32) + half.pair.first)
+        scene.pair = aligned(scene.pair, scene.row_offset)
+        scene.coarse = coarse if _mean_offset(scene.row_offset) <= LOOK_AGAIN else None
+
+
+def _row_offset(pair: Pair, disparity: np.ndarray) -> np.ndarray:
     """(term,), from a rough disparity at half size. Zero unless many patches agree on more."""
     stride = max(RADIUS, round(math.sqrt(math.prod(pair.shape) / PATCHES)))
     y, x, offset, variance = _track(
@@ -41,7 +58,7 @@ def row_offset(pair: Pair, disparity: np.ndarray) -> np.ndarray:
     return terms.round(3) * believed
 
 
-def mean_offset(terms: np.ndarray) -> float:
+def _mean_offset(terms: np.ndarray) -> float:
     """In pixels, over the view."""
     return float(np.abs(_basis(*np.indices((9, 9)).reshape(2, -1) / 8) @ terms).mean())
 

@@ -12,15 +12,10 @@ from scipy.ndimage import uniform_filter
 
 from hstcut.applications import pyramid
 from hstcut.applications.contrast import contrast_weights
-from hstcut.applications.stereo.matching import (
-    Features,
-    Pair,
-    Pixel,
-    cost_between,
-    costs_at,
-    pixel_at,
-)
-from hstcut.applications.stereo.planes import more_planes
+from hstcut.applications.stereo.costs.census import Census, Features, Pixel, cost_between, pixel_at
+from hstcut.applications.stereo.pair import Pair
+from hstcut.applications.stereo.stages.planes import more_planes
+from hstcut.applications.stereo.stages.scene import Scene
 from hstcut.solver.energy import distances, metric
 from hstcut.solver.energy.problem import Problem
 from hstcut.solver.kernels.jit import bare_kernel, step
@@ -50,8 +45,12 @@ class Effort(NamedTuple):
     iterations: int  # over pixels; with none, a pixel takes its block's plane
 
 
+QUICK = Effort(windows=(256, 128, 64), rounds=1, block_iterations=3, reach=0, iterations=0)
+THOROUGH = Effort(windows=(256, 128, 64, 32), rounds=2, block_iterations=4, reach=2, iterations=4)
+
+
 class Evidence(NamedTuple):
-    """(y, x) arrays."""
+    """The (y, x) pictures of a `Scene`, in a form that kernels take."""
 
     disparity: np.ndarray  # float32, filled from the background where the check failed
     failed: np.ndarray  # the left-right check
@@ -64,8 +63,13 @@ class Evidence(NamedTuple):
 Terms: TypeAlias = tuple[Features, Evidence, np.ndarray, np.float32]
 
 
-def surfaces(pair: Pair, features: Features, evidence: Evidence, effort: Effort) -> np.ndarray:
-    """float32 (y, x) disparity."""
+def applies(scene: Scene) -> bool:
+    return scene.model.has_surfaces
+
+
+def run(scene: Scene) -> None:
+    pair, features, effort = scene.pair, scene.census.features, QUICK if scene.quick else THOROUGH
+    evidence = Evidence(scene.disparity, scene.failed, scene.right, scene.hint, scene.hint_weight)
     keeping = _cost_of_keeping(evidence)
     terms = features, evidence, keeping, np.float32(pair.first - 0.5)
     planes, coarse = _over_blocks(pair, terms, effort)
@@ -76,19 +80,19 @@ def surfaces(pair: Pair, features: Features, evidence: Evidence, effort: Effort)
     _evaluate(planes, chosen, disparity := evidence.disparity.copy())
     if not effort.iterations:
         _keep_better(*terms, disparity)
-    return _within_range(pair, features, chosen, disparity)
+    scene.disparity = _within_range(scene.census, chosen, disparity)
 
 
 def _over_pixels(
     pair: Pair, terms: Terms, planes: np.ndarray, coarse: pyramid.Beliefs, effort: Effort
 ) -> np.ndarray:
-    own = len(planes)
-    children = np.column_stack([np.arange(own + 1), np.full(own + 1, own)])
+    keep = len(planes)  # the label with which a pixel keeps its own value
+    children = np.column_stack([np.arange(keep + 1), np.full(keep + 1, keep)])
     candidates = pyramid.finer(coarse, children, pair.shape, factor=BLOCK, reach=effort.reach)
     costs = np.empty(len(candidates.label), np.float32)
     _fill_pixels(*terms, planes, candidates.start, candidates.label, costs)
     weights = contrast_weights(pair.left, WEIGHT, EDGE_SCALE, FLOOR)
-    problem = candidates.problem(costs, metric.checked(distances.potts(own + 1)), weights)
+    problem = candidates.problem(costs, metric.checked(distances.potts(keep + 1)), weights)
     del weights
     return pyramid.rough_labels(problem, effort.iterations)
 
@@ -122,15 +126,14 @@ def _over_blocks(pair: Pair, terms: Terms, effort: Effort) -> tuple[np.ndarray, 
     return planes, coarse
 
 
-def _within_range(
-    pair: Pair, features: Features, chosen: np.ndarray, disparity: np.ndarray
-) -> np.ndarray:
-    """A floor may run on nearer than the last disparity, but only where the images bear it out."""
+def _within_range(census: Census, chosen: np.ndarray, disparity: np.ndarray) -> np.ndarray:
+    """A plane may go beyond the last disparity, but only where its matching cost is low."""
+    pair = census.pair
     clipped = disparity.clip(pair.first, pair.last)
     beyond = (disparity > pair.last + 1) & (disparity <= np.arange(pair.shape[1]))
     if beyond.sum() < PROOF_PIXELS:
         return clipped
-    matched = costs_at(features, disparity)[beyond] < PROOF_COST
+    matched = census.at(disparity)[beyond] < PROOF_COST
     tried, good = (np.bincount(chosen[beyond], w, MOST_PLANES + 1) for w in (None, matched))
     proved = good >= np.maximum(PROOF_SHARE * tried, PROOF_PIXELS)
     return np.where(proved[chosen] & (disparity > pair.last), disparity, clipped)
@@ -141,7 +144,7 @@ def _cost(
     features: Features,
     evidence: Evidence,
     least: np.float32,
-    own: Pixel,
+    pixel: Pixel,
     y: int,
     x: int,
     value: float,
@@ -155,7 +158,7 @@ def _cost(
         return TOO_FAR
     if not 0.5 < column < evidence.right.shape[1] - 0.5:
         return cost + MATCH[failed] * UNSEEN
-    match = cost_between(features, own, y, x, value)
+    match = cost_between(features, pixel, y, x, value)
     if failed:
         ahead = value - evidence.right[y, np.uint64(column)]
         cost += HIDING if ahead > DEPTH_STEP else np.float32(0)
@@ -180,10 +183,10 @@ def _fill_blocks(
     share = np.float32(SAMPLED**2 / BLOCK)  # a block's edge stands for BLOCK edges of pixels
     for y in range(0, len(keeping), SAMPLED):
         for x in range(y // SAMPLED % 2 * SAMPLED // 2, keeping.shape[1], SAMPLED):
-            own, out = pixel_at(features, y, x), costs[y // BLOCK, x // BLOCK]
+            pixel, out = pixel_at(features, y, x), costs[y // BLOCK, x // BLOCK]
             for k in range(len(planes) + 1):
                 value = _value(planes, k, y, x) if k < len(planes) else evidence.disparity[y, x]
-                out[k] += share * _cost(features, evidence, least, own, y, x, value)
+                out[k] += share * _cost(features, evidence, least, pixel, y, x, value)
             out[len(planes)] += share * keeping[y, x]
 
 
@@ -201,11 +204,11 @@ def _fill_pixels(
     height, width = keeping.shape
     for y in range(height):
         for x in range(width):
-            own = pixel_at(features, y, x)
+            pixel = pixel_at(features, y, x)
             for slot in range(np.uint64(start[y * width + x]), np.uint64(start[y * width + x + 1])):
                 k = labels[slot]
                 value = _value(planes, k, y, x) if k < len(planes) else evidence.disparity[y, x]
-                costs[slot] = _cost(features, evidence, least, own, y, x, value)
+                costs[slot] = _cost(features, evidence, least, pixel, y, x, value)
                 costs[slot] += keeping[y, x] if k == len(planes) else np.float32(0)
 
 
@@ -215,17 +218,17 @@ def _keep_better(
     evidence: Evidence,
     keeping: np.ndarray,
     least: np.float32,
-    found: np.ndarray,
+    disparity: np.ndarray,
 ) -> None:
     """A pixel that passed the check leaves its block's plane if that is far off, and costs more."""
-    for y in range(len(found)):
-        for x in range(found.shape[1]):
+    for y in range(len(disparity)):
+        for x in range(disparity.shape[1]):
             value = evidence.disparity[y, x]
-            if not evidence.failed[y, x] and abs(found[y, x] - value) > PULL_REACH:
-                own = pixel_at(features, y, x)
-                cost = _cost(features, evidence, least, own, y, x, value) + keeping[y, x]
-                if cost < _cost(features, evidence, least, own, y, x, found[y, x]):
-                    found[y, x] = value
+            if not evidence.failed[y, x] and abs(disparity[y, x] - value) > PULL_REACH:
+                pixel = pixel_at(features, y, x)
+                cost = _cost(features, evidence, least, pixel, y, x, value) + keeping[y, x]
+                if cost < _cost(features, evidence, least, pixel, y, x, disparity[y, x]):
+                    disparity[y, x] = value
 
 
 @bare_kernel

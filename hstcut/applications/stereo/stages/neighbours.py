@@ -13,12 +13,20 @@ from skimage.registration import optical_flow_ilk
 
 from hstcut.applications import pyramid
 from hstcut.applications.contrast import brightness
+from hstcut.applications.stereo.levels import StereoLevel
+from hstcut.applications.stereo.models import StereoModel
+from hstcut.applications.stereo.pair import Pair
+from hstcut.applications.stereo.stages import left_right_check, subpixel, surfaces
+from hstcut.applications.stereo.stages.alignment import aligned
+from hstcut.applications.stereo.stages.confidence import confidence_of
+from hstcut.applications.stereo.stages.scene import Scene, run_stages
 
 FLOW_PIXELS = 40_000  # the most at which flow is found
 UNLIKE = 6.0  # grey levels between the frames, at which a neighbour's say is halved
 AGREEING = 0.5  # share of pixels within 1 of the neighbour's disparity; fewer make a cut
 WEIGHT = 1.5  # of a hint, for each pixel of disparity, in the units of the matching cost
 SAMPLES = 8  # pixels between those that the camera's motion is fitted to
+HALF_SIZE_TRUST = 0.4  # of a neighbour that was solved at half size
 
 
 class Frame(NamedTuple):
@@ -27,22 +35,46 @@ class Frame(NamedTuple):
     confidence: np.ndarray
 
 
-def hint(own: Frame, others: list[Frame]) -> tuple[np.ndarray, np.ndarray]:
+def applies(scene: Scene) -> bool:
+    return scene.model.temporal
+
+
+def run(scene: Scene) -> None:
+    pairs = (aligned(pair, scene.row_offset) for pair in scene.neighbours())
+    if others := [_glanced(pair, scene.model, at_half_size=scene.quick) for pair in pairs]:
+        scene.hint, scene.hint_weight = _hint(_frame(scene), others)
+
+
+def _glanced(pair: Pair, model: StereoModel, at_half_size: bool) -> Frame:
+    """Solve another frame of the sequence in the quickest way."""
+    if at_half_size and pair.can_halve:
+        _, *small = _glanced(pair.halved(), model, at_half_size=False)
+        disparity, confidence = (pyramid.enlarged(values, pair.shape) for values in small)
+        return Frame(pair.left, 2 * disparity, HALF_SIZE_TRUST * confidence)
+    scene = Scene(pair, model, quick=True, whole=StereoLevel(pair, model).narrowed_disparity())
+    return _frame(run_stages((subpixel, left_right_check, surfaces), scene))
+
+
+def _frame(scene: Scene) -> Frame:
+    return Frame(scene.pair.left, scene.disparity, confidence_of(scene))
+
+
+def _hint(current: Frame, others: list[Frame]) -> tuple[np.ndarray, np.ndarray]:
     """float32 (y, x): the disparity of the most trusted neighbour, and how much it counts."""
-    best, weight = own.disparity.copy(), np.zeros_like(own.disparity)
+    best, weight = current.disparity.copy(), np.zeros_like(current.disparity)
     for other in others:
-        disparity, trust = _carried(own, other)
+        disparity, trust = _carried(current, other)
         agrees = np.abs(disparity - best) < 1
         best = np.where(trust > weight, disparity, best)
         weight = np.where(agrees, weight + trust, np.abs(weight - trust))
     return best, np.float32(WEIGHT) * weight
 
 
-def _carried(own: Frame, other: Frame) -> tuple[np.ndarray, np.ndarray]:
+def _carried(current: Frame, other: Frame) -> tuple[np.ndarray, np.ndarray]:
     """The other frame's disparity as it would be in this one, and how far to trust it."""
-    shape = own.disparity.shape
-    factor = max(1, int(np.ceil(np.sqrt(own.disparity.size / FLOW_PIXELS))))
-    here, there = (brightness(pyramid.shrunk(frame.left, factor)) for frame in (own, other))
+    shape = current.disparity.shape
+    factor = max(1, int(np.ceil(np.sqrt(current.disparity.size / FLOW_PIXELS))))
+    here, there = (brightness(pyramid.shrunk(frame.left, factor)) for frame in (current, other))
     there += here.mean() - there.mean()
     flow = optical_flow_ilk(here, there, radius=4, num_warp=3)
     moved = map_coordinates(there, np.indices(here.shape) + flow, order=1, cval=np.inf)
@@ -52,23 +84,28 @@ def _carried(own: Frame, other: Frame) -> tuple[np.ndarray, np.ndarray]:
     down, across = (pyramid.enlarged(np.rint(factor * s).astype(int), shape, factor) for s in flow)
     source = (rows + down).clip(0, shape[0] - 1), (columns + across).clip(0, shape[1] - 1)
     trust *= other.confidence[source]
-    disparity, agreeing = _after_motion(own, other.disparity[source], trust)
+    disparity, agreeing = _after_motion(current, other.disparity[source], trust)
     return disparity, np.float32(agreeing >= AGREEING) * trust
 
 
-def _after_motion(own: Frame, before: np.ndarray, trust: np.ndarray) -> tuple[np.ndarray, float]:
+def _after_motion(
+    current: Frame, before: np.ndarray, trust: np.ndarray
+) -> tuple[np.ndarray, float]:
     """Under a rigid motion, the ratio of the disparities is linear in x, y and the disparity."""
     y, x = (np.linspace(-1, 1, length, dtype=np.float32) for length in before.shape)
     y, x, some = y[:, None], x[None], (slice(None, None, SAMPLES),) * 2
     terms = [before * each for each in (1, x, y, before / (np.abs(before).max() + 1))]
     basis = np.stack([term[some].ravel() for term in terms]).astype(np.float64)
-    change, weights = (own.disparity - before)[some].ravel(), (trust * own.confidence)[some].ravel()
+    change, weights = (
+        (current.disparity - before)[some].ravel(),
+        (trust * current.confidence)[some].ravel(),
+    )
     misfit = change
     for scale in (4.0, 2.0, 1.0, 0.5):
         weighted = basis * (weights / (1 + (misfit / scale) ** 2) ** 2)
         normal = np.einsum("ip,jp->ij", weighted, basis) + np.eye(len(terms))
         factors = np.linalg.solve(normal, np.einsum("ip,p->i", weighted, change))
         misfit = change - np.einsum("i,ip->p", factors, basis)
-    sure = own.confidence[some].ravel()
+    sure = current.confidence[some].ravel()
     agreeing = (sure * (np.abs(misfit) < 1) * (trust[some].ravel() > 0.1)).sum() / (sure.sum() + 1)
     return before + sum(term * float(f) for term, f in zip(terms, factors, strict=True)), agreeing

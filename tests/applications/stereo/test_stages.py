@@ -5,26 +5,10 @@ import pytest
 from scipy.ndimage import gaussian_filter, map_coordinates
 
 import hstcut
-from hstcut.applications import pyramid
 from hstcut.applications.registry import open_corpus
-from hstcut.applications.stereo import matching
-from hstcut.applications.stereo.models import STEREO_MODELS
 from tests.applications.scenes import boxed_pair, save, solved, texture
 
 LEFT, RIGHT, TRUTH = boxed_pair()
-
-
-@pytest.mark.parametrize("first", [-7, 0, 3, 28])
-def test_dense_listed_and_fractional_costs_agree(first):
-    missing = np.random.default_rng(0).random((2, 24, 30)) < 0.1
-    pair = matching.Pair(texture(24, 30), texture(24, 30, 1), missing, first, 9)
-    features = matching.features_of(pair, STEREO_MODELS["default"])
-    dense = matching.dense_costs(features, first, 9)
-    listed = matching.listed_costs(features, first, pyramid.every((24, 30), 9))
-    np.testing.assert_array_equal(dense.ravel(), listed)
-    between = matching.costs_at(features, np.full((24, 30), first + 4.25, np.float32))
-    np.testing.assert_allclose(between, 0.75 * dense[..., 4] + 0.25 * dense[..., 5], atol=1e-4)
-    assert not dense[missing[0]].any()
 
 
 @pytest.mark.parametrize("preset", ["fast", "balanced", "best"])

@@ -16,7 +16,7 @@ def ring(radius: int, stride: int = 1, plane: int = 0) -> list[tuple[int, int, i
     ]
 
 
-WINDOW = np.array(ring(1) + ring(2) + ring(3))  # 7 x 7
+SQUARE = np.array(ring(1) + ring(2) + ring(3))  # 7 x 7
 
 
 def padded(plane: np.ndarray) -> np.ndarray:

@@ -1,0 +1,18 @@
+"""Choose each pixel's candidate disparities from a solve at half size."""
+
+from hstcut.applications import pyramid
+from hstcut.applications.stereo.levels import StereoLevel
+from hstcut.applications.stereo.stages.scene import Scene
+
+
+def applies(scene: Scene) -> bool:
+    return scene.model.coarse_to_fine
+
+
+def run(scene: Scene) -> None:
+    """The solver's settings play no part, so that every method is given the same problem."""
+    pair = scene.pair
+    if pair.can_halve:
+        scene.candidates = StereoLevel(pair, scene.model).candidates(scene.coarse)
+    else:
+        scene.candidates = pyramid.every(pair.shape, pair.count)

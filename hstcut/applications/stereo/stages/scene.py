@@ -1,0 +1,64 @@
+"""What is known of one pair so far, which the stages hand on to each other."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from hstcut.applications.pyramid import Beliefs, Candidates
+from hstcut.applications.stereo.costs.census import WIDE, Census
+from hstcut.applications.stereo.models import StereoModel
+from hstcut.applications.stereo.pair import Pair
+
+
+def _nothing() -> np.ndarray:
+    return np.empty((0, 0), np.float32)
+
+
+@dataclass(eq=False)
+class Scene:
+    """Pictures are (y, x), and empty until a stage has filled them in."""
+
+    pair: Pair  # its `count` is 0 until the range is known
+    model: StereoModel
+    quick: bool = False  # under the fast preset
+    neighbours: Callable[[], list[Pair]] = list  # reads the frames before and after
+    solve: Callable[[Pair], np.ndarray] | None = None  # labels another pair as this one was
+
+    # What the stages before the MRF find. Without candidates, a pixel has every disparity.
+    row_offset: np.ndarray = field(default_factory=_nothing)  # (term,): see alignment.py
+    coarse: Beliefs | None = None  # of the aligned pair at half size
+    candidates: Candidates | None = None
+
+    whole: np.ndarray = field(default_factory=_nothing)  # int32: the MRF's disparities
+
+    # What the stages after it find.
+    disparity: np.ndarray = field(default_factory=_nothing)  # float32
+    failed: np.ndarray = field(default_factory=_nothing)  # bool: the left-right check
+    right: np.ndarray = field(default_factory=_nothing)  # that view's disparity, NaN if it failed
+    hint: np.ndarray = field(default_factory=_nothing)  # the disparity that other frames suggest
+    hint_weight: np.ndarray = field(default_factory=_nothing)
+    confidence: np.ndarray = field(default_factory=_nothing)
+    warning: str = ""
+
+    @cached_property
+    def census(self) -> Census:
+        """The cost by which surfaces, confidence and warnings judge a match."""
+        return Census(self.pair, self.model, WIDE)
+
+
+class Stage(Protocol):
+    """A module of this folder."""
+
+    def applies(self, scene: Scene) -> bool: ...
+
+    def run(self, scene: Scene) -> None: ...
+
+
+def run_stages(stages: tuple[Stage, ...], scene: Scene) -> Scene:
+    for stage in stages:
+        if stage.applies(scene):
+            stage.run(scene)
+    return scene
