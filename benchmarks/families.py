@@ -17,14 +17,14 @@ from benchmarks.markdown import heading, row, verdict
 from benchmarks.peers import run_gco, timed
 from benchmarks.unlike_stereo import FAMILIES, VIEWS, faces
 from hstcut import compat
-from hstcut.solver.warmup import compile_kernels
+from hstcut.solver.kernels.warmup import compile_kernels
 
 MOST = {"fast": (0.01, 0.5), "balanced": (0.0, 1.0)}  # energy above gco's, and share of its time
 CALLS = 500
 # Writing 5 resets the peak, so what follows is measured from the loaded interpreter.
 TEXTURING = """
 import sys, time, numpy as np, hstcut
-from hstcut.solver.warmup import compile_kernels
+from hstcut.solver.kernels.warmup import compile_kernels
 compile_kernels()
 def size(name):
     return int(open("/proc/self/status").read().split(name)[1].split()[0])

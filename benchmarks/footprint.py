@@ -22,7 +22,7 @@ hstcut.solve(hstcut.Problem.grid(unary, hstcut.distances.truncated_quadratic(8, 
 # seconds to hand over memory for the first time.
 MEASURED_SOLVE = """
 import sys, time, numpy as np, hstcut
-from hstcut.solver.warmup import compile_kernels
+from hstcut.solver.kernels.warmup import compile_kernels
 compile_kernels()
 unary, distance, vertical, horizontal = np.load(sys.argv[1]).values()
 seconds = []
@@ -43,7 +43,7 @@ def _wall_seconds(command: list[str], **variables: str) -> float:
 def start_up(folder: Path) -> None:
     heading("Start-up, wall clock", "What", "Seconds", "Target")
     cache = {"NUMBA_CACHE_DIR": str(folder / "cache")}
-    compile_all = "from hstcut.solver.warmup import compile_kernels; compile_kernels()"
+    compile_all = "from hstcut.solver.kernels.warmup import compile_kernels; compile_kernels()"
     for what, command, repeats, target in (
         ("First-ever compile", [sys.executable, "-c", compile_all], 1, 60),
         ("A new process solves 30x30x8", [sys.executable, "-c", SMALL_SOLVE], 3, 3),

@@ -20,8 +20,8 @@ import psutil
 from benchmarks.markdown import heading, row, verdict
 from benchmarks.throughput import HSTCUT, command
 from hstcut.applications.arrays.synthetic import generate
+from hstcut.solver.kernels.warmup import compile_kernels
 from hstcut.solver.settings import Settings
-from hstcut.solver.warmup import compile_kernels
 
 GROWTH, MOST_TIME, MOST_MEMORY, MOST_WAIT = 10, 11.0, 1.5, 5.0
 ROLES = ("driver", "scheduler", "worker")

@@ -15,7 +15,7 @@ from scipy.ndimage import zoom
 
 import hstcut
 from benchmarks.markdown import heading, row, verdict
-from hstcut.solver.warmup import compile_kernels
+from hstcut.solver.kernels.warmup import compile_kernels
 
 LABELS, LIMIT = 8, 1e9
 SIGNALS = {"clear": 0.25, "faint": 0.05}  # by which the true label is cheaper, beside noise of 1

@@ -36,6 +36,8 @@ class Request(NamedTuple):
     seed: int = 0
     engine: str = "native"
     gap: float | None = None
+    r: float = 2.0  # of the trees that hard EM fits
+    tree_distance: bool = False  # whether moves go by a tree's own distance (equation 2)
 
     def is_met(self, energy: float, bound: float) -> bool:
         """Whether the caller asked for a gap, and this energy is within it."""
@@ -53,7 +55,6 @@ class Search:
     history: list[StageRecord] = field(default_factory=list)
     stopped: bool = False  # by a stage that finds the later ones not worth their time
     passing: MessagePassing | None = None  # the messages, for as long as a stage may need them
-    starved: bool = False
     near: np.ndarray | None = None  # a bit for each slot that the beliefs do not rule out
     region: Region | None = None  # what is left to the trees, unless that is everything
 
@@ -64,6 +65,9 @@ class Search:
     @cached_property
     def engine(self) -> Engine:
         return self.terms.engine(self.request.engine)
+
+    def has_run(self, stage: str) -> bool:
+        return any(record.stage == stage for record in self.history)
 
     def energy_of(self, labels: np.ndarray) -> float:
         return energy(self.model, labels)

@@ -13,7 +13,7 @@ from hstcut.solver.energy import checks
 from hstcut.solver.energy.metric import Distance, check_fits_matrix, matrix_of
 from hstcut.solver.energy.shapes import convex_steps
 from hstcut.solver.options import ENGINES, LEAST_TILE, METHODS, PRESETS
-from hstcut.solver.presets import METHOD_STAGES, PRESET_STAGES, adapted
+from hstcut.solver.presets import METHOD_STAGES, PRESET_STAGES, with_options
 from hstcut.solver.search import Request
 from hstcut.solver.stages.messages import Messages
 from hstcut.solver.stages.published import PlainMessages
@@ -70,15 +70,19 @@ class Settings:
     def stages(self) -> tuple[Stage[Any], ...]:
         """Those of the preset or of the method, with these options in place of their own."""
         stages = PRESET_STAGES[self.preset] if self.method == "hst" else METHOD_STAGES[self.method]
-        return adapted(stages, self.iterations, self.trees, self.refine, self.r, self.tree_distance)
+        return with_options(stages, self.iterations, self.trees, self.refine)
 
     def stage(self, kind: type[StageType]) -> StageType | None:
-        """The first stage of this kind, if there is one."""
-        return next((stage for stage in self.stages if isinstance(stage, kind)), None)
+        """Return the stage of this kind, if there is one."""
+        return self._stages_by_kind.get(kind)
+
+    @cached_property
+    def _stages_by_kind(self) -> dict[type, Any]:
+        return {type(stage): stage for stage in self.stages}
 
     @property
     def request(self) -> Request:
-        return Request(self.seed, self.engine, self.gap)
+        return Request(self.seed, self.engine, self.gap, self.r, self.tree_distance)
 
     @property
     def components(self) -> int:

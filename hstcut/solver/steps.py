@@ -27,17 +27,17 @@ from hstcut.solver.energy.model import (
     label_count,
 )
 from hstcut.solver.energy.problem import Problem, checked_labeling, model_of
+from hstcut.solver.kernels.warmup import compile_kernels_for
 from hstcut.solver.memory import SUBTREE_BYTES
 from hstcut.solver.reduce.region import Region, whole_region
 from hstcut.solver.result import Result, StageRecord
 from hstcut.solver.search import RegionSearch, Search
 from hstcut.solver.settings import Settings
 from hstcut.solver.stages.stage import Stage, Task
-from hstcut.solver.stages.trees import TreeSearch
+from hstcut.solver.stages.trees import Trees, TreeSearch
 from hstcut.solver.terms import terms_of
 from hstcut.solver.trees.hierarchy import Subtrees
 from hstcut.solver.trees.mixture import Mixture
-from hstcut.solver.warmup import compile_kernels_for
 
 # Of a time limit, the shares by which `prepare` and then the components must be done.
 PREPARE_END, COMPONENTS_END = 0.6, 0.85
@@ -148,13 +148,15 @@ def component(prepared: Prepared, mixture: Mixture, index: int) -> Component:
         return Component((), prepared.energy, 0.0)
     started, settings = time.perf_counter(), prepared.settings
     left = _allowance(settings, COMPONENTS_END) - prepared.seconds - sum(prepared.spent)
-    shared = _region_fields(prepared, started + left)
+    shared, trees = _region_fields(prepared, started + left), settings.stage(Trees)
+    assert trees is not None
     search = TreeSearch(
         **shared,
         tree=mixture.trees[index],
         start=shared["labels"],
         rng=np.random.default_rng([settings.seed, index]),
         subtrees=prepared.subtrees,
+        trees=trees,
     )
     run_stages(search, settings.stages, "component")
     prepared.spent.append(seconds := time.perf_counter() - started)

@@ -22,7 +22,7 @@ import dask
 from distributed import Security, Worker
 
 import hstcut.pipeline.tasks  # noqa: F401
-from hstcut.solver.warmup import compile_kernels
+from hstcut.solver.kernels.warmup import compile_kernels
 
 FORKS = sys.platform == "linux"
 RESTART_PAUSE = 0.1

@@ -10,7 +10,6 @@ from hstcut.solver.energy.model import (
     Model,
     arc_cost,
     cost_at,
-    energy_parts,
     label_at,
     slots,
 )
@@ -19,9 +18,6 @@ from hstcut.solver.messages.layout import Layout, message_at
 
 # A message that is stored a little low keeps the bound true.
 ROUND_DOWN = 1 - 2.0**-24
-CLOSED = 1e-6  # a gap of this share of the energy counts as a proof
-MOMENTUM, BRAKE = 0.7, 0.7  # of `settle`; the second shrinks the first each time the bound falls
-PATIENCE, STALL = 8, 0.1  # it ends once so many iterations close less than this share of the gap
 
 
 class Extras(NamedTuple):
@@ -134,35 +130,3 @@ def carry_on(messages: np.ndarray, previous: np.ndarray, momentum: float) -> Non
     """Move each message further in the direction of its last change."""
     for k in range(len(messages)):
         previous[k], messages[k] = messages[k], messages[k] + momentum * (messages[k] - previous[k])
-
-
-@kernel
-def settle(
-    model: Model, layout: Layout, iterations: int, best: np.ndarray, plain: Extras
-) -> tuple[float, float]:
-    """Sweep until the gap closes or stalls. Returns the energy of `best`, and the bound."""
-    messages, labels = np.zeros(layout.size, np.float32), np.empty_like(best)
-    previous, momentum = messages.copy(), MOMENTUM
-    strongest, offset = 1e-300, 0.0
-    for weight in model.graph.weight:
-        strongest = max(strongest, weight * model.distance.longest)
-    for floor in model.floor:
-        offset += floor
-    scale = 1 / strongest if strongest > 1e-300 else 1.0
-    least, bound, latest, earlier = np.inf, 0.0, 0.0, 0.0
-    for iteration in range(1, iterations + 1):
-        carry_on(messages, previous, momentum if iteration > 2 else 0.0)
-        plain_sweep(model, messages, layout, scale, True, labels[:0], plain)
-        now = plain_sweep(model, messages, layout, scale, False, labels, plain) / scale
-        momentum *= BRAKE if now < latest else 1.0
-        bound, latest = max(bound, now), now
-        total, error = energy_parts(model, labels)
-        if total + error < least or iteration == 1:
-            least = total + error
-            for node in range(len(best)):
-                best[node] = labels[node]
-        gap, due = least - offset - bound, iteration % PATIENCE == 0
-        if gap <= CLOSED * (least - offset) or (due and bound - earlier < STALL * gap):
-            break
-        earlier = bound if due else earlier
-    return least, offset + bound

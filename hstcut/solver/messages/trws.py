@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,21 @@ from hstcut.solver.energy.model import LABEL, NO_LABELS, Model
 MOST_MOMENTUM, LEAST_MOMENTUM, BRAKE = 0.9, 0.3, 0.9
 
 
+class Momentum(NamedTuple):
+    """How far each message is carried on in the direction of its last change."""
+
+    share: float = 0.0  # of that change
+    ceiling: float = MOST_MOMENTUM
+    bound: float = -math.inf  # before the iteration
+
+
+def next_momentum(last: Momentum, iteration: int, bound: float) -> Momentum:
+    """Return the momentum of an iteration, counted from 1, that begins at this bound."""
+    ceiling = max(LEAST_MOMENTUM, BRAKE * last.share) if bound < last.bound else last.ceiling
+    # There is little at first, while messages still change direction.
+    return Momentum(min(ceiling, 1 - 1.5 / (iteration + 4) ** 0.75), ceiling, bound)
+
+
 class MessagePassing(ABC):
     """The messages of one problem under TRW-S, or under BP unless `reweighted`."""
 
@@ -21,7 +37,7 @@ class MessagePassing(ABC):
         self.offset = float(model.floor.sum())
         self.bound = self.latest_bound = self.offset + model.tables.least
         self.sweeps = self.iteration = 0
-        self._ceiling, self._momentum, self._earlier_bound = MOST_MOMENTUM, 0.0, -math.inf
+        self._momentum = Momentum()
 
     @property
     def forward(self) -> bool:
@@ -37,12 +53,9 @@ class MessagePassing(ABC):
         while self.iteration < last:
             if not self.forward:
                 self.sweep()
-            if self.latest_bound < self._earlier_bound:
-                self._ceiling = max(LEAST_MOMENTUM, BRAKE * self._momentum)
-            self.iteration, self._earlier_bound = self.iteration + 1, self.latest_bound
-            # There is little momentum at first, while messages still change direction.
-            self._momentum = min(self._ceiling, 1 - 1.5 / (self.iteration + 4) ** 0.75)
-            self.sweep(self._momentum)
+            self.iteration += 1
+            self._momentum = next_momentum(self._momentum, self.iteration, self.latest_bound)
+            self.sweep(self._momentum.share)
             yield self.iteration
 
     def run(self, iterations: int) -> None:

@@ -15,9 +15,14 @@ from hstcut.solver.search import Search
 from hstcut.solver.stages.stage import Stage
 from hstcut.solver.terms import terms_of
 
+# Data is scarce if the first messages leave a gap of this share of the energy. On stereo and
+# denoising they leave under 0.3, and on scribbles and holes over 0.9.
+SCARCE = 0.5
 COARSEST = 300  # variables
 STALLED = 0.7  # coarsening ends once two rounds of it leave this share of the variables
-SMALL = 0.1  # a level with at most this share of the variables gets whole cuts
+# A level with at most this share of the variables gets whole cuts. They settle its boundaries,
+# which saves the finer levels a quarter of their time on scribbles.
+SMALL = 0.1
 BAND, BAND_ROUNDS = 3, 8  # edges that a boundary may move in a round
 ITERATIONS = 32  # of messages, at the coarsest level
 
@@ -27,21 +32,16 @@ class CoarseToFine(Stage[Search]):
     """Fuse coarse-to-fine labelings into the search's, and then expand where that may pay."""
 
     name = "coarse to fine"
-    starts: int
-    sweeps: float
-    mispriced: float = 0.0
-    unsure: float | None = None
+    starts: int  # groupings of the variables. A third is tried only if the first two disagree
+    sweeps: float  # of expansion over the whole problem
+    # Those sweeps are left out if boundaries moved by at most this share of what the edges cost.
+    # That saves `fast` a third of its time on scribbles.
+    tolerance: float = 0.0
 
     def applies(self, search: Search) -> bool:
-        if self.unsure is None:
-            return search.starved
-        gap = search.energy - search.bound
-        fresh = not search.starved and search.region is None
-        return fresh and gap > self.unsure * search.smoothness() > 0
+        return search.passing is not None and not search.within(SCARCE)
 
     def run(self, search: Search) -> None:
-        if self.unsure is not None:
-            search.passing = None
         model, terms, limits = search.model, search.terms, search.limits
         rng = np.random.default_rng(search.request.seed)
         energies, mispriced = [], 0.0
@@ -52,12 +52,11 @@ class CoarseToFine(Stage[Search]):
             labels, gain = _solved(model, search, rng if start else None)
             energies.append(energy(model, labels))
             # Fusing in a far worse labeling would take a large cut, for nothing.
-            (search.offer if energies[-1] - search.offset < search.size / 2 else search.fuse)(
-                labels
-            )
+            is_far_better = energies[-1] - search.offset < search.size / 2
+            (search.offer if is_far_better else search.fuse)(labels)
             mispriced = max(mispriced, gain, max(energies) - min(energies))
         # If boundaries had to move, or groupings disagree, coarse levels may have missed others.
-        if mispriced > self.mispriced * search.smoothness() or not terms.errs_at_boundaries:
+        if mispriced > self.tolerance * search.smoothness() or not terms.errs_at_boundaries:
             sweeps = max(1, self.sweeps - len(energies) * terms.sweeps_per_coarsening)
             expansion(search.engine, search.labels, Limits(sweeps, limits.deadline))
             search.take(search.labels)

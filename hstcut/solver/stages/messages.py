@@ -1,26 +1,27 @@
-"""TRW-S with momentum. It gives the first labeling, the bound, and the labels that stay open."""
+"""TRW-S with momentum. It gives the first labeling, the bound, and the labels that stay open.
+
+Gaps here are shares of `Search.size`, the energy above each term's least cost.
+"""
 
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
-from hstcut.solver.cuts.moves import expansion
-from hstcut.solver.energy.model import LABEL, label_count
-from hstcut.solver.messages.layout import layout_of
-from hstcut.solver.messages.plain_sweep import PLAIN, settle
 from hstcut.solver.messages.trws import MessagePassing
-from hstcut.solver.reduce.region import whole_region
 from hstcut.solver.search import NEAR_PROOF, Search
+from hstcut.solver.stages.coarse_to_fine import CoarseToFine
 from hstcut.solver.stages.stage import Stage
 
-STANDSTILL = 1e-5
+# Messages have stalled if doubling the iterations closed less than this share of the gap. Without
+# it, a loose relaxation such as a protein's takes twice the time for the same labels.
+STALL = 0.02
+# A label stays open if its belief is within so many times a variable's share of the gap. Without
+# it, `fast` ends up to 1.4% higher on the paper's synthetic problems.
 DOUBT = 10.0
-CHEAP_MARGIN = 0.4
-NO_DATA = 0.5
-LITTLE_OPEN = 0.25
+# Within this factor of the gap at which to stop, every iteration is decoded, not every other one.
+# That saves `fast` an iteration of five on penguin.
 NEARLY = 1.5
-TINY = 20_000
+# A sharp bound takes two slow sweeps. Unless the energy has fallen, it waits until the sweeps have
+# grown by this factor. Without that, the paper's synthetic problems take up to 1.6 times as long.
 SHARPEN_AGAIN = 1.25
 
 
@@ -44,105 +45,105 @@ class Certifier:
 
 
 @dataclass(frozen=True)
-class TinyMessages(Stage[Search]):
-    name = "messages"
-    iterations: int
-    then: str
+class FirstMessages(Stage[Search]):
+    """A few iterations, whose gap shows whether the data is too scarce for messages."""
+
+    name = "first messages"
+    iterations: int = 2
 
     def applies(self, search: Search) -> bool:
-        work = len(search.model.graph.weight) * label_count(search.model) ** 2
-        return search.terms.is_semi_metric and work <= TINY
+        return math.isnan(search.bound) and not search.limits.late()
 
     def run(self, search: Search) -> None:
-        model, labels = search.model, np.empty(len(search.labels), LABEL)
-        layout = layout_of(model, pad=False)
-        reached, search.bound = settle(model, layout, self.iterations, labels, PLAIN)
-        if reached <= search.energy:
-            search.labels, search.energy = labels, reached
-        if search.is_solved() or search.request.gap is not None:
-            return
-        if self.then == "expansion":
-            expansion(search.engine, search.labels, search.limits)
-            search.take(search.labels)
-            search.stopped = True
-        elif self.then == "trees":
-            search.region = whole_region(model)
+        passing = search.passing = search.terms.passing()
+        for _ in passing.iterate(self.iterations):
+            if search.limits.late():
+                break
+        search.fuse(passing.decode())
+        Certifier(search, passing).certify()
 
 
 @dataclass(frozen=True)
 class Messages(Stage[Search]):
+    """Pass messages until the gap is small or stalls, and fuse each labeling with the best."""
+
     name = "messages"
     iterations: int
-    margin: float
-    gap: float = 0.0
-    stall: float = 0.0
-    enough: float = 0.0
+    margin: float  # in typical edges: a label whose belief is this near the best stays open
+    gap: float = 0.0  # at which to stop, since cuts close the rest sooner
+    # Noisy costs add to every energy alike, and so hide a large gap. It counts as small only if it
+    # is also within this many times the same share of what the edges cost.
     roughest: float = math.inf
+    # In `Terms.sweep_work`. Until that much is spent, a small gap is no reason to stop.
     cheap_work: float = 0.0
-    insist: bool = False
-    resumes: bool = False
+    # The search ends here if the gap is between these: trees would cost more than they gain.
+    # Below the first, so little is open that they are cheap.
+    final_gaps: tuple[float, float] | None = None
+    # Whether to go on where data is scarce, although the bound then rises only slowly.
+    patient: bool = False
 
     def applies(self, search: Search) -> bool:
-        if not self.resumes:
-            return search.region is None
-        wanted = self.insist or search.request.gap is not None or not self.gap
-        return search.starved and (wanted or self._is_cheap(search, self.iterations))
+        if self.patient or search.request.gap is not None:
+            return True
+        is_slow = search.has_run(CoarseToFine.name) and not self._is_cheap(search, self.iterations)
+        return search.region is None and not is_slow
 
     def run(self, search: Search) -> None:
         passing = search.passing = search.passing or search.terms.passing()
-        certifier, due, gaps = Certifier(search, passing), 2, dict[int, float]()
-
-        def is_spent() -> bool:
-            nonlocal due
-            due += 1 if search.within(NEARLY * self.gap) else max(2, passing.iteration // 32)
-            gaps[passing.iteration] = search.energy - passing.bound
-            return search.request.gap is None and self._is_spent(search, gaps, passing.iteration)
-
-        for iteration in () if self.resumes and is_spent() else passing.iterate(self.iterations):
-            if iteration == self.iterations or search.limits.late():
-                break
-            if iteration < due:
-                continue
-            search.fuse(passing.decode())
-            if certifier.certify():
-                return
-            if iteration == 2 and not search.within(NO_DATA):
-                search.starved = True
-                return
-            if is_spent():
-                break
-        labels, search.near = passing.decode_with_near(self._margin(search, passing.sweeps // 2))
+        certifier = Certifier(search, passing)
+        self._iterate(search, passing, certifier)
+        if search.is_solved():
+            return
+        labels, search.near = passing.decode_with_near(self._margin(search))
         search.fuse(labels)
         certifier.certify()
-        search.stopped = (
-            not self._is_cheap(search, passing.sweeps // 2)
-            and search.request.gap is None
-            and not search.within(LITTLE_OPEN * self.enough)
-            and self._is_near(search, self.enough)
-        )
+        search.stopped = self._is_final(search, passing.sweeps // 2)
+
+    def _iterate(self, search: Search, passing: MessagePassing, certifier: Certifier) -> None:
+        gaps: dict[int, float] = {}  # by iteration
+        due = passing.iteration
+        if due and self._is_spent(search, passing, gaps):
+            return
+        due += self._stride(search, passing)
+        for iteration in passing.iterate(self.iterations):
+            if iteration == self.iterations or search.limits.late():
+                return
+            if iteration >= due:
+                search.fuse(passing.decode())
+                if certifier.certify() or self._is_spent(search, passing, gaps):
+                    return
+                due += self._stride(search, passing)
+
+    def _stride(self, search: Search, passing: MessagePassing) -> int:
+        """Return the iterations until the next decoding, which with its cut costs about one."""
+        return 1 if search.within(NEARLY * self.gap) else max(2, passing.iteration // 32)
+
+    def _is_spent(self, search: Search, passing: MessagePassing, gaps: dict[int, float]) -> bool:
+        """Note the gap in `gaps`, and say whether to stop. A caller's own gap overrides both."""
+        iteration = passing.iteration
+        gap = gaps[iteration] = search.energy - passing.bound
+        earlier = [gaps[when] for when in gaps if 2 * when <= iteration]
+        has_stalled = bool(earlier) and earlier[-1] - gap < STALL * gap
+        is_small = self._is_within(search, self.gap) and not self._is_cheap(search, iteration)
+        return search.request.gap is None and (has_stalled or is_small)
+
+    def _is_final(self, search: Search, iterations: int) -> bool:
+        if not self.final_gaps or search.request.gap is not None:
+            return False
+        least, most = self.final_gaps
+        is_between = not search.within(least) and self._is_within(search, most)
+        return is_between and not self._is_cheap(search, iterations)
 
     def _is_cheap(self, search: Search, iterations: int) -> bool:
         return iterations * search.terms.sweep_work < self.cheap_work
 
-    def _is_near(self, search: Search, share: float) -> bool:
-        rough = self.roughest * share
-        return (
-            share > 0
-            and search.within(share)
-            and (rough == math.inf or search.energy - search.bound <= rough * search.smoothness())
-        )
+    def _is_within(self, search: Search, share: float) -> bool:
+        if not search.within(share) or self.roughest == math.inf:
+            return search.within(share)
+        return search.energy - search.bound <= self.roughest * share * search.smoothness()
 
-    def _margin(self, search: Search, iterations: int) -> float:
+    def _margin(self, search: Search) -> float:
         if search.energy == math.inf:
             return 0.0
-        edge = search.terms.typical_edge(search.labels)
-        gap = (search.energy - search.bound) / len(search.labels)
-        least = CHEAP_MARGIN if self._is_cheap(search, iterations) else 0.0
-        return max(max(self.margin, least) * edge, DOUBT * gap)
-
-    def _is_spent(self, search: Search, gaps: dict[int, float], iteration: int) -> bool:
-        cheap = self._is_cheap(search, iteration)
-        earlier = [gap for when, gap in gaps.items() if 2 * when <= iteration]
-        fall = earlier[-1] - gaps[iteration] if earlier else math.inf
-        stalled = fall < (STANDSTILL if cheap else self.stall) * search.size
-        return stalled or (not cheap and self._is_near(search, self.gap))
+        share_of_gap = (search.energy - search.bound) / len(search.labels)
+        return max(self.margin * search.terms.typical_edge(search.labels), DOUBT * share_of_gap)

@@ -14,10 +14,12 @@ class OpenRegion(Stage[Search]):
 
     name = "open region"
     widen: int  # open labels spread this many edges
+    # They spread less far if that would reach more variables than this from each one. On a point
+    # cloud, spreading would take `fast` four times as long for the same energy.
     most_reached: float = math.inf
 
     def applies(self, search: Search) -> bool:
-        return search.region is None
+        return search.region is None or search.passing is not None
 
     def run(self, search: Search) -> None:
         model, labels, search.passing = search.model, search.labels, None

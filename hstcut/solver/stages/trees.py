@@ -1,7 +1,6 @@
 """The paper's stages for one tree of the mixture: solve it, and refine the labeling by hard EM."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -24,6 +23,16 @@ class TreeSearch(RegionSearch):
     start: np.ndarray  # the labels of the variables that a node of a tree leaves alone
     rng: np.random.Generator
     subtrees: Subtrees  # shared with the other components in this process
+    trees: "Trees"  # the stage that says how a tree is solved
+
+    def solved(self, tree: Tree) -> np.ndarray:
+        """Return the labeling of the open region that moves up this tree give."""
+        model, limits = self.model, Limits(self.trees.sweeps, self.limits.deadline)
+        if self.request.tree_distance:
+            model = model._replace(distance=of_matrix(tree.distance()))
+        engine = terms_of(model).engine(self.request.engine)
+        subtrees, rng = (Subtrees(0), self.rng) if self.trees.shuffled else (self.subtrees, None)
+        return solve_tree(engine, tree, self.takers, self.start, limits, subtrees, rng)
 
     def propose(self, labels: np.ndarray) -> None:
         self.take(labels)
@@ -43,27 +52,16 @@ class Trees(Stage[TreeSearch]):
     # Children are fused in random order, so that equal trees find different labelings. In the
     # paper's order, a subtree that several trees have is solved once.
     shuffled: bool = True
-    tree_distance: bool = False  # whether moves go by the tree's distance (equation 2)
 
     def run(self, search: TreeSearch) -> None:
-        search.propose(self.solved(search, search.tree))
-
-    def solved(self, search: TreeSearch, tree: Tree) -> np.ndarray:
-        model, limits = search.model, Limits(self.sweeps, search.limits.deadline)
-        if self.tree_distance:
-            model = model._replace(distance=of_matrix(tree.distance()))
-        engine = terms_of(model).engine(search.request.engine)
-        subtrees, rng = (Subtrees(0), search.rng) if self.shuffled else (search.subtrees, None)
-        return solve_tree(engine, tree, search.takers, search.start, limits, subtrees, rng)
+        search.propose(search.solved(search.tree))
 
 
 @dataclass(frozen=True)
 class Refine(Stage[TreeSearch]):
-    """Fit a tree to the labeling and solve it as `trees` does, while that gains (section 5.3)."""
+    """Fit a tree to the labeling and solve it, for as long as that gains (section 5.3)."""
 
     name, task = "refine", "component"
-    trees: Trees
-    r: float
     most_labels: float  # fitting a tree takes time cubic in the labels
 
     def applies(self, search: TreeSearch) -> bool:
@@ -71,5 +69,5 @@ class Refine(Stage[TreeSearch]):
         return fits and not search.limits.late()
 
     def run(self, search: TreeSearch) -> None:
-        solved = partial(self.trees.solved, search)
-        search.propose(refine(search.model, search.labels, solved, self.r, search.rng))
+        model, r = search.model, search.request.r
+        search.propose(refine(model, search.labels, search.solved, r, search.rng))

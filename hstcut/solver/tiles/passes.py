@@ -18,6 +18,7 @@ from hstcut.errors import InputError
 from hstcut.solver.energy.graph import edges_of
 from hstcut.solver.energy.model import LABEL
 from hstcut.solver.energy.problem import Problem, checked_labeling, model_of
+from hstcut.solver.kernels.warmup import compile_kernels
 from hstcut.solver.result import Result
 from hstcut.solver.settings import Settings
 from hstcut.solver.stages.messages import Messages
@@ -40,7 +41,6 @@ from hstcut.solver.tiles.tiling import (
     within,
 )
 from hstcut.solver.trees.mixture import Mixture
-from hstcut.solver.warmup import compile_kernels
 
 Record: TypeAlias = Mapping[str, np.ndarray]  # what was found in one box
 Reader: TypeAlias = Callable[[Box], Problem]

@@ -19,7 +19,6 @@ from hstcut.solver.energy.model import (
 from hstcut.solver.energy.problem import Problem, model_of
 from hstcut.solver.messages.layout import layout_of
 from hstcut.solver.messages.plain_passing import PlainPassing
-from hstcut.solver.messages.plain_sweep import PLAIN, settle
 from hstcut.solver.messages.vector_passing import VectorPassing
 from hstcut.solver.reduce.region import (
     boundary_region,
@@ -30,6 +29,7 @@ from hstcut.solver.search import Request, Search
 from hstcut.solver.settings import Settings
 from hstcut.solver.stages.annealing import annealed
 from hstcut.solver.stages.integer_program import IntegerProgram
+from hstcut.solver.stages.tiny import TinyMessages
 from hstcut.solver.terms import terms_of
 from hstcut.solver.tiles.borders import shares
 from hstcut.solver.trees.mixture import learn_mixture
@@ -60,7 +60,7 @@ def compile_kernels() -> None:
     passing = VectorPassing(without_hopeless_labels(model))
     passing.sweep()
     passing.sharpen()
-    settle(model, layout_of(model), 1, labels.copy(), PLAIN)
+    TinyMessages(1).run(Search(model, Request(), UNLIMITED, labels.copy(), math.inf))
     layout_of(boundary_region(model, labels, 1).model)
     swap(terms_of(model).engine(), labels, UNLIMITED)
     for measure in (energy, mean_paid_edge, costs_of):
