@@ -15,6 +15,7 @@ from .pipeline.compare import compare as compare
 from .pipeline.pair import stereo as stereo
 from .pipeline.run import run as run
 from .solver.energy.problem import Problem as Problem
+from .solver.fuse import fuse as fuse
 from .solver.result import Result as Result
 from .solver.solve import solve as solve
 from .solver.trees.hst import Tree as Tree

@@ -56,7 +56,11 @@ def test_a_type_checker_sees_the_names_and_their_options():
 
 def test_the_typed_options_are_the_real_ones():
     assert set(OF_SOLVER) == {field.name for field in fields(Settings)}
-    assert set(OF_SOLVER) == set(inspect.signature(hstcut.solve).parameters) - {"problem", "init"}
+    assert set(OF_SOLVER) == set(inspect.signature(hstcut.solve).parameters) - {
+        "problem",
+        "init",
+        "mixture",
+    }
     assert set(RunOptions.__annotations__) == {*OF_SOLVER, *OF_CLUSTER} - {"preset"}
 
 

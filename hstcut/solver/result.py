@@ -11,7 +11,7 @@ class StageRecord(NamedTuple):
 
     stage: str
     seconds: float
-    energy: float  # inf before the first labeling
+    energy: float  # inf until a labeling of the whole problem has been measured
     lower_bound: float  # NaN before the first bound
 
 

@@ -1,13 +1,17 @@
 """Solving one problem."""
 
+from dataclasses import replace
+
 from numpy.typing import ArrayLike
 
 from hstcut.errors import InputError
-from hstcut.solver.energy.problem import Problem
+from hstcut.solver.energy.model import label_count
+from hstcut.solver.energy.problem import Problem, checked_problem, model_of
 from hstcut.solver.result import Result
 from hstcut.solver.settings import Settings
 from hstcut.solver.steps import solve_with
 from hstcut.solver.tiles.passes import solve_in_tiles
+from hstcut.solver.trees.mixture import Mixture
 
 
 def solve(
@@ -26,6 +30,7 @@ def solve(
     r: float = 2.0,
     tree_distance: bool = False,
     tile: int | None = None,
+    mixture: Mixture | None = None,
 ) -> Result:
     """Find a labeling of low energy. The same arguments give the same labels.
 
@@ -42,6 +47,7 @@ def solve(
     r: the factor by which lengths shrink down each tree.
     tree_distance: move by each tree's own distance (equation 2), not the true one.
     tile: solve a grid in tiles of this side, in less memory; the bound is of the whole.
+    mixture: the trees to use, from `learn_mixture`: all of them, or the first so many `trees`.
     """
     settings = Settings(
         method,
@@ -58,9 +64,25 @@ def solve(
         tile,
     )
     settings.question()
-    if not isinstance(problem, Problem):
+    checked_problem(problem)
+    if mixture is not None:
+        settings = _for_mixture(settings, mixture, label_count(model_of(problem)))
+    return (solve_with if tile is None else solve_in_tiles)(problem, settings, init, mixture)
+
+
+def _for_mixture(settings: Settings, mixture: Mixture, labels: int) -> Settings:
+    if not isinstance(mixture, Mixture):
+        raise InputError(f"mixture is a {type(mixture).__name__}: give what learn_mixture returns")
+    if not settings.components:
+        raise InputError(f"mixture is for the method hst, not {settings.method}: leave it out")
+    if other := {tree.labels for tree in mixture.trees} - {labels}:
         raise InputError(
-            f"problem is a {type(problem).__name__}: make one with Problem.grid or Problem.graph. "
-            "For a store or a Dataset, use hstcut.run"
+            f"mixture has trees over {min(other)} labels, but the problem has {labels}: learn one "
+            "from problem.distance"
         )
-    return (solve_with if tile is None else solve_in_tiles)(problem, settings, init)
+    if (settings.trees or 1) > len(mixture.trees):
+        raise InputError(
+            f"mixture has {len(mixture.trees)} trees, but {settings.trees or 1} are needed: learn "
+            "more, or ask for fewer"
+        )
+    return replace(settings, trees=settings.trees or len(mixture.trees))

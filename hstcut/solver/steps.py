@@ -179,16 +179,23 @@ def fuse(prepared: Prepared, components: Sequence[Component]) -> Result:
         labels.ravel()[prepared.region.nodes], reached = search.labels, search.energy
 
     def reported(value: float) -> float:
+        """The search gave a forbidden pair of labels a large cost, in place of infinity."""
         return math.inf if value > prepared.ceiling else value
 
-    bound = reached if reached < prepared.lower_bound else prepared.lower_bound
+    def bounded(bound: float) -> float:
+        """Rounding may have left a bound above the energy that was reached later."""
+        return reported(reached if reached < bound else bound)
+
     return Result(
         labels,
         reported(reached),
-        reported(bound),
+        bounded(prepared.lower_bound),
         seconds + time.perf_counter() - started,
         np.array([reported(part.energy) for part in components]),
-        tuple(history),
+        tuple(
+            StageRecord(stage, spent, reported(value), bounded(bound))
+            for stage, spent, value, bound in history
+        ),
     )
 
 

@@ -223,6 +223,15 @@ def problem_of(model: Model, shape: tuple[int, ...]) -> Problem:
     return problem
 
 
+def checked_problem(problem: object) -> Problem:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"problem is a {type(problem).__name__}: make one with Problem.grid or Problem.graph. "
+            "For a store or a Dataset, use hstcut.run"
+        )
+    return problem
+
+
 def checked_labeling(problem: Problem, name: str, labels: ArrayLike) -> np.ndarray:
     """A flat, private copy of a caller's labeling."""
     array = checks.numeric(name, labels)

@@ -19,7 +19,7 @@ from hstcut.solver.energy.graph import edges_of
 from hstcut.solver.energy.model import LABEL
 from hstcut.solver.energy.problem import Problem, checked_labeling, model_of
 from hstcut.solver.kernels.warmup import compile_kernels
-from hstcut.solver.result import Result
+from hstcut.solver.result import Result, StageRecord
 from hstcut.solver.settings import Settings
 from hstcut.solver.stages.messages import Messages
 from hstcut.solver.steps import solve_with
@@ -72,17 +72,30 @@ class Tiled:
     def result(self) -> Result:
         """Of every record. The trees of one tile are not those of the whole, and have no energy."""
         labels = np.empty(self.tiling.shape, np.int32)
-        terms: dict[str, list[float]] = {"energy": [], "bound": [], "seconds": []}
+        terms: dict[str, list[float]] = {"energy": [], "bound": []}
+        spent = dict.fromkeys((each.kind for each in self.tiling.passes), 0.0)
         for step, own in enumerate(self.tiling.passes):
             for number in range(own.size):
                 record = self.recall(step, number)
+                spent[own.kind] += float(record["seconds"])
                 for name in terms.keys() & record.keys():
                     terms[name].append(float(record[name]))
                 if own.kind in (TILE, SEAM):
                     labels[own.box(number)] = record["labels"]
-        energy, bound, seconds = map(math.fsum, terms.values())
+        energy, bound = map(math.fsum, terms.values())
+        bound = energy if energy < bound else bound
+        # The tiles give the bound, but the whole is measured only in the last pass.
+        history = tuple(
+            StageRecord(
+                kind,
+                seconds,
+                energy if kind == MEASURE else math.inf,
+                math.nan if kind == BORDER else bound,
+            )
+            for kind, seconds in spent.items()
+        )
         components = np.full(self.settings.components, np.nan)
-        return Result(labels, energy, energy if energy < bound else bound, seconds, components)
+        return Result(labels, energy, bound, sum(spent.values()), components, history)
 
     def _border(self, step: int, box: Box) -> Record:
         """It has the edges that leave its tile along its axis, and along no earlier one."""
@@ -171,19 +184,25 @@ def tile_energy(
     return energy_of(read(outer), labels(outer), within(box, outer))
 
 
-def solve_in_tiles(problem: Problem, settings: Settings, init: ArrayLike | None = None) -> Result:
+def solve_in_tiles(
+    problem: Problem,
+    settings: Settings,
+    init: ArrayLike | None = None,
+    mixture: Mixture | None = None,
+) -> Result:
     """Every pass in a loop."""
     assert settings.tile is not None
     if len(problem.shape) == 1:
         raise InputError("tile is for grids and volumes, and this problem is a graph: leave it out")
     if max(problem.shape) <= settings.tile:
-        return solve_with(problem, settings, init)
+        return solve_with(problem, settings, init, mixture)
     started, distance = time.perf_counter(), model_of(problem).distance
     settings.check(distance, not terms_of(model_of(problem)).is_semi_metric)
     start = None if init is None else checked_labeling(problem, "init", init).reshape(problem.shape)
     records: dict[tuple[int, ...], Record] = {}
     tiling = Tiling(problem.shape, settings.tile)
-    mixture = settings.learn(distance) if settings.components else None
+    if mixture is None and settings.components:
+        mixture = settings.learn(distance)
     tiled = Tiled(
         tiling, settings, partial(part_of, problem), lambda *key: records[key], mixture, start
     )
@@ -191,5 +210,6 @@ def solve_in_tiles(problem: Problem, settings: Settings, init: ArrayLike | None 
         records |= {(step, number): tiled.work(step, number) for number in range(own.size)}
     result = tiled.result()
     if start is not None and (given := problem.energy(start)) < result.energy:
-        result = replace(result, labels=start.astype(np.int32), energy=given)
+        history = *result.history[:-1], result.history[-1]._replace(energy=given)
+        result = replace(result, labels=start.astype(np.int32), energy=given, history=history)
     return replace(result, seconds=time.perf_counter() - started)
