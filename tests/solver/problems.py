@@ -65,3 +65,26 @@ def random_grid(seed, kind, size=16, labels=8, strength=2.0):
     heads = np.r_[node[1:].ravel(), node[:, 1:].ravel()]
     unary, weights = rng.uniform(0, 10, (size * size, labels)), rng.uniform(0, strength, len(tails))
     return Arrays(unary, np.c_[tails, heads], random_distance(rng, labels, kind), weights)
+
+
+def loose_grid(seed=0):
+    """A loose relaxation, so that the messages leave work for the trees."""
+    return random_grid(seed, "semi-metric", size=30, labels=16, strength=1.5)
+
+
+def scribbles(seed=0, side=150):
+    """No data but one patch for each label."""
+    rng, unary = np.random.default_rng(seed), np.zeros((side, side, 5))
+    for label, (y, x) in enumerate(rng.integers(0, side - 10, (5, 2))):
+        unary[y : y + 10, x : x + 10] = 1e4 * (np.arange(5) != label)
+    weights = rng.integers(1, 20, (side - 1, side)), rng.integers(1, 20, (side, side - 1))
+    return Problem.grid(unary, distances.potts(5), weights)
+
+
+def assert_true_bound(result, optimum, options):
+    """A way of solving either gives a bound that is at most the optimum, or says NaN."""
+    method = options.get("method", "hst")
+    if method == "trws" or (method == "hst" and options.get("preset") != "paper"):
+        assert result.lower_bound <= optimum
+    else:
+        assert np.isnan(result.lower_bound)

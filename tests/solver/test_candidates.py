@@ -10,7 +10,7 @@ from hstcut.solver.messages.structure import RAMP
 from hstcut.solver.messages.vector_passing import VectorPassing
 from hstcut.solver.options import METHODS, PRESETS
 from hstcut.solver.reduce.region import without_hopeless_labels
-from tests.solver.problems import KINDS, random_graph, random_grid
+from tests.solver.problems import KINDS, assert_true_bound, random_graph, random_grid
 
 SEEDS = st.integers(0, 10_000)
 EVERY_WAY = [{"method": m} for m in METHODS[1:]] + [{"preset": p, "trees": 3} for p in PRESETS]
@@ -45,7 +45,7 @@ def test_bound_optimum_and_energy_are_in_order(seed, kind, preset):
     result = solve(listed(arrays, seed), preset=preset, trees=3)
     assert result.energy == pytest.approx(arrays.energies(result.labels))
     assert arrays.optimum() - 1e-9 <= result.energy < np.inf
-    assert not result.lower_bound > arrays.optimum() + 1e-9
+    assert_true_bound(result, arrays.optimum() + 1e-9, {"preset": preset})
 
 
 @pytest.mark.parametrize("runs", [False, True])

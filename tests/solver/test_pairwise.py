@@ -10,7 +10,7 @@ from hstcut.solver.cuts.moves import whole
 from hstcut.solver.cuts.qpbo import QpboEngine
 from hstcut.solver.energy.model import LABEL
 from hstcut.solver.energy.problem import model_of
-from tests.solver.problems import random_graph
+from tests.solver.problems import assert_true_bound, random_graph
 
 WAYS = [{"preset": preset, "trees": 2} for preset in ("fast", "balanced", "paper")]
 WAYS += [{"method": method} for method in ("expansion", "swap", "trws", "bp")]
@@ -45,7 +45,7 @@ def test_bound_optimum_and_energy_are_in_order_and_best_proves_it(seed):
         result = solve(problem, **way)
         assert result.energy == pytest.approx(energies[tuple(result.labels)], rel=1e-9, abs=0)
         assert result.energy == pytest.approx(problem.energy(result.labels), rel=1e-9, abs=0)
-        assert not result.lower_bound > optimum + 1e-9 * abs(optimum)
+        assert_true_bound(result, optimum + 1e-9 * abs(optimum), way)
     assert result.energy == pytest.approx(optimum, rel=1e-9, abs=0)
     assert optimum == np.inf or result.gap < 1e-4
 

@@ -5,20 +5,20 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hstcut import InputError, Problem, distances, solve
+from hstcut import InputError, Problem, distances, learn_mixture, solve
 from hstcut.solver.energy.problem import model_of
 from hstcut.solver.options import METHODS, PRESETS
 from hstcut.solver.settings import Settings
 from hstcut.solver.steps import component, fuse, prepare
-from tests.solver.problems import KINDS, random_graph, random_grid
+from tests.solver.problems import KINDS, assert_true_bound, loose_grid, random_graph, random_grid
 
 SEEDS = st.integers(0, 10_000)
 EVERY_WAY = [{"method": m} for m in METHODS[1:]] + [{"preset": p} for p in PRESETS]
 
 
-def hard_problem(seed=0):
-    """A loose relaxation, so that the messages leave work for the trees."""
-    return random_grid(seed, "semi-metric", size=30, labels=16, strength=1.5)
+def image_grid():
+    unary = np.random.default_rng(0).uniform(0, 10, (24, 24, 12))
+    return Problem.grid(unary, distances.truncated_quadratic(12, 9), 1.5)
 
 
 @given(SEEDS, st.sampled_from(KINDS), st.sampled_from(PRESETS), st.booleans(), st.booleans())
@@ -29,8 +29,7 @@ def test_bound_optimum_and_energy_are_in_order(seed, kind, preset, refine, tree_
     )
     assert result.energy == pytest.approx(arrays.energies(result.labels))
     assert arrays.optimum() - 1e-9 <= result.energy < np.inf
-    assert np.isnan(result.lower_bound) == (preset == "paper")
-    assert not result.lower_bound > arrays.optimum() + 1e-9
+    assert_true_bound(result, arrays.optimum() + 1e-9, {"preset": preset})
 
 
 @given(SEEDS, st.sampled_from(PRESETS))
@@ -55,7 +54,7 @@ def test_two_labels_are_solved_exactly(seed, preset):
 def test_degenerate_problems_are_solved(problem, optimum, options):
     result = solve(problem(), **options)
     assert result.energy == optimum
-    assert not result.lower_bound > optimum
+    assert_true_bound(result, optimum, options)
 
 
 @pytest.mark.parametrize("options", EVERY_WAY, ids=str)
@@ -69,7 +68,7 @@ def test_the_result_is_never_worse_than_init_and_no_argument_changes(options):
 
 @pytest.mark.parametrize("preset", PRESETS)
 def test_fusion_is_no_worse_than_its_best_component_and_em_no_worse_than_its_start(preset):
-    problem = hard_problem().problem()
+    problem = loose_grid().problem()
     plain, refined = (solve(problem, preset=preset, trees=5, refine=em) for em in (False, True))
     assert plain.energy == problem.energy(plain.labels)
     assert len(plain.component_energy) == 5
@@ -79,7 +78,7 @@ def test_fusion_is_no_worse_than_its_best_component_and_em_no_worse_than_its_sta
 
 
 def test_em_and_the_trees_really_lower_the_energy():
-    problem = hard_problem().problem()
+    problem = loose_grid().problem()
     plain, refined = (solve(problem, preset="paper", trees=8, refine=em) for em in (False, True))
     assert refined.component_energy.mean() < plain.component_energy.mean()
     assert solve(problem, preset="paper").energy < solve(problem, "expansion").energy
@@ -88,7 +87,7 @@ def test_em_and_the_trees_really_lower_the_energy():
 
 @pytest.mark.parametrize("preset", ["balanced", "paper"])
 def test_steps_give_solves_labels_in_any_order_and_process(preset):
-    problem, settings = hard_problem().problem(), Settings(preset=preset, trees=4, seed=7)
+    problem, settings = loose_grid().problem(), Settings(preset=preset, trees=4, seed=7)
     prepared, mixture = prepare(problem, settings), settings.learn(model_of(problem).distance)
     parts = {k: component(pickle.loads(pickle.dumps(prepared)), mixture, k) for k in (3, 1, 0, 2)}
     result = fuse(prepared, [parts[k] for k in range(4)])
@@ -166,4 +165,40 @@ def test_no_time_still_gives_a_valid_labeling(options):
 )
 def test_bad_options_are_refused_by_name(options):
     with pytest.raises(InputError, match=f"^{next(iter(options))}"):
+        solve(random_graph(0, "potts").problem(), **options)
+
+
+@pytest.mark.parametrize("options", [*EVERY_WAY, {"tile": 16}, {"refine": True}], ids=str)
+def test_the_history_falls_to_the_result_and_its_bounds_rise(options):
+    result = solve(image_grid(), **options)
+    _, seconds, energies, bounds = map(np.array, zip(*result.history, strict=True))
+    assert (energies[1:] <= energies[:-1] + 1e-9).all() and energies[-1] == result.energy
+    assert (np.diff(bounds[~np.isnan(bounds)]) >= 0).all()
+    np.testing.assert_equal(bounds[-1], result.lower_bound)
+    assert 0 < seconds.sum() <= result.seconds
+
+
+@pytest.mark.parametrize("options", [{}, {"tile": 16}], ids=str)
+def test_a_learned_mixture_takes_the_place_of_the_presets_own(options):
+    problem, options = image_grid(), options | {"preset": "paper"}
+    mixture = learn_mixture(problem.distance, trees=3, r=9)
+    given = solve(problem, mixture=mixture, **options)
+    np.testing.assert_array_equal(given.labels, solve(problem, r=9, trees=3, **options).labels)
+    assert given.energy != solve(problem, trees=3, **options).energy
+    assert len(given.component_energy) == 3
+    assert len(solve(problem, mixture=mixture, trees=2, **options).component_energy) == 2
+
+
+@pytest.mark.parametrize(
+    ("labels", "options", "message"),
+    [
+        (3, {}, "over 3 labels, but the problem has 4"),
+        (4, {"trees": 3}, "has 2 trees, but 3"),
+        (4, {"method": "swap"}, "not swap"),
+        (4, {"mixture": "trees"}, "is a str"),
+    ],
+)
+def test_a_mixture_that_does_not_fit_is_refused(labels, options, message):
+    options = {"mixture": learn_mixture(distances.potts(labels), trees=2)} | options
+    with pytest.raises(InputError, match=message):
         solve(random_graph(0, "potts").problem(), **options)
