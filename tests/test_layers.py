@@ -27,6 +27,7 @@ LAYERS = [
     "compat",
     "distances",
     "solver",
+    "build",
     "errors",
 ]
 # Within a layer, each of these may import only those after it.

@@ -8,7 +8,7 @@ import math
 from collections import Counter
 from typing import TYPE_CHECKING, Any
 
-from hstcut.pipeline.progress import in_words
+from hstcut.pipeline.progress import by_build, in_words
 
 if TYPE_CHECKING:
     from hstcut.datasets.results.summary import Summary
@@ -36,6 +36,8 @@ def print_summary(summary: Summary) -> None:
     for name, (mean, style) in figures.items():
         if not math.isnan(mean):
             print(f"  {name:<{width}}  {mean:{style}}")
+    if len(summary.solved_by) > 1:
+        print(f"Solved by differing versions: {by_build(summary.solved_by)}")
     print_causes("failed", summary.failures)
     print_causes("warning", summary.warnings)
     if (summary.failed or summary.pending) and not summary.running:

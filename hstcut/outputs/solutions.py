@@ -11,7 +11,14 @@ from hstcut.applications.registry import corpus_class, open_corpus
 from hstcut.datasets.chunks import corner
 from hstcut.datasets.location import Location
 from hstcut.datasets.results.dataset import location_of, rows_of
-from hstcut.datasets.results.store import DONE, FAILED, WARNING, Results, input_location
+from hstcut.datasets.results.store import (
+    CHECKED_BOOKKEEPING,
+    DONE,
+    FAILED,
+    WARNING,
+    Results,
+    input_location,
+)
 from hstcut.datasets.results.summary import SOLVER_FIGURES
 from hstcut.errors import InputError
 
@@ -132,9 +139,9 @@ class Solutions:
 
     @cached_property
     def _tables(self) -> dict[str, np.ndarray]:
-        names = ({*self._results.answers, "checksum", "tile"} & set(self._results.dims)) - set(
-            self._results.pictures
-        )
+        names = (
+            {*self._results.answers, "checksum", *CHECKED_BOOKKEEPING} & set(self._results.dims)
+        ) - set(self._results.pictures)
         return {name: self._results.read(name) for name in names}
 
     @cached_property

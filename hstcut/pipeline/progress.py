@@ -3,6 +3,7 @@
 import math
 import sys
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Protocol
@@ -77,3 +78,8 @@ def in_words(size: float) -> str:
     if size == math.inf:
         return "no limit"
     return f"{size / 1e9:,.2f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"
+
+
+def by_build(counts: Mapping[str, int]) -> str:
+    """Say which builds of hstcut solved how many instances."""
+    return " and ".join(f"{count:,} by hstcut {build}" for build, count in counts.items())

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hstcut.applications.registry import open_corpus
+from hstcut.build import this_build
 from hstcut.datasets.claim import Claim, read_claim
 from hstcut.datasets.folder import Folder
 from hstcut.datasets.inputs.opening import open_source
@@ -30,7 +31,7 @@ from hstcut.errors import InputError, writing
 from hstcut.pipeline.clusters.cluster import Cluster
 from hstcut.pipeline.dispatch.execute import execute
 from hstcut.pipeline.plan import Plan, make_plan
-from hstcut.pipeline.progress import Progress
+from hstcut.pipeline.progress import Progress, by_build
 from hstcut.pipeline.resume import current_status, identity
 from hstcut.solver.settings import Settings
 
@@ -96,6 +97,8 @@ class Session:
             plan = make_plan(self._corpus, self._settings, status, old, cluster.worker_memory())
             earlier = f" ({len(status) - left} done earlier)" if left < len(status) else ""
             progress.notice(f"Solving {left} of {len(status)} instances{earlier}")
+            if old is not None:
+                _note_other_builds(old, status, progress)
             # Old results are discarded only once nothing else can refuse the run.
             cluster.connect(plan.largest, plan.parallel_tasks, progress)
             self._publish(plan)
@@ -167,3 +170,13 @@ class Session:
             # The dataset may have been reading the copy that has now been replaced.
             source = corpus.source if corpus.location else open_source(self._source)
             publish(self._output, layout, attrs, columns, source)
+
+
+def _note_other_builds(old: Results, status: np.ndarray, progress: Progress) -> None:
+    counts = old.builds(status[: len(old)] == DONE)
+    if others := {build: count for build, count in counts.items() if build != this_build()}:
+        progress.notice(
+            f"warning: this is hstcut {this_build()}, but instances were solved by another version "
+            f"({by_build(others)}). They are kept, and `solved_by` tells them apart; --overwrite "
+            "solves all anew"
+        )

@@ -16,9 +16,9 @@ from typing import Any
 
 import numpy as np
 
-import hstcut
 from hstcut.applications.corpus import Context, as_grids
 from hstcut.applications.registry import open_corpus
+from hstcut.build import this_build
 from hstcut.datasets.claim import read_claim
 from hstcut.datasets.results.mixtures import read_mixture
 from hstcut.datasets.results.records import Records
@@ -43,7 +43,7 @@ _opening = threading.Lock()
 def describe_job(source: str, results: str, settings: Settings, token: str) -> str:
     """All that a worker must know of a run, as text, which any release can read and refuse."""
     job = {"input": source, "results": results, "token": token, "settings": asdict(settings)}
-    return json.dumps(job | {"version": hstcut.__version__})
+    return json.dumps(job | {"version": this_build()})
 
 
 class OpenJob:
@@ -51,10 +51,10 @@ class OpenJob:
 
     def __init__(self, description: str) -> None:
         fields = json.loads(description)
-        if fields["version"] != hstcut.__version__:
+        if fields["version"] != this_build():
             raise RunError(
-                f"a worker has hstcut {hstcut.__version__} but the run has {fields['version']}: "
-                "install the same version everywhere"
+                f"a worker has hstcut {this_build()} but this run has {fields['version']}, where "
+                "the part after + stands for the source code: install the same everywhere"
             )
         self.token = fields["token"]
         try:

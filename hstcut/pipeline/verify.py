@@ -19,6 +19,7 @@ from hstcut.datasets.results.store import (
     DONE,
     FAILED,
     PENDING,
+    SOLVED_BY,
     CorruptChunk,
     Results,
     input_location,
@@ -182,7 +183,9 @@ class _Audit:
     def _fault(self, index: int) -> str | None:
         """What is wrong with a finished instance, if anything."""
         answer: dict[str, Any] = {
-            name: self.tables[name][index] for name in self.results.answers if name in self.tables
+            name: self.tables[name][index]
+            for name in (*self.results.answers, SOLVED_BY)
+            if name in self.tables
         }
         answer["tile"] = self.sides[index]
         try:

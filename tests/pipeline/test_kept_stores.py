@@ -8,11 +8,16 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import hstcut
 from hstcut.applications.arrays.synthetic import generate
+from hstcut.build import this_build
+from hstcut.cli.printing import print_summary
 from hstcut.datasets.results.dataset import open_results
 from hstcut.datasets.results.summary import summarize
-from hstcut.pipeline.progress import Silent
+from hstcut.pipeline.progress import Lines, Silent
+from hstcut.pipeline.session import solve_corpus
 from hstcut.pipeline.verify import verify
+from hstcut.solver.settings import Settings
 from tests.pipeline.corpora import solve_all
 from tests.pipeline.kept_stores import INGESTS, LATER_INGESTS, own_dataset, write_inputs
 
@@ -69,3 +74,11 @@ def test_half_finished_results_of_a_dataset_resume(unpacked, cluster):
     assert verify("own-results", Silent()).checked == 1
     assert solve_all(own_dataset(), "own-results", cluster, preset="fast").done == 2
     assert verify("own-results", Silent()).wrong == []
+
+
+def test_a_resume_after_an_upgrade_says_which_version_solved_what(unpacked, cluster, capsys):
+    summary = solve_corpus("denoise", "denoise-results", Settings(preset="fast"), cluster, Lines())
+    assert "solved by another version (1 by hstcut 0.1.0)" in capsys.readouterr().err
+    assert open_results("denoise-results").solved_by.values.tolist() == ["", this_build()]
+    print_summary(summary)
+    assert f"1 by hstcut 0.1.0 and 1 by hstcut {hstcut.__version__}+" in capsys.readouterr().out

@@ -110,7 +110,7 @@ def test_a_newer_format_is_refused_naming_both(tmp_path, results, cluster, newer
     root = json.loads((tmp_path / newer / "zarr.json").read_text())
     root["attributes"]["format_version"] = 7
     (tmp_path / newer / "zarr.json").write_text(json.dumps(root))
-    with pytest.raises(InputError, match=r"version 7.*version 2"):
+    with pytest.raises(InputError, match=r"version 7.*version 3"):
         solve_all(store, results, cluster, overwrite=overwrite)
 
 

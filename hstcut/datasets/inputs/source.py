@@ -14,7 +14,7 @@ from zarr.abc.store import Store
 from hstcut.datasets.chunks import MOST_ROOM, Region, corner
 from hstcut.errors import InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 INSTANCE = "instance"
 FINGERPRINT = "fingerprint"
 SIZE_SUFFIX = "_size"  # `y_size(instance)` says how much of the padded `y` each instance uses

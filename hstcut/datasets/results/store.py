@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import re
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from hstcut.datasets.location import Location, absolute, check_store_name, is_lo
 from hstcut.datasets.zarr_store import FolderStore
 from hstcut.errors import InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 PENDING, DONE, FAILED = 0, 1, 2
 WARNING = "warning"  # the one answer that is text
 DATASET_COPY = "dataset-copy"  # where workers read a dataset that was given in memory
@@ -31,8 +32,20 @@ FORMAT_1_VARIABLES = re.compile(
     r"|mixture_(index|key|distortion|weights|parent|length)|disparity|occluded|restored|psnr|flow"
     r"|(bad_[123]|d1|mean_error)(_nonocc)?|warped|endpoint_error|flow_outliers|accuracy|mean_iou"
 )
+SOLVED_BY = "solved_by"  # the build of hstcut. Releases before format 3 left it empty
+UNRECORDED_BUILD = "0.1.0"  # which all of those called themselves
 # The store's bookkeeping, as opposed to an instance's answer.
-BOOKKEEPING = ("instance", "status", "error", "fingerprint", "checksum", "mixture_index", "tile")
+BOOKKEEPING = (
+    "instance",
+    "status",
+    "error",
+    "fingerprint",
+    "checksum",
+    "mixture_index",
+    "tile",
+    SOLVED_BY,
+)
+CHECKED_BOOKKEEPING = ("tile", SOLVED_BY)  # which the checksum covers, where they are set
 
 
 class CorruptChunk(InputError):
@@ -81,6 +94,13 @@ class Results:
         """For each instance, what its model found amiss, or nothing."""
         return self.read(WARNING).tolist() if WARNING in self.dims else [""] * len(self)
 
+    def builds(self, done: np.ndarray) -> dict[str, int]:
+        """Count the instances that each build of hstcut solved, among those marked in `done`."""
+        recorded = (
+            self.read(SOLVED_BY)[done].tolist() if SOLVED_BY in self.dims else [""] * done.sum()
+        )
+        return dict(Counter(build or UNRECORDED_BUILD for build in recorded))
+
     @property
     def pictures(self) -> list[str]:
         """The answers with chunks of their own for each instance, which workers write."""
@@ -127,7 +147,7 @@ class Results:
         return found
 
     def checksum(self, answer: Mapping[str, Any]) -> int:
-        """64 bits over one instance's `answers` and any tile, however far they are padded."""
+        """64 bits over one instance's `answers`, however far they are padded."""
         state = hashlib.sha256()
         for name in sorted(self.answers):
             if name == WARNING:
@@ -136,8 +156,8 @@ class Results:
             values = _unpadded(np.asarray(answer[name], self[name].dtype), self[name].fill_value)
             state.update(f"{name}{values.shape}".encode())
             state.update(values.tobytes())
-        if tile := answer.get("tile"):
-            state.update(f"tile{tile}".encode())
+        for name in filter(answer.get, CHECKED_BOOKKEEPING):
+            state.update(f"{name}{answer[name]}".encode())
         return int.from_bytes(state.digest()[:8], "little")
 
 

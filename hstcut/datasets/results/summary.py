@@ -32,6 +32,7 @@ class Summary:
     measures: dict[str, float]
     failures: list[tuple[str, str]]
     warnings: list[tuple[str, str]]
+    solved_by: dict[str, int]  # how many instances each build of hstcut solved
 
 
 def summarize(location: Location) -> Summary:
@@ -66,6 +67,7 @@ def summarize(location: Location) -> Summary:
         measures={name: mean for name, mean in means.items() if name not in SOLVER_FIGURES},
         failures=failures,
         warnings=warned,
+        solved_by=results.builds(done),
     )
 
 

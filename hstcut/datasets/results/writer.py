@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from hstcut.datasets.results.store import DONE, FAILED, Results
+from hstcut.build import this_build
+from hstcut.datasets.results.store import CHECKED_BOOKKEEPING, DONE, FAILED, SOLVED_BY, Results
 
 
 def write_pictures(results: Results, index: int, answer: Mapping[str, Any]) -> dict[str, Any]:
@@ -21,7 +22,8 @@ def write_pictures(results: Results, index: int, answer: Mapping[str, Any]) -> d
             results.folder.put(key, content)
             keys.append(key)
     results.folder.sync(keys)
-    numbers = [name for name in (*results.answers, "tile") if name not in results.pictures]
+    answer = {**answer, SOLVED_BY: this_build()}
+    numbers = [n for n in (*results.answers, *CHECKED_BOOKKEEPING) if n not in results.pictures]
     row = {name: np.asarray(answer[name]).tolist() for name in numbers}
     return row | {"checksum": results.checksum(answer)}
 
@@ -46,7 +48,7 @@ def fail(results: Results, errors: Mapping[int, str]) -> None:
     causes = [error.encode(errors="backslashreplace").decode() for error in errors.values()]
     write_rows(results["error"], indices, causes)
     write_rows(results["status"], indices, [FAILED] * len(indices))
-    for name in (*results.answers, "checksum"):
+    for name in filter(results.dims.__contains__, (*results.answers, "checksum", SOLVED_BY)):
         array = results[name]
         if name in results.pictures:
             chunked = results.chunked(name)

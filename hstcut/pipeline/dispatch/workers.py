@@ -6,7 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any
 
-import hstcut
+from hstcut.build import this_build
 from hstcut.errors import RunError
 from hstcut.pipeline.clusters.calls import ANSWER_SECONDS, in_background
 from hstcut.pipeline.clusters.cluster import Cluster, Worker
@@ -30,7 +30,7 @@ class Workers:
         if not cluster.is_local:
 
             async def ask() -> Any:
-                return await client.run_on_scheduler(_inspection(hstcut.__version__, None))
+                return await client.run_on_scheduler(_inspection(this_build(), None))
 
             with cluster.answering() as client:
                 fault = in_background(client, ask()).result(ANSWER_SECONDS)
@@ -98,17 +98,19 @@ class Workers:
 
     def _inspect(self, address: str) -> Future[Any]:
         async def ask() -> Any:
-            return await client.run(_inspection(hstcut.__version__, self._job), workers=[address])
+            return await client.run(_inspection(this_build(), self._job), workers=[address])
 
         with self._cluster.answering() as client:
             return in_background(client, ask())
 
 
-def _inspection(version: str, job: str | None) -> Callable[[], Any]:
+def _inspection(build: str, job: str | None) -> Callable[[], Any]:
     """A function that returns what is wrong with a process, or None.
 
     It is nested so that it travels by value, and runs even where hstcut is missing.
     """
+
+    version = build.partition("+")[0]
 
     def look() -> str | None:
         try:
@@ -118,6 +120,13 @@ def _inspection(version: str, job: str | None) -> Callable[[], Any]:
                 return (
                     f"it has hstcut {hstcut.__version__} but this run has {version}: "
                     "install the same version everywhere"
+                )
+            from hstcut.build import this_build
+
+            if this_build() != build:
+                return (
+                    f"its hstcut {version} has other source code than this run's ({this_build()}, "
+                    f"not {build}): install the same copy everywhere, and restart the cluster"
                 )
             from hstcut.pipeline.tasks import open_job
         except ImportError as error:

@@ -52,7 +52,7 @@ def test_plain_xarray_reads_the_padded_store_without_a_warning(store):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         dataset = xr.open_zarr(store).load()
-    assert dataset.attrs["format_version"] == 2
+    assert dataset.attrs["format_version"] == 3
     assert dataset.node_size.values.tolist() == [4, 1, 5]
     unary = dataset.unary.sel(instance="a").values
     np.testing.assert_array_equal(unary[:4, :3], chain("a").arrays["unary"])

@@ -73,13 +73,14 @@ def test_waiting_for_workers_can_be_limited(tmp_path, results, folder):
     ("sabotage", "message"),
     [
         ("import hstcut; hstcut.__version__ = '0.0.7'", r"has hstcut 0\.0\.7 but this run has \d"),
+        ("import hstcut.build; hstcut.build.SOURCE_DIGEST = 'edited'", "other source code"),
         ("import sys; sys.modules['hstcut'] = None", "cannot import hstcut"),
         (
             "import pathlib; pathlib.Path.resolve = lambda path: path.with_name('elsewhere')",
             "cannot see the stores",
         ),
     ],
-    ids=["version", "absent", "blind"],
+    ids=["version", "source", "absent", "blind"],
 )
 def test_an_unfit_worker_is_reported_before_any_work(tmp_path, results, folder, sabotage, message):
     (tmp_path / "sabotage.py").write_text(sabotage)
