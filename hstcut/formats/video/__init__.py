@@ -1,0 +1,1 @@
+"""Videos: listing their frames without decoding, decoding any one, and encoding stretches."""
