@@ -1,0 +1,1 @@
+"""ROS 1 bags and ROS 2 recordings, through the `rosbags` package."""
