@@ -1,11 +1,25 @@
-"""The two errors that hstcut raises on purpose. Every layer uses them."""
+"""The errors that hstcut raises on purpose. Every layer uses them."""
 
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+REORDERING = ("LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI")
 
 
 class InputError(ValueError):
     """Input or usage that hstcut refuses. The message names the thing, the cause and the cure."""
+
+
+class Conflict(InputError):
+    """What is to be added does not fit what a store holds. Commands differ in the cure."""
+
+    def __init__(self, cause: str, cure: str) -> None:
+        super().__init__(cause, cure)
+        self.cause = cause
+
+    def __str__(self) -> str:
+        return "{}. {}".format(*self.args)
 
 
 class RunError(RuntimeError):
@@ -25,3 +39,15 @@ def writing(results: str) -> Iterator[None]:
         raise RunError(
             f"cannot write {results}: {error}. Check the free space, the quota and the permissions"
         ) from error
+
+
+def printable(text: str) -> str:
+    """Escape what a file's name could bring into a message to steer a terminal or forge a line."""
+    return "".join(
+        char.encode("unicode_escape").decode() if _steers(char) else char for char in text
+    )
+
+
+def _steers(char: str) -> bool:
+    is_control = unicodedata.category(char) in ("Cc", "Cs", "Zl", "Zp")
+    return is_control or unicodedata.bidirectional(char) in REORDERING

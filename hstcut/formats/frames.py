@@ -10,17 +10,22 @@ from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from hstcut.errors import InputError
+from hstcut.formats.addresses import BAG, FILE, MEMORY, PAGE, VIDEO, Address
+from hstcut.formats.bags.recording import Recording, is_recording
+from hstcut.formats.bags.topics import only_topic
 from hstcut.formats.globs import matches
 from hstcut.formats.images.arrays import array_frames
 from hstcut.formats.images.raster import Raster, as_raster
-from hstcut.formats.images.read import Load, frames_in, open_video, read_raster
-from hstcut.formats.times import times_in
-from hstcut.formats.video import Video
+from hstcut.formats.images.read import Load, frames_in, open_video
+from hstcut.formats.readers import Readers
+from hstcut.formats.times import natural_key, times_in
+from hstcut.formats.video.container import Video
+from hstcut.formats.video.listing import Listing
 
 log = logging.getLogger("hstcut")
 Frames: TypeAlias = str | os.PathLike[str] | np.ndarray
@@ -34,24 +39,32 @@ SIDECAR_ENDING = re.compile(
 SURVEYED, VIDEO_STRIDE = 16, 20  # frames that stand for a sequence; in a video, this far apart
 
 
-@dataclass(frozen=True)
-class Frame:
+class Frame(NamedTuple):
     name: str
-    load: Load
-    path: Path | None = None
+    address: Address
     time: float | None = None  # seconds
 
+    @property
+    def path(self) -> Path | None:
+        """The image file that holds it. None in an array, a video or a recording."""
+        is_image = self.address.reader not in (MEMORY, VIDEO, BAG)
+        return Path(self.address.path) if is_image else None
 
-@dataclass(frozen=True)
+    def load(self) -> Raster:
+        """Read it by itself. For many frames, one `Readers` is quicker."""
+        return Readers().load(self.address)
+
+
 class Clip:
-    """A video's frames, which are decoded anew each time that they are gone through."""
+    """A video's frames, which are listed anew each time that they are gone through."""
 
-    name: str
-    video: Video
+    def __init__(self, name: str, video: Video) -> None:
+        self.name, self.video, self.listing = name, video, Listing(video)
 
     def __iter__(self) -> Iterator[Frame]:
-        for index, (time, load) in enumerate(self.video):
-            yield Frame(f"{self.name}_{index:06d}", load, time=time)
+        path = str(self.video.path)
+        for way, time, digest in self.listing:
+            yield Frame(f"{self.name}_{way.number:06d}", Address(VIDEO, path, way, digest), time)
 
 
 @dataclass(frozen=True)
@@ -62,6 +75,8 @@ class Sequence:
     frames: list[Frame] = field(default_factory=list)
     clips: list[Clip] = field(default_factory=list)
     single: bool = False  # one file or array given by itself, so that its names need not match
+    is_depth: bool = False  # whether it is truth in metres, as TartanAir gives it
+    camera_info: dict[str, str] | None = None  # of a topic in a recording
 
     def __iter__(self) -> Iterator[Frame]:
         return chain(self.frames, *self.clips)
@@ -75,11 +90,12 @@ class Sequence:
         chosen: Iterable[Frame] = self.frames[:: -(-len(self.frames) // SURVEYED) or 1]
         if self.clips:
             chosen = islice(self, SURVEYED * VIDEO_STRIDE)
+        readers = Readers()
         with suppress(InputError):
             for number, frame in enumerate(chosen):
                 if not self.clips or number < SURVEYED or number % VIDEO_STRIDE == 0:
                     with suppress(InputError):
-                        raster = frame.load()
+                        raster = readers.load(frame.address)
                         raster.planes()
                         yield raster
 
@@ -94,10 +110,14 @@ def open_frames(given: Frames, role: str, *, arrays: bool = False, whole: bool =
         loads: list[Load] = (
             [partial(as_raster, values, origin)] if whole else array_frames(values, origin)
         )
-        return Sequence(origin, _numbered(role, loads, None), single=True)
+        places = [Address(MEMORY, "", (load,)) for load in loads]
+        return Sequence(origin, _numbered(role, places), single=True)
     if not os.fspath(given):
         raise InputError(f"the {role} path is empty: give a file, a folder or a glob")
     path = Path(given).expanduser()
+    if is_recording(path):
+        recording = Recording(path)
+        return recorded_frames(recording, [only_topic(path, recording.image_topics)])[0]
     if path.is_file():
         return _sequence(str(path), {_stem(path.name): path}, whole, single=True)
     root, found = (path, list(path.iterdir())) if path.is_dir() else matches(path)
@@ -109,13 +129,31 @@ def open_frames(given: Frames, role: str, *, arrays: bool = False, whole: bool =
 
 
 def file_frame(path: Path, name: str) -> Frame:
-    return Frame(unicodedata.normalize("NFC", name), partial(read_raster, path), path)
+    return Frame(unicodedata.normalize("NFC", name), Address(FILE, str(path)))
 
 
-def natural_key(name: str) -> tuple[str | int, ...]:
-    """Sorts frame2 before frame10."""
-    parts = re.split(r"(\d+)", name.casefold())
-    return tuple(int(part) if place % 2 else part for place, part in enumerate(parts))
+def recorded_frames(recording: Recording, topics: list[str]) -> list[Sequence]:
+    """Return a sequence for each topic. A recording whose images have no stamps goes by its own."""
+    path, listed = recording.path, recording.messages(topics)
+    stem = _stem(path.resolve().name)
+    stamped = all(
+        len({m.taken for m in each}) > len(each) / 2 and each[-1].taken for each in listed.values()
+    )
+    return [
+        Sequence(
+            f"{topic} in {path}",
+            [
+                Frame(
+                    f"{stem}_{number:06d}",
+                    Address(BAG, str(path), (topic, message.recorded, number), message.digest),
+                    message.taken if stamped else message.recorded / 1e9,
+                )
+                for number, message in enumerate(listed[topic])
+            ],
+            camera_info=recording.camera_info(topic),
+        )
+        for topic in topics
+    ]
 
 
 def _frame_files(paths: list[Path], arrays: bool, origin: Path) -> list[Path]:
@@ -165,10 +203,11 @@ def _named(files: list[Path], root: Path) -> dict[str, Path]:
 def _sequence(origin: str, files: dict[str, Path], whole: bool, single: bool = False) -> Sequence:
     frames, clips = [], []
     for name, path in files.items():
-        loads: list[Load] = [partial(read_raster, path)]
+        places = [Address(FILE, str(path))]
         try:
-            if inside := frames_in(path):
-                loads = loads if whole else inside
+            if count := len(frames_in(path)):
+                pages = [Address(PAGE, str(path), (number,)) for number in range(count)]
+                places = places if whole else pages
             elif not (video := open_video(path)).is_still and not (
                 IMAGE_ENDING.search(path.name) and not single
             ):
@@ -177,11 +216,13 @@ def _sequence(origin: str, files: dict[str, Path], whole: bool, single: bool = F
         except InputError:
             if single:  # among others it may lie outside --frames, so it fails when it is read
                 raise
-        frames += _numbered(name, loads, path)
+        frames += _numbered(name, places)
+    if times := times_in([frame.name for frame in frames]):
+        frames = [frame._replace(time=time) for frame, time in zip(frames, times, strict=True)]
     return Sequence(origin, frames, clips, single)
 
 
-def _numbered(name: str, loads: list[Load], path: Path | None) -> list[Frame]:
-    if len(loads) == 1:
-        return [Frame(name, loads[0], path)]
-    return [Frame(f"{name}_{index:06d}", load, path) for index, load in enumerate(loads)]
+def _numbered(name: str, places: list[Address]) -> list[Frame]:
+    if len(places) == 1:
+        return [Frame(name, places[0])]
+    return [Frame(f"{name}_{index:06d}", place) for index, place in enumerate(places)]

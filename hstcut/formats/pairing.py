@@ -6,15 +6,18 @@ import re
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import replace
 from itertools import repeat
+from pathlib import Path
 
 import numpy as np
 
 from hstcut.errors import InputError
-from hstcut.formats.frames import Frame, Sequence, file_frame, natural_key
-from hstcut.formats.times import times_in
+from hstcut.formats.addresses import BAG
+from hstcut.formats.frames import Frame, Sequence, file_frame
+from hstcut.formats.times import natural_key
 
 log = logging.getLogger("hstcut")
 Row = dict[str, Frame | None]
+Rule = Callable[[list[str]], list[Hashable]]  # from names to what two partners have in common
 # What a role may do besides giving exactly one frame for each of the leading sequence's.
 PARTIAL = ("truth", "visible")  # leave some frames out
 SHARED = ("mask",)  # give one file for all
@@ -90,14 +93,18 @@ class _ByTime:
     def finish(self) -> None:
         self._spare += (self._next is not None) + sum(1 for _ in self._frames)
         if not self._paired:
-            raise InputError(
-                f"no frame of {self._leading.origin} is within {self._reach:.3g} s of one of "
-                f"{self._other.origin}: check that they were recorded together"
-            )
+            raise _never_together(self._leading, self._other, self._reach)
 
     def report(self) -> None:
         if self._paired:
             _report(self._leading, self._lacking, self._other, self._spare)
+
+
+def _never_together(leading: Sequence, other: Sequence, reach: float) -> InputError:
+    return InputError(
+        f"no frame of {leading.origin} is within {reach:.3g} s of one of {other.origin}: check "
+        "that they were recorded together"
+    )
 
 
 def _report(leading: Sequence, lacking: int, other: Sequence, spare: int) -> None:
@@ -114,9 +121,10 @@ def _matcher(leading: Sequence, other: Sequence, role: str) -> _ByPosition | _By
     if len(leading.clips) == len(other.clips) == 1:
         mine, theirs = leading.clips[0].video, other.clips[0].video
         if mine.is_timed and theirs.is_timed:
-            # Formats count from different moments, and so do cameras that never met.
-            apart = abs(mine.start - theirs.start) >= min(mine.seconds, theirs.seconds) > 0
-            shift = mine.start - theirs.start if mine.format != theirs.format or apart else 0
+            # Formats may count from different moments, and so do cameras that never met.
+            lead = leading.clips[0].listing.start - other.clips[0].listing.start
+            apart = abs(lead) >= min(mine.seconds, theirs.seconds) > 0
+            shift = lead if mine.format != theirs.format or apart else 0
             return _ByTime(leading, other, min(mine.step, theirs.step), shift)
     stacked = any(side.single and len(side.frames) > 1 for side in (leading, other))
     alone = len(leading.frames) == len(other.frames) == 1 and (leading.single or other.single)
@@ -128,15 +136,16 @@ def _matcher(leading: Sequence, other: Sequence, role: str) -> _ByPosition | _By
 
 
 def _by_time(leading: Sequence, other: Sequence, role: str) -> list[Frame | None] | None:
-    """For files that are named by time; None if they are not, or if no two times are close."""
-    named = [times_in([frame.name for frame in side.frames]) for side in (leading, other)]
-    if named[0] is None or named[1] is None or max(len(named[0]), len(named[1])) < 2:
+    """Pair messages, or files that are named by time. Return None if no two times are close."""
+    mine, theirs = (np.array([f.time for f in side.frames], float) for side in (leading, other))
+    if np.isnan(mine).any() or np.isnan(theirs).any() or max(len(mine), len(theirs)) < 2:
         return None
-    mine, theirs = np.array(named[0]), np.array(named[1])
     step = min(_usual_step(times) for times in (mine, theirs) if len(times) > 1)
     nearest, back = _nearest(mine, theirs), _nearest(theirs, mine)
     close = (np.abs(theirs[nearest] - mine) < step / 2) & (back[nearest] == np.arange(len(mine)))
     if not (paired := int(close.sum())):
+        if leading.frames[0].address.reader == BAG:
+            raise _never_together(leading, other, step / 2)
         return None
     if role not in PARTIAL:
         _report(leading, len(mine) - paired, other, len(theirs) - paired if role in VIEWS else 0)
@@ -194,16 +203,30 @@ def _clip_by_clip(
 def _match(mine: list[Frame], theirs: list[Frame]) -> list[Frame | None]:
     """By the first rule that tells each side's frames apart and matches most of them."""
     best: list[Frame | None] = [None] * len(mine)
-    for rule in RULES:
-        keys, other_keys = (rule([frame.name for frame in side]) for side in (mine, theirs))
+    for rule, by_folder in [(rule, by) for by in (False, True) for rule in RULES]:
+        keys, other_keys = (_keys(side, rule, by_folder) for side in (mine, theirs))
         by_key = dict(zip(other_keys, theirs, strict=True))
         if len(set(keys)) == len(mine) and len(by_key) == len(theirs):
             found = [by_key.get(key) for key in keys]
             if found.count(None) < best.count(None):
                 best = found
-        if rule is RULES[0] and any(best):
-            break  # the sides share their names, so a looser rule could only mispair
+        # If the sides share their names, a looser rule could only mispair.
+        if all(best) or (rule is RULES[0] and any(best)):
+            break
     return best
+
+
+def _keys(frames: list[Frame], rule: Rule, by_folder: bool) -> list[Hashable]:
+    """With `by_folder`, the folders that differ within a side stand beside the file's own name.
+
+    So `*/left/*.png` and `*/right/*.png` pair, although the side is in the middle of each name.
+    """
+    if not by_folder:
+        return rule([frame.name for frame in frames])
+    paths = [frame.path or Path(frame.name) for frame in frames]
+    levels = zip(*(path.parts[-2::-1] for path in paths), strict=False)
+    varying = [level for level in levels if len(set(level)) > 1]
+    return list(zip(*varying, rule([path.stem for path in paths]), strict=True))
 
 
 def _varying_parts(names: list[str]) -> list[Hashable]:
@@ -220,7 +243,7 @@ def _numbers(names: list[str]) -> list[Hashable]:
     return [natural_key(name)[1::2] for name in names]
 
 
-RULES: tuple[Callable[[list[str]], list[Hashable]], ...] = (list, _numbers, _varying_parts)
+RULES: tuple[Rule, ...] = (list, _numbers, _varying_parts)
 
 
 def _listed(frames: list[Frame]) -> str:

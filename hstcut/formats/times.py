@@ -1,6 +1,8 @@
-"""The times in the names of files."""
+"""The times in the names of files, and the order in which frames were taken."""
 
+import math
 import re
+from collections.abc import Sequence
 from datetime import UTC, datetime
 
 _FRACTION = r"(?:[._,-]?(\d{1,9}))?(?!\d)"
@@ -10,6 +12,31 @@ EPOCH = re.compile(r"(?<![\d.])(1\d{9})" + _FRACTION)
 # Since the camera started: seconds with decimals, or nanoseconds.
 SECONDS = re.compile(r"(?<![\d.])(\d+)\.(\d+)(?![\d.])")
 NANOSECONDS = re.compile(r"(?<![\d.])([1-9]\d{8,18})(?![\d.])")
+LAST_NUMBER = re.compile(r"\d+(\.\d+)?(?=\D*$)")
+
+
+def natural_key(name: str) -> tuple[str | int, ...]:
+    """Sorts frame2 before frame10."""
+    parts = re.split(r"(\d+)", name.casefold())
+    return tuple(int(part) if place % 2 else part for place, part in enumerate(parts))
+
+
+def take_of(name: str) -> str:
+    """Return what the frames of one video or numbered series have in common."""
+    return LAST_NUMBER.sub("", name)
+
+
+def playing_order(names: Sequence[str], times: Sequence[float]) -> list[int]:
+    """Sort frames by their take, and in a take by time. Where that is NaN, the name decides."""
+    takes = list(map(take_of, names))
+    untimed = {take for take, time in zip(takes, times, strict=True) if math.isnan(time)}
+    keys = {take: natural_key(take) for take in set(takes)}
+
+    def key(frame: int) -> tuple[object, ...]:
+        take, name = takes[frame], names[frame]
+        return keys[take], take, natural_key(name) if take in untimed else (times[frame],), name
+
+    return sorted(range(len(names)), key=key)
 
 
 def times_in(names: list[str]) -> list[float] | None:

@@ -28,10 +28,13 @@ def array_frames(values: np.ndarray, origin: str) -> list[Callable[[], Raster]]:
     return [partial(as_raster, one, f"frame {k} of {origin}") for k, one in enumerate(values)]
 
 
-def numpy_frames(path: Path) -> list[Callable[[], Raster]]:
+def numpy_shape(path: Path) -> tuple[int, ...]:
     with _member(path) as file:
-        shape = _shape(path, file)
-    if is_stack(shape):
+        return _shape(path, file)
+
+
+def numpy_frames(path: Path) -> list[Callable[[], Raster]]:
+    if is_stack(numpy_shape(path)):
         return array_frames(read_numpy(path).values, str(path))
     return [partial(read_numpy, path)]
 

@@ -100,8 +100,30 @@ def read_with_pillow(path: Path, *formats: str) -> Raster:
             # Pillow decodes the whole of a PNG to look for EXIF.
             tagged = twin != "png" or any(mark in content for mark in (b"eXIf", b"exif", b"xmp"))
             turn = image.getexif().get(ExifTags.Base.Orientation) if tagged else None
-            return Raster(str(path), oriented(deep.values, turn), revised=twin != "png" or tagged)
+            return Raster(str(path), oriented(deep.values, turn))
         return _frame(image, str(path), 0)
+
+
+def decoded_bytes(content: bytes, origin: str) -> Raster:
+    """Decode a PNG or a JPEG that is no file of its own."""
+    if content.startswith(b"\x89PNG") and content[24:25] == b"\x10":
+        check_pixels(origin, int.from_bytes(content[20:24]), int.from_bytes(content[16:20]))
+        return as_raster(imagecodecs.png_decode(content), origin)
+    try:
+        with Image.open(io.BytesIO(content), formats=["PNG", "JPEG"]) as image:
+            return _frame(image, origin, 0)
+    except UnidentifiedImageError:
+        raise InputError(f"{origin} is neither a PNG nor a JPEG: use another topic") from None
+
+
+def pillow_header(path: Path) -> tuple[Any, ...] | None:
+    """Return the size, mode and orientation of an image, if Pillow tells them without decoding."""
+    with suppress(Exception), Image.open(path, formats=[*_formats(), "TIFF"]) as image:
+        # Pillow would decode a PNG to look for EXIF after its pixels.
+        exif = image.info.get("exif") if image.format == "PNG" else image.getexif()
+        turn = exif.get(ExifTags.Base.Orientation) if isinstance(exif, Image.Exif) else exif
+        return image.size, image.mode, turn, getattr(image, "n_frames", 1)
+    return None
 
 
 def decode(path: Path, codec: str) -> Raster:
@@ -119,7 +141,7 @@ def _view(path: Path, index: int) -> Raster:
         turn = image.getexif().get(ExifTags.Base.Orientation)
         image.seek(index)
         values = oriented(np.asarray(image.convert("RGB")), turn)
-    return Raster(f"view {index} of {path}", values, revised=True)
+    return Raster(f"view {index} of {path}", values)
 
 
 def _frame(opened: Image.Image, origin: str, index: int) -> Raster:

@@ -42,14 +42,26 @@ class Contrast:
     """Chooses one stretch for the views of an instance, and keeps it over their sequence.
 
     `survey` gives some frames from all over the sequence. With `nominal`, or beside an 8-bit image,
-    the stretch is that of the least usual depth.
+    the stretch is that of the least usual depth. `known` is what another Contrast had chosen.
     """
 
     def __init__(
-        self, bits: int | None, survey: Callable[[], Iterable[Raster]], nominal: bool
+        self,
+        bits: int | None,
+        survey: Callable[[], Iterable[Raster]],
+        nominal: bool,
+        known: Iterable[tuple[str, float, float]] = (),
     ) -> None:
         self._bits, self._survey, self._nominal = bits, survey, nominal
-        self._used: dict[tuple[object, ...], list[Stretch]] = {}
+        self._used: dict[str, list[Stretch]] = {}
+        for kind, black, white in known:
+            self._used.setdefault(kind, []).append(Stretch(black, white))
+
+    @property
+    def known(self) -> list[tuple[str, float, float]]:
+        """The stretches so far, each with its kind of frame, as JSON can hold them."""
+        used = self._used.items()
+        return [(kind, float(black), float(white)) for kind, each in used for black, white in each]
 
     def stretch_for(self, rasters: list[Raster]) -> Stretch | None:
         """None if all have 8 bits."""
@@ -60,10 +72,16 @@ class Contrast:
         if self._nominal or len(deep) < len(rasters):
             return Stretch(0, _nominal_white(deep, np.concatenate([_present(r) for r in deep])))
         own, kind = _levels(deep), _kind(deep[0])
+        others = []
         if kind not in self._used:
-            self._used[kind] = [_fitted([own, *self._surveyed.get(kind, [])])]
-        if not any(_serves(stretch, own) for stretch in self._used[kind]):
-            self._used[kind].append(_fitted([own]))
+            for surveyed, levels in self._surveyed.items():
+                if surveyed != kind and surveyed not in self._used:
+                    self._used[surveyed] = [_fitted(levels)]
+            others = self._surveyed.get(kind, [])
+            self._used[kind] = [_fitted([own, *others])]
+        for needed in (own, *others):
+            if not any(_serves(stretch, needed) for stretch in self._used[kind]):
+                self._used[kind].append(_fitted([needed]))
         return next((s for s in self._used[kind] if _serves(s, own)), self._used[kind][-1])
 
     def keep(self, rasters: list[Raster], stretch: Stretch) -> None:
@@ -73,8 +91,8 @@ class Contrast:
                 self._used[_kind(raster)].append(stretch)
 
     @cached_property
-    def _surveyed(self) -> dict[tuple[object, ...], list[Levels]]:
-        found: dict[tuple[object, ...], list[Levels]] = {}
+    def _surveyed(self) -> dict[str, list[Levels]]:
+        found: dict[str, list[Levels]] = {}
         for raster in (raster for raster in self._survey() if raster.is_deep):
             found.setdefault(_kind(raster), []).append(_levels([raster]))
         return found
@@ -107,9 +125,9 @@ def check_same_size(name: str, values: np.ndarray, other_name: str, other: np.nd
         )
 
 
-def _kind(raster: Raster) -> tuple[object, ...]:
+def _kind(raster: Raster) -> str:
     """Frames of another size or type come from another camera."""
-    return raster.values.shape[:2], raster.values.dtype
+    return f"{raster.values.shape[:2]} {raster.values.dtype}"
 
 
 def _present(raster: Raster) -> np.ndarray:

@@ -32,7 +32,6 @@ class Raster:
     masked: np.ndarray | None = None  # (y, x), true where missing
     axes: str = ""  # a letter for each, where the file names them: T, Z, Y, X, C or S
     geometry: dict[str, Any] = field(default_factory=dict)  # to write a result like it
-    revised: bool = False  # whether stores of format 1 may hold another reading of this file
 
     @property
     def is_deep(self) -> bool:
@@ -84,7 +83,6 @@ def as_raster(values: np.ndarray, origin: str, **more: Any) -> Raster:
             values = np.ma.filled(values, np.nan)
         else:
             more["masked"] = mask.reshape(*mask.shape[:2], -1).any(axis=2)
-        more["revised"] = True
     samples = np.asarray(values)
     return Raster(origin, samples.astype(samples.dtype.newbyteorder("="), copy=False), **more)
 

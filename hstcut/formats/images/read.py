@@ -3,7 +3,7 @@
 import logging
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -14,7 +14,9 @@ from hstcut.errors import InputError
 from hstcut.formats.images import arrays, codecs, netpbm, nifti, tiff
 from hstcut.formats.images.raster import Raster
 from hstcut.formats.limits import MAX_PIXELS, check_pixels
-from hstcut.formats.video import Video
+from hstcut.formats.video.container import Video
+from hstcut.formats.video.decoder import Decoder
+from hstcut.formats.video.listing import Listing
 
 START_BYTES = 512
 SHORTEST = 16  # bytes; no image has fewer
@@ -44,13 +46,27 @@ def read_raster(path: Path) -> Raster:
             return arrays.read_numpy(path)
         if version := nifti.version_of(path, start):
             return nifti.read_nifti(path, version)
-        loads = _frames(path, start) or [load for _, load in islice(open_video(path), 2)]
+        loads = _frames(path, start) or _first_of_video(open_video(path))
         if len(loads) > 1:
             raise InputError(f"{path} holds several frames, where one image is needed")
         return loads[0]()
 
 
-def open_video(path: Path) -> Video:
+def header_of(path: Path) -> object:
+    """Return something that is equal only for files of one size in pixels. It decodes nothing."""
+    with suppress(InputError), _naming(path):
+        if _start(path).startswith(arrays.MAGIC):
+            return arrays.numpy_shape(path)
+        return codecs.pillow_header(path) or path
+    return path
+
+
+def _first_of_video(video: Video) -> list[Load]:
+    listed = islice(Listing(video), 2)
+    return [partial(Decoder(video).raster, frame.way, None) for frame in listed]
+
+
+def open_video(path: Path, stream: int = 0) -> Video:
     """The last resort for any file: FFmpeg also decodes stills such as OpenEXR, DPX and HEIC."""
     with _naming(path):
         start = _start(path)
@@ -59,7 +75,7 @@ def open_video(path: Path) -> Video:
             raise InputError(f"{path} is {what}")
     if len(start) < SHORTEST:
         raise InputError(f"{path} is truncated: it has only {len(start)} bytes. Copy it again")
-    return Video(path)
+    return Video(path, stream)
 
 
 def _frames(path: Path, start: bytes) -> list[Load]:

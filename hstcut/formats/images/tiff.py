@@ -173,5 +173,5 @@ def _interpreted(
     if orientation in (None, 1) and (place := read_georeference(page)):
         geometry["georeference"] = place
     white = top if 1 < top < 255 else None
-    more = {"nodata": nodata, "masked": mask, "axes": axes, "geometry": geometry, "revised": True}
+    more = {"nodata": nodata, "masked": mask, "axes": axes, "geometry": geometry}
     return as_raster(values, origin, white=white, indices=indices, **more)
