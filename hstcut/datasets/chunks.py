@@ -11,7 +11,9 @@ from itertools import product
 from typing import Any, TypeAlias
 
 import numpy as np
-from numcodecs import Zstd
+from google_crc32c import value as crc32c
+from numcodecs import Blosc, VLenUTF8, Zstd
+from zarr.codecs import BloscCodec, Crc32cCodec, ZstdCodec
 
 from hstcut.datasets.folder import Folder
 from hstcut.errors import InputError
@@ -21,6 +23,16 @@ Region: TypeAlias = tuple[slice, ...]  # with a start and a stop along each axis
 KEY_ENCODING: Any = {"name": "default", "configuration": {"separator": "."}}
 LEAST_ROOM, MOST_ROOM = 4 << 20, 32 << 20  # bytes that a chunk may take
 _ZSTD = Zstd(level=1, checksum=True)
+SHUFFLED_LEVEL = 5
+
+
+def compressors(dtype: Any, shuffled: bool) -> list[Any]:
+    """Return zarr's codecs for the chunks that a `ChunkedArray` writes."""
+    if not shuffled:
+        return [ZstdCodec(level=1, checksum=True)]
+    size = np.dtype(dtype).itemsize
+    blosc = BloscCodec(cname="zstd", clevel=SHUFFLED_LEVEL, shuffle="shuffle", typesize=size)
+    return [blosc, Crc32cCodec()]
 
 
 @dataclass(frozen=True)
@@ -32,6 +44,9 @@ class ChunkedArray:
     chunks: tuple[int, ...]  # without the instance axis where rows are used
     fill: Any = None  # NaN or 0 by default
     separator: str = "."
+    # Whether like bytes of the values are stored together, which shrinks smooth pictures. Only
+    # zarr reads such chunks back.
+    shuffled: bool = False
 
     @property
     def fill_value(self) -> Any:
@@ -40,14 +55,25 @@ class ChunkedArray:
     def keys(self, shape: tuple[int, ...], row: int) -> list[str]:
         return [key for key, _, _ in self._cover(corner(shape), row)]
 
-    def encode(self, values: np.ndarray, row: int | None = None) -> Iterator[tuple[str, bytes]]:
-        """The key and the content of each chunk that `values` covers."""
-        for key, place, within in self._cover(corner(values.shape), row):
+    def encode(
+        self, values: np.ndarray, row: int | None = None, start: int = 0
+    ) -> Iterator[tuple[str, bytes]]:
+        """The key and the content of each chunk that `values` covers, from `start` on axis 0."""
+        region = slice(start, start + len(values)), *corner(values.shape[1:])
+        for key, place, within in self._cover(region, row):
             block = values[place]
             if block.shape != self.chunks:
                 block = np.full(self.chunks, self.fill_value, self.dtype)
                 block[within] = values[place]
-            yield key, _ZSTD.encode(np.ascontiguousarray(block, self.dtype))
+            yield key, self._compressed(np.ascontiguousarray(block, self.dtype))
+
+    def _compressed(self, block: np.ndarray) -> bytes:
+        if self.dtype.kind in "OT":
+            return _ZSTD.encode(VLenUTF8().encode(block.astype(object)))
+        if not self.shuffled:
+            return _ZSTD.encode(block)
+        content = Blosc("zstd", SHUFFLED_LEVEL, Blosc.SHUFFLE).encode(block)
+        return content + crc32c(content).to_bytes(4, "little")
 
     def read(self, folder: Folder, region: Region, row: int | None = None) -> np.ndarray:
         values = np.empty([span.stop - span.start for span in region], self.dtype)

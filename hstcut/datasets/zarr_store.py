@@ -15,14 +15,13 @@ from hstcut.datasets.folder import ROOT, Folder
 
 
 class FolderStore(Store):
-    """Writes survive a power cut. A `sole` writer reads back the chunk that it last wrote."""
+    """Writes survive a power cut."""
 
     supports_writes = supports_deletes = supports_listing = True
 
-    def __init__(self, folder: Folder, *, read_only: bool = True, sole: bool = False) -> None:
+    def __init__(self, folder: Folder, *, read_only: bool = True) -> None:
         super().__init__(read_only=read_only)
-        self.folder, self._sole = folder, sole
-        self._written: dict[str, tuple[str, bytes]] = {}  # by array: a key and its content
+        self.folder = folder
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, FolderStore) and self.folder == other.folder
@@ -36,9 +35,7 @@ class FolderStore(Store):
     async def get(
         self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None
     ) -> Buffer | None:
-        known, content = self._written.get(key.partition("/")[0], (None, None))
-        if known != key or byte_range:
-            content = await asyncio.to_thread(self.folder.get, key, *_span(byte_range))
+        content = await asyncio.to_thread(self.folder.get, key, *_span(byte_range))
         return None if content is None else prototype.buffer.from_bytes(content)
 
     async def get_partial_values(
@@ -51,13 +48,10 @@ class FolderStore(Store):
 
     async def set(self, key: str, value: Buffer) -> None:
         assert not self.read_only
-        await asyncio.to_thread(self.folder.replace, key, content := value.to_bytes())
-        if self._sole:
-            self._written[key.partition("/")[0]] = key, content
+        await asyncio.to_thread(self.folder.replace, key, value.to_bytes())
 
     async def delete(self, key: str) -> None:
         assert not self.read_only
-        self._written.clear()
         await asyncio.to_thread(self.folder.delete, [key])
 
     async def list_dir(self, prefix: str) -> AsyncIterator[str]:

@@ -20,6 +20,7 @@ from hstcut.datasets.inputs.source import (
     BLOCK_BYTES,
     INSTANCE,
     SIZE_SUFFIX,
+    TIME,
     Source,
     as_names,
     check_format,
@@ -54,6 +55,11 @@ class XarraySource(Source):
         dims = {name: tuple(map(str, v.dims)) for name, v in self.variables.items()}
         sizes = {str(dim): size for dim, size in dataset.sizes.items()}
         super().__init__(location, dataset.attrs, sizes, dims)
+        if self.is_linked:
+            raise InputError(
+                f"{self} is a copy of a linked store, without its index: give the location of the "
+                "store that `ingest --link` wrote"
+            )
         self._held: dict[str, tuple[int, np.ndarray]] = {}
         self._check_sizes()
         self._check_label_order()
@@ -78,6 +84,12 @@ class XarraySource(Source):
                         else self.digest_of(index)
                     )
         return digests
+
+    @property
+    def times(self) -> np.ndarray:
+        time = self.dataset.coords.get(TIME)
+        is_seconds = time is not None and time.dims == (INSTANCE,) and time.dtype.kind == "f"
+        return self.dataset[TIME].values if is_seconds else super().times
 
     @property
     def chunk_bytes(self) -> int:

@@ -2,17 +2,27 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import zarr
+from zarr.abc.store import Store
 
 from hstcut.datasets.chunks import ChunkedArray, Region, corner, has_plain_chunks
 from hstcut.datasets.folder import ROOT, Folder
-from hstcut.datasets.inputs.source import FINGERPRINT, INSTANCE, Source, check_format
+from hstcut.datasets.inputs.source import (
+    FINGERPRINT,
+    INSTANCE,
+    LINKED,
+    SIZE_SUFFIX,
+    TIME,
+    TIME_ATTRIBUTES,
+    Source,
+    check_format,
+)
 from hstcut.datasets.zarr_store import FolderStore
 from hstcut.errors import InputError
 
@@ -27,6 +37,9 @@ class NativeSource(Source):
             for name, meta in arrays.items()
             for dim, size in zip(dims[name], meta["shape"], strict=True)
         }
+        for name, (axes, _) in attrs.get(LINKED, {}).items():
+            dims.setdefault(name, (INSTANCE, *axes))
+            sizes |= dict.fromkeys(axes, 0)
         super().__init__(folder.location, attrs, sizes, dims)
         self.folder = folder
         self.arrays = {}
@@ -35,6 +48,29 @@ class NativeSource(Source):
             by_row = name in self.varying and len(chunks) > 1
             dtype = np.dtype(arrays[name]["data_type"])
             self.arrays[name] = ChunkedArray(name, dtype, chunks[1:] if by_row else chunks)
+        for dim in self.sizes if self.is_linked else ():
+            if dim + SIZE_SUFFIX in self.arrays:
+                self.sizes[dim] = int(self.whole(dim + SIZE_SUFFIX).max())
+
+    @property
+    def times(self) -> np.ndarray:
+        return self.whole(TIME) if TIME in self.arrays else super().times
+
+    def write_coordinates(
+        self, store: Store, names: Collection[str], sizes: Mapping[str, int]
+    ) -> list[str]:
+        if TIME not in self.arrays:
+            return []
+        zarr.create_array(
+            store,
+            name=TIME,
+            data=self.times,
+            chunks=self.arrays[TIME].chunks,
+            fill_value=np.nan,
+            dimension_names=[INSTANCE],
+            attributes=TIME_ATTRIBUTES,
+        )
+        return [TIME]
 
     def digests(self) -> np.ndarray:
         """As recorded at ingest. Only instances whose chunks were touched since are read."""
@@ -57,7 +93,7 @@ class NativeSource(Source):
     @cached_property
     def _touched(self) -> frozenset[int]:
         touched: set[int] = set()
-        for name in self.varying.intersection(self.content):
+        for name in () if self.is_linked else self.varying.intersection(self.content):
             for row, modified in chunk_times(self.folder, name):
                 if modified > self.attrs["written"]:
                     touched.update([row] if self.dims[name] else range(self.count))

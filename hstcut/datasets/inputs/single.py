@@ -3,8 +3,8 @@
 import numpy as np
 
 from hstcut.datasets.chunks import Region
+from hstcut.datasets.inputs.instances import Instance, Layout
 from hstcut.datasets.inputs.source import INSTANCE, Source, digest
-from hstcut.datasets.inputs.writer import Instance, Layout
 
 
 class SingleSource(Source):

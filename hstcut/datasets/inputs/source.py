@@ -17,6 +17,9 @@ from hstcut.errors import InputError
 FORMAT_VERSION = 3
 INSTANCE = "instance"
 FINGERPRINT = "fingerprint"
+TIME = "time"  # in stores of frames, a coordinate along `instance`
+TIME_ATTRIBUTES: dict[str, Any] = {"long_name": "time of the frame, in seconds"}
+LINKED = "linked"  # the attribute that lists the variables of a store which holds only an index
 SIZE_SUFFIX = "_size"  # `y_size(instance)` says how much of the padded `y` each instance uses
 OWN_ATTRIBUTES = (
     "hstcut_kind",
@@ -26,6 +29,8 @@ OWN_ATTRIBUTES = (
     "written",
     "optional",
     "reading",
+    "coordinates",
+    LINKED,
 )
 INPUT_PREFIX = "input_"  # before a name of the user's that the results have already
 BLOCK_BYTES = 32 << 20  # the most that is read at once, unless it was asked for
@@ -56,6 +61,7 @@ class Source(ABC):
         self.parameters: dict[str, Any] = ours.get("parameters", {})
         # Variables that an instance lacks where they have size 0 in it.
         self.optional: list[str] = ours.get("optional", [])
+        self.is_linked = LINKED in ours
         self.notes = {k: v for k, v in self.attrs.items() if not ours or k not in OWN_ATTRIBUTES}
         self.count = sizes.get(INSTANCE, 1)
         self.sizes = {dim: size for dim, size in sizes.items() if dim != INSTANCE}
@@ -76,7 +82,17 @@ class Source(ABC):
     def content(self) -> list[str]:
         """The variables that define the instances, without the store's own bookkeeping."""
         sizes = {dim + SIZE_SUFFIX for dim in self.sizes}
-        return sorted(set(self.dims) - sizes - {INSTANCE, FINGERPRINT})
+        coordinates = {INSTANCE, TIME} if "hstcut_kind" in self.attrs else {INSTANCE}
+        return sorted(set(self.dims) - sizes - coordinates - {FINGERPRINT})
+
+    @property
+    def times(self) -> np.ndarray:
+        """(instance,) when each frame was taken, in seconds. NaN where that is not known."""
+        return np.full(self.count, np.nan)
+
+    def outlined(self) -> "Source":
+        """Return a view for planning, whose sizes and numbers are known without decoding."""
+        return self
 
     def extent(self, dim: str, index: int) -> int:
         """The unpadded length of `dim` in one instance."""
@@ -133,6 +149,11 @@ class Source(ABC):
     def chunk_bytes(self) -> int:
         """The most that is decoded for the sake of one value."""
         return MOST_ROOM
+
+    @property
+    def reading_bytes(self) -> int:
+        """What a worker holds for the sake of reading, besides the arrays that it asks for."""
+        return 0
 
     def misplaced(self, index: int) -> str | None:
         """Why an instance's data is not what was ingested under its name, if that can be told."""

@@ -8,13 +8,15 @@ from typing import NamedTuple
 
 from hstcut.datasets.claim import Claim, is_unused
 from hstcut.datasets.folder import ROOT, Folder
+from hstcut.datasets.inputs.index import INDEX
 from hstcut.datasets.inputs.native import NativeSource, open_native
-from hstcut.datasets.location import check_store_name
+from hstcut.datasets.location import Location, check_store_name
 from hstcut.errors import InputError
 
 log = logging.getLogger("hstcut")
 JOB = "ingest"
 UNFINISHED = "unfinished-ingest"  # how format 1 marked a remote store that had no root yet
+JOURNAL = "unfinished-rows/c"  # of an ingest that may be taken up again
 REPLACEMENT = "replacement"
 
 
@@ -26,13 +28,20 @@ class Stage(NamedTuple):
     old: NativeSource | None = None  # the store that is being added to
 
 
+def check_target(location: Location, append: bool, overwrite: bool) -> None:
+    """Refuse a place at which no input store may be written."""
+    if append and overwrite:
+        raise InputError("--append and --overwrite exclude each other: give one")
+    if _existing(target := Folder(location), append or overwrite) is None and not target.exists():
+        check_store_name(target.location, "give the STORE to write last, as in corpus.zarr")
+
+
 @contextmanager
 def staged(target: Folder, append: bool, overwrite: bool) -> Iterator[Stage]:
-    if _existing(target, append or overwrite) is None and not target.exists():
-        check_store_name(target.location, "give the STORE to write last, as in corpus.zarr")
-        if target.local:
-            yield from _beside(target)
-            return
+    check_target(target.location, append, overwrite)
+    if target.local and not target.exists():
+        yield from _beside(target)
+        return
     with Claim(target, log.warning, JOB) as claim:
         old = _existing(target, append or overwrite)
         if old is None:
@@ -41,7 +50,7 @@ def staged(target: Folder, append: bool, overwrite: bool) -> Iterator[Stage]:
             yield Stage(target, claim, old)
         else:
             yield from _emptied(stage := Stage(target / REPLACEMENT, claim))
-            target.delete_store([*old.dims])
+            target.delete_store([*old.dims, INDEX])
             stage.folder.move_store(target)
 
 
@@ -76,14 +85,20 @@ def _beside(target: Folder) -> Iterator[Stage]:
 
 
 def _emptied(stage: Stage, vacant: Folder | None = None) -> Iterator[Stage]:
-    """Clears what a killed ingest left, and what this one leaves if it fails."""
-    stage.folder.delete_store()
+    """Clear what a killed ingest left, and what this one leaves on failing, unless it resumes."""
+    _clear(stage.folder)
     try:
         if vacant and vacant.exists():
             raise InputError(f"another ingest has just written {vacant}: run this one again")
         yield stage
     except BaseException:
         if stage.claim.is_held():
-            stage.folder.delete_store()
+            _clear(stage.folder)
             stage.folder.remove_if_empty()
         raise
+
+
+def _clear(folder: Folder) -> None:
+    if not folder.files(JOURNAL.partition("/")[0]):
+        folder.delete_store()
+        folder.delete(folder.files(INDEX))

@@ -2,8 +2,9 @@
 
 import json
 import logging
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+import math
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from itertools import chain
 from typing import Any
 
@@ -14,53 +15,28 @@ from zarr.storage import MemoryStore
 
 from hstcut.datasets.chunks import KEY_ENCODING, ChunkedArray, chunk_shape, usual_shape
 from hstcut.datasets.folder import Folder
-from hstcut.datasets.inputs.native import NativeSource, chunk_times
-from hstcut.datasets.inputs.source import FINGERPRINT, FORMAT_VERSION, INSTANCE, SIZE_SUFFIX, digest
-from hstcut.datasets.inputs.staging import Stage, staged
+from hstcut.datasets.inputs.instances import Instance, Layout
+from hstcut.datasets.inputs.native import CHUNK_NAME, NativeSource, chunk_times
+from hstcut.datasets.inputs.reading import reading_of
+from hstcut.datasets.inputs.rows import SAME_OPTIONS, Row, refuse_difference, row_of, write_chunks
+from hstcut.datasets.inputs.source import (
+    FINGERPRINT,
+    FORMAT_VERSION,
+    INSTANCE,
+    LINKED,
+    SIZE_SUFFIX,
+    TIME,
+    TIME_ATTRIBUTES,
+)
+from hstcut.datasets.inputs.staging import JOURNAL, Stage, staged
+from hstcut.datasets.journal import Journal
 from hstcut.datasets.location import Location
 from hstcut.datasets.zarr_store import consolidated
-from hstcut.errors import InputError
+from hstcut.errors import Conflict, InputError
 
 log = logging.getLogger("hstcut")
 TABLE_CHUNK = 8192  # instances in a chunk of a variable that has one number for each
 PREVIEW_BYTES = 16 << 20  # instances held back, so that chunks suit the largest of them
-Variables = Mapping[str, tuple[tuple[str, ...], str]]  # dimensions without `instance`, and dtypes
-
-
-@dataclass(frozen=True)
-class Instance:
-    """A unique name, and an unpadded array (or a number) for each variable of the layout.
-
-    `revised` says that its files were read otherwise when stores had format 1.
-    """
-
-    name: str
-    arrays: Mapping[str, Any]
-    revised: bool = False
-
-
-@dataclass(frozen=True)
-class Layout:
-    """What a store holds. It gains an `optional` variable with the first instance that has it.
-
-    Each of those has dimensions of its own, whose length is 0 in the instances that lack it.
-    """
-
-    variables: Variables
-    model: str = "arrays"
-    parameters: Mapping[str, Any] = field(default_factory=dict)
-    optional: Variables = field(default_factory=dict)
-
-    def typed(self, instance: Instance) -> Instance:
-        """With just what is stored of it, as it is stored."""
-        held = {name: own for name, own in self.optional.items() if name in instance.arrays}
-        arrays = {
-            name: np.asarray(instance.arrays[name], dtype)
-            for name, (_, dtype) in {**self.variables, **held}.items()
-        }
-        # File names need not be valid Unicode, but zarr's strings must be.
-        name = instance.name.encode(errors="backslashreplace").decode()
-        return Instance(name, arrays, instance.revised)
 
 
 def write_store(
@@ -76,160 +52,181 @@ def write_store(
     Instances may differ in size along any dimension. Any failure leaves `location` as it was.
     `append` skips instances that the store already holds; `overwrite` replaces an input store.
     """
+    with store_writer(location, layout, append=append, overwrite=overwrite) as writer:
+        stream = map(layout.typed, instances)
+        writer.discard_unfinished()
+        try:
+            for instance in stream if writer.held else chain(writer.preview(stream), stream):
+                _store(writer, instance)
+        except BaseException:
+            writer.discard_chunks()
+            raise
+        if writer.added:
+            writer.publish()
+        return writer.added
+
+
+def _store(writer: "StoreWriter", instance: Instance) -> None:
+    index, row, old = writer.place(instance.name), row_of(writer.layout, instance), writer.stage.old
+    if old is None or index >= writer.held:
+        writer.choose_chunks([instance])
+        # A writer that was suspended and taken over would write into its successor's instances.
+        writer.stage.claim.check()
+        write_chunks(writer.stage.folder, writer.bulk, index, instance)
+        writer.record(index, row)
+    elif writer.tables[FINGERPRINT][index] != row[FINGERPRINT]:
+        log.warning("%s", refuse_difference(old, index, instance))
+
+
+@contextmanager
+def store_writer(
+    location: Location, layout: Layout, *, append: bool, overwrite: bool, linked: bool = False
+) -> Iterator["StoreWriter"]:
     target = Folder(location)
-    if append and overwrite:
-        raise InputError("--append and --overwrite exclude each other: give one")
     try:
         with staged(target, append, overwrite) as stage:
-            return _Writer(stage, layout).write(instances)
+            yield StoreWriter(stage, layout, linked)
     except OSError as error:
         raise InputError(
             f"cannot write {target}: {error}. Check its permissions and the free space"
         ) from error
 
 
-def reading_of(source: NativeSource) -> int:
-    """The format at which the store was begun. An append reads deep images as it did then."""
-    return source.attrs.get("reading", 1)
+class StoreWriter:
+    """Keeps the names and the tables, which only it writes. A `linked` store has nothing else."""
 
-
-class _Writer:
-    def __init__(self, stage: Stage, layout: Layout) -> None:
-        self.stage, self.layout, old = stage, layout, stage.old
-        variables = {**layout.variables, **layout.optional}
-        self.dims = {name: dims for name, (dims, _) in variables.items()}
-        self.dtypes = {name: np.dtype(dtype) for name, (_, dtype) in variables.items()}
+    def __init__(self, stage: Stage, layout: Layout, linked: bool) -> None:
+        self.stage, self.layout, self.linked, old = stage, layout, linked, stage.old
         self.bulk: dict[str, ChunkedArray] = {}
         self.tables: dict[str, list[Any]] = {}  # of the variables with one number for each instance
-        self.names: dict[str, int] = {}
-        self.appended: list[str] = []  # chunks to take back if an append fails
-        self.dtypes |= {
-            dim + SIZE_SUFFIX: np.dtype("int64") for own in self.dims.values() for dim in own
-        }
-        self.dtypes[FINGERPRINT] = np.dtype("uint64")
+        self._places: dict[str, int] = {}
+        self._seen: set[str] = set()
+        self._dims = {name: dims for name, (dims, _) in layout.all_variables.items()}
+        self._dtypes = {name: np.dtype(kind) for name, (_, kind) in layout.all_variables.items()}
+        self._dtypes |= {FINGERPRINT: np.dtype("uint64"), TIME: np.dtype("float64")}
         if old is not None:
-            _check_same_layout(old, layout)
+            _check_same_layout(old, layout, linked)
             self.bulk = {name: array for name, array in old.arrays.items() if old.dims[name]}
-            self.names = {name: index for index, name in enumerate(old.names)}
-            self.tables = {
-                name: old.whole(name).tolist() for name in old.arrays if name not in self.bulk
-            }
+            self._places = {name: index for index, name in enumerate(old.names)}
+            shared = (name for name in old.arrays if name not in self.bulk)
+            self.tables = {name: old.whole(name).tolist() for name in shared}
             self.tables[FINGERPRINT] = old.digests().tolist()
+        self.held = len(self._places)  # instances that the store had before
 
-    def write(self, instances: Iterable[Instance]) -> int:
-        before, seen = len(self.names), set()
-        stream = map(self.layout.typed, instances)
-        try:
-            for instance in stream if before else self._previewed(stream):
-                if instance.name in seen:
-                    raise InputError(f"two instances are named {instance.name}: rename one")
-                seen.add(instance.name)
-                (self._compare if instance.name in self.names else self._add)(instance)
-        except BaseException:
-            if self.appended and self.stage.claim.is_held():
-                self.stage.folder.delete(self.appended)
-            raise
-        if len(self.names) > before:
-            self._publish()
-        return len(self.names) - before
+    @property
+    def added(self) -> int:
+        return len(self._places) - self.held
 
-    def _previewed(self, stream: Iterator[Instance]) -> Iterator[Instance]:
-        first, held = [], 0
-        for instance in stream:
+    def place(self, name: str) -> int:
+        """Return the index of the instance of this name, which is the next one if it is new."""
+        if name in self._seen:
+            raise InputError(f"two instances are named {name}: rename one")
+        self._seen.add(name)
+        return self._places.setdefault(name, len(self._places))
+
+    def preview(self, instances: Iterator[Instance], most: int = 256) -> list[Instance]:
+        """Take the first few typed instances, and choose chunks that suit them."""
+        first, size = [], 0
+        for instance in instances:
             first.append(instance)
-            held += sum(values.nbytes for values in instance.arrays.values())
-            if held > PREVIEW_BYTES or len(first) == 256:
+            size += sum(values.nbytes for values in instance.arrays.values())
+            if size > PREVIEW_BYTES or len(first) == most:
                 break
         if not first:
             raise InputError("there is nothing to store: the input has no instances")
-        self._choose_chunks(first)
-        return chain(first, stream)
+        self.choose_chunks(first)
+        return first
 
-    def _choose_chunks(self, instances: list[Instance]) -> None:
-        for name in (name for name, dims in self.dims.items() if dims and name not in self.bulk):
+    def choose_chunks(self, instances: list[Instance]) -> None:
+        for name in (name for name, dims in self._dims.items() if dims):
             if shapes := [each.arrays[name].shape for each in instances if name in each.arrays]:
-                chunks = chunk_shape(
-                    np.max(shapes, 0), usual_shape(shapes), self.dtypes[name].itemsize
-                )
-                self.bulk[name] = ChunkedArray(name, self.dtypes[name], chunks)
+                self.expect(name, shapes)
 
-    def _compare(self, instance: Instance) -> None:
-        old, index = self.stage.old, self.names[instance.name]
-        assert old is not None
-        if self.tables[FINGERPRINT][index] == digest(instance.arrays):
-            return
-        start = f"{old} already holds other data under the name {instance.name}"
-        for name, values in instance.arrays.items():
-            if not values.ndim and (stored := old.read(name, index)) != values:
-                raise InputError(
-                    f"{start}: it has {name} = {stored}, and now {values} is given. Use the same "
-                    "options, or another store"
-                )
-        if instance.revised and reading_of(old) == 1:
-            log.warning(
-                "%s, read by an earlier release. That stays; --overwrite reads it anew", start
+    def expect(self, name: str, shapes: list[tuple[int, ...]]) -> None:
+        """Choose the chunks of a variable for arrays of these shapes, unless it has some."""
+        if name not in self.bulk:
+            chunks = chunk_shape(
+                np.max(shapes, 0), usual_shape(shapes), self._dtypes[name].itemsize
             )
-            return
-        differing = [
-            name
-            for name, values in instance.arrays.items()
-            if name not in old.dims or digest({"": old.read(name, index)}) != digest({"": values})
-        ]
-        raise InputError(
-            f"{start}: its {' and '.join(differing) or 'content'} would change. If the files are "
-            "the same, use the same options; if they are new, give their names a --prefix"
-        )
+            self.bulk[name] = ChunkedArray(name, self._dtypes[name], chunks)
 
-    def _add(self, instance: Instance) -> None:
-        row: dict[str, Any] = {
-            name: values for name, values in instance.arrays.items() if not self.dims[name]
-        }
-        row[FINGERPRINT] = digest(instance.arrays)
-        for name, values in instance.arrays.items():
-            for dim, size in zip(self.dims[name], values.shape, strict=True):
-                if row.setdefault(dim + SIZE_SUFFIX, size) != size:
-                    raise InputError(f"the arrays of {instance.name} differ in length along {dim}")
-        index = self.names[instance.name] = len(self.names)
+    def record(self, index: int, row: Row) -> None:
+        """Set an instance's numbers. A size that the row lacks is 0."""
         for name in {**self.tables, **row}:
-            if name not in self.tables:
-                self.tables[name] = [0] * index
-            self.tables[name].append(np.asarray(row.get(name, 0), self.dtypes[name]).item())
-        self._choose_chunks([instance])
-        # A writer that was suspended and taken over would write into its successor's instances.
-        self.stage.claim.check()
-        for name in (name for name in self.bulk if name in instance.arrays):
-            for key, content in self.bulk[name].encode(instance.arrays[name], index):
-                self.appended += [key] if self.stage.old else []
-                self.stage.folder.put(key, content)
+            if name != TIME:
+                self._table(name)[index] = row.get(name, 0)
 
-    def _publish(self) -> None:
-        """Tables first and the root's metadata last, for it alone tells readers what exists."""
+    def set_times(self, times: Mapping[int, float]) -> None:
+        table = self._table(TIME)
+        for index, time in times.items():
+            table[index] = time
+
+    def discard_unfinished(self) -> None:
+        """Delete what another ingest had begun in a new store, and could have gone on with."""
+        if not self.held:
+            Journal(self.stage.folder, JOURNAL).delete()
+            self.stage.folder.delete_store()
+
+    def discard_chunks(self, but: Collection[int] = ()) -> None:
+        """Delete the chunks of instances that are not published yet, but for those given."""
+        folder = self.stage.folder
+        if self.stage.claim.is_held():
+            keys = (key for name, dims in self._dims.items() if dims for key in folder.files(name))
+            chunks = filter(None, map(CHUNK_NAME.match, keys))
+            folder.delete(
+                c.string for c in chunks if int(c[1]) >= self.held and int(c[1]) not in but
+            )
+
+    def publish(self, before_the_root: Callable[[], None] = lambda: None) -> None:
+        """Write the tables, and last the root's metadata, which alone tells readers what exists."""
         self.stage.claim.check()
-        tables = {n: ChunkedArray(n, self.dtypes[n], (TABLE_CHUNK,)) for n in self.tables}
+        if TIME in self.tables and np.isnan(self._table(TIME)).all():
+            del self.tables[TIME]
+        tables = {
+            name: ChunkedArray(name, self._dtypes.get(name, np.dtype("int64")), (TABLE_CHUNK,))
+            for name in self.tables
+        }
         for name, array in tables.items():
-            for key, content in array.encode(np.array(self.tables[name], array.dtype)):
+            for key, content in array.encode(np.array(self._table(name), array.dtype)):
                 self.stage.folder.replace(key, content)
-        for key, content in self._metadata({**tables, **self.bulk}).items():
+        before_the_root()
+        # An optional variable that no instance has is left out.
+        bulk = {
+            name: array
+            for name, array in self.bulk.items()
+            if all(dim + SIZE_SUFFIX in tables for dim in self._dims[name])
+        }
+        for key, content in self._metadata(tables | bulk).items():
             self.stage.folder.replace(key, content)
+
+    def _table(self, name: str) -> list[Any]:
+        table = self.tables.setdefault(name, [])
+        table += [math.nan if name == TIME else 0] * (len(self._places) - len(table))
+        return table
 
     def _metadata(self, arrays: dict[str, ChunkedArray]) -> dict[str, bytes]:
         keys: dict[str, Any] = {}
-        old, own = self.stage.old, [name for name in self.dims if name in arrays]
+        old, own = self.stage.old, [name for name in self._dims if name in arrays]
         attributes = (old.notes if old else {}) | {
             "hstcut_kind": "input",
             "format_version": FORMAT_VERSION,
             "model": self.layout.model,
             "parameters": dict(self.layout.parameters),
             "optional": [name for name in own if name in self.layout.optional],
-            "reading": reading_of(old) if old else FORMAT_VERSION,
+            "reading": reading_of(old).since,
             "written": max(
                 (t for name in own for _, t in chunk_times(self.stage.folder, name)), default=0.0
             ),
         }
+        if TIME in arrays:
+            attributes["coordinates"] = TIME  # for xarray
+        if self.linked:
+            attributes["optional"] = list(self.layout.optional)
+            attributes[LINKED] = self.layout.all_variables
         group = zarr.create_group(MemoryStore(keys), zarr_format=3, attributes=attributes)
-        count = len(self.names)
+        count = len(self._places)
         for name, array in arrays.items():
-            dims = self.dims.get(name, ())
+            dims = self._dims.get(name, ())
             group.create_array(
                 name,
                 shape=(count, *(max(self.tables[dim + SIZE_SUFFIX]) for dim in dims)),
@@ -239,19 +236,23 @@ class _Writer:
                 compressors=ZstdCodec(level=1, checksum=True),
                 chunk_key_encoding=KEY_ENCODING,
                 dimension_names=(INSTANCE, *dims),
+                attributes=TIME_ATTRIBUTES if name == TIME else {},
             )
         names = group.create_array(
             INSTANCE, shape=(count,), chunks=(TABLE_CHUNK,), dtype=str, dimension_names=(INSTANCE,)
         )
-        names[:] = np.array(list(self.names), object)
+        names[:] = np.array(list(self._places), object)
         return consolidated(keys)
 
 
-def _check_same_layout(old: NativeSource, layout: Layout) -> None:
+def _check_same_layout(old: NativeSource, layout: Layout, linked: bool) -> None:
     def described(model: str, parameters: Mapping[str, Any], dims: Mapping[str, Any]) -> dict:
         variables = {name: f"({', '.join(own)})" for name, own in dims.items()}
         return {"kind": model, **json.loads(json.dumps(parameters)), **variables}
 
+    if linked != old.is_linked:
+        cure = "links to its frames: give" if old.is_linked else "holds its frames: leave out"
+        raise InputError(f"cannot append to {old}, which {cure} --link, or use another store")
     required = {name: old.dims[name] for name in old.content if name not in old.optional}
     stored = described(old.model, old.parameters, required)
     given = described(
@@ -259,7 +260,8 @@ def _check_same_layout(old: NativeSource, layout: Layout) -> None:
     )
     for key in {**stored, **given}:
         if stored.get(key) != given.get(key):
-            raise InputError(
+            raise Conflict(
                 f"cannot append to {old}: it has {key} = {stored.get(key)}, but the new "
-                f"instances have {given.get(key)}. Use the same options, or another store"
+                f"instances have {given.get(key)}",
+                SAME_OPTIONS,
             )

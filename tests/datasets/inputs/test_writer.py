@@ -9,7 +9,8 @@ import zarr
 from hstcut.applications.registry import open_corpus
 from hstcut.datasets import claim
 from hstcut.datasets.folder import Folder
-from hstcut.datasets.inputs.writer import Instance, Layout, write_store
+from hstcut.datasets.inputs.instances import Instance, Layout
+from hstcut.datasets.inputs.writer import write_store
 from hstcut.errors import InputError
 from hstcut.solver.energy.distances import potts
 
@@ -157,7 +158,9 @@ def test_without_locks_a_second_append_from_another_node_is_still_refused(store,
     monkeypatch.setattr(claim, "BEAT_SECONDS", 0.06)
 
     def meanwhile():
-        elsewhere = mock.patch.object(claim, "read_claim", lambda at: real(at) | {"host": "node7"})
+        elsewhere = mock.patch.object(
+            claim, "read_claim", lambda *at: real(*at) | {"host": "node7"}
+        )
         with elsewhere, pytest.raises(InputError, match=r"another ingest .* on node7"):
             write_store(store, GRAPHS, [chain("second")], append=True)
         yield chain("first")
@@ -170,7 +173,7 @@ def test_without_locks_a_second_append_from_another_node_is_still_refused(store,
 def test_an_append_that_was_taken_over_leaves_its_successors_chunks(store):
     def suspended():
         yield chain("first")
-        (store / claim.KEY).write_text(
+        (store / "claim/zarr.json").write_text(
             '{"attributes": {"hstcut_kind": "claim", "token": "", "pid": 1, "host": "n"}}'
         )
         yield chain("late")
