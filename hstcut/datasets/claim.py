@@ -4,16 +4,20 @@ The claim is a small file that names its holder, who rewrites it every few secon
 this machine is looked up among its processes. One elsewhere is dead when the file stops
 changing, which needs no agreement between clocks, and no locks: on Lustre and NFS those may be
 absent, or hold on one node only.
+
+Shards each hold a claim of their own, under a name that says which they are. Every writer first
+makes its claim and then looks for rivals, so of two who exclude each other, one sees the other.
 """
 
 import json
 import os
+import re
 import socket
 import sys
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
@@ -26,18 +30,35 @@ from hstcut.errors import InputError
 if sys.platform != "win32":
     import fcntl
 
-CLAIM = "claim"
+CLAIM = "claim"  # shaped as a zarr group, or zarr would warn of a stray file
 BEAT_SECONDS = 3.0
 SILENCE_SECONDS = 20.0
 SETTLE_SECONDS = 0.5
-KEY = f"{CLAIM}/{ROOT}"  # shaped as a zarr group, or zarr would warn of a stray file
+SHARD_CLAIM = re.compile(rf"{CLAIM}-\d+-of-(\d+)")
 _held: set[str] = set()
 
 
-def read_claim(folder: Folder) -> dict[str, Any] | None:
+class Busy(InputError):
+    """Another writer is alive. `claim` is its own, if that could be read."""
+
+    def __init__(self, message: str, claim: dict[str, Any] | None = None) -> None:
+        super().__init__(message)
+        self.claim = claim
+
+
+def claim_name(shard: tuple[int, int] | None) -> str:
+    return "{}-{}-of-{}".format(CLAIM, *shard) if shard else CLAIM
+
+
+def shard_claims(folder: Folder) -> list[str]:
+    """Return the names of the claims that shards have made, be they alive or not."""
+    return [name for name in folder.names() if SHARD_CLAIM.fullmatch(name)]
+
+
+def read_claim(folder: Folder, name: str = CLAIM) -> dict[str, Any] | None:
     """The holder's `token`, `host`, `pid`, `job` and last `beat`; None if there is no holder."""
     try:
-        claim = json.loads(folder.get(KEY) or b"")["attributes"]
+        claim = json.loads(folder.get(f"{name}/{ROOT}") or b"")["attributes"]
     except (ValueError, KeyError, TypeError):
         return None
     return {"job": "run"} | claim if claim.get("hstcut_kind") == "claim" else None
@@ -69,12 +90,59 @@ def is_unused(folder: Folder, job: str) -> bool:
     return names == [CLAIM] and all(OWN_KEY.fullmatch(key) for key in folder.files(CLAIM))
 
 
-class Claim:
-    """A context in which this process alone may write the store. `job` is "run" or "ingest"."""
+def outlast(folder: Folder, names: Sequence[str], notice: Callable[[str], None]) -> None:
+    """Return once the holders of these claims are known to be gone. Raise Busy if one lives."""
+    watched = {}
+    for name in names:
+        if (claim := read_claim(folder, name)) and claim["host"] != socket.gethostname():
+            watched[name] = claim
+        elif claim and seems_alive(claim):
+            raise _busy(folder, claim)
+    if watched:
+        notice(
+            f"{folder} was last claimed on {next(iter(watched.values()))['host']}: "
+            f"watching up to {SILENCE_SECONDS:g} s for a sign of life"
+        )
+    deadline = time.monotonic() + SILENCE_SECONDS
+    while watched and time.monotonic() < deadline:
+        time.sleep(BEAT_SECONDS / 6)
+        for name, claim in list(watched.items()):
+            if (latest := read_claim(folder, name)) is None:
+                del watched[name]
+            elif latest != claim:
+                raise _busy(folder, latest)
 
-    def __init__(self, folder: Folder, notice: Callable[[str], None], job: str = "run") -> None:
+
+def _busy(folder: Folder, claim: dict[str, Any]) -> Busy:
+    who = f"shard {claim['shard']}" if claim.get("shard") else f"another {claim['job']}"
+    return Busy(
+        f"{who} is writing {folder} (process {claim['pid']} on {claim['host']}): let it finish or "
+        "stop it, or choose another location",
+        claim,
+    )
+
+
+class Claim:
+    """A context in which this process alone may write the store. `job` is "run" or "ingest".
+
+    With a `shard`, K of N, it is the only writer of that shard's instances. `is_brief` tells
+    others that the claim is worth waiting for.
+    """
+
+    def __init__(
+        self,
+        folder: Folder,
+        notice: Callable[[str], None],
+        job: str = "run",
+        *,
+        shard: tuple[int, int] | None = None,
+        is_brief: bool = False,
+    ) -> None:
         self.folder, self._notice, self._job = folder, notice, job
-        self.token = uuid.uuid4().hex
+        self._shard, self._is_brief = shard, is_brief
+        self.name = claim_name(shard)
+        self.token, self._key = uuid.uuid4().hex, f"{self.name}/{ROOT}"
+        self._born = psutil.Process().create_time()
         self._stack = ExitStack()
         self._released = threading.Event()
 
@@ -82,14 +150,14 @@ class Claim:
         with ExitStack() as stack:
             if not self.folder.exists():
                 stack.callback(self.folder.remove_if_empty)
-            if self.folder.local:
+            if self.folder.local and not self._shard:
                 Path(self.folder.root).mkdir(parents=True, exist_ok=True)
                 self._refuse_local_holder()
                 stack.enter_context(_locked(self.folder))
             _held.add(self.token)
             stack.callback(self._release)
-            if not self.folder.put_new(KEY, self._content()):
-                self._outlast_holder()
+            if not self.folder.put_new(self._key, self._content()):
+                outlast(self.folder, [self.name], self._notice)
                 # Of two that get here at once, the one who writes later stays.
                 self._write()
                 time.sleep(SETTLE_SECONDS)
@@ -98,6 +166,7 @@ class Claim:
             beating.start()
             stack.callback(beating.join, BEAT_SECONDS)
             stack.callback(self._released.set)
+            self._outlast_rivals()
             self._stack = stack.pop_all()
         return self
 
@@ -106,49 +175,34 @@ class Claim:
 
     def check(self) -> None:
         """Raise if another writer took over, as it may while this one is suspended."""
-        claim = read_claim(self.folder)
+        claim = read_claim(self.folder, self.name)
         if claim is None:
             raise InputError(
                 f"{self.folder} was deleted or taken over while this {self._job} wrote it"
             )
         if claim["token"] != self.token:
-            raise self._busy(claim)
+            raise _busy(self.folder, claim)
 
     def is_held(self) -> bool:
-        claim = read_claim(self.folder)
+        claim = read_claim(self.folder, self.name)
         return claim is not None and claim["token"] == self.token
 
     def _refuse_local_holder(self) -> None:
-        claim = read_claim(self.folder)
+        claim = read_claim(self.folder, self.name)
         if claim and claim["host"] == socket.gethostname() and seems_alive(claim):
-            raise self._busy(claim)
+            raise _busy(self.folder, claim)
 
-    def _outlast_holder(self) -> None:
-        self._refuse_local_holder()
-        claim = read_claim(self.folder)
-        if claim is None or claim["host"] == socket.gethostname():
+    def _outlast_rivals(self) -> None:
+        """Shards of one count leave each other alone. Any other two writers exclude each other."""
+        if self._job != "run":
             return
-        self._notice(
-            f"{self.folder} was last claimed on {claim['host']}: "
-            f"watching up to {SILENCE_SECONDS:g} s for a sign of life"
-        )
-        deadline = time.monotonic() + SILENCE_SECONDS
-        while time.monotonic() < deadline:
-            time.sleep(BEAT_SECONDS / 6)
-            latest = read_claim(self.folder)
-            if latest is None:
-                return
-            if latest != claim:
-                raise self._busy(latest)
-
-    def _busy(self, claim: dict[str, Any]) -> InputError:
-        return InputError(
-            f"another {claim['job']} is writing {self.folder} (process {claim['pid']} on "
-            f"{claim['host']}): let it finish or stop it, or choose another location"
-        )
+        ending = f"-of-{self._shard[1]}" if self._shard else CLAIM
+        rivals = [name for name in shard_claims(self.folder) if not name.endswith(ending)]
+        outlast(self.folder, rivals + [CLAIM] * bool(self._shard), self._notice)
+        self.folder.delete(key for name in rivals for key in self.folder.files(name))
 
     def _write(self) -> None:
-        self.folder.put(KEY, self._content())
+        self.folder.put(self._key, self._content())
 
     def _content(self) -> bytes:
         claim = {
@@ -157,7 +211,9 @@ class Claim:
             "token": self.token,
             "host": socket.gethostname(),
             "pid": os.getpid(),
-            "born": psutil.Process().create_time(),
+            "born": self._born,
+            "shard": self._shard and "{}/{}".format(*self._shard),
+            "is_brief": self._is_brief,
             "beat": time.time(),
         }
         group = {"zarr_format": 3, "node_type": "group", "attributes": claim}
@@ -177,7 +233,7 @@ class Claim:
             # Until the root is written, the claim is what marks the arrays there as ours.
             names = self.folder.names()
             if (ROOT in names or len(names) == 1) and self.is_held():
-                self.folder.delete(self.folder.files(CLAIM))
+                self.folder.delete(self.folder.files(self.name))
 
 
 @contextmanager
@@ -190,7 +246,7 @@ def _locked(folder: Folder) -> Iterator[None]:
             try:
                 fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
-                raise InputError(f"another process is writing {folder}: let it finish") from None
+                raise Busy(f"another process is writing {folder}: let it finish") from None
             except OSError:
                 pass
         yield

@@ -5,7 +5,7 @@ import time
 import pytest
 
 from hstcut.datasets import claim as claims
-from hstcut.datasets.claim import KEY, Claim, read_claim
+from hstcut.datasets.claim import Claim, read_claim
 from hstcut.datasets.folder import Folder
 from hstcut.errors import InputError
 
@@ -20,7 +20,7 @@ def location(request, tmp_path, monkeypatch):
 def plant(location, **fields):
     claim = {"hstcut_kind": "claim", "token": "other", "host": "node7", "pid": 1, "born": 0}
     content = json.dumps({"attributes": claim | {"beat": time.time()} | fields})
-    location.put(KEY, content.encode())
+    location.put("claim/zarr.json", content.encode())
 
 
 def test_a_second_claim_is_refused_until_the_first_ends(location):

@@ -159,16 +159,16 @@ def test_an_array_that_the_user_added_survives_everything(tmp_path, results, run
 
 
 def test_a_picture_takes_one_inode_and_is_on_the_disk_before_it_is_done(tmp_path, results, run):
-    events, write_rows = [], writer.write_rows
+    events, write = [], writer.Tables.write
 
-    def logged(array, *rest):
-        events.append(array.basename)
-        write_rows(array, *rest)
+    def logged(tables, name, *rest):
+        events.append(name)
+        write(tables, name, *rest)
 
     def synced(descriptor):
         events.append(os.fstat(descriptor).st_ino)
 
-    with mock.patch.object(os, "fsync", synced), mock.patch.object(writer, "write_rows", logged):
+    with mock.patch.object(os, "fsync", synced), mock.patch.object(writer.Tables, "write", logged):
         run(synthetic(tmp_path, 1))
     [picture] = results.glob("labels/c*")
     before = events[: events.index("status")]

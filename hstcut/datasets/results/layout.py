@@ -1,17 +1,17 @@
 """The variables of a results store, and making, growing or removing one all at once."""
 
 import math
+import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import zarr
-from zarr.codecs import ZstdCodec
 from zarr.storage import MemoryStore
 
 import hstcut
-from hstcut.datasets.chunks import KEY_ENCODING, chunk_shape, usual_shape
+from hstcut.datasets.chunks import KEY_ENCODING, chunk_shape, compressors, usual_shape
 from hstcut.datasets.claim import CLAIM
 from hstcut.datasets.folder import ROOT, Folder
 from hstcut.datasets.inputs.source import INPUT_PREFIX, Source, plain
@@ -19,6 +19,7 @@ from hstcut.datasets.results.store import (
     COORDINATES,
     FORMAT_VERSION,
     PENDING,
+    SHARING,
     SOLVED_BY,
     TILE_RECORDS,
     VARIABLES,
@@ -29,7 +30,11 @@ from hstcut.datasets.zarr_store import FolderStore, consolidated
 
 TABLE_ROWS = 2048  # instances in a chunk of a variable that the driver writes
 TABLE_BYTES = 128 << 10
+# Pictures share chunks in a corpus of so many instances, if none takes more than so many bytes.
+MANY_INSTANCES, SMALL_PICTURE_BYTES = 100, 16 << 10
+SHARED_PICTURE_BYTES = 512 << 10  # of such a chunk
 NO_MIXTURE = -1
+UNSTORED_MIXTURE = -2  # each worker learns it for itself
 NO_PARENT = -2
 
 
@@ -53,21 +58,27 @@ class Variable:
     chunks: tuple[int, ...]
     dtype: Any
     fill: Any
+    shuffled: bool = False
 
 
-def _table(sizes: Mapping[str, int], dtype: Any, fill: Any) -> Variable:
+def _dividing(rows: int, most: int) -> int:
+    """Return the largest divisor of `rows` up to `most`. A stretch then has whole chunks."""
+    return next(count for count in range(min(rows, max(most, 1)), 0, -1) if not rows % count)
+
+
+def _table(sizes: Mapping[str, int], dtype: Any, fill: Any, rows: int) -> Variable:
     shape = tuple(sizes.values())
     row = tuple(max(size, 1) for size in shape[1:])
-    rows = min(TABLE_ROWS, max(1, TABLE_BYTES // (8 * math.prod(row))))
+    rows = _dividing(rows, TABLE_BYTES // (8 * math.prod(row)))
     return Variable(tuple(sizes), shape, (rows, *row), dtype, fill)
 
 
-def _picture(count: int, output: Output, usual: Mapping[str, int]) -> Variable:
-    """No chunk is shared between instances: two writers of one chunk would lose data."""
+def _picture(count: int, output: Output, usual: Mapping[str, int], rows: int) -> Variable:
+    """With one row, a worker writes it. Two writers of one chunk would lose data."""
     common = [usual.get(dim, size) for dim, size in zip(output.dims, output.shape, strict=True)]
     chunks = chunk_shape(output.shape, common, np.dtype(output.dtype).itemsize)
     dims, shape = ("instance", *output.dims), (count, *output.shape)
-    return Variable(dims, shape, (1, *chunks), output.dtype, output.fill)
+    return Variable(dims, shape, (rows, *chunks), output.dtype, output.fill, shuffled=True)
 
 
 def variables(
@@ -76,37 +87,61 @@ def variables(
     labels: int,
     components: int,
     mixtures: int,
+    stretch: int | None = None,
 ) -> dict[str, Variable]:
-    """For instances of these shapes, with up to `labels` labels. `outputs` has "labels" too."""
-    each = {"instance": len(shapes)}
-    usual = dict(zip(outputs["labels"].dims, usual_shape(shapes), strict=True))
-    trees = {"mixture": mixtures, "component": components}
-    nodes = {**trees, "tree_node": 2 * labels - 1}
-    found = {
-        "instance": _table(each, str, ""),
-        "status": _table(each, "int8", PENDING),
-        "error": _table(each, str, ""),
-        SOLVED_BY: _table(each, str, ""),
-        "component_energy": _table({**each, "component": components}, "float64", math.nan),
-        "fingerprint": _table(each, "uint64", 0),
-        "checksum": _table(each, "uint64", 0),
-        "tile": _table(each, "int32", 0),
-        "mixture_index": _table(each, "int64", NO_MIXTURE),
-        "mixture_key": _table({"mixture": mixtures}, "uint64", 0),
-        "mixture_distortion": _table({"mixture": mixtures}, "float64", math.nan),
-        "mixture_weights": _table(trees, "float64", math.nan),
-        "mixture_parent": _table(nodes, "int32", NO_PARENT),
-        "mixture_length": _table(nodes, "float64", math.nan),
+    """For instances of these shapes, with up to `labels` labels. `outputs` has "labels" too.
+
+    Shards will write the store if a `stretch` is given: so many consecutive instances each.
+    """
+    count, rows = len(shapes), stretch or TABLE_ROWS
+
+    def by_instance(dtype: Any, fill: Any, **sizes: int) -> Variable:
+        return _table({"instance": count, **sizes}, dtype, fill, rows)
+
+    def by_mixture(dtype: Any, fill: Any, **sizes: int) -> Variable:
+        # Any shard may write any mixture, but all write it alike.
+        return _table({"mixture": mixtures, **sizes}, dtype, fill, 1 if stretch else rows)
+
+    nodes = {"component": components, "tree_node": 2 * labels - 1}
+    layout = {
+        "instance": by_instance(str, ""),
+        "status": by_instance("int8", PENDING),
+        "error": by_instance(str, ""),
+        SOLVED_BY: by_instance(str, ""),
+        "component_energy": by_instance("float64", math.nan, component=components),
+        "fingerprint": by_instance("uint64", 0),
+        "checksum": by_instance("uint64", 0),
+        "tile": by_instance("int32", 0),
+        "mixture_index": by_instance("int64", NO_MIXTURE),
+        "mixture_key": _table({"mixture": mixtures}, "uint64", 0, TABLE_ROWS),
+        "mixture_distortion": by_mixture("float64", math.nan),
+        "mixture_weights": by_mixture("float64", math.nan, component=components),
+        "mixture_parent": by_mixture("int32", NO_PARENT, **nodes),
+        "mixture_length": by_mixture("float64", math.nan, **nodes),
     }
     for name in ("energy", "lower_bound", "gap", "seconds"):
-        found[name] = _table(each, "float64", math.nan)
+        layout[name] = by_instance("float64", math.nan)
+    usual = dict(zip(outputs["labels"].dims, usual_shape(shapes), strict=True))
+    largest = max(
+        math.prod(o.shape) * np.dtype(o.dtype).itemsize for o in outputs.values() if o.dims
+    )
+    is_small = count >= MANY_INSTANCES and largest <= SMALL_PICTURE_BYTES
+    sharing = _dividing(rows, SHARED_PICTURE_BYTES // largest) if is_small else 1
     for name, output in outputs.items():
-        found[name] = (
-            _picture(len(shapes), output, usual)
+        layout[name] = (
+            _picture(count, output, usual, sharing)
             if output.dims
-            else _table(each, output.dtype, output.fill)
+            else by_instance(output.dtype, output.fill)
         )
-    return found
+    return layout
+
+
+def has_room(results: Results, layout: Mapping[str, Variable]) -> bool:
+    """Whether the store has every variable of the layout, at least as large."""
+    return all(
+        name in results.dims and all(map(operator.ge, results[name].shape, variable.shape))
+        for name, variable in layout.items()
+    )
 
 
 def publish(
@@ -162,6 +197,8 @@ def _metadata(
         COORDINATES: coordinates,
         **attrs,
     }
+    if (sharing := kept.get("labels", layout["labels"]).chunks[0]) > 1:
+        own[SHARING] = sharing
     notes = {INPUT_PREFIX * (key in own) + key: value for key, value in plain(source.notes).items()}
     group.update_attributes({**(old.attrs if old is not None else {}), **notes, **own})
     for name, variable in layout.items():
@@ -171,7 +208,9 @@ def _metadata(
             chunks=kept.get(name, variable).chunks,
             dtype=variable.dtype,
             fill_value=variable.fill,
-            compressors=ZstdCodec(level=1, checksum=True),
+            compressors=kept[name].compressors
+            if name in kept
+            else compressors(variable.dtype, variable.shuffled),
             chunk_key_encoding=kept[name].metadata.chunk_key_encoding
             if name in kept
             else KEY_ENCODING,

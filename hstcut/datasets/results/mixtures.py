@@ -1,28 +1,22 @@
 """The mixtures in a results store: one for each distinct distance."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from hstcut.datasets.results.layout import NO_PARENT
 from hstcut.datasets.results.store import Results
-from hstcut.datasets.results.writer import write_rows
+from hstcut.datasets.results.writer import Tables
 from hstcut.errors import InputError
 
 # The keys of `Mixture.to_arrays`. Each is stored as `mixture_KEY`.
 PARTS = ("weights", "parent", "length", "distortion")
 
 
-def write_mixtures(results: Results, mixtures: Mapping[int, Mapping[str, np.ndarray]]) -> None:
+def write_mixtures(tables: Tables, mixtures: Mapping[int, Mapping[str, np.ndarray]]) -> None:
     """Store mixtures by slot, padded to the store's number of tree nodes."""
-    for part in PARTS if mixtures else ():
-        array = results[f"mixture_{part}"]
-        rows = np.full((len(mixtures), *array.shape[1:]), array.fill_value, array.dtype)
-        for row, mixture in enumerate(mixtures.values()):
-            corner: Any = (row, *map(slice, np.shape(mixture[part])))
-            rows[corner] = mixture[part]
-        write_rows(array, list(mixtures), rows)
+    for part in PARTS:
+        tables.write(f"mixture_{part}", list(mixtures), [each[part] for each in mixtures.values()])
 
 
 def read_mixture(results: Results, slot: int, labels: int) -> dict[str, np.ndarray]:
@@ -35,14 +29,13 @@ def read_mixture(results: Results, slot: int, labels: int) -> dict[str, np.ndarr
     return {part: values[0] for part, values in arrays.items()}
 
 
-def stored_mixtures(results: Results) -> np.ndarray:
-    """For each slot, whether every part of its mixture is there."""
-    count, step = results["mixture_key"].shape[0], 4 * results["mixture_length"].chunks[0]
-    stored = np.zeros(count, bool)
-    for start in range(0, count, step):
-        rows = slice(start, start + step)
-        stored[rows] = _complete({part: results.read(f"mixture_{part}", rows) for part in PARTS})
-    return stored & (results.read("mixture_key") != 0)
+def stored_mixtures(results: Results, slots: np.ndarray) -> np.ndarray:
+    """For each of these ascending slots, whether every part of its mixture is there."""
+    stored, step = np.zeros(len(slots), bool), max(4 * results["mixture_length"].chunks[0], 64)
+    for start in range(0, len(slots), step):
+        parts = {p: results.read(f"mixture_{p}", slots[start : start + step]) for p in PARTS}
+        stored[start : start + step] = _complete(parts)
+    return stored & (results.read("mixture_key")[slots] != 0)
 
 
 def _complete(arrays: Mapping[str, np.ndarray]) -> np.ndarray:

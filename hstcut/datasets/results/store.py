@@ -2,20 +2,23 @@
 
 import hashlib
 import json
+import math
 import os
 import re
 from collections import Counter
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import zarr
-from zarr.codecs import ZstdCodec
+from zarr.codecs import BloscCodec, Crc32cCodec, ZstdCodec
 
 from hstcut.datasets.chunks import ChunkedArray, corner
 from hstcut.datasets.claim import CLAIM, is_unused
 from hstcut.datasets.folder import ROOT, Folder
+from hstcut.datasets.inputs.source import TIME
 from hstcut.datasets.location import Location, absolute, check_store_name, is_local
 from hstcut.datasets.zarr_store import FolderStore
 from hstcut.errors import InputError
@@ -27,6 +30,9 @@ DATASET_COPY = "dataset-copy"  # where workers read a dataset that was given in 
 TILE_RECORDS = "unfinished-tiles"  # what was found so far of instances that are solved in tiles
 # Attributes that tell the arrays which hstcut wrote from any that a user added.
 VARIABLES, COORDINATES = "hstcut_variables", "hstcut_coordinates"
+SHARING = "instances_in_a_chunk"  # the attribute of a store whose pictures share chunks
+Rows: TypeAlias = slice | np.ndarray  # of instances
+EVERY = slice(None)
 FORMAT_1_VARIABLES = re.compile(
     r"instance|status|error|labels|(component_)?energy|fingerprint|checksum|lower_bound|gap|seconds"
     r"|mixture_(index|key|distortion|weights|parent|length)|disparity|occluded|restored|psnr|flow"
@@ -55,8 +61,7 @@ class CorruptChunk(InputError):
 class Results:
     """The arrays of a results store, by name."""
 
-    def __init__(self, location: Location, *, writable: bool = False, sole: bool = False) -> None:
-        """`sole` promises that nobody else writes the chunks that instances share."""
+    def __init__(self, location: Location, *, writable: bool = False) -> None:
         self.folder = Folder(location)
         self.location = self.folder.location
         root = required_root(self.folder)
@@ -66,7 +71,7 @@ class Results:
         self.dims: dict[str, tuple[str, ...]] = {
             name: tuple(listed[name]["dimension_names"]) for name in own if name in listed
         }
-        store = FolderStore(self.folder, read_only=not writable, sole=sole)
+        store = FolderStore(self.folder, read_only=not writable)
         # With every chunk written, one that is absent was lost.
         with zarr.config.set({"array.write_empty_chunks": True}):
             group = zarr.open_group(store, mode="r+" if writable else "r", zarr_format=3)
@@ -80,7 +85,7 @@ class Results:
     def __len__(self) -> int:
         return self["status"].shape[0]
 
-    @property
+    @cached_property
     def answers(self) -> list[str]:
         """The variables that solving an instance fills in."""
         return [n for n, d in self.dims.items() if d[0] == "instance" and n not in BOOKKEEPING]
@@ -90,24 +95,49 @@ class Results:
         """The answers that are one number for each instance."""
         return sorted(n for n in self.answers if len(self.dims[n]) == 1 and n != WARNING)
 
-    def warnings(self) -> list[str]:
+    def warnings(self, rows: Rows = EVERY) -> list[str]:
         """For each instance, what its model found amiss, or nothing."""
-        return self.read(WARNING).tolist() if WARNING in self.dims else [""] * len(self)
+        return self._texts(WARNING, rows)
+
+    def times(self) -> np.ndarray:
+        """(instance,) the time of each frame in seconds, or NaN."""
+        if TIME not in self.attrs.get(COORDINATES, ()):
+            return np.full(len(self), np.nan)
+        array = zarr.open_array(FolderStore(self.folder), path=TIME, mode="r", zarr_format=3)
+        is_seconds = array.dtype.kind == "f" and array.ndim == 1 and array.shape[0] >= len(self)
+        return np.asarray(array[: len(self)]) if is_seconds else np.full(len(self), np.nan)
 
     def builds(self, done: np.ndarray) -> dict[str, int]:
-        """Count the instances that each build of hstcut solved, among those marked in `done`."""
-        recorded = (
-            self.read(SOLVED_BY)[done].tolist() if SOLVED_BY in self.dims else [""] * done.sum()
-        )
-        return dict(Counter(build or UNRECORDED_BUILD for build in recorded))
+        """Count how many of these instances each build of hstcut solved."""
+        return dict(Counter(build or UNRECORDED_BUILD for build in self._texts(SOLVED_BY, done)))
 
-    @property
+    def _texts(self, name: str, rows: Rows) -> list[str]:
+        texts = self.read(name, rows) if name in self.dims else np.full(len(self), "")[rows]
+        return texts.tolist()
+
+    @cached_property
     def pictures(self) -> list[str]:
-        """The answers with chunks of their own for each instance, which workers write."""
+        """The answers that have a value for each variable, or other further axes."""
         return [n for n in self.answers if len(self.dims[n]) > 1 and n != "component_energy"]
 
-    def read(self, name: str, selection: Any = slice(None)) -> np.ndarray:
+    def has_own_chunks(self, name: str) -> bool:
+        """Whether workers write this variable. Small pictures share chunks, as numbers do."""
+        return name in self._unshared
+
+    @cached_property
+    def _unshared(self) -> frozenset[str]:
+        return frozenset(name for name in self.pictures if self[name].chunks[0] == 1)
+
+    @property
+    def stretch(self) -> int:
+        """How many consecutive instances one writer must have, so that it shares no chunk."""
+        shared = (name for name, dims in self.dims.items() if dims[0] == "instance")
+        return math.lcm(*(self[name].chunks[0] for name in shared))
+
+    def read(self, name: str, selection: Any = EVERY) -> np.ndarray:
         try:
+            if isinstance(selection, np.ndarray):
+                return np.asarray(self[name].oindex[selection])
             return np.asarray(self[name][selection])
         except (RuntimeError, ValueError) as error:
             fault = CorruptChunk(
@@ -117,12 +147,12 @@ class Results:
             fault.variable = name
             raise fault from error
 
-    def chunked(self, name: str) -> ChunkedArray:
-        """The chunks of a picture."""
+    def chunked(self, name: str, *, by_row: bool = True) -> ChunkedArray:
+        """The chunks of a picture that has its own, or else with the first axis among them."""
         array = self[name]
-        return ChunkedArray(
-            name, array.dtype, array.chunks[1:], array.fill_value, self.key(name, 0)[-2]
-        )
+        shuffled, separator = isinstance(array.compressors[0], BloscCodec), self.key(name, 0)[-2]
+        chunks = array.chunks[1:] if by_row else array.chunks
+        return ChunkedArray(name, array.dtype, chunks, array.fill_value, separator, shuffled)
 
     def key(self, name: str, number: int) -> str:
         """Of a chunk along the first axis."""
@@ -146,6 +176,10 @@ class Results:
             )
         return found
 
+    @cached_property
+    def _types(self) -> dict[str, tuple[np.dtype, Any]]:
+        return {name: (self[name].dtype, self[name].fill_value) for name in self.answers}
+
     def checksum(self, answer: Mapping[str, Any]) -> int:
         """64 bits over one instance's `answers`, however far they are padded."""
         state = hashlib.sha256()
@@ -153,7 +187,8 @@ class Results:
             if name == WARNING:
                 state.update(f"{name}{answer[name]}".encode())
                 continue
-            values = _unpadded(np.asarray(answer[name], self[name].dtype), self[name].fill_value)
+            dtype, fill = self._types[name]
+            values = _unpadded(np.asarray(answer[name], dtype), fill)
             state.update(f"{name}{values.shape}".encode())
             state.update(values.tobytes())
         for name in filter(answer.get, CHECKED_BOOKKEEPING):
@@ -166,10 +201,10 @@ def _check_encoding(results: Results) -> None:
     for name in results.dims:
         array = results[name]
         if (
-            [type(codec) for codec in array.compressors] != [ZstdCodec]
+            list(map(type, array.compressors)) not in ([ZstdCodec], [BloscCodec, Crc32cCodec])
             or array.shards
             or array.metadata.encode_chunk_key((0,)) not in ("c/0", "c.0")
-            or (name in results.pictures and array.chunks[0] != 1)
+            or (name in results.pictures and array.chunks[0] not in (1, results.attrs.get(SHARING)))
         ):
             raise InputError(
                 f"{name} in {results.location} has been rechunked or recompressed, so a run "
@@ -185,6 +220,8 @@ def _unpadded(values: np.ndarray, fill: Any) -> np.ndarray:
 
 def _used_shape(values: np.ndarray, fill: Any) -> list[int]:
     used = ~np.isnan(values) if np.isnan(fill) else values != fill
+    if used.size and used.flat[-1]:
+        return list(values.shape)
     others = [tuple(b for b in range(values.ndim) if b != a) for a in range(values.ndim)]
     return [int(np.flatnonzero(used.any(axes)).max(initial=-1)) + 1 for axes in others]
 
@@ -224,7 +261,8 @@ def check_writable(location: Folder) -> None:
     """Refuse a location that holds anything but hstcut's results, finished or not."""
     if read_root(location):
         return
-    if not is_unused(location, "run"):
+    # Another shard may have finished making the store meanwhile.
+    if not (is_unused(location, "run") or read_root(location)):
         raise InputError(
             f"{location} exists and is not an hstcut results store, so hstcut will not write there "
             "or delete it, even with --overwrite: choose another location"

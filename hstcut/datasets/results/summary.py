@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from hstcut.datasets.claim import read_claim, seems_alive
+from hstcut.datasets.claim import CLAIM, read_claim, seems_alive, shard_claims
 from hstcut.datasets.location import Location
-from hstcut.datasets.results.store import DONE, FAILED, Results
+from hstcut.datasets.results.store import DONE, EVERY, FAILED, Results, Rows
 
 SOLVER_FIGURES = ("energy", "lower_bound", "gap", "seconds")
 
@@ -35,27 +35,26 @@ class Summary:
     solved_by: dict[str, int]  # how many instances each build of hstcut solved
 
 
-def summarize(location: Location) -> Summary:
-    """Reads a few numbers for each instance and no labels. Safe while a run is writing."""
+def summarize(location: Location, rows: Rows = EVERY) -> Summary:
+    """Reads a few numbers for each of these instances, and no labels. Safe during a run."""
     results = Results(location)
-    claim = read_claim(results.folder)
+    claims = (read_claim(results.folder, name) for name in (CLAIM, *shard_claims(results.folder)))
+    running = any(claim is not None and seems_alive(claim) for claim in claims)
     # Status is written last, so it is read first.
-    status = results.read("status")
+    status = results.read("status", rows)
     done, failed = status == DONE, status == FAILED
-    means = {name: _mean(results.read(name)[done]) for name in results.figures}
-    warnings = np.where(done, results.warnings(), "")
+    means = {name: _mean(results.read(name, rows)[done]) for name in results.figures}
+    warnings = np.where(done, results.warnings(rows), "") if len(status) else np.array([], str)
     failures, warned = [], []
     if failed.any() or (warnings != "").any():
-        names = results.read("instance")
-        failures = list(
-            zip(names[failed].tolist(), results.read("error")[failed].tolist(), strict=True)
-        )
+        names, errors = results.read("instance", rows), results.read("error", rows)
+        failures = list(zip(names[failed].tolist(), errors[failed].tolist(), strict=True))
         warned = [(str(names[i]), str(warnings[i])) for i in np.flatnonzero(warnings != "")]
     return Summary(
         results=results.location,
         input=results.attrs["input"],
         settings=results.attrs["settings"],
-        running=claim is not None and seems_alive(claim),
+        running=running,
         instances=len(status),
         done=int(done.sum()),
         failed=len(failures),
@@ -67,7 +66,7 @@ def summarize(location: Location) -> Summary:
         measures={name: mean for name, mean in means.items() if name not in SOLVER_FIGURES},
         failures=failures,
         warnings=warned,
-        solved_by=results.builds(done),
+        solved_by=results.builds(np.arange(len(results))[rows][done]),
     )
 
 

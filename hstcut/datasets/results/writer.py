@@ -6,58 +6,114 @@ next begins, so a power cut cannot spoil it either.
 """
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from hstcut.build import this_build
-from hstcut.datasets.results.store import CHECKED_BOOKKEEPING, DONE, FAILED, SOLVED_BY, Results
+from hstcut.datasets.chunks import corner
+from hstcut.datasets.results.store import (
+    CHECKED_BOOKKEEPING,
+    DONE,
+    FAILED,
+    PENDING,
+    SOLVED_BY,
+    Results,
+)
+
+KEPT_CHUNKS = 4  # of each variable, so that the next write need not read them back
 
 
-def write_pictures(results: Results, index: int, answer: Mapping[str, Any]) -> dict[str, Any]:
-    """Store the large parts of one instance's answer; return the rest, for `commit`."""
+def write_pictures(
+    results: Results, answers: Mapping[int, Mapping[str, Any]]
+) -> dict[int, dict[str, Any]]:
+    """Store the parts of these answers that have chunks of their own. Return the rest as rows."""
     keys = []
-    for name in results.pictures:
-        for key, content in results.chunked(name).encode(np.asarray(answer[name]), index):
-            results.folder.put(key, content)
-            keys.append(key)
+    for name in filter(results.has_own_chunks, results.pictures):
+        chunked = results.chunked(name)
+        for index, answer in answers.items():
+            for key, content in chunked.encode(np.asarray(answer[name]), index):
+                results.folder.put(key, content)
+                keys.append(key)
     results.folder.sync(keys)
-    answer = {**answer, SOLVED_BY: this_build()}
-    numbers = [n for n in (*results.answers, *CHECKED_BOOKKEEPING) if n not in results.pictures]
-    row = {name: np.asarray(answer[name]).tolist() for name in numbers}
-    return row | {"checksum": results.checksum(answer)}
+    shared = [n for n in (*results.answers, *CHECKED_BOOKKEEPING) if not results.has_own_chunks(n)]
+    rows = {}
+    for index, answer in answers.items():
+        whole = {**answer, SOLVED_BY: this_build()}
+        row = {n: whole[n] if np.ndim(whole[n]) else np.asarray(whole[n]).item() for n in shared}
+        rows[index] = row | {"checksum": results.checksum(whole)}
+    return rows
 
 
-def commit(results: Results, rows: Mapping[int, Mapping[str, Any]], *, retried: bool) -> None:
-    """Mark instances done. `retried` says that some may have an error from an earlier run."""
-    if not rows:
-        return
-    indices = list(rows)
-    for name in rows[indices[0]]:
-        write_rows(results[name], indices, [row[name] for row in rows.values()])
-    if retried:
-        write_rows(results["error"], indices, [""] * len(indices))
-    write_rows(results["status"], indices, [DONE] * len(indices))
+class Tables:
+    """The chunks that instances share. Whoever makes one must be their only writer."""
 
+    def __init__(self, results: Results) -> None:
+        self.results = results
+        self._chunked = cache(lambda name: results.chunked(name, by_row=False))
+        self._blocks: dict[str, dict[int, np.ndarray]] = {name: {} for name in results.dims}
 
-def fail(results: Results, errors: Mapping[int, str]) -> None:
-    """Mark instances failed, with their causes, and take away any answer they had."""
-    if not errors:
-        return
-    indices = list(errors)
-    causes = [error.encode(errors="backslashreplace").decode() for error in errors.values()]
-    write_rows(results["error"], indices, causes)
-    write_rows(results["status"], indices, [FAILED] * len(indices))
-    for name in filter(results.dims.__contains__, (*results.answers, "checksum", SOLVED_BY)):
-        array = results[name]
-        if name in results.pictures:
-            chunked = results.chunked(name)
-            results.folder.delete(key for i in indices for key in chunked.keys(array.shape[1:], i))
-        else:
-            write_rows(array, indices, np.full((len(indices), *array.shape[1:]), array.fill_value))
+    def commit(self, rows: Mapping[int, Mapping[str, Any]]) -> None:
+        """Store the rows that `write_pictures` gave, and mark their instances done."""
+        indices = list(rows)
+        for name in rows[indices[0]] if rows else ():
+            self.write(name, indices, [row[name] for row in rows.values()])
+        self.write("error", indices, [""] * len(indices))
+        self.write("status", indices, [DONE] * len(indices))
 
+    def fail(self, errors: Mapping[int, str]) -> None:
+        """Mark instances failed, with their causes, and take away any answer they had."""
+        causes = [error.encode(errors="backslashreplace").decode() for error in errors.values()]
+        self.write("error", list(errors), causes)
+        self._withdraw(list(errors), FAILED)
 
-def write_rows(array: Any, indices: Sequence[int], rows: Any) -> None:
-    """Set `array[indices]`, reading and writing each chunk concerned once."""
-    if array.size:
-        array.oindex[np.asarray(indices)] = np.asarray(rows, array.dtype)
+    def forget(self, indices: Sequence[int]) -> None:
+        """Make instances pending again."""
+        self._withdraw(indices, PENDING)
+
+    def write(self, name: str, indices: Sequence[int], values: Sequence[Any]) -> None:
+        """Set these rows, padding each value. Every chunk that changes is written once."""
+        array, by_chunk = self.results[name], dict[int, list[int]]()
+        if not indices or not array.size:
+            return
+        chunked = self._chunked(name)
+        for place, index in enumerate(indices):
+            by_chunk.setdefault(index // chunked.chunks[0], []).append(place)
+        for number, places in by_chunk.items():
+            before, start = self._block(name, number), number * chunked.chunks[0]
+            block = before.copy()
+            for place in places:
+                row = indices[place] - start
+                if block.ndim > 1:
+                    block[row] = chunked.fill_value
+                    block[row][corner(np.shape(values[place]))] = values[place]
+                else:
+                    block[row] = values[place]
+            if not np.array_equal(block, before, equal_nan=block.dtype.kind == "f"):
+                for key, content in chunked.encode(block, start=start):
+                    self.results.folder.replace(key, content)
+            self._blocks[name][number] = block
+
+    def _block(self, name: str, number: int) -> np.ndarray:
+        """Take the rows of one chunk out of memory, or else read them."""
+        blocks, array = self._blocks[name], self.results[name]
+        if (block := blocks.pop(number, None)) is not None:
+            return block
+        while len(blocks) >= KEPT_CHUNKS:
+            del blocks[next(iter(blocks))]
+        rows = slice(number * array.chunks[0], (number + 1) * array.chunks[0])
+        return self.results.read(name, rows)
+
+    def _withdraw(self, indices: Sequence[int], status: int) -> None:
+        results = self.results
+        self.write("status", indices, [status] * len(indices))
+        for name in filter(results.dims.__contains__, (*results.answers, "checksum", SOLVED_BY)):
+            array = results[name]
+            if results.has_own_chunks(name):
+                chunked = results.chunked(name)
+                results.folder.delete(
+                    key for i in indices for key in chunked.keys(array.shape[1:], i)
+                )
+            else:
+                self.write(name, indices, [array.fill_value] * len(indices))
