@@ -4,7 +4,8 @@ import json
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias
+from functools import cached_property
+from typing import Any, ClassVar, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from hstcut.datasets.chunks import corner
 from hstcut.datasets.inputs.source import Source
 from hstcut.datasets.results.layout import Output
 from hstcut.errors import InputError
+from hstcut.formats.times import playing_order
 from hstcut.solver.energy.metric import Distance
 from hstcut.solver.energy.problem import Problem
 from hstcut.solver.settings import Settings
@@ -62,6 +64,28 @@ class Corpus(ABC):
     @property
     def names(self) -> list[str]:
         return self.source.names
+
+    def outlined(self) -> Self:
+        """Return the corpus for planning. Of a linked store, it decodes no frame to tell a size."""
+        return type(self)(self.source.outlined()) if self.source.is_linked else self
+
+    @cached_property
+    def order(self) -> list[int]:
+        """The indices in the order of playing. Instances that are not frames keep their own."""
+        if self.shown is None:
+            return list(range(len(self)))
+        return playing_order(self.names, self.source.times.tolist())
+
+    def neighbours(self, count: int) -> np.ndarray | None:
+        """Return the (instance, 2) others that each of the first `count` draws on, or -1 for none.
+
+        Only those count as there. Most models draw on no other instance, and return None.
+        """
+        return None
+
+    def knows_distance(self, index: int) -> bool:
+        """Whether an outlined corpus can give this instance's distance without decoding it."""
+        return True
 
     @property
     def padded_shape(self) -> tuple[int, ...]:

@@ -1,13 +1,11 @@
 """What the commands that write an input store share. Light, so that `--help` is quick."""
 
 import shlex
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, BadParameter, Option, echo
+from typer import Argument, BadParameter, Option
 
-from hstcut.applications.registry import open_corpus
 from hstcut.formats.globs import matches
 
 Store = Annotated[str, Argument(help="The input store to write: a path or a URL.")]
@@ -63,10 +61,5 @@ def _is_input(text: str) -> bool:
     return path.exists() or bool(matches(path)[1])
 
 
-def write(function: Callable[..., int], options: dict[str, Any]) -> None:
-    """Call an ingest with a command's options, by name, and say what the store then holds."""
-    added = function(**{name: value for name, value in options.items() if name != "paths"})
-    corpus = open_corpus(options["store"])
-    earlier = f", which now has {len(corpus):,}" if added != len(corpus) else ""
-    echo(f"Added {added:,} instance{'' if added == 1 else 's'} to {options['store']}{earlier}")
-    echo(f"  {corpus.describe()}")
+def without_paths(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if name != "paths"}

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from hstcut.errors import InputError
 
@@ -12,6 +13,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from hstcut.applications.corpus import Corpus
+    from hstcut.applications.ingest.entries import Recipe
+    from hstcut.applications.ingest.maker import Maker
     from hstcut.datasets.location import Location
 
 
@@ -19,25 +22,23 @@ class Application(NamedTuple):
     folder: str  # also the model's name in its stores
     corpus: str | None = None  # the class in its corpus.py; None if it writes stores of `arrays`
     verb: str | None = None  # of `hstcut ingest`, and the function in its command.py
+    maker: str | None = None  # if it ingests images: the module and class that make an instance
 
 
 APPLICATIONS = (
     Application("arrays", corpus="ArrayCorpus"),
-    Application("stereo", corpus="StereoCorpus", verb="stereo"),
-    Application("denoise", corpus="DenoiseCorpus", verb="denoise"),
-    Application("register", corpus="RegisterCorpus", verb="register"),
-    Application("segment", corpus="SegmentCorpus", verb="segment"),
+    Application("stereo", corpus="StereoCorpus", verb="stereo", maker="inputs.maker.StereoMaker"),
+    Application("denoise", corpus="DenoiseCorpus", verb="denoise", maker="ingest.DenoiseMaker"),
+    Application("register", corpus="RegisterCorpus", verb="register", maker="ingest.RegisterMaker"),
+    Application("segment", corpus="SegmentCorpus", verb="segment", maker="ingest.SegmentMaker"),
     Application("modelfiles", verb="models"),
 )
 
 
-def commands() -> list[Callable[..., None]]:
-    """The verbs of `hstcut ingest`."""
-    return [
-        getattr(import_module(f"{__package__}.{each.folder}.command"), each.verb)
-        for each in APPLICATIONS
-        if each.verb
-    ]
+def command_of(application: Application) -> Callable[..., dict[str, Any]]:
+    """Return its verb of `hstcut ingest`, which gives the arguments of `hstcut.ingest_VERB`."""
+    assert application.verb is not None
+    return getattr(import_module(f"{__package__}.{application.folder}.command"), application.verb)
 
 
 def corpus_class(model: str, store: object) -> type[Corpus]:
@@ -51,9 +52,21 @@ def corpus_class(model: str, store: object) -> type[Corpus]:
     return getattr(import_module(f"{__package__}.{model}.corpus"), classes[model])
 
 
+def new_maker(model: str, recipe: Recipe) -> Maker:
+    """Return what turns the entries of this model's index into instances."""
+    [path] = [each.maker for each in APPLICATIONS if each.folder == model and each.maker]
+    module, _, name = path.rpartition(".")
+    return getattr(import_module(f"{__package__}.{model}.{module}"), name)(recipe)
+
+
 def open_corpus(given: Location | xr.Dataset) -> Corpus:
     """Open a path, an fsspec URL or a dataset in memory, and check its layout."""
+    from hstcut.applications.ingest.linked import LinkedSource
+    from hstcut.datasets.inputs.native import NativeSource
     from hstcut.datasets.inputs.opening import open_source
 
     source = open_source(given)
-    return corpus_class(source.model, source)(source)
+    corpus = corpus_class(source.model, source)
+    if isinstance(source, NativeSource) and source.is_linked:
+        source = LinkedSource(source, partial(new_maker, source.model))
+    return corpus(source)

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hstcut.datasets.inputs.writer import Instance, Layout, write_store
+from hstcut.datasets.inputs.instances import Instance, Layout
+from hstcut.datasets.inputs.writer import write_store
 from hstcut.datasets.location import Location
 from hstcut.errors import InputError
 from hstcut.formats.limits import MAX_LABELS

@@ -1,6 +1,6 @@
 """`hstcut ingest denoise`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Context, Option
 
@@ -32,8 +32,6 @@ def denoise(
     prefix: flags.Prefix = "",
     append: flags.Append = False,
     overwrite: flags.Overwrite = False,
-) -> None:
+) -> dict[str, Any]:
     """Grey or colour images with noise or missing pixels."""
-    from hstcut.applications.denoise.ingest import ingest_denoise
-
-    flags.write(ingest_denoise, context.params)
+    return context.params

@@ -1,6 +1,6 @@
 """`hstcut ingest models`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Context, Option
 
@@ -17,8 +17,6 @@ def models(
     prefix: Annotated[str, Option(help="Put this before each instance's name.")] = "",
     append: flags.Append = False,
     overwrite: flags.Overwrite = False,
-) -> None:
+) -> dict[str, Any]:
     """Pairwise model files, one instance each, with any .evid file beside them."""
-    from hstcut.applications.modelfiles.ingest import ingest_models
-
-    flags.write(ingest_models, context.params)
+    return context.params

@@ -10,16 +10,17 @@ from pathlib import Path
 import numpy as np
 
 from hstcut.applications.modelfiles.decomposition import decompose
-from hstcut.datasets.inputs.writer import Instance, Layout, Variables, write_store
+from hstcut.datasets.inputs.instances import Instance, Layout, Variables
+from hstcut.datasets.inputs.writer import write_store
 from hstcut.datasets.location import Location
 from hstcut.errors import InputError
 from hstcut.formats import npz
 from hstcut.formats.evidence import ENDING as EVIDENCE
 from hstcut.formats.evidence import evidence_beside, read_evidence
-from hstcut.formats.frames import natural_key
 from hstcut.formats.globs import matches
 from hstcut.formats.grid_weights import DIRECTIONS, GRAPH, GRID_AXES, VOLUME
 from hstcut.formats.opengm.read import read_opengm
+from hstcut.formats.times import natural_key
 from hstcut.formats.uai import read_uai
 
 READERS: dict[str, Callable[[Path], npz.Arrays]] = {

@@ -1,6 +1,6 @@
 """`hstcut ingest register`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Context, Option
 
@@ -31,9 +31,6 @@ def register(
     prefix: flags.Prefix = "",
     append: flags.Append = False,
     overwrite: flags.Overwrite = False,
-) -> None:
+) -> dict[str, Any]:
     """Pairs of images to align by a displacement at each pixel."""
-    from hstcut.applications.register.ingest import ingest_register
-
-    views = flags.inputs_and_store(paths, "first", "second")
-    flags.write(ingest_register, context.params | views)
+    return flags.without_paths(context.params) | flags.inputs_and_store(paths, "first", "second")

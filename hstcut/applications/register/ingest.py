@@ -1,88 +1,76 @@
-"""Pairs of images to align into an input store."""
+"""Pairs of images to align: their index, and the making of an instance."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import chain, pairwise
 from pathlib import Path
-from typing import Unpack
+from typing import Any
 
 import numpy as np
 
-from hstcut.applications.ingest import PICTURE, Ingest, Options
+from hstcut.applications.ingest.entries import Entry
+from hstcut.applications.ingest.indexer import Index, Indexer, Options
+from hstcut.applications.ingest.maker import PICTURE, Maker, Views
 from hstcut.applications.parameters import choose
 from hstcut.applications.register.models import DENSE_UP_TO, REGISTER_MODELS
-from hstcut.datasets.inputs.writer import Instance
 from hstcut.datasets.location import Location
 from hstcut.errors import InputError
 from hstcut.formats.frames import Frame, Frames, Sequence, open_frames
+from hstcut.formats.images.raster import Raster
 from hstcut.formats.pairing import Row, pair
 from hstcut.formats.truth import true_flow
 
 
-def ingest_register(
-    first: Frames,
-    second: Frames | None,
-    store: Location,
-    *,
-    radius: int | None = None,
-    truth: Frames | None = None,
-    model: str = "default",
-    weight: float | None = None,
-    truncation: float | None = None,
-    subpixel: bool | None = None,
-    **options: Unpack[Options],
-) -> int:
-    """Store pairs of images, and return how many were added.
+class RegisterOptions(Options, total=False):
+    radius: int | None
+    truth: Frames | None
+    model: str  # default or paper
+    weight: float | None
+    truncation: float | None
+    subpixel: bool | None
 
-    With `second` None, each frame of `first` is paired with the next. A pixel may move up to
-    `radius` pixels of the stored, downscaled image along each axis.
-    """
-    ingest = Ingest(store, options)
-    chosen = choose(
-        REGISTER_MODELS,
-        model,
-        radius=radius,
-        weight=weight,
-        truncation=truncation,
-        subpixel=subpixel,
-    )
-    if chosen.name == "default" and chosen.radius > DENSE_UP_TO and not ingest.is_old:
-        chosen = replace(chosen, coarse_to_fine=True)
+
+def index_register(
+    first: Frames, second: Frames | None, store: Location, options: RegisterOptions
+) -> Index:
+    indexer, truth = Indexer(store, options, RegisterOptions), options.get("truth")
+    changes = {name: options.get(name) for name in ("radius", "weight", "truncation", "subpixel")}
+    model = choose(REGISTER_MODELS, options.get("model", "default"), **changes)
+    if model.name == "default" and model.radius > DENSE_UP_TO and indexer.reading.coarse_to_fine:
+        model = replace(model, coarse_to_fine=True)
     variables: dict[str, tuple[tuple[str, ...], str]] = {"first": PICTURE, "second": PICTURE}
-    if truth is None and second is None and ingest.may_add("truth") and _has_flow(first):
+    if truth is None and second is None and indexer.may_add("truth") and _has_flow(first):
         truth = first
-    flows = None if truth is None else open_frames(truth, "truth", arrays=True)
+    flows = None if truth is None else _without_images(open_frames(truth, "truth", arrays=True))
     if flows:
         variables["truth"] = (("y", "x", "axis"), "float32")
-        flows = _without_images(flows)
     leading = open_frames(first, "first")
-    if second is None:
-        pairs = _consecutive(leading, flows, ingest)
-        ingest.follow(leading)
+    following = None if second is None else open_frames(second, "second")
+    if following is None:
+        rows = _consecutive(leading, flows, indexer)
     else:
-        following = open_frames(second, "second")
-        pairs = ingest.rows(pair(leading, second=following, truth=flows))
-        ingest.follow(leading, following)
+        rows = indexer.rows(pair(leading, second=following, truth=flows))
+    entries = [indexer.entry(frame.name, {"first": frame} | row) for frame, row in rows]
+    maker = RegisterMaker(indexer.recipe(entries, leading, following, has_truth=bool(flows)))
+    return Index(indexer.layout("register", model, variables), maker, entries)
 
-    def instances() -> Iterator[Instance]:
-        for frame, row in pairs:
-            rasters = [each.load() for each in (frame, row["second"]) if each]
-            views = ingest.views(frame.name, rasters)
-            arrays = dict(zip(("first", "second"), map(ingest.shrink, views.images), strict=True))
-            size = arrays["first"].shape[:2]
+
+class RegisterMaker(Maker):
+    views_roles, results_have_channels = ("first", "second"), True
+
+    def _arrays(
+        self, entry: Entry, rasters: Mapping[str, Raster]
+    ) -> tuple[dict[str, Any], Views | None]:
+        views = self.views(entry, [rasters[role] for role in self.views_roles])
+        arrays = dict(zip(self.views_roles, map(self.shrink, views.images), strict=True))
+        image, size = views.images[0], arrays["first"].shape[:2]
+        if truth := rasters.get("truth"):
+            flow = self.sample(truth.origin, true_flow(truth), rasters["first"].origin, image)
+            arrays["truth"] = flow * np.divide(size, image.shape[:2])[::-1]
+        elif self.recipe["has_truth"]:
             arrays["truth"] = np.full((*size, 2), np.nan, np.float32)
-            if partner := row.get("truth"):
-                raster = partner.load()
-                flow = ingest.sample(
-                    raster.origin, true_flow(raster), rasters[0].origin, views.images[0]
-                )
-                arrays["truth"] = flow * np.divide(size, views.images[0].shape[:2])[::-1]
-            yield ingest.instance(
-                frame.name, arrays, views, revised=bool(partner and raster.is_deep)
-            )
-
-    return ingest.write(ingest.layout("register", chosen, variables), instances())
+        return arrays, views
 
 
 def _has_flow(given: Frames) -> bool:
@@ -97,10 +85,10 @@ def _without_images(flows: Sequence) -> Sequence:
 
 
 def _consecutive(
-    sequence: Sequence, flows: Sequence | None, ingest: Ingest
+    sequence: Sequence, flows: Sequence | None, indexer: Indexer
 ) -> Iterator[tuple[Frame, Row]]:
     """Each selected frame but the last, with the next one as its `second`."""
-    steps: Iterator[tuple[Frame, Frame]] = pairwise(ingest.select(sequence))
+    steps: Iterator[tuple[Frame, Frame]] = pairwise(indexer.select(sequence))
     if flows is None:
         pairs: Iterator[tuple[Frame, Row]] = ((a, {"second": b}) for a, b in steps)
     elif not sequence.clips:

@@ -1,6 +1,6 @@
 """`hstcut ingest segment`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Context, Option
 
@@ -30,8 +30,6 @@ def segment(
     prefix: flags.Prefix = "",
     append: flags.Append = False,
     overwrite: flags.Overwrite = False,
-) -> None:
+) -> dict[str, Any]:
     """Per-pixel class probabilities, to be smoothed into segments."""
-    from hstcut.applications.segment.ingest import ingest_segment
-
-    flags.write(ingest_segment, context.params)
+    return context.params

@@ -57,6 +57,9 @@ class SegmentCorpus(GridCorpus):
     def label_count(self, index: int) -> int:
         return self.source.extent("label", index)
 
+    def knows_distance(self, index: int) -> bool:
+        return not (self.source.is_linked and "distance" in self.source.dims)
+
     def distance(self, index: int) -> np.ndarray:
         if "distance" in self.source.dims:
             return self.source.read("distance", index)

@@ -1,108 +1,124 @@
-"""Per-pixel class probabilities into an input store."""
+"""Maps of class probabilities: their index, and the making of an instance."""
 
-from collections.abc import Iterator
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
-from typing import Unpack
+from typing import Any
 
 import numpy as np
 
-from hstcut.applications.ingest import Ingest, Options, Views, stored_geometry
+from hstcut.applications.ingest.entries import Entry
+from hstcut.applications.ingest.indexer import Index, Indexer, Options
+from hstcut.applications.ingest.maker import Maker, Views, stored_geometry
 from hstcut.applications.parameters import choose
 from hstcut.applications.segment.corpus import SEGMENT_MODELS
-from hstcut.datasets.inputs.writer import Instance
 from hstcut.datasets.location import Location
 from hstcut.errors import InputError
+from hstcut.formats.addresses import MAP, MEMORY, Address
 from hstcut.formats.class_distances import read_table
 from hstcut.formats.frames import Frame, Frames, Sequence, open_frames
 from hstcut.formats.images.pictures import check_same_size
 from hstcut.formats.images.raster import Raster
 from hstcut.formats.pairing import pair
 from hstcut.formats.probabilities import class_probabilities, is_volume
+from hstcut.formats.readers import map_of
 from hstcut.formats.truth import true_classes
+from hstcut.solver.energy import checks
 from hstcut.solver.energy.metric import checked, matrix_of
 
 
-def ingest_segment(
-    probabilities: Frames,
-    store: Location,
-    *,
-    images: Frames | None = None,
-    distance: Frames | None = None,
-    truth: Frames | None = None,
-    class_axis: str | None = None,
-    logits: bool = False,
-    model: str = "default",
-    weight: float | None = None,
-    **options: Unpack[Options],
-) -> int:
-    """Store maps of class probabilities, and return how many were added.
+class SegmentOptions(Options, total=False):
+    images: Frames | None
+    distance: Frames | None
+    truth: Frames | None
+    class_axis: str | None
+    logits: bool
+    model: str  # default or uniform
+    weight: float | None
 
-    A map is (y, x, class), (class, y, x), or (y, x) for a foreground; an array with four axes is
-    a stack of maps. A TIFF with a Z axis and a NIfTI file are volumes, segmented in 3-D.
-    `distance` is (class, class), as an array, CSV or .npy; None means Potts.
-    """
-    ingest = Ingest(store, options)
-    chosen = choose(SEGMENT_MODELS, model, weight=weight)
-    may_be_volumes = ingest.may_add("z_size")
+
+def index_segment(probabilities: Frames, store: Location, options: SegmentOptions) -> Index:
+    indexer = Indexer(store, options, SegmentOptions)
+    model = choose(SEGMENT_MODELS, options.get("model", "default"), weight=options.get("weight"))
+    class_axis, logits = options.get("class_axis"), bool(options.get("logits"))
+    may_be_volumes = indexer.may_add("z_size")
     leading = _unstacked(
         open_frames(probabilities, "probabilities", arrays=True, whole=True), may_be_volumes
     )
-    volume = may_be_volumes and is_volume(next(ingest.select(leading)).load(), class_axis, logits)
+    volume = may_be_volumes and is_volume(next(indexer.select(leading)).load(), class_axis, logits)
     space = ("z", "y", "x") if volume else ("y", "x")
     variables, others = {"probability": ((*space, "label"), "float32")}, {}
-    if images is not None:
+    if (images := options.get("images")) is not None:
         others["image"] = open_frames(images, "image", arrays=volume, whole=volume)
         variables["image"] = ((*space, "channel"), "uint8")
-        ingest.follow(None if volume else others["image"])
-    if truth is not None:
+    if (truth := options.get("truth")) is not None:
         others["truth"] = open_frames(truth, "truth", arrays=True, whole=volume)
         variables["truth"] = (space, "int16")
-    if distance is not None:
+    table, sidecars = None, {}
+    if (distance := options.get("distance")) is not None:
         variables["distance"] = (("label", "other_label"), "float64")
-
-    def instances() -> Iterator[Instance]:
-        shared: dict[str, np.ndarray] = {}
-        earlier = None
-        for frame, row in ingest.rows(pair(leading, **others)):
-            raster, given = frame.load(), {role: each.load() for role, each in row.items() if each}
-            size = given["image"].values.shape[:2] if "image" in given else None
-            values = class_probabilities(raster, class_axis, logits, size, volume)
-            classes = values.shape[-1]
-            if earlier is None and distance is not None:
-                shared["distance"] = _class_distances(distance, classes)
-            if (earlier := earlier or classes) != classes:
-                raise InputError(
-                    f"{raster.origin} has {classes} classes, but the maps before it have "
-                    f"{earlier}: put them in separate stores"
-                )
-            arrays, views = _guides(ingest, frame.name, raster.origin, values, given)
-            if volume:
-                arrays["geometry"] = stored_geometry(raster.geometry | {"shape": values.shape[:-1]})
-            arrays |= shared | {"probability": ingest.shrink(values)}
-            revised = any(each.revised for each in (raster, *given.values()))
-            yield ingest.instance(frame.name, arrays, views, revised)
-
-    return ingest.write(ingest.layout("segment", chosen, variables), instances())
+        if isinstance(distance, np.ndarray):
+            table = checks.numeric("distance", distance).tolist()
+        else:
+            sidecars["distance"] = Path(distance).expanduser()
+    rows = indexer.rows(pair(leading, **others))
+    entries = [indexer.entry(f.name, {"probabilities": f} | row, sidecars) for f, row in rows]
+    recipe = indexer.recipe(
+        entries,
+        None if volume else others.get("image"),
+        class_axis=class_axis,
+        logits=logits,
+        volume=volume,
+        has_truth="truth" in others,
+        distance=table,
+    )
+    maker = SegmentMaker(recipe)
+    recipe["learned"]["classes"] = maker.outline(entries[0]).arrays["probability"].shape[-1]
+    return Index(indexer.layout("segment", model, variables), maker, entries)
 
 
-def _guides(
-    ingest: Ingest, name: str, origin: str, values: np.ndarray, given: dict[str, Raster]
-) -> tuple[dict[str, np.ndarray], Views | None]:
-    """The image and the truth beside a map. A volume's slices are read as one tall image."""
-    space, slices = values.shape[:-1], values.reshape(-1, *values.shape[-3:])
-    tall = {role: _as_tall_image(raster, origin, space) for role, raster in given.items()}
-    arrays, views = {}, None
-    if "image" in tall:
-        views = ingest.views(name, [tall["image"]])._replace(missing=[None])
-        arrays["image"] = ingest.shrink(views.images[0].reshape(*space, -1))
-    known = true_classes(tall["truth"], values.shape[-1]) if "truth" in tall else np.full(space, -1)
-    sampled = [
-        ingest.sample(origin, one, origin, slices[0]) for one in known.reshape(slices.shape[:-1])
-    ]
-    arrays["truth"] = np.stack(sampled) if len(space) == 3 else sampled[0]
-    return arrays, views
+class SegmentMaker(Maker):
+    views_roles = ("probabilities", "image")
+
+    def _arrays(
+        self, entry: Entry, rasters: Mapping[str, Raster]
+    ) -> tuple[dict[str, Any], Views | None]:
+        recipe, raster = self.recipe, rasters["probabilities"]
+        size = rasters["image"].values.shape[:2] if "image" in rasters else None
+        values = class_probabilities(
+            raster, recipe["class_axis"], recipe["logits"], size, recipe["volume"]
+        )
+        classes = values.shape[-1]
+        if (earlier := recipe["learned"].get("classes", classes)) != classes:
+            raise InputError(
+                f"{raster.origin} has {classes} classes, but the maps before it have {earlier}: "
+                "put them in separate stores"
+            )
+        arrays: dict[str, Any] = {"probability": self.shrink(values)}
+        if "distance" in entry.frames:
+            arrays["distance"] = _class_distances(entry.frames["distance"], classes)
+        elif recipe["distance"] is not None:
+            arrays["distance"] = _checked_table("distance", np.array(recipe["distance"]), classes)
+        space, views = values.shape[:-1], None
+        if recipe["volume"]:
+            arrays["geometry"] = stored_geometry(raster.geometry | {"shape": space})
+        # A volume's slices are read as one tall image.
+        guides = (role for role in ("image", "truth") if role in rasters)
+        tall = {role: _as_tall_image(rasters[role], raster.origin, space) for role in guides}
+        if "image" in tall:
+            views = self.views(entry, [tall["image"]])._replace(missing=[None])
+            arrays["image"] = self.shrink(views.images[0].reshape(*space, -1))
+        if recipe["has_truth"]:
+            arrays["truth"] = self._truth(tall.get("truth"), raster.origin, values)
+        return arrays, views
+
+    def _truth(self, truth: Raster | None, origin: str, values: np.ndarray) -> np.ndarray:
+        space, slices = values.shape[:-1], values.reshape(-1, *values.shape[-3:])
+        known = true_classes(truth, values.shape[-1]) if truth else np.full(space, -1)
+        planes = known.reshape(slices.shape[:-1])
+        sampled = [self.sample(origin, plane, origin, slices[0]) for plane in planes]
+        return np.stack(sampled) if len(space) == 3 else sampled[0]
 
 
 def _as_tall_image(raster: Raster, origin: str, space: tuple[int, ...]) -> Raster:
@@ -129,28 +145,25 @@ def _unstacked(sequence: Sequence, volumes: bool) -> Sequence:
         not (stacked or (raster.values.ndim == 4 and not (volumes and "Z" in raster.axes)))
         or len(raster.values) < 2
     ):
-        return replace(sequence, frames=[replace(frame, load=lambda: raster)])
+        return sequence
+
+    def address(number: int) -> Address:
+        if frame.address.reader == MEMORY:
+            return Address(MEMORY, "", (partial(map_of, raster, number),))
+        return Address(MAP, frame.address.path, (number,))
+
     maps = [
-        Frame(
-            f"{frame.name}_{index:06d}",
-            partial(
-                replace,
-                raster,
-                origin=f"map {index} of {raster.origin}",
-                values=one,
-                axes=raster.axes[1:],
-            ),
-        )
-        for index, one in enumerate(raster.values)
+        Frame(f"{frame.name}_{number:06d}", address(number)) for number in range(len(raster.values))
     ]
     return replace(sequence, frames=maps)
 
 
-def _class_distances(given: Frames, classes: int) -> np.ndarray:
-    if isinstance(given, np.ndarray):
-        name, table = "distance", given
-    else:
-        name, table = str(given), read_table(Path(given).expanduser(), classes)
+@lru_cache(maxsize=1)
+def _class_distances(file: Address, classes: int) -> np.ndarray:
+    return _checked_table(file.path, read_table(Path(file.path), classes), classes)
+
+
+def _checked_table(name: str, table: np.ndarray, classes: int) -> np.ndarray:
     if table.shape != (classes, classes):
         raise InputError(
             f"{name} has the shape {table.shape}, but the probabilities have {classes} classes: "

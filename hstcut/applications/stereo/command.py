@@ -1,6 +1,6 @@
 """`hstcut ingest stereo`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Context, Option
 
@@ -21,6 +21,8 @@ def stereo(
     disparities: own.Disparities = None,
     min_disparity: own.MinDisparity = 0,
     split: own.Split = None,
+    left_topic: own.LeftTopic = None,
+    right_topic: own.RightTopic = None,
     temporal: own.Temporal = False,
     truth: Annotated[str | None, Option(help="True disparity: PFM, PNG or .npy.")] = None,
     truth_scale: Annotated[
@@ -58,9 +60,6 @@ def stereo(
     prefix: flags.Prefix = "",
     append: flags.Append = False,
     overwrite: flags.Overwrite = False,
-) -> None:
+) -> dict[str, Any]:
     """Stereo pairs, whose disparity and depth are wanted."""
-    from hstcut.applications.stereo.inputs.ingest import ingest_stereo
-
-    views = flags.inputs_and_store(paths, "left", "right")
-    flags.write(ingest_stereo, context.params | views)
+    return flags.without_paths(context.params) | flags.inputs_and_store(paths, "left", "right")

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,6 +17,7 @@ from hstcut.applications.stereo.levels import StereoLevel
 from hstcut.applications.stereo.measures import DISPARITY_MEASURES, disparity_measures
 from hstcut.applications.stereo.models import StereoModel
 from hstcut.applications.stereo.pair import Pair
+from hstcut.applications.stereo.rounding import in_bits, in_steps
 from hstcut.applications.stereo.stages import alignment
 from hstcut.applications.stereo.stages.order import AFTER_THE_MRF, BEFORE_THE_MRF
 from hstcut.applications.stereo.stages.scene import Scene, run_stages
@@ -50,13 +51,15 @@ class StereoCorpus(Corpus):
     def __init__(self, source: Source) -> None:
         super().__init__(source)
         self._model = restore(StereoModel, self.parameters)
-        self.shared_distance = bool(np.ptp(source.whole("disparities")) == 0)
+        # In a linked store, a range that is yet to be estimated is 0.
+        self._ranges = source.whole("disparities")
+        self.shared_distance = bool(self._ranges.all() and np.ptp(self._ranges) == 0)
         if self._model.coarse_to_fine:
             self.pixel_bytes = PIXEL_BYTES + TEMPORAL_BYTES * self._model.temporal
 
     @property
     def max_labels(self) -> int:
-        return int(self.source.whole("disparities").max())
+        return max(int(self._ranges.max()), 0 if self._ranges.all() else self._likely_range)
 
     @property
     def outputs(self) -> dict[str, Output]:
@@ -75,7 +78,17 @@ class StereoCorpus(Corpus):
         return outputs
 
     def label_count(self, index: int) -> int:
-        return int(self.source.read("disparities", index))
+        return int(self.source.read("disparities", index)) or self._likely_range
+
+    def knows_distance(self, index: int) -> bool:
+        return bool(self._ranges[index])
+
+    def neighbours(self, count: int) -> np.ndarray | None:
+        if not self._model.temporal:
+            return None
+        order, beside = [index for index in self.order if index < count], np.full((count, 2), -1)
+        beside[order[1:], 0], beside[order[:-1], 1] = order[:-1], order[1:]
+        return beside
 
     def distance(self, index: int) -> np.ndarray:
         return self._model.distance(self.label_count(index))
@@ -102,12 +115,14 @@ class StereoCorpus(Corpus):
         return Posed(level.listed_problem(scene.candidates), {"row_offset": scene.row_offset})
 
     def energy(self, index: int, answer: Mapping[str, Any]) -> float:
+        """No energy depends on the range, which another release may estimate otherwise."""
+        labels, projection = answer["labels"], self.projection(index)
+        pair = self._pair(index, int(self._ranges[index] or labels.max() + 1))
         if not self._model.coarse_to_fine:
-            return super().energy(index, answer)
-        labels, offset = answer["labels"], answer["row_offset"]
-        if not np.isfinite(offset).all():
+            return StereoLevel(pair, self._model, projection).dense_problem().energy(labels)
+        if not np.isfinite(answer["row_offset"]).all():
             return np.nan
-        pair, projection = alignment.aligned(self._pair(index), offset), self.projection(index)
+        pair = alignment.aligned(pair, answer["row_offset"])
         chosen = pyramid.only(along_rows(labels, projection))
         return StereoLevel(pair, self._model, projection).listed_problem(chosen).energy(labels)
 
@@ -115,13 +130,13 @@ class StereoCorpus(Corpus):
         projection, outputs = self.projection(index), self.outputs
         scene = run_stages(AFTER_THE_MRF, self._solved_scene(index, labels, context))
         pictures = {
-            "disparity": scene.disparity,
-            "confidence": scene.confidence,
+            "disparity": (disparity := in_steps(scene.disparity)),
+            "confidence": in_steps(scene.confidence),
             "occluded": scene.failed,
         }
         if self._model.calibrated:
             unknown = scene.disparity * np.float32(np.nan)
-            pictures["depth"] = projection.depth(scene.disparity) if projection else unknown
+            pictures["depth"] = in_bits(projection.depth(disparity)) if projection else unknown
         answer: dict[str, Any] = dict(context.notes)
         for name in filter(outputs.__contains__, pictures):
             if name != "occluded" and scene.pair.missing is not None:
@@ -144,13 +159,27 @@ class StereoCorpus(Corpus):
         return projection.points(depth)[known], self.source.read("left", index)[known]
 
     def describe(self) -> str:
-        if not self._model.calibrated or (turn := self.projection(0)) is None:
+        turn = None
+        with suppress(InputError):  # a frame that cannot be read says so when it is solved
+            turn = self.projection(0) if self._model.calibrated else None
+        if turn is None:
             return super().describe()
         unit = "m" if turn.metric else "in the calibration's unit"
         return f"{super().describe()}, with depth (baseline {turn.baseline:.4g} {unit})"
 
+    @property
+    def _likely_range(self) -> int:
+        """What is planned for a frame whose range is not known yet."""
+        return max(self.source.sizes["x"] // 4, 1)
+
+    @cached_property
+    def _beside(self) -> np.ndarray | None:
+        return self.neighbours(len(self))
+
     def _label_range(self, fewest: int, most: int) -> str:
         first = self._model.min_disparity
+        if not self._ranges.all():
+            return f"disparities from {first}, as many as each frame needs"
         last = (
             f"{first + most - 1}"
             if fewest == most
@@ -173,7 +202,7 @@ class StereoCorpus(Corpus):
             disparity=(whole + pair.first).astype(np.float32),
         )
 
-    def _pair(self, index: int) -> Pair:
+    def _pair(self, index: int, count: int | None = None) -> Pair:
         """Read the views, and turn them for matching."""
         turned, missing = (
             partial(along_rows, projection=self.projection(index)),
@@ -184,16 +213,16 @@ class StereoCorpus(Corpus):
             for name in ("left", "right")
         )
         gaps = None if missing is None else np.stack(list(map(turned, missing)))
-        return Pair(left, right, gaps, self._model.min_disparity, self.label_count(index))
+        return Pair(left, right, gaps, self._model.min_disparity, count or self.label_count(index))
 
     def _neighbours(self, index: int) -> list[Pair]:
         """The frames before and after, if they are from the same kind of camera and can be read."""
         pairs: list[Pair] = []
-        for other in (index - 1, index + 1):
-            if 0 <= other < len(self):
+        assert self._beside is not None
+        for other in self._beside[index][self._beside[index] >= 0].tolist():
+            with suppress(InputError):
                 kinds = {(self.source.shape("left", i), self.projection(i)) for i in (index, other)}
-                with suppress(InputError):
-                    pairs += [self._pair(other)] if len(kinds) == 1 else []
+                pairs += [self._pair(other)] if len(kinds) == 1 else []
         return pairs
 
     def _measures(self, index: int, disparity: np.ndarray) -> dict[str, np.ndarray]:

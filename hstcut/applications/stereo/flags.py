@@ -5,7 +5,8 @@ from typing import Annotated
 from typer import Option
 
 INPUTS = (
-    "Two images, folders, quoted globs or videos; or one KITTI, EuRoC or Middlebury folder; or "
+    "Two images, folders, quoted globs or videos; or one KITTI, EuRoC or Middlebury folder, or "
+    "ROS recording; or "
     "one input with --split."
 )
 Calibration = Annotated[
@@ -26,3 +27,7 @@ Split = Annotated[
 Temporal = Annotated[
     bool, Option("--temporal", help="Draw on the frames before and after, for steadier video.")
 ]
+LeftTopic = Annotated[
+    str | None, Option(help="Of a ROS recording, where the topics' names do not tell the pair.")
+]
+RightTopic = Annotated[str | None, Option(help="The other topic of that pair.")]

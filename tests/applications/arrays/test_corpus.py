@@ -100,7 +100,7 @@ def test_graphs_may_have_their_own_edges():
         (grids(weight_down_left=1.0), "weight_down_left alone"),
         (grids(weight_vertical=(("gap", "x"), random(2, 5))), r"gap .* length 2.*\(y - 1, x\)"),
         (grids().assign_attrs(hstcut_kind="results"), "results store"),
-        (grids().assign_attrs(hstcut_kind="input", format_version=7), "version 7.*version 2"),
+        (grids().assign_attrs(hstcut_kind="input", format_version=7), "version 7.*version 3"),
         (grids().assign_attrs(hstcut_kind="input", model="depth"), "model 'depth'"),
         (grids().unary, "DataArray"),
     ],

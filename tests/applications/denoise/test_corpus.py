@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from skimage.metrics import peak_signal_noise_ratio
 
+from hstcut import ingest_denoise
 from hstcut.applications.denoise.corpus import estimate_noise
-from hstcut.applications.denoise.ingest import ingest_denoise
 from hstcut.applications.registry import open_corpus
 from hstcut.errors import InputError
 from tests.applications.scenes import save, solved, texture

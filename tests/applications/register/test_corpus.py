@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy.ndimage import shift
 
+from hstcut import ingest_register
 from hstcut.applications.register.costs import UNIT, dense_sift
-from hstcut.applications.register.ingest import ingest_register
 from hstcut.applications.register.models import REGISTER_MODELS
 from hstcut.applications.registry import open_corpus
 from hstcut.distances import truncated_displacement

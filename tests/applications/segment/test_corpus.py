@@ -3,8 +3,8 @@ import pytest
 import tifffile
 from scipy.special import softmax
 
+from hstcut import ingest_segment
 from hstcut.applications.registry import open_corpus
-from hstcut.applications.segment.ingest import ingest_segment
 from hstcut.applications.segment.measures import class_measures
 from hstcut.errors import InputError
 from tests.applications.scenes import save, solved, stored

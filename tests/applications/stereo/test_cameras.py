@@ -109,7 +109,7 @@ def test_files_that_do_not_belong_together_are_refused(tmp_path):
         (rig.ros(tmp_path)[:1], "give --calibration twice"),
         (rig.kalibr(tmp_path) + rig.opencv(tmp_path), "of Kalibr or EuRoC but .* OpenCV"),
         (notes, "no calibration that hstcut knows"),
-        (tmp_path / "absent.yaml", "cannot read .*absent.yaml"),
+        (tmp_path / "absent.yaml", "absent.yaml does not exist"),
         (Rig((800, 600)).opencv(tmp_path, "large.yml"), "another image size"),
     ):
         with pytest.raises(hstcut.InputError, match=message):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.ndimage import shift, sobel
 
+from hstcut import ingest_stereo
 from hstcut.applications.registry import open_corpus
-from hstcut.applications.stereo.inputs.ingest import ingest_stereo
 from hstcut.applications.stereo.measures import disparity_measures
 from hstcut.applications.stereo.models import CLASSIC_MODELS
 from tests.applications.scenes import shifted_pair, solved, texture

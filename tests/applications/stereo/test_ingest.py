@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from hstcut import ingest_stereo
 from hstcut.applications.registry import open_corpus
-from hstcut.applications.stereo.inputs.ingest import ingest_stereo
 from hstcut.errors import InputError
 from tests.applications.scenes import save, save_pfm, save_video, shifted_pair, stored
 

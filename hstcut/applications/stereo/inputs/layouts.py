@@ -2,13 +2,11 @@
 
 import logging
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 from hstcut.errors import InputError
-from hstcut.formats.frames import Frame, Sequence, file_frame, natural_key, open_frames
-from hstcut.formats.images.raster import Raster
-from hstcut.formats.truth import tartanair_disparity
+from hstcut.formats.frames import Frame, Sequence, file_frame, open_frames
+from hstcut.formats.times import natural_key
 
 log = logging.getLogger("hstcut")
 KITTI_VIEWS = (
@@ -88,14 +86,9 @@ def _kitti(folder: Path) -> dict[str, Sequence]:
             }
             found = {role: open_frames(path, role) for role, path in places.items() if path}
             if depth and places["truth"] == depth:
-                frames = [replace(each, load=partial(_from_depth, each)) for each in found["truth"]]
-                found["truth"] = replace(found["truth"], frames=frames)
+                found["truth"] = replace(found["truth"], is_depth=True)
             return found
     return {}
-
-
-def _from_depth(frame: Frame) -> Raster:
-    return tartanair_disparity(frame.load())
 
 
 def _middlebury(folder: Path, scaled: bool) -> dict[str, Sequence]:
@@ -109,7 +102,10 @@ def _middlebury(folder: Path, scaled: bool) -> dict[str, Sequence]:
             else:
                 frames.setdefault(role, []).append(file_frame(path, scene.resolve().name))
     if unscaled:
-        log.warning("The truth %s is passed over: to use it, give --truth-scale", unscaled[0])
+        log.warning(
+            "The truth %s is passed over: to use it, give --truth-scale to `hstcut ingest stereo`",
+            unscaled[0],
+        )
     return {role: Sequence(str(folder), own) for role, own in frames.items()}
 
 

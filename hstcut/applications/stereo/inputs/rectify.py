@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hstcut.applications.ingest import Views
+from hstcut.applications.ingest.maker import Views
 from hstcut.applications.stereo.inputs.projection import projection_of
 from hstcut.errors import InputError
 from hstcut.formats.calibration.rig import Lens, Rig, Size, View, camera_matrix

@@ -3,24 +3,29 @@
 import os
 import shlex
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from hstcut.applications.ingest import Views
+from hstcut.applications.ingest.maker import Views
 from hstcut.applications.stereo.inputs.layouts import find_layout
 from hstcut.errors import InputError
-from hstcut.formats.frames import Clip, Frame, Frames, Sequence, open_frames
+from hstcut.formats.addresses import VIEW, Address
+from hstcut.formats.bags.recording import Recording, is_recording
+from hstcut.formats.bags.topics import checked_topic, stereo_topics
+from hstcut.formats.frames import Clip, Frame, Frames, Sequence, open_frames, recorded_frames
 from hstcut.formats.images.codecs import mpo_views
-from hstcut.formats.images.read import named
-from hstcut.formats.video import Video
+from hstcut.formats.video.container import Video
 
 SPLITS = {"side-by-side": 1, "top-bottom": 0}  # the axis along which a frame is halved
 
 
 def open_views(
-    left: Frames, right: Frames | None, split: str | None, scaled: bool
+    left: Frames,
+    right: Frames | None,
+    split: str | None,
+    scaled: bool,
+    topics: tuple[str | None, str | None],
 ) -> dict[str, Sequence]:
     """By role. `scaled` says that truth in whole numbers can be used, if a layout has it."""
     if split is not None and split not in SPLITS:
@@ -28,6 +33,12 @@ def open_views(
     if right is not None and split:
         raise InputError("--split takes one input that holds both views: leave out RIGHT")
     folder = Path(left).expanduser() if isinstance(left, str | os.PathLike) else None
+    if folder and is_recording(folder) and (any(topics) or not (split or right is not None)):
+        return _recorded(folder, right, split, topics)
+    if any(topics):
+        raise InputError(
+            f"a topic is given, but {folder or 'LEFT'} is no ROS recording: leave it out"
+        )
     if right is None and not split and folder and folder.is_dir():
         if found := find_layout(folder, scaled):
             return found
@@ -45,7 +56,7 @@ def open_views(
         return both
     if second is None:
         raise InputError(
-            f"{first.origin} is the only view given: add RIGHT before STORE or, if it holds "
+            f"{first.origin} is the only view given: add RIGHT after it or, if it holds "
             f"both views, --split {' or '.join(SPLITS)}"
         )
     return {"left": first, "right": second}
@@ -60,6 +71,24 @@ def halved(views: Views, split: str, origin: str) -> Views:
         )
     halves = [None, None] if missing is None else np.split(missing, 2, axis)
     return views._replace(images=np.split(both, 2, axis), missing=list(halves), geometry={})
+
+
+def _recorded(
+    path: Path, right: Frames | None, split: str | None, topics: tuple[str | None, str | None]
+) -> dict[str, Sequence]:
+    if right is not None or (split and (topics[1] or not topics[0])):
+        raise InputError(
+            "topics choose both views from one recording: leave out RIGHT. With --split, give "
+            "--left-topic alone"
+        )
+    recording = Recording(path)
+    if split:
+        [both] = recorded_frames(
+            recording, [checked_topic(path, recording.image_topics, topics[0])]
+        )
+        return {"left": replace(both, camera_info=None)}
+    chosen = stereo_topics(path, recording.image_topics, *topics)
+    return dict(zip(("left", "right"), recorded_frames(recording, list(chosen)), strict=True))
 
 
 def _both_in_one(given: Sequence) -> dict[str, Sequence]:
@@ -77,10 +106,10 @@ def _both_in_one(given: Sequence) -> dict[str, Sequence]:
         return {"left": given, "right": replace(given, clips=others)}
     views: tuple[list[Frame], list[Frame]] = [], []
     for frame in given.frames:
-        if frame.path is None or not (loads := mpo_views(frame.path)):
+        if frame.path is None or not mpo_views(frame.path):
             return {}
-        for side, load in zip(views, loads, strict=True):
-            side.append(replace(frame, load=partial(named, frame.path, load)))
+        for number, side in enumerate(views):
+            side.append(frame._replace(address=Address(VIEW, str(frame.path), (number,))))
     return (
         {"left": replace(given, frames=views[0]), "right": replace(given, frames=views[1])}
         if views[0]
