@@ -1,7 +1,9 @@
+import io
 import shutil
 
 import numpy as np
 import pytest
+from PIL import Image
 from playwright.sync_api import sync_playwright
 
 import hstcut
@@ -9,10 +11,11 @@ from hstcut.applications.registry import open_corpus
 from hstcut.datasets.folder import Folder
 from hstcut.datasets.results.layout import publish, variables
 from hstcut.datasets.results.store import Results
-from hstcut.datasets.results.writer import commit, fail
+from hstcut.datasets.results.writer import Tables
 from hstcut.errors import InputError
-from hstcut.outputs.report.gallery import _thumbnail
 from hstcut.outputs.report.page import report
+from hstcut.outputs.report.plots import over_time
+from hstcut.outputs.thumbnails import thumbnail
 from tests.outputs.runs import AWKWARD, array_corpus, solved, solved_stereo, texture
 
 
@@ -107,17 +110,36 @@ def test_the_page_stays_small_at_ten_thousand_instances(runs, show, tmp_path):
 
     results, gaps = Results(location, writable=True), np.random.default_rng(0).random(9000)
     rows = {n: {"energy": n, "gap": gap, "seconds": 1 + gap} for n, gap in enumerate(gaps)}
-    commit(results, rows, retried=False)
-    fail(results, {n: f"cause {n} " + "x" * 5000 for n in range(9000, 9500)})
+    Tables(results).commit(rows)
+    Tables(results).fail({n: f"cause {n} " + "x" * 5000 for n in range(9000, 9500)})
     path = report(location, tmp_path / "r.html")
     page = show(path)
     assert "9,000 done, 500 failed, 500 pending" in page.inner_text("#counts")
     assert page.locator("#worst h3").first.inner_text() == names[gaps.argmax()]
+    assert page.locator("#over-time").count() == 1
     assert "460 more failed" in page.inner_text("body")
     # This store has no pictures, so count the twenty that it could have at their largest.
-    assert path.stat().st_size + 20 * len(_thumbnail(texture(0, (1000, 1750)))) * 4 / 3 < 2e6
+    assert path.stat().st_size + 20 * len(thumbnail(texture(0, (1000, 1750)))) * 4 / 3 < 2e6
 
 
 def test_only_a_web_page_is_replaced(runs, tmp_path):
     with pytest.raises(InputError, match=r"end it in \.html"):
         report(runs / "graph", tmp_path / "notes.txt")
+
+
+def test_one_bad_frame_in_an_hour_stands_out():
+    count = 108_000
+    calm, none = np.full(count, 0.9), np.zeros(count, bool)
+    calm[0], last = 1, np.arange(count) == count - 1
+    bad = np.where(np.arange(count) == count // 2, 0.1, calm)
+
+    def drawn(values, failed):
+        png = over_time({"confidence": values}, np.arange(count) / 30, failed, none)
+        return np.asarray(Image.open(io.BytesIO(png)).convert("RGB")).astype(int)
+
+    picture = drawn(bad, none)
+    blue = (picture[..., 2] - picture[..., 0] > 60).sum(axis=0)
+    assert blue.max() > len(picture) / 3 and abs(blue.argmax() / len(blue) - 0.52) < 0.05
+    for failed, is_marked in ((none, False), (last, True)):
+        picture = drawn(calm, failed)
+        assert (picture[..., 0] - picture[..., 2] > 40).any() == is_marked

@@ -1,21 +1,19 @@
 """Input beside result, for the few instances that a report shows."""
 
-import io
 from typing import NamedTuple
 
 import numpy as np
-from PIL import Image
 from scipy.ndimage import maximum_filter
 
 from hstcut.applications.corpus import Corpus, as_grids
 from hstcut.errors import InputError
-from hstcut.outputs.colours import Palette, palette_for
+from hstcut.outputs.colours import Palette, palette_spanning, value_range
 from hstcut.outputs.solutions import Solutions
+from hstcut.outputs.thumbnails import drawn, thumbnail
 from hstcut.solver.energy.model import LABEL, cheapest_labels
 from hstcut.solver.energy.problem import model_of
 from hstcut.solver.tiles.tiling import Tiling, shape_of
 
-BOX = 560, 320  # the largest width and height of a thumbnail
 TILE = 128  # the side of the costs that are read at once
 LARGEST_ERROR = 5  # that the colours tell apart
 VIEWS = {"node": " (nodes in order, row by row)", "z": " (middle slice)"}
@@ -33,15 +31,16 @@ def panels(solutions: Solutions, index: int) -> list[Panel]:
         values = solutions.read(variable, index)
     except InputError as error:
         return [Panel(f"No picture: {error}")]
-    palette = palette_for(solutions, variable, [index])
+    drawing = solutions.model.pictures[variable]
+    palette = palette_spanning(variable, drawing, [value_range(values, drawing)])
     axis = next(iter(solutions.sizes(variable)))
-    result = Panel(palette.legend() + VIEWS.get(axis, ""), _drawn(values, axis, palette))
+    result = Panel(palette.legend() + VIEWS.get(axis, ""), drawn(values, axis, palette))
     try:
         solutions.check_input(index)
         if (picture := solutions.corpus.preview(row)) is not None:
             truth = _against(solutions.corpus.truth(row), values, palette)
             return [
-                Panel("input", _thumbnail(picture)),
+                Panel("input", thumbnail(picture)),
                 result,
                 *truth,
                 *_confidence(solutions, index),
@@ -50,7 +49,7 @@ def panels(solutions: Solutions, index: int) -> list[Panel]:
     except (InputError, OSError) as error:
         return [Panel(f"No picture of the input: {error}"), result]
     caption = "input: the cheapest label of each variable"
-    return [Panel(caption, _drawn(cheapest, axis, palette)), result]
+    return [Panel(caption, drawn(cheapest, axis, palette)), result]
 
 
 def _against(truth: np.ndarray | None, values: np.ndarray, palette: Palette) -> list[Panel]:
@@ -58,9 +57,7 @@ def _against(truth: np.ndarray | None, values: np.ndarray, palette: Palette) -> 
         return []
     errors = Palette("error in pixels", "shades", 0, LARGEST_ERROR)
     return [
-        Panel(
-            f"{title}; black where the truth is unknown", _thumbnail(own.paint(_thickened(shown)))
-        )
+        Panel(f"{title}; black where the truth is unknown", thumbnail(own.paint(_thickened(shown))))
         for title, own, shown in (
             ("truth", palette, truth),
             (errors.legend(), errors, np.abs(values - truth)),
@@ -80,8 +77,8 @@ def _thickened(values: np.ndarray) -> np.ndarray:
 def _confidence(solutions: Solutions, index: int) -> list[Panel]:
     if "confidence" not in solutions.variables:
         return []
-    palette = palette_for(solutions, "confidence")
-    return [Panel(palette.legend(), _thumbnail(palette.paint(solutions.read("confidence", index))))]
+    palette = Palette("confidence", solutions.model.pictures["confidence"])
+    return [Panel(palette.legend(), thumbnail(palette.paint(solutions.read("confidence", index))))]
 
 
 def _cheapest(corpus: Corpus, row: int) -> np.ndarray:
@@ -91,23 +88,3 @@ def _cheapest(corpus: Corpus, row: int) -> np.ndarray:
     for box in map(tiles.box, range(tiles.size)):
         labels[box] = cheapest_labels(model_of(grids.part(row, box))).reshape(shape_of(box))
     return labels
-
-
-def _drawn(values: np.ndarray, first_axis: str, palette: Palette) -> bytes:
-    if first_axis == "node":
-        width = int(np.ceil(np.sqrt(len(values))))
-        padded = np.append(values, np.full(-len(values) % width, np.nan))
-        values = padded.reshape(-1, width)
-    elif first_axis == "z":
-        values = values[len(values) // 2]
-    return _thumbnail(palette.paint(values))
-
-
-def _thumbnail(picture: np.ndarray) -> bytes:
-    image = Image.fromarray(np.ascontiguousarray(picture))
-    zoom = min(BOX[0] / image.width, BOX[1] / image.height)
-    size = max(1, round(image.width * zoom)), max(1, round(image.height * zoom))
-    resampling = Image.Resampling.NEAREST if zoom > 1 else Image.Resampling.BOX
-    buffer = io.BytesIO()
-    image.resize(size, resampling).save(buffer, "JPEG", quality=80)
-    return buffer.getvalue()

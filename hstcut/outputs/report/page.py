@@ -18,11 +18,12 @@ from hstcut.errors import InputError
 from hstcut.outputs.colours import spread
 from hstcut.outputs.paths import local_path, names_folder, writing
 from hstcut.outputs.report.gallery import panels
-from hstcut.outputs.report.plots import histogram
+from hstcut.outputs.report.plots import histogram, over_time
 from hstcut.outputs.solutions import Solutions
 
 SHOWN = 5  # instances among the worst, and again in the sample
 CAUSES = 40
+LEAST_OVER_TIME = 3  # instances
 NAMES_PER_CAUSE = 10
 # "Worst" goes by the model's first measure, or else by the first of these that the results have.
 SOLVER_MEASURES = {
@@ -66,6 +67,7 @@ def _contents(solutions: Solutions) -> dict[str, Any]:
     worst = _worst(solutions.figures[ranking], described[ranking])
     sample = spread(np.setdiff1d(solutions.done, worst + warned[:SHOWN]), SHOWN)
     plotted = [name for name in dict.fromkeys(["gap", "seconds", ranking]) if name in finite]
+    along = [name for name in dict.fromkeys([*plotted, "mean_confidence"]) if name in finite]
 
     def card(index: int) -> dict[str, Any]:
         shown = [name for name in figures if name in SOLVER_FIGURES or name == ranking]
@@ -85,6 +87,7 @@ def _contents(solutions: Solutions) -> dict[str, Any]:
         "failed": sum(len(names) for _, names in causes),
         "rows": [(described[name].title, _statistics(own)) for name, own in figures.items()],
         "plots": [(t := described[n].title, histogram(finite[n], t)) for n in plotted],
+        "over_time": _over_time(solutions, {described[n].title: figures[n] for n in along}),
         "unbounded": len(solutions.done) and "gap" not in figures,
         "causes": [
             (cause, len(names), names[:NAMES_PER_CAUSE]) for cause, names in causes[:CAUSES]
@@ -98,6 +101,17 @@ def _contents(solutions: Solutions) -> dict[str, Any]:
             ("sample", "A sample of the others", list(map(card, sample))),
         ],
     }
+
+
+def _over_time(solutions: Solutions, figures: dict[str, np.ndarray]) -> bytes | None:
+    if len(order := solutions.order) < LEAST_OVER_TIME or not figures:
+        return None
+    return over_time(
+        {title: values[order] for title, values in figures.items()},
+        solutions.times[order],
+        solutions.status[order] == FAILED,
+        np.array(list(map(bool, solutions.warnings)))[order],
+    )
 
 
 def _worst(values: np.ndarray, measure: Measure) -> list[int]:
