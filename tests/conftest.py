@@ -13,3 +13,11 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the public benchmark data is not in ../shared/data")
     return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_ledgers(tmp_path_factory):
+    """Exports note their files in the user's cache, which the tests leave alone."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        yield

@@ -1,5 +1,6 @@
 """Results as pictures for a person."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,11 +8,11 @@ from matplotlib import colormaps
 from matplotlib.colors import hsv_to_rgb
 
 from hstcut.applications.corpus import Drawing
-from hstcut.outputs.solutions import Solutions
 
 SCALE_SAMPLE = 16  # instances that set a corpus's colour scale
 OUTLIERS = 0.5  # percent of the pixels at either end that may saturate
 BLOCK = 1 << 19  # values that are painted at once, as each takes over 100 bytes meanwhile
+SCALED = ("shades", "flow", "labels", "depth")  # the drawings that need a scale
 GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -74,18 +75,19 @@ def spread(indices: np.ndarray, count: int) -> list[int]:
     return indices[places.round().astype(int)].tolist()
 
 
-def palette_for(solutions: Solutions, variable: str, indices: list[int] | None = None) -> Palette:
-    """A palette that spans these instances, or by default a sample of the corpus."""
-    drawing = solutions.model.pictures[variable]
-    if drawing not in ("shades", "flow", "labels", "depth"):
-        return Palette(variable, drawing)
-    ranges = []
-    for index in indices or spread(solutions.done, SCALE_SAMPLE):
-        values = solutions.read(variable, index)
-        sizes = np.linalg.norm(values, axis=-1) if drawing == "flow" else _shown(values, drawing)
-        outliers = 0 if drawing == "labels" else OUTLIERS
-        if (known := sizes[np.isfinite(sizes)]).size:
-            ranges.append(np.percentile(known, [outliers, 100 - outliers]))
-    ranges = ranges or [np.zeros(2)]
-    low, high = 0.0 if drawing == "flow" else float(np.min(ranges)), float(np.max(ranges))
+def value_range(values: np.ndarray, drawing: Drawing) -> tuple[float, float] | None:
+    """Return what a palette must span to draw these values. None if that is nothing."""
+    sizes = np.linalg.norm(values, axis=-1) if drawing == "flow" else _shown(values, drawing)
+    outliers = 0 if drawing == "labels" else OUTLIERS
+    if drawing not in SCALED or not (known := sizes[np.isfinite(sizes)]).size:
+        return None
+    low, high = np.percentile(known, [outliers, 100 - outliers]).tolist()
+    return low, high
+
+
+def palette_spanning(
+    variable: str, drawing: Drawing, ranges: Iterable[tuple[float, float] | None]
+) -> Palette:
+    ends = [end for each in ranges if each for end in each] or [0.0]
+    low, high = 0.0 if drawing == "flow" else min(ends), max(ends)
     return Palette(variable, drawing, low, high if high > low else low + 1)

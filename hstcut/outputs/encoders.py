@@ -1,8 +1,7 @@
 """One instance's values into a file, with whatever else of the run its format takes."""
 
-import logging
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -13,23 +12,28 @@ from hstcut.formats.images import write
 from hstcut.formats.images.nifti import write_nifti
 from hstcut.formats.images.tiff import write_tiff
 from hstcut.formats.ply import write_ply
-from hstcut.outputs.colours import palette_for
+from hstcut.outputs.colours import Palette
 from hstcut.outputs.solutions import Solutions
 from hstcut.outputs.targets import FORMATS, Target
 
-log = logging.getLogger("hstcut")
 Encoder: TypeAlias = Callable[[Path, np.ndarray, int], None]  # the last is the instance's place
 
 
-def encoder_for(solutions: Solutions, target: Target, variable: str) -> Encoder:
-    warn = cache(log.warning)  # says each thing once
+def is_painted(kind: str, variable: str) -> bool:
+    return kind == "mp4" or (kind == "png" and variable != "depth")
+
+
+def encoder_for(
+    solutions: Solutions, target: Target, palette: Palette, warn: Callable[[str], None]
+) -> Encoder:
+    variable = palette.variable
     if target.kind == "ply":
         return partial(_points, solutions)
     if target.kind == "png" and variable == "depth":
         return partial(_millimetres, warn)
     if (plain := FORMATS[target.kind].write) is None:
         return partial(_placed, solutions, target, warn)
-    paint = palette_for(solutions, variable).paint if target.kind == "png" else np.asarray
+    paint = palette.paint if target.kind == "png" else np.asarray
     return lambda path, values, _: plain(path, paint(values))
 
 

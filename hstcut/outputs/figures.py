@@ -2,12 +2,14 @@
 
 import csv
 import math
+from contextlib import suppress
 from pathlib import Path
 
 from hstcut.datasets.results.store import DONE, FAILED, PENDING
 from hstcut.outputs.solutions import Solutions
 
 STATUS_WORDS = {PENDING: "pending", DONE: "done", FAILED: "failed"}
+HEADER = b'"instance","status","energy",'
 FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -33,3 +35,10 @@ def write_table(path: Path, solutions: Solutions, indices: list[int]) -> None:
                     *(as_text(solutions.warnings[index]) for _ in warns),
                 ]
             )
+
+
+def is_table(path: Path) -> bool:
+    """Whether `write_table` wrote this file."""
+    with suppress(OSError), path.open("rb") as file:
+        return file.read(len(HEADER)) == HEADER
+    return False

@@ -5,7 +5,8 @@ import os
 import re
 import unicodedata
 import uuid
-from collections.abc import Iterator
+import zlib
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from hstcut.errors import InputError
 UNSAFE = re.compile(r'[\x00-\x1f\x7f/\\:*?"<>|]|^[.\- ]|[. ]$')
 DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
 STEM_BYTES = 200
+PARTIAL = re.compile(r"\.(hstcut-[0-9a-f]{8})\.[0-9a-f]{32}\.partial")
 
 
 def file_stems(names: list[str]) -> list[str]:
@@ -45,19 +47,40 @@ def names_folder(location: Location) -> bool:
     return os.fspath(location).endswith(("/", os.sep)) or local_path(location).is_dir()
 
 
+def delete_partial_files(folder: Path, targets: Iterable[Path]) -> None:
+    """Delete what writes of these files in the folder left when they were killed."""
+    names = (path.name for path in folder.iterdir()) if folder.is_dir() else ()
+    if partial := list(filter(None, map(PARTIAL.fullmatch, names))):
+        marks = set(map(_mark, targets))
+        for match in (match for match in partial if match[1] in marks):
+            (folder / match[0]).unlink(missing_ok=True)
+
+
+def aside_of(target: Path) -> Path:
+    """Return a new hidden name, by which `delete_partial_files` knows what it was for."""
+    return target.with_name(f".{_mark(target)}.{uuid.uuid4().hex}.partial")
+
+
+def _mark(target: Path) -> str:
+    return f"hstcut-{zlib.crc32(os.fsencode(target.name)):08x}"
+
+
+def taken(target: Path) -> InputError:
+    return InputError(
+        f"{target} exists with other content: choose another place, or replace it with --overwrite"
+    )
+
+
 @contextmanager
 def writing(target: Path, *, overwrite: bool = True) -> Iterator[Path]:
     """A path to write, which then takes the place of `target`, even of a link, in one step."""
-    aside = target.with_name(f".{uuid.uuid4().hex}.partial")
+    aside = aside_of(target)
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield aside
             if not overwrite and target.exists() and not filecmp.cmp(aside, target, shallow=False):
-                raise InputError(
-                    f"{target} exists with other content: choose another place, or replace it "
-                    "with --overwrite"
-                )
+                raise taken(target)
             aside.replace(target)
         finally:
             aside.unlink(missing_ok=True)

@@ -1,7 +1,9 @@
 """A results store, read one checked and unpadded instance at a time."""
 
+import copy
 from collections.abc import Iterable
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -15,12 +17,14 @@ from hstcut.datasets.results.store import (
     CHECKED_BOOKKEEPING,
     DONE,
     FAILED,
+    UNRECORDED_BUILD,
     WARNING,
     Results,
     input_location,
 )
 from hstcut.datasets.results.summary import SOLVER_FIGURES
 from hstcut.errors import InputError
+from hstcut.formats.times import playing_order
 
 Choice = Iterable[str | int] | str | int | None
 
@@ -28,23 +32,73 @@ Choice = Iterable[str | int] | str | int | None
 class Solutions:
     """Every instance of a store; or, of a dataset that was opened on one, those that it has."""
 
-    def __init__(self, results: Location | xr.Dataset) -> None:
+    def __init__(self, results: Location | xr.Dataset, rows: np.ndarray | None = None) -> None:
         self.location = location_of(results)
         self._results = Results(self.location)
         self._dataset = results if isinstance(results, xr.Dataset) else None
         self.attrs = self._results.attrs
-        # Status first: during a run, what it calls done is complete in the others.
-        status, names = self._results.read("status"), self._results.read("instance").tolist()
-        self.rows = (
-            np.arange(len(names))
-            if self._dataset is None
-            else rows_of(self._dataset, names, self.location)
-        )
-        self.status = status[self.rows]
-        self.done = np.flatnonzero(self.status == DONE)
-        self.names: list[str] = [names[row] for row in self.rows]
         self.model = corpus_class(self.attrs["model"], self.location)
         self.variables = [name for name in self.model.pictures if name in self._results.dims]
+        self._input: dict[str, Any] = {}  # opened on first use, and shared with its parts
+        if rows is None:
+            rows = np.arange(len(self._results))
+        if self._dataset is not None:
+            rows = rows_of(self._dataset, self._results.read("instance").tolist(), self.location)
+        self._look(rows)
+
+    def part(self, rows: np.ndarray) -> Self:
+        """Return these rows of the store as they are now."""
+        part = copy.copy(self)
+        for name in (
+            "figures",
+            "errors",
+            "warnings",
+            "names",
+            "times",
+            "order",
+            "checksums",
+            "_places",
+            "_tables",
+        ):
+            vars(part).pop(name, None)
+        part._dataset = None
+        part._look(rows)
+        return part
+
+    def _look(self, rows: np.ndarray) -> None:
+        # Status first: during a run, what it calls done is complete in the others.
+        self.rows, self.status = rows, self._results.read("status", rows)
+        self.done = np.flatnonzero(self.status == DONE)
+
+    @cached_property
+    def names(self) -> list[str]:
+        return self._results.read("instance", self.rows).tolist()
+
+    @cached_property
+    def times(self) -> np.ndarray:
+        """(instance,) seconds. NaN where the instances are no frames, or have no time."""
+        return (
+            self._results.times()[self.rows]
+            if self.model.shown
+            else np.full(len(self.rows), np.nan)
+        )
+
+    @cached_property
+    def order(self) -> list[int]:
+        """The places of the instances in the order of playing, unless a dataset has its own."""
+        is_chosen = self._dataset is not None and (np.diff(self.rows) < 0).any()
+        if is_chosen or not self.model.shown:
+            return list(range(len(self.rows)))
+        return playing_order(self.names, self.times.tolist())
+
+    @cached_property
+    def checksums(self) -> list[int]:
+        """Each changes with its instance's answer, and is 0 unless that is done."""
+        return np.where(self.status == DONE, self._results.read("checksum", self.rows), 0).tolist()
+
+    @property
+    def is_from_earlier_release(self) -> bool:
+        return UNRECORDED_BUILD in self._results.builds(self.rows[self.done])
 
     def sizes(self, variable: str) -> dict[str, int]:
         """The padded length of each dimension but `instance`, in order."""
@@ -55,35 +109,37 @@ class Solutions:
     def figures(self) -> dict[str, np.ndarray]:
         """Energy, bound, gap, time and the measures against truth: (instance,), NaN unless done."""
         return {
-            name: np.where(self.status == DONE, self._results.read(name)[self.rows], np.nan)
+            name: np.where(self.status == DONE, self._results.read(name, self.rows), np.nan)
             for name in dict.fromkeys([*SOLVER_FIGURES, *self._results.figures])
         }
 
     @cached_property
     def errors(self) -> list[str]:
-        causes = zip(self._results.read("error")[self.rows].tolist(), self.status, strict=True)
+        causes = zip(self._results.read("error", self.rows).tolist(), self.status, strict=True)
         return [cause if status == FAILED else "" for cause, status in causes]
 
     @cached_property
     def warnings(self) -> list[str]:
-        texts = self._results.warnings()
-        return [
-            texts[row] * bool(done)
-            for row, done in zip(self.rows, self.status == DONE, strict=True)
-        ]
+        texts = zip(self._results.warnings(self.rows), self.status == DONE, strict=True)
+        return [text if is_done else "" for text, is_done in texts]
 
     @property
     def may_warn(self) -> bool:
         return WARNING in self._results.dims
 
-    @cached_property
+    @property
     def corpus(self) -> Corpus:
-        return open_corpus(input_location(self.location))
+        if "corpus" not in self._input:
+            self._input["corpus"] = open_corpus(input_location(self.location))
+        return self._input["corpus"]
 
     def select(self, instances: Choice) -> list[int]:
-        """The places of instances, each given by name or else by its number from 0. None is all."""
+        """The places of instances, each given by name or else by its number from 0.
+
+        None is all of them, in the order of playing.
+        """
         if instances is None:
-            return list(range(len(self.names)))
+            return self.order
         given = instances if isinstance(instances, Iterable) else [instances]
         return list(dict.fromkeys(map(self._index, [given] if isinstance(given, str) else given)))
 
@@ -101,7 +157,7 @@ class Solutions:
         """One solved instance's values, without the padding."""
         row = int(self.rows[index])
         answer = self._results.read_pictures(row)
-        answer |= {name: values[row] for name, values in self._tables.items()}
+        answer |= {name: values[index] for name, values in self._tables.items()}
         # A lost chunk reads as its fill value, which would pass for a black or unknown picture.
         if self._results.checksum(answer) != answer["checksum"]:
             raise InputError(
@@ -110,6 +166,11 @@ class Solutions:
             )
         self._check_unchanged(variable, index, answer[variable])
         return answer[variable]
+
+    def check_unedited(self, variable: str, indices: Iterable[int]) -> None:
+        """Refuse a dataset whose values are no longer the store's, which is what workers read."""
+        for index in indices if self._dataset is not None and variable in self._dataset else ():
+            self.read(variable, index)
 
     def _check_unchanged(self, variable: str, index: int, stored: np.ndarray) -> None:
         """What is exported is the store's, which must not pass for a caller's own edits."""
@@ -142,8 +203,10 @@ class Solutions:
         names = (
             {*self._results.answers, "checksum", *CHECKED_BOOKKEEPING} & set(self._results.dims)
         ) - set(self._results.pictures)
-        return {name: self._results.read(name) for name in names}
+        return {name: self._results.read(name, self.rows) for name in names}
 
-    @cached_property
+    @property
     def _fingerprints(self) -> np.ndarray:
-        return self.corpus.fingerprints()
+        if "fingerprints" not in self._input:
+            self._input["fingerprints"] = self.corpus.fingerprints()
+        return self._input["fingerprints"]

@@ -13,7 +13,7 @@ from hstcut.applications.registry import open_corpus
 from hstcut.cli.main import app
 from hstcut.errors import InputError
 from hstcut.formats.images import write as rasters
-from hstcut.outputs.export import export
+from hstcut.pipeline.export.function import export
 from tests.outputs.runs import (
     AWKWARD,
     SIZES,

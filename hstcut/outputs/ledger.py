@@ -1,0 +1,127 @@
+"""Which files an export wrote, so that it resumes, and replaces those and no others."""
+
+import hashlib
+import os
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from hstcut.datasets.folder import Folder
+from hstcut.datasets.journal import Journal
+from hstcut.errors import InputError
+from hstcut.formats.addresses import file_digest
+
+NOTE = "/"  # before the name of what is no file
+WHOLE = "whole"  # begins the content of a file that is of many instances
+
+
+class Stamp(NamedTuple):
+    """What tells that a file is still the one that was written."""
+
+    size: int
+    modified: int
+    digest: int
+
+    @classmethod
+    def of(cls, path: Path) -> "Stamp":
+        status = path.stat()
+        return cls(status.st_size, status.st_mtime_ns, file_digest(path, timed=False))
+
+
+class Written(NamedTuple):
+    command: str  # whose output it is
+    content: str  # changes with anything that the file is made from; empty while it is written
+    stamp: Stamp | None
+
+
+class Ledger:
+    """Of one target. It is kept in `folder`, or else in the user's cache.
+
+    Where it cannot be saved, an export still works, but knows no file as its own the next time.
+    """
+
+    def __init__(self, target: Path, command: str, folder: Path | None = None) -> None:
+        self._command = command
+        name = hashlib.sha256(os.fsencode(target)).hexdigest()[:24]
+        place = Folder(folder or _cache() / "hstcut" / "exports")
+        try:
+            self._journal: Journal | None = Journal(place, "written/c" if folder else f"{name}/c")
+        except OSError:
+            self._journal = None
+        self._entries: dict[str, Any] = dict(self._journal.entries) if self._journal else {}
+        self.is_kept = _is_writable(Path(place.root))
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name in self._entries if not name.startswith(NOTE)]
+
+    def written(self, path: Path) -> Written | None:
+        """Return what was written there, if the file is still that one."""
+        if (entry := self._entries.get(path.name)) is None:
+            return None
+        command, content, stamp = entry
+        try:
+            status = path.lstat()
+            is_same = stamp is None or (status.st_size, status.st_mtime_ns) == tuple(stamp[:2])
+            # A copy has another time.
+            is_same = is_same or (status.st_size == stamp[0] and Stamp.of(path).digest == stamp[2])
+        except (OSError, InputError):
+            return None
+        return Written(command, content, stamp) if is_same else None
+
+    def is_ours(self, path: Path) -> bool:
+        return (written := self.written(path)) is not None and written.command == self._command
+
+    def has(self, path: Path, content: str) -> bool:
+        return (written := self.written(path)) is not None and written[:2] == (
+            self._command,
+            content,
+        )
+
+    def begin(self, paths: Iterable[Path]) -> None:
+        """Note that these are about to be written, so that they are ours even after a kill."""
+        self._add({path.name: Written(self._command, "", None) for path in paths})
+        self.save()
+
+    def end(self, path: Path, content: str, stamp: Stamp) -> None:
+        self._add({path.name: Written(self._command, content, stamp)})
+
+    def recall(self, name: str) -> Any:
+        return self._entries.get(NOTE + name)
+
+    def remember(self, name: str, value: Any) -> None:
+        self._add({NOTE + name: value})
+
+    def save(self) -> None:
+        if self._journal:
+            with suppress(OSError):
+                self._journal.save()
+
+    def tidy(self, folder: Path) -> None:
+        """Leave one file, without the entries of what is gone."""
+        if self._journal and self._journal.pieces > 1:
+            present = {
+                n: e
+                for n, e in self._entries.items()
+                if n[0] == NOTE or os.path.lexists(folder / n)
+            }
+            with suppress(OSError):
+                self._journal.rewrite(present)
+        self.save()
+
+    def _add(self, entries: Mapping[str, Any]) -> None:
+        self._entries.update(entries)
+        if self._journal:
+            with suppress(OSError):
+                self._journal.add(entries)
+
+
+def _cache() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
+
+
+def _is_writable(folder: Path) -> bool:
+    return os.access(
+        next(path for path in (folder, *folder.parents) if os.access(path, os.F_OK)), os.W_OK
+    )
