@@ -4,14 +4,16 @@ from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 from hstcut.errors import InputError
 from hstcut.pipeline.clusters.options import ClusterOptions
 from hstcut.solver.options import SolverOptions
 
 
-class RunOptions(SolverOptions, total=False):
+class ClusterKeywords(TypedDict, total=False):
+    """`hstcut.run` documents each."""
+
     workers: int | None
     scheduler: str | Path | None
     cluster: str | None
@@ -21,6 +23,10 @@ class RunOptions(SolverOptions, total=False):
     tls_cert: str | Path | None
     tls_key: str | Path | None
     wait: float | None
+
+
+class RunOptions(SolverOptions, ClusterKeywords, total=False):
+    pass
 
 
 OF_SOLVER = ("preset", *SolverOptions.__annotations__)

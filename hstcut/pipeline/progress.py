@@ -6,7 +6,9 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import timedelta
-from typing import Protocol
+from typing import Protocol, cast
+
+from hstcut.errors import printable
 
 LINE_SECONDS = 5.0
 
@@ -19,6 +21,7 @@ class Counts:
     done: int
     failed: int
     seconds_left: float | None
+    verb: str = "done"
 
     @property
     def time_left(self) -> str:
@@ -56,13 +59,13 @@ class Silent:
 
 
 class Lines:
-    """Plain lines on standard error, few enough for a batch job's log."""
+    """Plain lines on standard error, few enough for a batch job's log. There, each has its time."""
 
     def __init__(self) -> None:
         self._due = 0.0
 
     def notice(self, message: str) -> None:
-        print(message, file=sys.stderr, flush=True)
+        print(logged(message), file=sys.stderr, flush=True)
 
     def update(self, counts: Counts) -> None:
         finished = counts.done + counts.failed == counts.total
@@ -71,7 +74,39 @@ class Lines:
         self._due = 0.0 if finished else time.monotonic() + LINE_SECONDS
         failed = f", {counts.failed} failed" if counts.failed else ""
         left = "" if finished else f", {counts.time_left}"
-        self.notice(f"{counts.done}/{counts.total} done{failed}{left}")
+        self.notice(f"{counts.done}/{counts.total} {counts.verb}{failed}{left}")
+
+
+def progress_for(wanted: "bool | Progress") -> Progress:
+    """Return what a public function's `progress` stands for. Commands give their own display."""
+    if hasattr(wanted, "notice"):
+        return cast(Progress, wanted)
+    return Lines() if wanted else Silent()
+
+
+class Tally:
+    """Counts the frames of a chore, and shows them."""
+
+    def __init__(self, progress: Progress, verb: str, total: int, done: int = 0) -> None:
+        self._progress, self._verb, self._total = progress, verb, total
+        self._done, self._before, self._failed, self._pace = done, done, 0, Pace()
+        progress.update(Counts(total, done, 0, None, verb))
+
+    def start_clock(self) -> None:
+        self._pace = Pace()
+
+    def add(self, done: int, failed: int = 0) -> None:
+        if done or failed:
+            self._done, self._failed = self._done + done, self._failed + failed
+            finished = self._done + self._failed
+            left = self._pace.seconds_left(finished - self._before, self._total - finished)
+            self._progress.update(Counts(self._total, self._done, self._failed, left, self._verb))
+
+
+def logged(message: str) -> str:
+    """Make a message one harmless line, with the time before it unless a person is watching."""
+    stamp = "" if sys.stderr.isatty() else time.strftime("%Y-%m-%d %H:%M:%S ")
+    return stamp + printable(message)
 
 
 def in_words(size: float) -> str:

@@ -28,3 +28,10 @@ def task_states(client: Client, keys: Iterable[Any]) -> dict[Any, str | None]:
 def in_background(client: Client, work: Coroutine[Any, Any, Any]) -> Future[Any]:
     """Run on the client's event loop, where its methods and futures can be awaited."""
     return asyncio.run_coroutine_threadsafe(work, cast(Any, client.loop).asyncio_loop)
+
+
+def dashboard_pages(scheduler: Any) -> list[str]:
+    """Return the list from which the dashboard of this scheduler draws its tabs."""
+    servers = scheduler.http_application.applications
+    status = next(each for each in servers if hasattr(each, "app_paths")).applications["/status"]
+    return status.application.handlers[0]._func.args[1]["pages"]

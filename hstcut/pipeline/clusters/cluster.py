@@ -101,14 +101,22 @@ class Cluster:
             wanted, count = self.local_workers(need, tasks)
             if count < wanted:
                 progress.notice(f"Memory has room for {count} of {wanted} workers")
-            if count != self._count:
+            # Workers that are there already stay, unless there is no room for them.
+            if not count <= self._count <= max(1, self._memory // need):
                 self._local.serve(self._client.scheduler.address, count)
                 self._count = count
-        if not self._announced and self.options.dashboard != NO_DASHBOARD:
-            with suppress(KeyError):  # a scheduler that serves no HTTP
-                progress.notice(f"Dashboard: {self._client.dashboard_link}")
+        if not self._announced and self.dashboard:
+            progress.notice(f"Dashboard: {self.dashboard}")
         self._announced = True
         return self._client
+
+    @property
+    def dashboard(self) -> str | None:
+        """The address of its dashboard, if one is wanted and the scheduler serves HTTP."""
+        with suppress(KeyError):
+            if self._client is not None and self.options.dashboard != NO_DASHBOARD:
+                return self._client.dashboard_link
+        return None
 
     def _start(self, progress: Progress) -> Client:
         if self.options.scheduler is not None:

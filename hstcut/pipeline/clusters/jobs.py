@@ -136,11 +136,12 @@ class Jobs:
     def _refused(self, error: Exception) -> None:
         self._refusals += 1
         kind = self._shape.kind
-        words = str(error).rpartition("stdout:")[2].replace("stderr:", "").strip() or "no answer"
+        said = str(error).rpartition("stdout:")[2].replace("stderr:", "")
+        words = " ".join(said.split()) or "no answer"
         patience = REFUSALS_LATER if self._accepted_any else REFUSALS_AT_FIRST
         if not self._jobs and (self._refusals >= patience or isinstance(error, FileNotFoundError)):
             raise RunError(
-                f"{kind} did not accept a worker job: {words}\nCheck that its commands are on "
+                f"{kind} did not accept a worker job: {words}. Check that its commands are on "
                 f"PATH, and jobqueue.{kind} in Dask's configuration"
             ) from error
         if self._refusals == 1:

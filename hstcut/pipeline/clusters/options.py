@@ -13,6 +13,14 @@ NO_DASHBOARD = "none"
 LEAST_BYTES = 1_000_000
 
 
+def dashboard_address(address: str | int | None) -> str:
+    """Return HOST:PORT, given that, a port on loopback, or no dashboard at all."""
+    host, _, port = ("0" if address == NO_DASHBOARD else str(address or DASHBOARD)).rpartition(":")
+    if not port.isdecimal() or int(port) > 65535:
+        raise InputError(f"dashboard is {address!r}: give HOST:PORT, PORT or {NO_DASHBOARD}")
+    return f"{host or '127.0.0.1'}:{port}"
+
+
 @dataclass(frozen=True, kw_only=True)
 class ClusterOptions:
     """With nothing set, a cluster starts on this machine. `hstcut.run` documents each field."""
@@ -32,6 +40,8 @@ class ClusterOptions:
             not isinstance(self.workers, Real) or self.workers % 1 or self.workers < 1
         ):
             raise InputError(f"workers is {self.workers!r}: give a whole number, 1 or more")
+        if self.workers is not None:
+            object.__setattr__(self, "workers", int(self.workers))
         if self.cluster not in (None, *QUEUES):
             raise InputError(f"cluster is {self.cluster!r}: choose from {', '.join(QUEUES)}")
         if self.scheduler is not None and (self.cluster or self.workers):
@@ -39,9 +49,10 @@ class ClusterOptions:
                 "--scheduler joins a cluster that has its own workers: "
                 "leave out --workers and --cluster"
             )
-        if self.wait is not None and not self.wait >= 0:
-            raise InputError(f"wait is {self.wait}: give a number of seconds, 0 or more")
+        if self.wait is not None and not (isinstance(self.wait, Real) and self.wait >= 0):
+            raise InputError(f"wait is {self.wait!r}: give a number of seconds, 0 or more")
         self._check_tls()
+        dashboard_address(self.dashboard)
         self.worker_bytes()
 
     @property

@@ -137,7 +137,7 @@ def make_job(options: ClusterOptions, address: str, name: str) -> Any:
     """A dask-jobqueue Job, not yet submitted, whose workers will join that scheduler."""
     assert options.cluster is not None
     shape, tls = JobShape.configured(options.cluster), scheduler.security(options)
-    return shape.cluster_class.job_cls(
+    job = shape.cluster_class.job_cls(
         address,
         name=name,
         processes=shape.processes,
@@ -145,6 +145,10 @@ def make_job(options: ClusterOptions, address: str, name: str) -> Any:
         protocol="tls://" if tls else None,
         security=tls,
     )
+    if getattr(job, "use_stdin", False):
+        # dask-jobqueue appends "< SCRIPT 2> /dev/null", which would drop the words of a refusal.
+        job.submit_command = f"{{ {job.submit_command} 2>&3; }} 3>&2 "
+    return job
 
 
 def job_script(options: ClusterOptions) -> str:

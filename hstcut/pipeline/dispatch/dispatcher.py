@@ -3,23 +3,23 @@
 import math
 from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterator, Mapping
-from dataclasses import dataclass
 from itertools import filterfalse
 from typing import Any
 
 from dask.task_spec import Task
 from distributed import KilledWorker
 
-from hstcut.errors import InputError, RunError
+from hstcut.errors import RunError
 from hstcut.pipeline.clusters.cluster import Cluster, Worker
-from hstcut.pipeline.dispatch.submissions import Cancelled, Stranded, Submissions, Unit
+from hstcut.pipeline.dispatch.line import Line
+from hstcut.pipeline.dispatch.submissions import Cancelled, Stranded, Submissions
 from hstcut.pipeline.dispatch.workers import Workers
 from hstcut.pipeline.memory import Need, together, too_large
+from hstcut.pipeline.outcome import Outcome, Unit, cause_of
 
 # Instances for each thread. Small ones go deeper, so that they can be submitted in batches.
 DEPTH, SMALL_DEPTH = 2, 16
 SMALL_BYTES = 8 << 20
-TICK_SECONDS = 0.25
 # After this many attempts an instance waits to run alone, and after that many it fails.
 SHARED_ATTEMPTS, MOST_ATTEMPTS = 2, 5
 KILLER = (
@@ -28,21 +28,13 @@ KILLER = (
 )
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """The value of an instance's last task, or else why there is none."""
-
-    index: Unit
-    value: Any = None
-    error: str | None = None
-
-
 class Dispatcher:
     """One pass over `needs`. `build(index, attempt)` gives the tasks of an instance.
 
     Each instance is offered to one worker, so that its costs stay where they were built and the
     worker's memory can be budgeted. Dask may still move tasks to a worker that has nothing to do.
     `later` counts the work that is yet to be added, for which workers should keep coming.
+    `longest_stretch` is that of the `Line`.
     """
 
     def __init__(
@@ -52,47 +44,65 @@ class Dispatcher:
         needs: Mapping[Unit, Need],
         build: Callable[[Unit, int], list[Task]],
         *,
-        later: int = 0,
+        later: Callable[[], int] = int,
+        longest_stretch: int = 1,
     ) -> None:
-        self._workers, self._needs, self._build, self.later = workers, dict(needs), build, later
+        self._workers, self._needs, self._build, self._later = workers, dict(needs), build, later
         self._submissions = Submissions(cluster)
-        self._waiting = deque(needs)
+        self._waiting = Line(needs, longest_stretch)
         self._suspects: deque[Unit] = deque()
         self._attempts: Counter[Unit] = Counter()
         self._isolating = False
+        self._looks = 0  # at the workers, of which this dispatcher has taken note
+        self._fault: RunError | None = None
+
+    def __len__(self) -> int:
+        return len(self._waiting) + len(self._suspects) + len(self._submissions)
 
     def outcomes(self) -> Generator[list[Outcome], None, None]:
-        """The outcomes that have come since the last time, if any, several times a second."""
+        """The outcomes that have come since the last time, if any, at least once a second."""
         try:
-            while remaining := len(self._waiting) + len(self._suspects) + len(self._submissions):
-                if self._workers.refresh(remaining + self.later):
-                    self._submissions.recall_stranded(self._workers.fit)
-                if refused := list(self._refuse_misfits()):
-                    yield refused
-                    continue
-                self._top_up()
-                values = self._submissions.collect(min(TICK_SECONDS, self._workers.interval))
-                judged = (self._judge(index, value) for index, value in values.items())
-                yield [outcome for outcome in judged if outcome is not None]
-                # Only now, so that the values which came with it have been saved.
-                if fault := next((v for v in values.values() if isinstance(v, RunError)), None):
-                    raise fault
+            while remaining := len(self):
+                self._workers.refresh(remaining + self._later())
+                yield self.step(self._workers.interval)
         finally:
-            self._submissions.abandon()
+            self.abandon()
 
-    def add(self, needs: Mapping[Unit, Need]) -> None:
-        """These go first, so that what has been begun is finished."""
+    def step(self, patience: float) -> list[Outcome]:
+        """Submit what the workers have room for, and wait so many seconds for outcomes."""
+        self._raise_any_fault()
+        if self._looks != self._workers.looks:
+            self._looks = self._workers.looks
+            self._submissions.recall_stranded(self._workers.fit)
+            self._waiting.keep_promises_to(self._workers.fit)
+        if refused := list(self._refuse_misfits()):
+            return refused
+        self._top_up()
+        values = self._submissions.collect(patience)
+        judged = (self._judge(index, value) for index, value in values.items())
+        return [outcome for outcome in judged if outcome is not None]
+
+    def abandon(self) -> None:
+        self._submissions.abandon()
+
+    def add(self, needs: Mapping[Unit, Need], *, first: bool = True) -> None:
+        """These go `first` where what has been begun should be finished."""
         self._needs.update(needs)
-        self._waiting.extendleft(reversed(list(needs)))
+        (self._waiting.put_first if first else self._waiting.put_last)(list(needs))
 
     def withdraw(self, unwanted: Callable[[Unit], bool]) -> None:
         """Those that are with a worker still give an outcome."""
-        self._waiting = deque(filterfalse(unwanted, self._waiting))
+        self._waiting.withdraw(unwanted)
         self._suspects = deque(filterfalse(unwanted, self._suspects))
+
+    def _raise_any_fault(self) -> None:
+        """A fault waits for the next step, so that the values which came with it are saved."""
+        if self._fault:
+            raise self._fault
 
     def _refuse_misfits(self) -> Iterator[Outcome]:
         most = max((worker.memory for worker in self._workers.fit.values()), default=math.inf)
-        for line in (self._waiting, self._suspects):
+        for line in (*self._waiting.queues, self._suspects):
             while line and self._needs[line[0]].alone > most:
                 index = line.popleft()
                 yield Outcome(index, error=too_large(self._needs[index], most))
@@ -114,20 +124,20 @@ class Dispatcher:
             self._submit(largest, [self._suspects.popleft()])
 
     def _take(self, address: str, worker: Worker, share: int) -> list[Unit]:
-        if not self._waiting:
+        held, workers = self._submissions.loads.get(address, set()), len(self._workers.fit)
+        if not (queue := self._waiting.next_for(address, workers)):
             return []
-        small = self._needs[self._waiting[0]].held < SMALL_BYTES
+        small = self._needs[queue[0]].held < SMALL_BYTES
         room = worker.threads * min(SMALL_DEPTH if small else DEPTH, share)
-        held = self._submissions.loads.get(address, set())
         if len(held) > room // 2:
             return []
         load = [self._needs[index] for index in held]
         batch = []
-        while self._waiting and len(load) < room:
-            load.append(self._needs[self._waiting[0]])
+        while len(load) < room and (queue := self._waiting.next_for(address, workers)):
+            load.append(self._needs[queue[0]])
             if together(load, worker.threads) > worker.memory:
                 break
-            batch.append(self._waiting.popleft())
+            batch.append(queue.popleft())
         return batch
 
     def _submit(self, address: str, batch: list[Unit]) -> None:
@@ -138,10 +148,12 @@ class Dispatcher:
         if not isinstance(value, BaseException):
             return Outcome(index, value)
         if isinstance(value, RunError):
+            # The unit waits, so that this dispatcher does not seem to be finished.
+            self._fault = value
+            self._suspects.append(index)
             return None
         if not isinstance(value, KilledWorker | Stranded | Cancelled):
-            kind = "" if isinstance(value, InputError) else f"{type(value).__name__}: "
-            return Outcome(index, error=f"{kind}{value}")
+            return Outcome(index, error=cause_of(value))
         # A worker's death falls on all it had. Only an instance that kills alone is guilty.
         self._attempts[index] += 1
         killed, spent = isinstance(value, KilledWorker), self._attempts[index] >= MOST_ATTEMPTS
@@ -152,5 +164,5 @@ class Dispatcher:
         if self._isolating or killed or self._attempts[index] >= SHARED_ATTEMPTS:
             self._suspects.append(index)
         else:
-            self._waiting.appendleft(index)
+            self._waiting.put_first([index])
         return None

@@ -6,15 +6,15 @@ import time
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 from dask.task_spec import Task
 
 from hstcut.pipeline.clusters.calls import in_background, task_states
 from hstcut.pipeline.clusters.cluster import Cluster
+from hstcut.pipeline.outcome import Unit
 
 FETCH_SECONDS = 1.0
-Unit: TypeAlias = Any  # what is submitted as one: the index of an instance, or a box of one
 
 
 class Stranded(Exception):
@@ -68,6 +68,8 @@ class Submissions:
     def collect(self, timeout: float) -> dict[Unit, Any]:
         """Wait for news. Returns the values or exceptions that have arrived, by instance."""
         self._fetch_if_due()
+        if self._finished:
+            timeout = min(timeout, max(self._fetched + FETCH_SECONDS - time.monotonic(), 0))
         values: dict[Unit, Any] = {}
         with suppress(queue.Empty):
             while True:

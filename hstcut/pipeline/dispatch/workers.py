@@ -1,9 +1,11 @@
 """The workers that may be given work: present, with our hstcut, and able to see the stores."""
 
 import asyncio
+import pickle
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
+from importlib import import_module
 from typing import Any
 
 from hstcut.build import this_build
@@ -20,10 +22,17 @@ FIRST_LOCAL_REMINDER = 60.0  # a first-ever start compiles, and says so itself
 REMINDER_SECONDS = 60.0
 
 
+class UnfitWorker(RunError):
+    """A worker has another hstcut, or failed its check."""
+
+
 class Workers:
-    def __init__(self, cluster: Cluster, job: str, progress: Progress) -> None:
+    """Each newcomer from elsewhere calls `check`, which raises RunError if it is unfit."""
+
+    def __init__(self, cluster: Cluster, check: Callable[[], object], progress: Progress) -> None:
         self.fit: dict[str, Worker] = {}
-        self._cluster, self._job, self._progress = cluster, job, progress
+        self.looks = 0  # at the cluster, so far
+        self._cluster, self._check, self._progress = cluster, pickle.dumps(check), progress
         self._checks: dict[str, Future[Any]] = {}
         self._polled = 0.0
         self._reset_waiting()
@@ -44,22 +53,23 @@ class Workers:
         expected = not self.fit and (self._cluster.is_local or self._checks)
         return EAGER_POLL_SECONDS if settling or expected else POLL_SECONDS
 
-    def refresh(self, remaining: int) -> bool:
-        """Look at the cluster if a look is due, and say so. Raises if it is unfit or gone."""
+    def refresh(self, remaining: int) -> None:
+        """Look at the cluster if a look is due. Raises if it is unfit or gone."""
         if time.monotonic() - self._polled < self.interval:
-            return False
+            return
         present = self._cluster.tend(remaining)
         self._polled = time.monotonic()
         fit = present if self._cluster.is_local else self._inspected(present)
         if fit and not self.fit:
             self._reset_waiting()
             self._arrived = self._polled
-        self.fit = fit
+        for address in sorted(self.fit.keys() - present.keys()):
+            self._progress.notice(f"Lost worker {address}: any work that it had will run again")
+        self.fit, self.looks = fit, self.looks + 1
         if present:
             self._absent_since = self._polled
         else:
             self._wait(self._polled - self._absent_since)
-        return True
 
     def wait_for_one(self, remaining: int) -> None:
         self.refresh(remaining)
@@ -90,7 +100,7 @@ class Workers:
             if isinstance(check.exception(), OSError | KeyError):
                 del self._checks[address]  # it was leaving; if it stays it is asked again
             elif fault := check.exception() or check.result().get(address):
-                raise RunError(f"worker {address} is unfit: {fault}")
+                raise UnfitWorker(f"worker {address} is unfit: {fault}")
             else:
                 fit[address] = present[address]
         # No work starts before every worker that was there first has answered.
@@ -98,13 +108,13 @@ class Workers:
 
     def _inspect(self, address: str) -> Future[Any]:
         async def ask() -> Any:
-            return await client.run(_inspection(this_build(), self._job), workers=[address])
+            return await client.run(_inspection(this_build(), self._check), workers=[address])
 
         with self._cluster.answering() as client:
             return in_background(client, ask())
 
 
-def _inspection(build: str, job: str | None) -> Callable[[], Any]:
+def _inspection(build: str, check: bytes | None) -> Callable[[], Any]:
     """A function that returns what is wrong with a process, or None.
 
     It is nested so that it travels by value, and runs even where hstcut is missing.
@@ -128,12 +138,12 @@ def _inspection(build: str, job: str | None) -> Callable[[], Any]:
                     f"its hstcut {version} has other source code than this run's ({this_build()}, "
                     f"not {build}): install the same copy everywhere, and restart the cluster"
                 )
-            from hstcut.pipeline.tasks import open_job
+            import_module("hstcut.pipeline.tasks")
         except ImportError as error:
             return f"it cannot import hstcut ({error}): install version {version} there"
         try:
-            if job is not None:
-                open_job(job)
+            if check is not None:
+                pickle.loads(check)()
         except RuntimeError as error:
             return str(error)
         return None

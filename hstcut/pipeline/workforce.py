@@ -1,0 +1,83 @@
+"""Who does a job: this process if it is small, and otherwise a cluster.
+
+This module is light, so that a small job never waits for Dask, and local workers can load while the
+driver does its own imports.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+from hstcut.pipeline.chores import Chore, Crew, ThisProcess
+from hstcut.pipeline.clusters.local import LocalWorkers
+from hstcut.pipeline.clusters.options import ClusterOptions
+from hstcut.pipeline.outcome import Unit
+from hstcut.pipeline.progress import Progress
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from hstcut.pipeline.clusters.cluster import Cluster
+
+# A job of less CPU time is done here. Starting workers takes a third of this.
+SMALL_SECONDS = 10.0
+STRETCH_FRAMES = 256  # that one worker decodes in a row: a usual distance between key frames
+
+
+class Workforce:
+    """A context that makes a cluster when it is first asked for, and stops what it started."""
+
+    def __init__(self, options: ClusterOptions | None = None, client: Client | None = None) -> None:
+        self.options, self._client = options or ClusterOptions(), client
+        self._stack = ExitStack()
+        self._local = self._stack.enter_context(closing(LocalWorkers()))
+        if client is not None:
+            _ = self.cluster  # which checks it
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    @property
+    def is_local(self) -> bool:
+        return self._client is None and self.options.is_local
+
+    def warm_up(self) -> None:
+        """Let local workers load. Call it once there is certain to be work for them."""
+        if self.is_local:
+            self._local.warm_up()
+
+    @cached_property
+    def cluster(self) -> Cluster:
+        from hstcut.pipeline.clusters.cluster import Cluster
+
+        return self._stack.enter_context(Cluster(self.options, self._client, self._local))
+
+    def is_wanted(self, seconds: float, batches: int) -> bool:
+        """Whether a job goes to workers: if it is large, or has parts and the user named some."""
+        is_named = self._client or self.options.scheduler or (self.options.workers or 0) > 1
+        return seconds > SMALL_SECONDS or bool(is_named and batches > 1)
+
+    def crew(
+        self,
+        chore: Chore,
+        batch_of: Callable[[Unit], Any],
+        progress: Progress,
+        *,
+        seconds: float,
+        batches: int,
+        peak_bytes: int,
+        longest_stretch: int = 1,
+    ) -> Crew:
+        """Return who does a job of so many CPU seconds and batches, each of so much memory."""
+        if not self.is_wanted(seconds, batches):
+            return ThisProcess(chore, batch_of)
+        self.warm_up()
+        from hstcut.pipeline.dispatch.crew import hired
+
+        return hired(self.cluster, chore, batch_of, progress, batches, peak_bytes, longest_stretch)
