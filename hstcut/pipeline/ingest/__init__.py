@@ -1,0 +1,1 @@
+"""Storing an index of frames: as links, or with the frames, which workers decode."""
