@@ -1,42 +1,39 @@
 """Checking results against their input, trusting nothing that the run wrote down."""
 
-import math
+import uuid
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from itertools import filterfalse
 
 import numpy as np
 
-from hstcut.applications.corpus import Corpus, as_grids
+from hstcut.applications.corpus import Corpus
 from hstcut.applications.registry import open_corpus
 from hstcut.datasets.claim import Claim
 from hstcut.datasets.location import Location
+from hstcut.datasets.results.layout import UNSTORED_MIXTURE
 from hstcut.datasets.results.mixtures import stored_mixtures
 from hstcut.datasets.results.store import (
+    CHECKED_BOOKKEEPING,
     DONE,
     FAILED,
     PENDING,
-    SOLVED_BY,
-    CorruptChunk,
     Results,
     input_location,
 )
-from hstcut.datasets.results.writer import fail, write_rows
+from hstcut.datasets.results.writer import Tables
 from hstcut.errors import InputError, writing
-from hstcut.pipeline.clusters.cluster import Cluster
-from hstcut.pipeline.clusters.options import ClusterOptions
-from hstcut.pipeline.memory import Need, estimate
-from hstcut.pipeline.progress import Counts, Pace, Progress
-from hstcut.solver.options import LEAST_TILE
+from hstcut.pipeline.audit import Audit, Claimed, side_of
+from hstcut.pipeline.chores import values_of
+from hstcut.pipeline.memory import estimate
+from hstcut.pipeline.progress import Progress, Tally
+from hstcut.pipeline.workforce import STRETCH_FRAMES, Workforce
 from hstcut.solver.settings import Settings
-from hstcut.solver.tiles.passes import tile_energy
-from hstcut.solver.tiles.tiling import Tiling
 
-TOLERANCE = 1e-9  # relative; sums in another order differ by less
-BATCH = 64
+# What checking an instance takes, for each byte that solving it would, and besides them.
+SECONDS_FOR_A_BYTE, SECONDS_FOR_AN_INSTANCE = 1e-9, 5e-3
+BATCH_SECONDS, MOST_IN_A_BATCH = 2.0, 256
 
 
 @dataclass(frozen=True)
@@ -56,7 +53,7 @@ def verify(
     progress: Progress,
     *,
     source: Location | None = None,
-    workers: int | None = None,
+    workforce: Workforce | None = None,
     reset: bool = False,
 ) -> Findings:
     """Recompute the energy of every finished instance, and compare every stored chunk.
@@ -65,23 +62,29 @@ def verify(
     corrupt chunks, so that the next run solves them again.
     """
     results = Results(location, writable=reset)
-    corpus = _open_input(results, source)
+    corpus = _open_input(results, source).outlined()
     with ExitStack() as stack:
         if reset:
             with writing(results.location):
                 stack.enter_context(Claim(results.folder, progress.notice))
+        workforce = workforce or stack.enter_context(Workforce())
         damaged: dict[str, str] = {}
         # Status first: during a run, what it calls done is complete in the others.
-        shared = sorted(set(results.dims) - set(results.pictures), key=lambda n: n != "status")
+        shared = sorted(
+            filterfalse(results.has_own_chunks, results.dims), key=lambda n: n != "status"
+        )
         tables = {name: _read_table(results, name, damaged) for name in shared}
         if reset:
             with writing(results.location):
                 _mend_tables(results, corpus, tables, damaged)
-        done = np.flatnonzero(tables["status"] == DONE).tolist()
-        wrong = dict(_Audit(results, corpus, tables).faults(done, workers, progress))
+        is_done = tables["status"] == DONE
+        done = [index for index in corpus.order if index < len(results) and is_done[index]]
+        wrong = dict(sorted(_faults(results, corpus, tables, done, workforce, progress)))
         if reset:
             with writing(results.location):
-                fail(results, {i: f"verify found that {cause}" for i, cause in wrong.items()})
+                Tables(results).fail(
+                    {i: f"verify found that {cause}" for i, cause in wrong.items()}
+                )
     return Findings(
         instances=len(results),
         checked=len(done),
@@ -109,7 +112,8 @@ def _open_input(results: Results, source: Location | None) -> Corpus:
 def _read_table(results: Results, name: str, damaged: dict[str, str]) -> np.ndarray:
     """A variable with the fill value in place of any chunk that is noted in `damaged`."""
     array = results[name]
-    kept = results.dims[name][0] == "instance"  # mixtures are only tried, to keep memory flat
+    # Mixtures and pictures are only tried, to keep memory flat.
+    kept = results.dims[name][0] == "instance" and name not in results.pictures
     values = np.full(array.shape if kept else 0, array.fill_value, array.dtype)
     for number, start in enumerate(range(0, array.shape[0], array.chunks[0])):
         key, rows = results.key(name, number), slice(start, start + array.chunks[0])
@@ -137,95 +141,72 @@ def _mend_tables(
         )
     results["status"][:] = tables["status"]
     if unnamed := np.flatnonzero(tables["instance"] == "").tolist():
-        write_rows(results["instance"], unnamed, [corpus.names[index] for index in unnamed])
+        Tables(results).write("instance", unnamed, [corpus.names[index] for index in unnamed])
 
 
 def _lacks_mixture(results: Results, slots: np.ndarray) -> np.ndarray:
     """For each instance, whether it should have a stored mixture and has none."""
     if results["component_energy"].shape[1]:
         with suppress(InputError):  # a corrupt chunk has been noted already
-            return ~np.isin(slots, np.flatnonzero(stored_mixtures(results)))
+            stored = stored_mixtures(results, np.arange(results["mixture_key"].shape[0]))
+            return ~np.isin(slots, [UNSTORED_MIXTURE, *np.flatnonzero(stored)])
     return np.zeros(len(slots), bool)
 
 
-class _Audit:
-    def __init__(self, results: Results, corpus: Corpus, tables: dict[str, np.ndarray]) -> None:
-        self.results, self.corpus, self.tables = results, corpus, tables
-        self.fingerprints = corpus.fingerprints()
-        self.sides = tables.get("tile", np.zeros(len(results), int))
-        self.lacks_mixture = _lacks_mixture(results, tables["mixture_index"])
+def _faults(
+    results: Results,
+    corpus: Corpus,
+    tables: dict[str, np.ndarray],
+    done: list[int],
+    workforce: Workforce,
+    progress: Progress,
+) -> Iterator[tuple[int, str]]:
+    if not done:
+        return
+    has_input = tables["fingerprint"] == corpus.fingerprints()[: len(results)]
+    lacks_mixture = _lacks_mixture(results, tables["mixture_index"])
+    names = [
+        n
+        for n in (*results.answers, *CHECKED_BOOKKEEPING)
+        if n in tables and n not in results.pictures
+    ]
+    peak = _peak_bytes(corpus, tables.get("tile", np.zeros(len(results), int))[done], done)
+    seconds = SECONDS_FOR_AN_INSTANCE + SECONDS_FOR_A_BYTE * peak
+    size = min(max(int(BATCH_SECONDS / seconds), 1), MOST_IN_A_BATCH)
 
-    def faults(
-        self, done: list[int], workers: int | None, progress: Progress
-    ) -> Iterator[tuple[int, str]]:
-        if not done:
-            return
-        sides, needs = self.sides[done], dict[int, Need]()
-        for side in np.unique(sides).tolist():
-            alike = np.compress(sides == side, done).tolist()
-            needs |= estimate(self.corpus, Settings(tile=_side(side)), alike)
-        machine = Cluster(ClusterOptions(workers=workers))
-        _, threads = machine.local_workers(max(needs.values()).alone, len(done))
-        pool, wrong, pace = ThreadPoolExecutor(threads), 0, Pace()
-        try:
-            for start in range(0, len(done), BATCH):
-                batch = done[start : start + BATCH]
-                causes = zip(batch, pool.map(self._fault, batch), strict=True)
-                for seen, (index, cause) in enumerate(causes, start + 1):
-                    if cause is not None:
-                        wrong += 1
-                        yield index, cause
-                    left = pace.seconds_left(seen, len(done) - seen)
-                    progress.update(Counts(len(done), seen - wrong, wrong, left))
-        finally:
-            pool.shutdown(cancel_futures=True)
+    def batch(start: int) -> list[Claimed]:
+        return [
+            Claimed(i, {n: tables[n][i] for n in names}, tables["checksum"][i], has_input[i])
+            for i in done[start : start + size]
+        ]
 
-    def _fault(self, index: int) -> str | None:
-        """What is wrong with a finished instance, if anything."""
-        answer: dict[str, Any] = {
-            name: self.tables[name][index]
-            for name in (*self.results.answers, SOLVED_BY)
-            if name in self.tables
-        }
-        answer["tile"] = self.sides[index]
-        try:
-            answer |= self.results.read_pictures(index)
-        except CorruptChunk as error:
-            return f"its chunk of {error.variable} is corrupt"
-        if self.tables["fingerprint"][index] != self.fingerprints[index]:
-            return "its input is not the one that was solved (the fingerprint differs)"
-        labels = answer["labels"]
-        try:
-            if cause := self.corpus.source.misplaced(index):
-                return f"its input is wrong: {cause}. Ingest it again, with --overwrite"
-            if not labels.size:
-                return "its chunk of labels is missing"
-            in_range = 0 <= labels.min() <= labels.max() < self.corpus.label_count(index)
-            if labels.shape != self.corpus.shape(index) or not in_range:
-                return "some of its labels are missing or out of range"
-            offset = self.corpus.offset(index)
-            energy = self._energy(index, answer) + offset
-        except InputError as error:
-            return f"its input cannot be read: {error}"
-        slack = TOLERANCE * (abs(energy) + abs(offset))
-        if not math.isclose(energy, answer["energy"], rel_tol=TOLERANCE, abs_tol=slack):
-            return f"its labels have energy {energy:.12g}, but {answer['energy']:.12g} is stored"
-        if answer["lower_bound"] > energy + slack:
-            return f"its lower bound {answer['lower_bound']:.12g} is above its energy {energy:.12g}"
-        if self.results.checksum(answer) != self.tables["checksum"][index]:
-            names = ", ".join(sorted(set(answer) - {"energy"}))
-            return f"its checksum differs: one of {names} was changed or lost"
-        return "its mixture is missing" if self.lacks_mixture[index] else None
-
-    def _energy(self, index: int, answer: dict[str, Any]) -> float:
-        grids, side = as_grids(self.corpus), _side(int(self.sides[index]))
-        if not (grids and side):
-            return self.corpus.energy(index, answer)
-        labels = answer["labels"]
-        tiling, read = Tiling(labels.shape, side), partial(grids.part, index)
-        boxes = map(tiling.tiles.box, range(tiling.tiles.size))
-        return math.fsum(tile_energy(tiling, read, labels.__getitem__, box) for box in boxes)
+    assert corpus.location is not None
+    starts, tally = range(0, len(done), size), Tally(progress, "checked", len(done))
+    crew = workforce.crew(
+        Audit(results.location, corpus.location, uuid.uuid4().hex),
+        batch,
+        progress,
+        seconds=seconds * len(done),
+        batches=len(starts),
+        peak_bytes=peak,
+        longest_stretch=-(-STRETCH_FRAMES // size) if corpus.source.is_linked else 1,
+    )
+    with closing(crew):
+        crew.add(starts)
+        for causes in (causes for values in values_of(crew) for _, causes in values):
+            causes = {
+                i: c or ("its mixture is missing" if lacks_mixture[i] else None)
+                for i, c in causes.items()
+            }
+            wrong = [(index, cause) for index, cause in causes.items() if cause]
+            tally.add(len(causes) - len(wrong), len(wrong))
+            yield from wrong
 
 
-def _side(recorded: int) -> int | None:
-    return recorded if recorded >= LEAST_TILE else None
+def _peak_bytes(corpus: Corpus, sides: np.ndarray, done: list[int]) -> int:
+    """The most that checking one of these instances takes, in tiles of these sides."""
+    needs = (
+        estimate(corpus, Settings(tile=side_of(side)), np.compress(sides == side, done).tolist())
+        for side in np.unique(sides).tolist()
+    )
+    return max(max(each.values()).peak for each in needs)

@@ -1,0 +1,1 @@
+"""Exporting results: workers write the files and encode the stretches of a video."""
