@@ -1,8 +1,9 @@
 """What hstcut uses of Dask beyond its documented client. If one fails, Dask has changed it."""
 
 import pytest
+from distributed import LocalCluster
 
-from hstcut.pipeline.clusters.calls import in_background, task_states, worker_info
+from hstcut.pipeline.clusters.calls import dashboard_pages, in_background, task_states, worker_info
 from hstcut.pipeline.progress import Silent
 from tests.pipeline.processes import until
 
@@ -31,3 +32,9 @@ def test_futures_and_calls_can_still_be_awaited_on_the_clients_loop(client):
         return await future, set((await client.run(int)).values())
 
     assert in_background(client, ask()).result(60) == (3, {0})
+
+
+def test_the_dashboard_still_keeps_its_tabs_in_a_list():
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=0, processes=False, protocol="tcp://", **options) as cluster:
+        assert {"status", "workers"} <= set(dashboard_pages(cluster.scheduler))

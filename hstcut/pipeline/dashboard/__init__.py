@@ -1,0 +1,1 @@
+"""The hstcut page of the Dask dashboard, which shows the whole corpus."""
