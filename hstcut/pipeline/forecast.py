@@ -4,10 +4,10 @@ from collections import Counter
 from dataclasses import dataclass
 
 from hstcut.datasets.location import Location
-from hstcut.datasets.results.layout import NO_MIXTURE
 from hstcut.datasets.results.store import DONE
 from hstcut.pipeline.clusters.cluster import Cluster
 from hstcut.pipeline.clusters.queues import job_script
+from hstcut.pipeline.scope import EVERYTHING, Scope
 from hstcut.pipeline.session import Session
 from hstcut.solver.settings import Settings
 
@@ -26,16 +26,23 @@ class Forecast:
     workers: int | None
     refused: list[tuple[str, str]]
     job_script: str | None
+    batched: int  # instances that go many to a task, which `tasks` leaves out
     tiled: list[tuple[str, int]]  # each name, and the side of its tiles
 
 
 def forecast(
-    store: Location, output: Location, settings: Settings, cluster: Cluster, *, overwrite: bool
+    store: Location,
+    output: Location,
+    settings: Settings,
+    cluster: Cluster,
+    *,
+    overwrite: bool,
+    scope: Scope = EVERYTHING,
 ) -> Forecast:
     """Makes every check that a run makes first, but writes nothing and starts no worker."""
-    plan = Session(store, output, settings, overwrite).plan(cluster)
+    plan = Session(store, output, settings, overwrite, scope).plan(cluster)
     count, mixtures = len(plan.needs), plan.mixtures
-    slots = set(mixtures.slots[list(plan.needs)].tolist()) - {NO_MIXTURE}
+    slots = {slot for slot in mixtures.slots[list(plan.needs)].tolist() if slot >= 0}
     workers = script = None
     if cluster.is_local:
         workers = cluster.local_workers(plan.largest, plan.parallel_tasks)[1] if count else 0
@@ -44,10 +51,10 @@ def forecast(
     tilings, tasks = plan.tilings, Counter[str]()
     for own in (own for tiling in tilings.values() for own in tiling.passes):
         tasks[own.kind] += own.size
-    whole = count - len(tilings)
+    whole = count - len(tilings) - len(plan.batched)
     return Forecast(
-        instances=len(plan.status),
-        done=int((plan.status == DONE).sum()),
+        instances=len(plan.chosen),
+        done=int((plan.status[plan.chosen] == DONE).sum()),
         to_solve=count,
         tasks={
             "prepare": whole,
@@ -63,5 +70,6 @@ def forecast(
         workers=workers,
         refused=[(plan.corpus.names[index], cause) for index, cause in plan.refused.items()],
         job_script=script,
+        batched=len(plan.batched),
         tiled=[(plan.corpus.names[index], tiling.side) for index, tiling in tilings.items()],
     )

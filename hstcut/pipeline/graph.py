@@ -31,6 +31,10 @@ class Graphs:
             Task(self._key("fuse", index, attempt), tasks.fuse, prepared, *results),
         ]
 
+    def batch(self, slots: dict[int, int | None], attempt: int) -> list[Task]:
+        key = self._key("batch", next(iter(slots)), len(slots), attempt)
+        return [Task(key, tasks.batch, self.job, slots)]
+
     def box(
         self, kind: str, records: Records, slot: int | None, step: int, number: int, attempt: int
     ) -> list[Task]:

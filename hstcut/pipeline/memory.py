@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 from hstcut.applications.corpus import Corpus, GridCorpus, as_grids
@@ -57,8 +57,13 @@ def estimate(corpus: Corpus, settings: Settings, indices: Sequence[int]) -> dict
         more = general_bytes(*size, values)
         return Need(own.peak + more, own.held + more // 3)
 
-    grids = as_grids(corpus)
-    return {index: need(index) for index in indices}
+    @cache
+    def with_reading(solving: Need) -> Need:
+        """Equal instances share one Need, which keeps a large corpus's plan small."""
+        return solving if solving.tile else replace(solving, peak=solving.peak + reading)
+
+    grids, reading = as_grids(corpus), corpus.source.reading_bytes
+    return {index: with_reading(need(index)) for index in indices}
 
 
 def _with_candidates(corpus: Corpus, settings: Settings, index: int) -> Need:
@@ -74,7 +79,7 @@ def in_tiles(corpus: GridCorpus, settings: Settings, index: int, side: int) -> N
     nodes = math.prod(corpus.shape(index))
     box = _box_bytes(corpus, settings, index, side) + KEPT_BYTES * nodes * bool(corpus.whole_bytes)
     peak = max(box + 2 * corpus.source.chunk_bytes, (LABEL_BYTES + corpus.whole_bytes) * nodes)
-    return Need(peak, WAITING_BOX_BYTES, side)
+    return Need(peak + corpus.source.reading_bytes, WAITING_BOX_BYTES, side)
 
 
 def fitted(

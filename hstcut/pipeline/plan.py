@@ -1,15 +1,18 @@
 """Everything about a run that can be known before a worker starts."""
 
+import math
+import warnings
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from hstcut.applications.corpus import Corpus, as_grids
 from hstcut.datasets.inputs.source import digest
 from hstcut.datasets.location import is_local
-from hstcut.datasets.results.layout import NO_MIXTURE
+from hstcut.datasets.results.layout import MANY_INSTANCES, NO_MIXTURE, UNSTORED_MIXTURE
 from hstcut.datasets.results.mixtures import stored_mixtures
 from hstcut.datasets.results.records import stored_records
 from hstcut.datasets.results.store import DONE, Results
@@ -20,6 +23,8 @@ from hstcut.solver.settings import Settings
 from hstcut.solver.tiles.tiling import Tiling
 
 REMOTE_READERS = 16
+SMALL_COSTS = 50_000  # of an instance that is solved in milliseconds: a quarter of the paper's
+QUESTIONED_TASKS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -31,8 +36,9 @@ class Mixtures:
     stored: np.ndarray  # (mixture,) whether the results have it already
 
     def stored_slot(self, index: int) -> int | None:
+        """Return None if the instance is to learn its mixture, and bring it back for storing."""
         slot = int(self.slots[index])
-        return slot if slot != NO_MIXTURE and self.stored[slot] else None
+        return slot if slot == UNSTORED_MIXTURE or (slot >= 0 and self.stored[slot]) else None
 
 
 @dataclass(frozen=True)
@@ -40,7 +46,8 @@ class Plan:
     corpus: Corpus
     settings: Settings
     status: np.ndarray  # (instance,) as the run finds it
-    needs: dict[int, Need]  # the instances to solve, in order
+    chosen: np.ndarray  # the instances that the run is for, in the order of playing
+    needs: dict[int, Need]  # those to solve, in order
     refused: dict[int, str]  # the instances that fit on no worker, and why
     mixtures: Mixtures
     begun: dict[int, int]  # the side of the tiles that an earlier run left unfinished
@@ -60,9 +67,20 @@ class Plan:
         """How many instances and tiles there are to give out."""
         return len(self.needs) + sum(tiling.tiles.size - 1 for tiling in self.tilings.values())
 
+    @cached_property
+    def batched(self) -> list[int]:
+        """The instances that go many to a task, since a task would cost more than solving one."""
+        corpus = self.corpus
+
+        def is_small(index: int) -> bool:
+            return math.prod(corpus.shape(index)) * corpus.choice_count(index) <= SMALL_COSTS
+
+        small = [index for index, need in self.needs.items() if not need.tile and is_small(index)]
+        return small if len(small) >= MANY_INSTANCES else []
+
     @property
     def parallel_tasks(self) -> int:
-        whole = sum(not need.tile for need in self.needs.values())
+        whole = sum(not need.tile for need in self.needs.values()) - len(self.batched)
         return self.units + whole * max(self.settings.components - 1, 0)
 
     @property
@@ -72,7 +90,7 @@ class Plan:
         for index, need in self.needs.items():
             users[int(slots[index])] += 2 if need.tile else 1
         first = {int(slots[index]): index for index in reversed(self.needs)}
-        missing = (slot for slot in users if slot != NO_MIXTURE and not self.mixtures.stored[slot])
+        missing = (slot for slot in users if slot >= 0 and not self.mixtures.stored[slot])
         return [first[slot] for slot in missing if users[slot] > 1 and self.settings.components]
 
     def for_workers(self, limit: float) -> "Plan":
@@ -83,26 +101,45 @@ class Plan:
 
 
 def make_plan(
-    corpus: Corpus, settings: Settings, status: np.ndarray, old: Results | None, limit: float
+    corpus: Corpus,
+    settings: Settings,
+    status: np.ndarray,
+    chosen: np.ndarray,
+    old: Results | None,
+    limit: float,
+    *,
+    is_shard: bool = False,
 ) -> Plan:
-    """Plan the instances that are not done, for workers of `limit` bytes."""
+    """Plan those of the `chosen` instances that are not done, for workers of `limit` bytes."""
     if settings.tile and not as_grids(corpus):
         kind = "graphs or label costs" if corpus.model == "arrays" else f"the model {corpus.model}"
         raise InputError(
             f"tile is for grids of costs, segmentation and denoising, not for {kind}: leave it out"
         )
     begun = {} if old is None else {own.instance: own.side for own in stored_records(old.folder)}
-    needs = estimate(corpus, settings, np.flatnonzero(status != DONE).tolist())
+    needs = estimate(corpus, settings, chosen[status[chosen] != DONE].tolist())
+    _question_tiles(corpus, settings, needs)
     needs = _fitted(corpus, settings, needs, begun, limit)
     check_any_fits(corpus, needs, limit)
     refused = {i: too_large(need, limit) for i, need in needs.items() if need.alone > limit}
     for index in refused:
         del needs[index]
-    if corpus.shared_distance:
+    if corpus.shared_distance and corpus.knows_distance(0):
         # One refusal says more than the same failure for every instance.
         settings.check(metric.checked(corpus.distance(0)))
-    mixtures = _assign_mixtures(corpus, list(needs) if settings.components else [], old)
-    return Plan(corpus, settings, status, needs, refused, mixtures, begun)
+    mixtures = _assign_mixtures(corpus, list(needs) if settings.components else [], old, is_shard)
+    return Plan(corpus, settings, status, chosen, needs, refused, mixtures, begun)
+
+
+def _question_tiles(corpus: Corpus, settings: Settings, needs: dict[int, Need]) -> None:
+    shapes = Counter(corpus.shape(index) for index, need in needs.items() if need.tile)
+    tasks = sum(count * Tiling(shape, settings.tile or 1).boxes for shape, count in shapes.items())
+    if tasks >= QUESTIONED_TASKS:
+        warnings.warn(
+            f"tile is {settings.tile}, which is the side of a tile and makes {tasks:,} tasks. Give "
+            "a few hundred, or leave it out: what fits no worker is tiled anyway",
+            stacklevel=1,
+        )
 
 
 def _fitted(
@@ -129,22 +166,30 @@ def check_any_fits(corpus: Corpus, needs: dict[int, Need], limit: float) -> None
         )
 
 
-def _assign_mixtures(corpus: Corpus, indices: list[int], old: Results | None) -> Mixtures:
+def _assign_mixtures(
+    corpus: Corpus, indices: list[int], old: Results | None, is_shard: bool
+) -> Mixtures:
+    """A mixture stays unstored if its distance is not known yet, or if a shard may not write it."""
     slots = np.full(len(corpus), NO_MIXTURE, np.int64)
     keys: list[int] = []
     if old is not None:
         slots[: len(old)] = old.read("mixture_index")
         keys = old.read("mixture_key").tolist()
-    known = {key: slot for slot, key in enumerate(keys)}
-    for index, key in zip(indices, _distance_keys(corpus, indices), strict=True):
-        if key is not None and key not in known:
+    existing, known = len(keys), {key: slot for slot, key in enumerate(keys)}
+    slots[indices] = UNSTORED_MIXTURE
+    planned = list(filter(corpus.knows_distance, indices))
+    for index, key in zip(planned, _distance_keys(corpus, planned), strict=True):
+        if key is not None and key not in known and not is_shard:
             known[key] = len(keys)
             keys.append(key)
-        slots[index] = NO_MIXTURE if key is None else known[key]
-    stored = np.zeros(len(keys), bool)
+        slots[index] = NO_MIXTURE if key is None else known.get(key, UNSTORED_MIXTURE)
+    stored, used = np.zeros(len(keys), bool), np.unique(slots[indices])
     if old is not None:
-        found = stored_mixtures(old)
-        stored[: len(found)] = found
+        used = used[(used >= 0) & (used < existing)]
+        stored[used] = stored_mixtures(old, used)
+        if is_shard and old["mixture_distortion"].chunks[0] > 1:
+            missing = np.isin(slots[indices], used[~stored[used]])
+            slots[np.compress(missing, indices).astype(np.intp)] = UNSTORED_MIXTURE
     return Mixtures(np.array(keys, np.uint64), slots, stored)
 
 
@@ -158,7 +203,7 @@ def _distance_keys(corpus: Corpus, indices: list[int]) -> list[int | None]:
             return None  # its own task will fail, and say why
 
     if corpus.shared_distance:
-        return [key(0)] * len(indices)
+        return [key(0)] * len(indices) if indices else []
     if corpus.location is None or is_local(corpus.location):
         return [key(index) for index in indices]
     with ThreadPoolExecutor(REMOTE_READERS) as readers:

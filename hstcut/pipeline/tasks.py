@@ -1,6 +1,7 @@
 """What workers do: `mixture`, and for each instance `prepare`, `component` and `fuse`.
 
-An instance in tiles has instead `box` for each box of each pass, and then `assemble`.
+Small instances go many to one `batch`. An instance in tiles has instead `box` for each box of
+each pass, and then `assemble`.
 
 Tasks carry a job and indices, never arrays. A worker opens the stores on its first task, and
 fetches a shared mixture from the results on first use and keeps it. So one that joins late or
@@ -8,41 +9,54 @@ restarts needs nothing from the driver, and receives each mixture once.
 """
 
 import json
+import math
 import threading
+import time
 from collections import OrderedDict
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from hstcut.applications.corpus import Context, as_grids
 from hstcut.applications.registry import open_corpus
 from hstcut.build import this_build
-from hstcut.datasets.claim import read_claim
+from hstcut.datasets.claim import Claim, read_claim
+from hstcut.datasets.inputs.source import digest
+from hstcut.datasets.results.layout import UNSTORED_MIXTURE
 from hstcut.datasets.results.mixtures import read_mixture
 from hstcut.datasets.results.records import Records
 from hstcut.datasets.results.store import Results
 from hstcut.datasets.results.writer import write_pictures
 from hstcut.errors import RunError, writing
 from hstcut.pipeline.answers import answer_of, plain_context
+from hstcut.pipeline.outcome import Outcome, cause_of
 from hstcut.solver import steps
 from hstcut.solver.energy import metric
-from hstcut.solver.energy.metric import matrix_of
+from hstcut.solver.energy.metric import Distance, matrix_of
 from hstcut.solver.energy.problem import Problem, model_of
-from hstcut.solver.result import Result
 from hstcut.solver.settings import Settings
 from hstcut.solver.tiles.passes import Tiled
 from hstcut.solver.tiles.tiling import Tiling
 from hstcut.solver.trees.mixture import Mixture
 
 MIXTURE_CACHE_BYTES = 128 << 20
+KEPT_UNSTORED = 16
+PICTURE_SECONDS = 2.0
+Answer: TypeAlias = tuple[dict[str, Any], Mixture | None]  # with any mixture that is to be stored
 _opening = threading.Lock()
 
 
-def describe_job(source: str, results: str, settings: Settings, token: str) -> str:
+def describe_job(source: str, claim: Claim, settings: Settings, is_watched: bool) -> str:
     """All that a worker must know of a run, as text, which any release can read and refuse."""
-    job = {"input": source, "results": results, "token": token, "settings": asdict(settings)}
+    job: dict[str, Any] = {
+        "input": source,
+        "results": claim.folder.location,
+        "settings": asdict(settings),
+    }
+    job |= {"claim": claim.name, "token": claim.token, "is_watched": is_watched}
     return json.dumps(job | {"version": this_build()})
 
 
@@ -56,7 +70,8 @@ class OpenJob:
                 f"a worker has hstcut {this_build()} but this run has {fields['version']}, where "
                 "the part after + stands for the source code: install the same everywhere"
             )
-        self.token = fields["token"]
+        self._claim, self.token = fields["claim"], fields["token"]
+        self._picture_due = 0.0 if fields["is_watched"] else math.inf
         try:
             self.corpus = open_corpus(fields["input"])
             self.results = Results(fields["results"], writable=True)
@@ -68,16 +83,34 @@ class OpenJob:
         self.settings = self.corpus.suited(Settings(**fields["settings"]))
         self.check_claim()
         self._mixtures: OrderedDict[int, tuple[Mixture, int]] = OrderedDict()
+        self._unstored: dict[int, Mixture] = {}  # by the digest of the distance
         self._fetching = threading.Lock()
 
     def check_claim(self) -> None:
         """A task of a dead run must not write over its successor's results."""
-        claim = read_claim(self.results.folder)
+        claim = read_claim(self.results.folder, self._claim)
         if claim is None or claim["token"] != self.token:
             raise RunError(
                 f"a worker sees {self.results.location} without this run's claim: it is another "
                 "folder on that machine, or the store was deleted or taken over"
             )
+
+    def picture(self, answer: Mapping[str, Any]) -> bytes | None:
+        """Draw an answer for the dashboard, if it is watched and no other was drawn just now."""
+        if time.monotonic() < self._picture_due:
+            return None
+        self._picture_due = time.monotonic() + PICTURE_SECONDS
+        from hstcut.outputs.thumbnails import glimpse
+
+        return glimpse(self.corpus, answer)
+
+    def learned(self, distance: Distance) -> Mixture:
+        """Return a mixture that the results do not store. A worker learns each once."""
+        key = digest({"values": distance.values, "rows": distance.row})
+        with self._fetching:
+            mixture = self._unstored.pop(key, None) or self.settings.learn(distance)
+            self._unstored = dict(list(self._unstored.items())[-KEPT_UNSTORED:]) | {key: mixture}
+            return mixture
 
     def mixture(self, slot: int, labels: int) -> Mixture:
         with self._fetching:
@@ -109,6 +142,7 @@ class PreparedInstance:
     slot: int | None
     own: Mixture | None
     notes: dict[str, np.ndarray]
+    labels: int
 
     def __sizeof__(self) -> int:
         # Dask weighs this against the wait before it moves a component to an idle worker.
@@ -118,8 +152,7 @@ class PreparedInstance:
         if self.own is not None:
             return self.own
         assert self.slot is not None
-        job = open_job(self.description)
-        return job.mixture(self.slot, job.corpus.label_count(self.index))
+        return open_job(self.description).mixture(self.slot, self.labels)
 
 
 @dataclass(frozen=True)
@@ -128,6 +161,7 @@ class Solved:
 
     row: dict[str, Any]
     mixture: dict[str, np.ndarray] | None
+    picture: bytes | None = None  # for the dashboard
 
 
 def mixture(description: str, index: int) -> dict[str, np.ndarray]:
@@ -141,9 +175,10 @@ def prepare(description: str, index: int, slot: int | None) -> PreparedInstance:
     job = open_job(description)
     problem, notes = job.corpus.pose(index)
     prepared = steps.prepare(problem, job.settings)
-    learns = slot is None and job.settings.components > 0
-    own = job.settings.learn(model_of(problem).distance) if learns else None
-    return PreparedInstance(description, index, prepared, slot, own, notes)
+    distance, own = model_of(problem).distance, None
+    if job.settings.components and slot in (None, UNSTORED_MIXTURE):
+        own = job.settings.learn(distance) if slot is None else job.learned(distance)
+    return PreparedInstance(description, index, prepared, slot, own, notes, len(distance.row))
 
 
 def component(instance: PreparedInstance, tree: int) -> steps.Component:
@@ -152,10 +187,32 @@ def component(instance: PreparedInstance, tree: int) -> steps.Component:
 
 def fuse(instance: PreparedInstance, *parts: steps.Component) -> Solved:
     """Reduce, and store the labels and the model's pictures."""
-    job, index = open_job(instance.description), instance.index
-    result = steps.fuse(instance.prepared, list(parts))
+    answers = {instance.index: _answer(instance, parts)}
+    return _stored(open_job(instance.description), answers)[instance.index]
+
+
+def batch(description: str, slots: dict[int, int | None]) -> tuple[list[Outcome], float]:
+    """Solve these instances, and store them together. Return their outcomes and the seconds."""
+    job, started, answers, failures = open_job(description), time.perf_counter(), {}, []
+    for index, slot in slots.items():
+        try:
+            instance = prepare(description, index, slot)
+            parts = [component(instance, tree) for tree in range(job.settings.components)]
+            answers[index] = _answer(instance, parts)
+        except RunError:
+            raise
+        except Exception as error:  # it fails alone, as it would in a task of its own
+            failures.append(Outcome(index, error=cause_of(error)))
+    solved = [Outcome(index, value) for index, value in _stored(job, answers).items()]
+    return solved + failures, time.perf_counter() - started
+
+
+def _answer(instance: PreparedInstance, parts: Sequence[steps.Component]) -> Answer:
+    job = open_job(instance.description)
+    result = steps.fuse(instance.prepared, parts)
     context = Context(job.settings, partial(_label, instance), instance.notes)
-    return _stored(job, index, result, instance.own, context)
+    answer = answer_of(job.corpus, instance.index, result, context) | {"tile": 0}
+    return answer, instance.own if instance.slot is None else None
 
 
 def box(description: str, records: Records, slot: int | None, step: int, number: int) -> None:
@@ -171,30 +228,30 @@ def assemble(description: str, records: Records, slot: int | None) -> Solved:
     """Put the boxes together, and store the labels and the model's pictures."""
     job = open_job(description)
     tiled = _tiled(job, records, slot)
-    own = tiled.mixture if slot is None else None
-    context = plain_context(job.settings, {})
-    return _stored(job, records.instance, tiled.result(), own, context, records.side)
+    index, context = records.instance, plain_context(job.settings, {})
+    answer = answer_of(job.corpus, index, tiled.result(), context) | {"tile": records.side}
+    return _stored(job, {index: (answer, tiled.mixture if slot is None else None)})[index]
 
 
 def _tiled(job: OpenJob, records: Records, slot: int | None) -> Tiled:
     corpus, index, trees = as_grids(job.corpus), records.instance, None
     assert corpus is not None
-    if slot is not None:
+    if slot is not None and slot != UNSTORED_MIXTURE:
         trees = job.mixture(slot, corpus.label_count(index))
     elif job.settings.components:
-        trees = job.settings.learn(metric.checked(corpus.distance(index)))
+        trees = job.learned(metric.checked(corpus.distance(index)))
     read, recall = partial(corpus.part, index), partial(records.get, job.results.folder)
     return Tiled(Tiling(corpus.shape(index), records.side), job.settings, read, recall, trees)
 
 
-def _stored(
-    job: OpenJob, index: int, result: Result, own: Mixture | None, context: Context, tile: int = 0
-) -> Solved:
-    answer = answer_of(job.corpus, index, result, context) | {"tile": tile}
+def _stored(job: OpenJob, answers: dict[int, Answer]) -> dict[int, Solved]:
     with writing(job.results.location):
         job.check_claim()
-        row = write_pictures(job.results, index, answer)
-    return Solved(row, None if own is None else own.to_arrays())
+        rows = write_pictures(job.results, {index: each[0] for index, each in answers.items()})
+    return {
+        index: Solved(rows[index], own.to_arrays() if own else None, job.picture(answer))
+        for index, (answer, own) in answers.items()
+    }
 
 
 def _label(instance: PreparedInstance, problem: Problem) -> np.ndarray:

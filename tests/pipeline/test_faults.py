@@ -153,7 +153,7 @@ def test_a_worker_that_cannot_write_stops_the_run_and_it_resumes(tmp_path, resul
     flags = ("--workers", 1, "--dashboard", "none", "--method", "trws", "--iterations", 1)
 
     def limit_file_size():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (15_000, 15_000))
 
     assert hstcut("run", store, results, *flags).returncode == 0
     synthetic(tmp_path, 1, size=400, seed=1, append=True)

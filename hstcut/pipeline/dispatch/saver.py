@@ -1,37 +1,38 @@
 """The driver's part in storing results: what instances share, and the count of what is safe."""
 
+import re
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext, suppress
-from typing import Any
+from typing import Any, Self
 
 from hstcut.datasets.claim import Claim
-from hstcut.datasets.results.layout import NO_MIXTURE
 from hstcut.datasets.results.mixtures import write_mixtures
-from hstcut.datasets.results.store import DONE, FAILED, Results
-from hstcut.datasets.results.writer import commit, fail
+from hstcut.datasets.results.store import DONE, WARNING, Results
+from hstcut.datasets.results.writer import Tables
 from hstcut.errors import InputError, RunError, writing
-from hstcut.pipeline.dispatch.dispatcher import Outcome
+from hstcut.pipeline.dashboard.board import Board
+from hstcut.pipeline.outcome import Outcome
 from hstcut.pipeline.plan import Plan
-from hstcut.pipeline.progress import Counts, Pace, Progress
+from hstcut.pipeline.progress import Progress, Tally
 
-FAILURES_SHOWN = 20
+SHOWN = 20  # failures, and kinds of warning
 REMOTE_SECONDS = 3.0  # between saves to an object store, where each takes a dozen requests
 
 
 class Saver:
-    def __init__(self, claim: Claim, plan: Plan, progress: Progress) -> None:
-        self._results = Results(claim.folder.location, writable=True, sole=True)
-        self._claim, self._plan, self._progress = claim, plan, progress
-        self._done_before = self._done = int((plan.status == DONE).sum())
-        self._failed = 0
+    def __init__(self, claim: Claim, plan: Plan, progress: Progress, board: Board | None) -> None:
+        self._tables = Tables(Results(claim.folder.location, writable=True))
+        self._claim, self._plan, self._progress, self._board = claim, plan, progress, board
+        done = int((plan.status[plan.chosen] == DONE).sum())
+        self._tally = Tally(progress, "done", len(plan.chosen), done)
+        self.finished = self._failed = 0  # in this run
+        self._warned: set[str] = set()
         self._unsaved: list[Outcome] = []
         self._due = 0.0
-        self.start_clock()
-        self._report()
 
-    def __enter__(self) -> None:
-        pass
+    def __enter__(self) -> Self:
+        return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         """Save what has come back, unless that would hide the reason for stopping."""
@@ -41,23 +42,27 @@ class Saver:
     def add(self, outcomes: Sequence[Outcome]) -> list[int]:
         """Returns the instances that this call has saved."""
         self._unsaved += outcomes
-        if not self._unsaved or time.monotonic() < self._due:
-            return []
-        unsaved, self._unsaved = self._unsaved, []
-        self.save_instances(unsaved)
-        self._due = time.monotonic() + (0 if self._results.folder.local else REMOTE_SECONDS)
-        return [outcome.index for outcome in unsaved]
+        saved = []
+        if self._unsaved and time.monotonic() >= self._due:
+            saved, self._unsaved = self._unsaved, []
+            self.save_instances(saved)
+            self._due = time.monotonic() + (0 if self._claim.folder.local else REMOTE_SECONDS)
+        if self._board:
+            self._board.post()
+        return [outcome.index for outcome in saved]
 
     def start_clock(self) -> None:
         """Time spent waiting for the first worker says nothing of the time remaining."""
-        self._pace = Pace()
+        self._tally.start_clock()
+        if self._board:
+            self._board.start_clock()
 
     def save_mixtures(self, by_instance: Mapping[int, Any]) -> None:
-        mixtures = {int(self._plan.mixtures.slots[i]): arrays for i, arrays in by_instance.items()}
-        mixtures.pop(NO_MIXTURE, None)
-        with writing(self._results.location):
+        slots = {int(self._plan.mixtures.slots[i]): arrays for i, arrays in by_instance.items()}
+        mixtures = {slot: arrays for slot, arrays in slots.items() if slot >= 0}
+        with writing(self._claim.folder.location):
             self._claim.check()
-            write_mixtures(self._results, mixtures)
+            write_mixtures(self._tables, mixtures)
         self._plan.mixtures.stored[list(mixtures)] = True
 
     def save_instances(self, outcomes: Sequence[Outcome]) -> None:
@@ -66,18 +71,23 @@ class Saver:
         solved = {o.index: o.value for o in outcomes if o.error is None}
         errors = {o.index: o.error for o in outcomes if o.error is not None}
         self.save_mixtures({i: value.mixture for i, value in solved.items() if value.mixture})
-        rows = {index: value.row for index, value in solved.items()}
-        retried = any(self._plan.status[index] == FAILED for index in rows)
-        with writing(self._results.location):
-            commit(self._results, rows, retried=retried)
-            fail(self._results, errors)
-        for index in list(errors)[: max(0, FAILURES_SHOWN - self._failed)]:
-            self._progress.notice(f"Failed: {self._plan.corpus.names[index]}: {errors[index]}")
-        self._done, self._failed = self._done + len(rows), self._failed + len(errors)
-        self._report()
+        with writing(self._claim.folder.location):
+            self._tables.commit({index: value.row for index, value in solved.items()})
+            self._tables.fail(errors)
+        names = self._plan.corpus.names
+        for index in list(errors)[: max(0, SHOWN - self._failed)]:
+            self._progress.notice(f"Failed: {names[index]}: {errors[index]}")
+        for index, value in solved.items():
+            if text := value.row.get(WARNING):
+                self._warn_once(names[index], text)
+        self.finished, self._failed = self.finished + len(outcomes), self._failed + len(errors)
+        self._tally.add(len(solved), len(errors))
+        if self._board:
+            self._board.note(outcomes)
 
-    def _report(self) -> None:
-        total = len(self._plan.status)
-        left = total - self._done - self._failed
-        seconds = self._pace.seconds_left(self._done - self._done_before, left)
-        self._progress.update(Counts(total, self._done, self._failed, seconds))
+    def _warn_once(self, name: str, text: str) -> None:
+        """Warnings that differ only in their figures are of one kind."""
+        kind = re.sub(r"-?\d+", "", text)
+        if kind not in self._warned and len(self._warned) < SHOWN:
+            self._warned.add(kind)
+            self._progress.notice(f"warning: {name}: {text}")

@@ -11,8 +11,9 @@ from hstcut.datasets.folder import Folder
 from hstcut.datasets.results.records import Records, delete_records, stored_records
 from hstcut.datasets.results.store import Results
 from hstcut.errors import writing
-from hstcut.pipeline.dispatch.dispatcher import Dispatcher, Outcome
+from hstcut.pipeline.dispatch.dispatcher import Dispatcher
 from hstcut.pipeline.graph import Graphs
+from hstcut.pipeline.outcome import Outcome
 from hstcut.pipeline.plan import Plan
 from hstcut.pipeline.progress import Progress
 
@@ -99,15 +100,14 @@ class TiledInstances:
         parts = next(filter(None, missing))
         self._awaited[index] = set(parts)
         dispatcher.add(dict.fromkeys(parts, self._plan.needs[index]))
-        self._count_later(dispatcher)
 
     def _end(self, index: int, dispatcher: Dispatcher) -> None:
         awaited = self._awaited.pop(index)
         dispatcher.withdraw(awaited.__contains__)
-        self._count_later(dispatcher)
 
-    def _count_later(self, dispatcher: Dispatcher) -> None:
-        dispatcher.later = sum(
+    def later(self) -> int:
+        """Count the boxes that have not been given to the dispatcher yet."""
+        return sum(
             self._tilings[index].boxes + 1 - len(self._stored[index]) - len(parts)
             for index, parts in self._awaited.items()
         )
