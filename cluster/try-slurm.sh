@@ -95,6 +95,21 @@ cat driver.log
 hstcut verify driver.zarr
 await queue_is_empty
 
+echo "== an array of three shards, one of which is killed and submitted again"
+has_results() { ! hstcut status array.zarr --json | grep -q '"done": 0,'; }
+array=(--cpus-per-task 1 --mem 4G --output shard-%a.log --open-mode append
+    "$scripts/slurm-array.sbatch" large.zarr array.zarr)
+job=$(sbatch --parsable --array 0-2 "${array[@]}")
+await grep -q Solving shard-1.log
+await has_results
+scancel --signal KILL --full "${job}_1"
+while ! queue_is_empty; do sleep 1; done
+hstcut status array.zarr --json | grep '"pending": [1-9]'
+SHARDS=3 sbatch --wait --array 1 "${array[@]}"
+cat shard-1.log
+hstcut status array.zarr --json | grep '"pending": 0'
+hstcut verify array.zarr
+
 echo "== --cluster slurm, with workers that reach their lifetime"
 rm -r logs
 hstcut run large.zarr queue.zarr --cluster slurm --workers 2 --wait 120

@@ -16,7 +16,7 @@ from hstcut.outputs import comparison
 from hstcut.pipeline.clusters.cluster import Cluster
 from hstcut.pipeline.methods import Methods, settings_by_method
 from hstcut.pipeline.options import RunOptions, refuse_unknown, split
-from hstcut.pipeline.progress import Lines, Progress, Silent
+from hstcut.pipeline.progress import Progress, progress_for
 from hstcut.pipeline.session import solve_corpus
 from hstcut.solver.energy import metric
 from hstcut.solver.settings import Settings
@@ -44,7 +44,7 @@ def compare(
     refuse_unknown(options, "compare")
     of_solver, where = split({"preset": preset, **options})
     with Cluster(where, client) as cluster:
-        shown = Lines() if progress else Silent()
+        shown = progress_for(progress)
         return compare_corpus(dataset, output, methods, of_solver, cluster, shown, overwrite)
 
 
@@ -57,7 +57,7 @@ def compare_corpus(
     progress: Progress,
     overwrite: bool,
 ) -> xr.Dataset:
-    chosen, corpus = settings_by_method(methods, shared), open_corpus(dataset)
+    chosen, corpus = settings_by_method(methods, shared), open_corpus(dataset).outlined()
     places = comparison.reserve(output, list(chosen))
     runs = []
     for number, (name, settings) in enumerate(chosen.items(), 1):
@@ -77,6 +77,8 @@ def _applicable(corpus: Corpus, settings: Settings) -> np.ndarray:
 
     @cache
     def applies(distance_of: int, general: bool) -> bool:
+        if not corpus.knows_distance(distance_of):
+            return True
         try:
             distance = metric.checked(corpus.distance(distance_of))
         except InputError:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from hstcut.applications.corpus import Corpus
-from hstcut.datasets.results.store import DONE, FAILED, PENDING, Results
+from hstcut.datasets.results.store import DONE, FAILED, PENDING, SOLVED_BY, Results
 from hstcut.errors import InputError
+from hstcut.pipeline.scope import Scope
 from hstcut.solver.settings import Settings
 
 NAMED = 5
@@ -21,18 +22,44 @@ def identity(corpus: Corpus, settings: Settings) -> dict[str, Any]:
 
 
 def current_status(
-    old: Results, corpus: Corpus, fingerprints: np.ndarray, settings: Settings
+    old: Results, corpus: Corpus, fingerprints: np.ndarray, settings: Settings, scope: Scope
 ) -> np.ndarray:
-    """The status of each instance of `corpus`. Refuses results that were made otherwise."""
+    """The status of each instance of `corpus`. Refuses results that were made otherwise.
+
+    An instance that is done counts as pending if what it was solved from has changed.
+    """
     stored = old.read("status")
-    if difference := (
-        _other_settings(old, corpus, settings) or _other_input(old, stored, corpus, fingerprints)
-    ):
+    difference = _other_settings(old, corpus, settings) or _other_instances(old, corpus)
+    if not difference:
+        recorded = old.read("fingerprint")
+        changed = recorded != fingerprints[: len(stored)]
+        # Mending a failed or unreadable instance is the cure that its error asks for.
+        mendable = (stored == FAILED) | ((recorded == 0) & (stored != DONE)) | scope.mends
+        mendable |= (stored == PENDING) & corpus.source.is_linked
+        difference = _other_data(corpus, changed & ~mendable) or _other_names(old, corpus)
+    if difference:
         raise InputError(
             f"{old.location} holds results for {difference}. To go on with them, use what they "
             "were made with; or choose another location, or discard them with --overwrite"
         )
-    return np.pad(stored, (0, len(corpus) - len(stored)), constant_values=PENDING)
+    retried = stored == FAILED
+    if scope.instances is not None:
+        retried &= np.isin(np.arange(len(stored)), scope.instances)
+    outdated = changed | _has_other_neighbours(old, corpus, changed | retried)
+    status = np.where(outdated & (stored == DONE), np.int8(PENDING), stored)
+    return np.pad(status, (0, len(corpus) - len(stored)), constant_values=PENDING)
+
+
+def _has_other_neighbours(old: Results, corpus: Corpus, changed: np.ndarray) -> np.ndarray:
+    """Mark the instances that drew on a changed one, or that would now draw on others."""
+    count = len(changed)
+    if (before := corpus.neighbours(count)) is None or (
+        now := corpus.neighbours(len(corpus))
+    ) is None:
+        return np.zeros(count, bool)
+    if SOLVED_BY not in old.dims:  # those releases went by the order of appending
+        before = np.c_[np.arange(-1, count - 1), np.r_[1:count, -1]]
+    return (before != now[:count]).any(axis=1) | np.r_[changed, False][before].any(axis=1)
 
 
 def _other_settings(old: Results, corpus: Corpus, settings: Settings) -> str | None:
@@ -58,22 +85,26 @@ def _changes(before: dict[str, Any], now: dict[str, Any]) -> str:
     return ", ".join(f"{key} was {before.get(key)} and is now {now.get(key)}" for key in changed)
 
 
-def _other_input(
-    old: Results, status: np.ndarray, corpus: Corpus, fingerprints: np.ndarray
-) -> str | None:
-    count = len(status)
-    if len(corpus) < count:
-        return f"another input: it had {count} instances and now has {len(corpus)}"
+def _other_instances(old: Results, corpus: Corpus) -> str | None:
+    if len(corpus) < len(old):
+        return f"another input: it had {len(old)} instances and now has {len(corpus)}"
     if old.dims["labels"][1:] != corpus.label_dims:
         return f"another input: its axes were {old.dims['labels'][1:]}, now {corpus.label_dims}"
-    recorded = old.read("fingerprint")
-    # Mending a failed or unreadable instance is the cure that its error asks for.
-    mendable = (status == FAILED) | ((recorded == 0) & (status != DONE))
-    changed = np.flatnonzero((recorded != fingerprints[:count]) & ~mendable)
-    if changed.size:
-        names = ", ".join(corpus.names[index] for index in changed[:NAMED])
-        more = f" and {changed.size - NAMED} more" if changed.size > NAMED else ""
-        return f"another input: the data has changed (its fingerprint differs) in {names}{more}"
+    return None
+
+
+def _other_data(corpus: Corpus, is_changed: np.ndarray) -> str | None:
+    if not (changed := np.flatnonzero(is_changed)).size:
+        return None
+    names = ", ".join(corpus.names[index] for index in changed[:NAMED])
+    more = f" and {changed.size - NAMED} more" if changed.size > NAMED else ""
+    return (
+        f"another input: the data has changed (its fingerprint differs) in {names}{more}. If that "
+        "is meant, `hstcut verify --reset` lets those that are done be solved again"
+    )
+
+
+def _other_names(old: Results, corpus: Corpus) -> str | None:
     for was, now in zip(old.read("instance").tolist(), corpus.names, strict=False):
         if was != now:
             return f"another input: the instance {was} is now named {now}"

@@ -7,14 +7,14 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
 
-from hstcut.pipeline.clusters.local import LocalWorkers
 from hstcut.pipeline.clusters.options import ClusterOptions
 from hstcut.pipeline.options import RunOptions, refuse_unknown, split
-from hstcut.pipeline.progress import Lines, Silent
+from hstcut.pipeline.progress import progress_for
+from hstcut.pipeline.workforce import Workforce
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -32,6 +32,7 @@ def run(
     *,
     overwrite: bool = False,
     progress: bool = True,
+    shard: str | tuple[int, int] | None = None,
     **options: Unpack[RunOptions],
 ) -> xr.Dataset:
     """Solve every instance of `dataset` that `output` lacks, and return the results, lazily.
@@ -41,7 +42,9 @@ def run(
     and a fault of the cluster or the storage raises RunError; calling again resumes.
 
     `client` is a Dask client to use. `overwrite` discards the results at `output`. `progress`
-    prints lines on standard error. `options` are those of `solve` (but for `init`), and:
+    prints lines on standard error. `shard`, such as "2/8", solves one part of the store while
+    other processes solve the rest. `options` are those of `solve` (but for `init` and `mixture`),
+    and:
 
     - `workers`: how many to start here, or at most to ask of a queue.
     - `scheduler`: the address or scheduler file of a cluster to join.
@@ -55,15 +58,13 @@ def run(
     of_solver, of_cluster = split({"preset": preset, **options})
     with cluster_for(output, overwrite, of_cluster, client) as cluster:
         from hstcut.datasets.results.dataset import open_results
+        from hstcut.pipeline.scope import Scope
         from hstcut.pipeline.session import checked_settings, solve_corpus
+        from hstcut.pipeline.shards import checked_shard
 
-        settings, shown = checked_settings(of_solver), Lines() if progress else Silent()
-        summary = solve_corpus(dataset, output, settings, cluster, shown, overwrite=overwrite)
-    if summary.warnings:
-        (name, text), more = summary.warnings[0], len(summary.warnings) - 1
-        shown.notice(
-            f"warning: {name}: {text}" + (f" (and {more:,} more warnings)" if more else "")
-        )
+        settings, scope = checked_settings(of_solver), Scope(checked_shard(shard))
+        shown = progress_for(progress)
+        solve_corpus(dataset, output, settings, cluster, shown, overwrite=overwrite, scope=scope)
     return open_results(output)
 
 
@@ -72,13 +73,10 @@ def cluster_for(
     output: Location | None, overwrite: bool, options: ClusterOptions, client: Client | None = None
 ) -> Iterator[Cluster]:
     """The cluster of a run into `output`, or of a dry run. Local workers may be loading already."""
-    with closing(LocalWorkers()) as local:
-        if client is None and options.is_local and _has_work(output, overwrite):
-            local.warm_up()
-        from hstcut.pipeline.clusters.cluster import Cluster
-
-        with Cluster(options, client, local) as cluster:
-            yield cluster
+    with Workforce(options, client) as workforce:
+        if _has_work(output, overwrite):
+            workforce.warm_up()
+        yield workforce.cluster
 
 
 def _has_work(output: Location | None, overwrite: bool) -> bool:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,15 +12,16 @@ import numpy as np
 
 from hstcut.applications.registry import open_corpus
 from hstcut.build import this_build
-from hstcut.datasets.claim import Claim, read_claim
+from hstcut.datasets.claim import Claim, claim_name, read_claim
 from hstcut.datasets.folder import Folder
 from hstcut.datasets.inputs.opening import open_source
 from hstcut.datasets.location import Location
-from hstcut.datasets.results.layout import publish, remove, variables
+from hstcut.datasets.results.layout import Variable, has_room, publish, remove, variables
 from hstcut.datasets.results.records import delete_records
 from hstcut.datasets.results.store import (
     DATASET_COPY,
     DONE,
+    EVERY,
     PENDING,
     Results,
     check_writable,
@@ -27,12 +29,15 @@ from hstcut.datasets.results.store import (
     read_root,
 )
 from hstcut.datasets.results.summary import Summary, summarize
+from hstcut.datasets.results.writer import Tables
 from hstcut.errors import InputError, writing
 from hstcut.pipeline.clusters.cluster import Cluster
 from hstcut.pipeline.dispatch.execute import execute
 from hstcut.pipeline.plan import Plan, make_plan
 from hstcut.pipeline.progress import Progress, by_build
 from hstcut.pipeline.resume import current_status, identity
+from hstcut.pipeline.scope import EVERYTHING, Scope
+from hstcut.pipeline.shards import claimed
 from hstcut.solver.settings import Settings
 
 if TYPE_CHECKING:
@@ -54,20 +59,37 @@ def solve_corpus(
     progress: Progress,
     *,
     overwrite: bool = False,
+    scope: Scope = EVERYTHING,
 ) -> Summary:
-    """`run` for callers that keep a cluster and a display over several corpora or settings."""
-    Session(dataset, output, settings, overwrite).run(cluster, progress)
-    return summarize(output)
+    """`run` for callers that keep a cluster and a display over several corpora or settings.
+
+    The summary is of the instances in the scope.
+    """
+    session = Session(dataset, output, settings, overwrite, scope)
+    session.run(cluster, progress)
+    return summarize(output, EVERY if scope == EVERYTHING else session.chosen(Results(output)))
 
 
 class Session:
     def __init__(
-        self, dataset: Location | xr.Dataset, output: Location, settings: Settings, overwrite: bool
+        self,
+        dataset: Location | xr.Dataset,
+        output: Location,
+        settings: Settings,
+        overwrite: bool,
+        scope: Scope = EVERYTHING,
     ) -> None:
-        self._settings, self._overwrite = settings, overwrite
-        self._corpus = open_corpus(dataset)
+        self._settings, self._overwrite, self._scope = settings, overwrite, scope
+        self._corpus = open_corpus(dataset).outlined()
         self._output = Folder(output)
         self._copy = self._output / DATASET_COPY
+        if scope.shard and overwrite:
+            raise InputError(
+                "--overwrite would discard the work of the other shards: leave it out, and delete "
+                f"{self._output} before any shard starts"
+            )
+        if scope.shard and self._corpus.location is None:
+            raise InputError("shards share a store: save the dataset, and give its location")
         if self._corpus.location is None:
             self._use_copy_if_opened_there(dataset)
         self._source = self._corpus.location or self._copy.location
@@ -75,34 +97,103 @@ class Session:
 
     def plan(self, cluster: Cluster) -> Plan:
         """What `run` would do. Writes nothing and starts nothing."""
-        old, status = self._compare()
-        return make_plan(self._corpus, self._settings, status, old, cluster.worker_memory())
+        return self._plan(*self._compare(), cluster.worker_memory())
 
     def run(self, cluster: Cluster, progress: Progress) -> None:
-        if self._is_finished():
-            progress.notice(f"Nothing to do: all {len(self._corpus)} instances are done")
+        if (finished := self._count_if_finished()) is not None:
+            self._note_idle_shard(progress)
+            progress.notice(f"Nothing to do: all {finished} instances{self._of_shard} are done")
             return
         with ExitStack() as stack:
             with writing(self._output.location):
-                claim = stack.enter_context(Claim(self._output, progress.notice))
+                claim = stack.enter_context(self._claim(progress))
             old, status = self._compare()
-            left = int((status != DONE).sum())
-            if not left:
-                self._publish(make_plan(self._corpus, self._settings, status, old, np.inf))
+            count = len(chosen := self.chosen(old))
+            if not (left := int((status[chosen] != DONE).sum())):
+                self._prepare_store(self._plan(old, status, np.inf))
                 with writing(self._output.location):
-                    delete_records(self._output, lambda _: True)
-                progress.notice(f"Nothing to solve: all {len(status)} instances are done")
+                    delete_records(self._output, lambda records: records.instance in chosen)
+                self._note_idle_shard(progress)
+                progress.notice(f"Nothing to solve: all {count} instances{self._of_shard} are done")
                 return
             cluster.warm_up()
-            plan = make_plan(self._corpus, self._settings, status, old, cluster.worker_memory())
-            earlier = f" ({len(status) - left} done earlier)" if left < len(status) else ""
-            progress.notice(f"Solving {left} of {len(status)} instances{earlier}")
+            plan = self._plan(old, status, cluster.worker_memory())
+            earlier = f" ({count - left} done earlier)" if left < count else ""
+            progress.notice(f"Solving {left} of {count} instances{self._of_shard}{earlier}")
             if old is not None:
-                _note_other_builds(old, status, progress)
+                _note_other_builds(old, chosen[status[chosen] == DONE], progress)
             # Old results are discarded only once nothing else can refuse the run.
             cluster.connect(plan.largest, plan.parallel_tasks, progress)
+            self._prepare_store(plan)
+            execute(plan, self._source, claim, cluster, progress, self._scope)
+
+    def chosen(self, old: Results | None) -> np.ndarray:
+        """Return the instances that this run is for, in the order of playing."""
+        order, (shard, instances) = (
+            np.array(self._corpus.order),
+            (self._scope.shard, self._scope.instances),
+        )
+        if shard:
+            stretch = shard.stretch_for(len(order)) if old is None else old.stretch
+            return order[np.isin(order, shard.instances(len(order), stretch))]
+        return order if instances is None else order[np.isin(order, instances)]
+
+    @property
+    def _of_shard(self) -> str:
+        return f" of shard {self._scope.shard}" if self._scope.shard else ""
+
+    def _claim(self, progress: Progress) -> AbstractContextManager[Claim]:
+        if (shard := self._scope.shard) is None:
+            return Claim(self._output, progress.notice)
+
+        def is_ready() -> bool:
+            old, _ = self._compare()
+            return old is not None and has_room(old, self._layout(0))
+
+        def set_up() -> None:
+            (old, status), everything = self._compare(), np.arange(len(self._corpus))
+            with warnings.catch_warnings(action="ignore"):  # the shard's own plan gives them
+                plan = make_plan(self._corpus, self._settings, status, everything, old, np.inf)
             self._publish(plan)
-            execute(plan, self._source, claim, cluster, progress)
+
+        return claimed(self._output, shard, is_ready, set_up, progress.notice)
+
+    def _note_idle_shard(self, progress: Progress) -> None:
+        if (shard := self._scope.shard) and not len(
+            self.chosen(old := Results(self._output.location))
+        ):
+            progress.notice(
+                f"Shard {shard} has no instances: {self._output} is shared out {old.stretch:,} at "
+                f"a time, which is enough for {-(-len(old) // old.stretch):,} shards"
+            )
+
+    def _plan(self, old: Results | None, status: np.ndarray, limit: float) -> Plan:
+        is_shard, chosen = bool(self._scope.shard) and old is not None, self.chosen(old)
+        return make_plan(
+            self._corpus, self._settings, status, chosen, old, limit, is_shard=is_shard
+        )
+
+    def _prepare_store(self, plan: Plan) -> None:
+        """A shard may write only its own rows."""
+        if not self._scope.shard:
+            self._publish(plan)
+            return
+        with writing(self._output.location):
+            tables = self._forget_outdated(plan)
+            for name, column in (
+                ("fingerprint", self._fingerprints),
+                ("mixture_index", plan.mixtures.slots),
+            ):
+                tables.write(name, plan.chosen.tolist(), column[plan.chosen].tolist())
+
+    def _forget_outdated(self, plan: Plan) -> Tables:
+        tables = Tables(Results(self._output.location, writable=True))
+        stored = tables.results.read("status")
+        outdated = np.flatnonzero((stored == DONE) & (plan.status[: len(stored)] != DONE))
+        tables.forget(
+            (np.intersect1d(outdated, plan.chosen) if self._scope.shard else outdated).tolist()
+        )
+        return tables
 
     def _use_copy_if_opened_there(self, dataset: Any) -> None:
         """The copy may be all that is left of an input, so no part or edit of it replaces it."""
@@ -117,14 +208,16 @@ class Session:
             )
         self._corpus = kept if kept.names == self._corpus.names else self._corpus
 
-    def _is_finished(self) -> bool:
-        """Whether there is nothing at all to write, so that the results may be read-only."""
-        if read_claim(self._output):
-            return False
+    def _count_if_finished(self) -> int | None:
+        """Count the chosen instances if nothing is to be written, as in read-only results."""
+        shard = self._scope.shard
+        if read_claim(self._output, claim_name(shard)):
+            return None
         old, status = self._compare()
-        if old is None or self._corpus.location not in (None, old.attrs["input"]):
-            return False
-        return bool((status == DONE).all())
+        if old is None or (self._corpus.location not in (None, old.attrs["input"]) and not shard):
+            return None
+        chosen = self.chosen(old)
+        return len(chosen) if len(old) == len(status) and (status[chosen] == DONE).all() else None
 
     @cached_property
     def _fingerprints(self) -> np.ndarray:
@@ -134,17 +227,24 @@ class Session:
         if self._overwrite or not read_root(self._output):
             return None, np.full(len(self._corpus), PENDING, np.int8)
         old = Results(self._output.location)
-        return old, current_status(old, self._corpus, self._fingerprints, self._settings)
+        return old, current_status(
+            old, self._corpus, self._fingerprints, self._settings, self._scope
+        )
 
-    def _publish(self, plan: Plan) -> None:
-        corpus, mixtures = self._corpus, plan.mixtures
-        layout = variables(
+    def _layout(self, mixtures: int) -> dict[str, Variable]:
+        corpus, shard = self._corpus, self._scope.shard
+        return variables(
             [corpus.shape(index) for index in range(len(corpus))],
             {"labels": corpus.labels, **corpus.outputs},
             corpus.max_labels,
             self._settings.components,
-            len(mixtures.keys),
+            mixtures,
+            shard.stretch_for(len(corpus)) if shard else None,
         )
+
+    def _publish(self, plan: Plan) -> None:
+        corpus, mixtures = self._corpus, plan.mixtures
+        layout = self._layout(len(mixtures.keys))
         attrs = identity(corpus, self._settings) | input_attributes(
             self._source, self._output.location
         )
@@ -167,13 +267,15 @@ class Session:
                 if Folder(self._source) != self._copy:
                     self._copy.delete_store()
                     self._copy.remove_if_empty()
+            elif read_root(self._output):
+                self._forget_outdated(plan)
             # The dataset may have been reading the copy that has now been replaced.
             source = corpus.source if corpus.location else open_source(self._source)
             publish(self._output, layout, attrs, columns, source)
 
 
-def _note_other_builds(old: Results, status: np.ndarray, progress: Progress) -> None:
-    counts = old.builds(status[: len(old)] == DONE)
+def _note_other_builds(old: Results, done: np.ndarray, progress: Progress) -> None:
+    counts = old.builds(done)
     if others := {build: count for build, count in counts.items() if build != this_build()}:
         progress.notice(
             f"warning: this is hstcut {this_build()}, but instances were solved by another version "
