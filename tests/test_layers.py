@@ -47,7 +47,11 @@ MAY_DEFER = {
     "pipeline.dispatch.workers",
     "pipeline.run",
     "pipeline.session",
+    "pipeline.tasks",
+    "pipeline.workforce",
 }
+# These are the public functions that belong to one application.
+MAY_NAME_AN_APPLICATION = {"pipeline.ingest.functions", "pipeline.pair", "pipeline.stereo_files"}
 
 
 def imported(tree):
@@ -93,11 +97,11 @@ def test_applications_are_in_the_table_and_do_not_import_each_other():
         name.split(".")[1]
         for name in FILES
         if name.startswith("applications.") and name.count(".") > 1
-    }
+    } - {"ingest"}
     assert folders == {each.folder for each in APPLICATIONS}
     crossing = [(a, b) for a, b in all_imports() if b[0] == "applications" and b[1] in folders]
     users = [a for a, b in crossing if a[0] != "cli" and a[:2] != b[:2]]
-    assert {".".join(user) for user in users} == {"pipeline.pair"}, "which is `hstcut.stereo`"
+    assert {".".join(user) for user in users} == MAY_NAME_AN_APPLICATION
 
 
 def test_lower_layers_know_nothing_of_clusters_or_stores():

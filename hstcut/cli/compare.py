@@ -12,6 +12,7 @@ from hstcut.pipeline.options import split
 from hstcut.pipeline.run import cluster_for
 
 
+@o.with_cluster_flags
 def compare(
     context: typer.Context,
     store: Annotated[str, Argument(help="The input store: a path or a URL.")],
@@ -28,15 +29,6 @@ def compare(
     preset: o.Preset = "balanced",
     seed: o.Seed = 0,
     overwrite: o.Overwrite = False,
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    cluster: o.ClusterKind = None,
-    memory_limit: o.MemoryLimit = None,
-    dashboard: o.Dashboard = None,
-    tls_ca_file: o.TlsCaFile = None,
-    tls_cert: o.TlsCert = None,
-    tls_key: o.TlsKey = None,
-    wait: o.Wait = None,
 ) -> None:
     """Solve one corpus with several methods, and tabulate energy, gap and time."""
     of_solver, of_cluster = split(context.params)

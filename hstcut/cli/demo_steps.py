@@ -10,7 +10,6 @@ from skimage.data import stereo_motorcycle
 
 from hstcut.applications.arrays.synthetic import generate
 from hstcut.applications.stereo.corpus import StereoCorpus
-from hstcut.applications.stereo.inputs.ingest import ingest_stereo
 from hstcut.cli.progress import display
 from hstcut.formats.images.write import write_png
 from hstcut.outputs.paths import writing
@@ -18,6 +17,7 @@ from hstcut.outputs.report.page import report
 from hstcut.outputs.solutions import Solutions
 from hstcut.pipeline.clusters.cluster import Cluster
 from hstcut.pipeline.clusters.options import ClusterOptions
+from hstcut.pipeline.ingest.functions import ingest_stereo
 from hstcut.pipeline.session import solve_corpus
 from hstcut.solver.settings import Settings
 

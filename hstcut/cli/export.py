@@ -1,14 +1,25 @@
 """`hstcut export`."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
 
+from hstcut.cli.printing import say
+from hstcut.cli.progress import display
+from hstcut.cli.run_options import with_cluster_flags
+from hstcut.pipeline.options import split
+from hstcut.pipeline.workforce import Workforce
+
+if TYPE_CHECKING:
+    from hstcut.pipeline.export.function import Exported
+
 NAMED = 5  # failed instances that the warning names
 
 
+@with_cluster_flags
 def export(
+    context: typer.Context,
     results: Annotated[str, Argument(help="The results store: a path or a URL.")],
     folder: Annotated[
         str,
@@ -33,44 +44,38 @@ def export(
             "default: the first."
         ),
     ] = None,
-    fps: Annotated[float, Option(help="Frames per second of an mp4.")] = 10.0,
+    fps: Annotated[
+        float | None, Option(help="Frames per second of an mp4. Default: the input's, or 10.")
+    ] = None,
     overwrite: Annotated[
-        bool, Option("--overwrite", help="Replace instances' files that hold something else.")
+        bool, Option("--overwrite", help="Replace files that this command did not write.")
     ] = False,
 ) -> None:
-    """Write results as images, a video or a table."""
-    write_and_tell(results, folder, format, instance or None, variable, fps, overwrite)
+    """Write results as images, a video or a table. Run it again to write only what is missing."""
+    from hstcut.pipeline.export.function import export_with
+
+    what = format, instance or None, variable, fps, overwrite
+    with (
+        display("What was written stays") as progress,
+        Workforce(split(context.params)[1]) as workforce,
+    ):
+        exported = export_with(results, folder, *what, workforce, progress)
+    tell(exported, folder)
 
 
-def write_and_tell(
-    results: str,
-    folder: str,
-    format: str | None,
-    chosen: list[str] | None,
-    variable: str | None,
-    fps: float,
-    overwrite: bool,
-) -> None:
-    from hstcut.outputs.export import export, unsolved
-
-    paths = export(
-        results,
-        folder,
-        format=format,
-        instances=chosen,
-        variable=variable,
-        fps=fps,
-        overwrite=overwrite,
-    )
-    typer.echo(
-        f"Wrote {paths[0]}" if len(paths) == 1 else f"Wrote {len(paths):,} files to {folder}"
-    )
-    if paths[0].suffix.lower() in (".csv", ".npz"):
-        return
-    pending, failed = unsolved(results, chosen)
+def tell(exported: "Exported", folder: str) -> None:
+    paths, written, pending, failed = exported
+    place = paths[0] if len(paths) == 1 else folder
+    if not written:
+        say(f"Wrote nothing: {place} is up to date")
+    elif len(paths) == 1:
+        say(f"Wrote {place}")
+    else:
+        kept = f", and {len(paths) - written:,} were up to date" if written < len(paths) else ""
+        say(f"Wrote {written:,} file{'' if written == 1 else 's'} to {place}{kept}")
     if pending:
-        typer.echo(f"Left out {pending:,} not solved yet", err=True)
+        say(f"Left out {pending:,} not solved yet", error=True)
     if failed:
         names = ", ".join(map(repr, failed[:NAMED])) + (", ..." if len(failed) > NAMED else "")
-        typer.echo(f"Left out {len(failed):,} that failed: {names}", err=True)
+        say(f"Left out {len(failed):,} that failed: {names}", error=True)
         raise typer.Exit(1)

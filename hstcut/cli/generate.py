@@ -5,7 +5,8 @@ from typing import Annotated
 from typer import Argument, Context, Option
 
 import hstcut
-from hstcut.applications.flags import Append, Overwrite, Store, write
+from hstcut.applications.flags import Append, Overwrite, Store
+from hstcut.cli.ingest import write
 
 
 def generate(

@@ -1,6 +1,7 @@
 """The `hstcut` command: its table of verbs, and how errors become exit statuses."""
 
 import gc
+import logging
 import signal
 import sys
 import warnings
@@ -12,7 +13,8 @@ import typer
 from typer.core import TyperGroup
 
 import hstcut
-from hstcut.errors import InputError, RunError
+from hstcut.errors import InputError, RunError, printable
+from hstcut.pipeline.progress import logged
 
 # In workflow order. Module `hstcut.cli.VERB` has a function VERB, or a Typer `app` of sub-verbs.
 VERBS = (
@@ -80,7 +82,13 @@ def _stop(number: int, _frame: FrameType | None) -> None:
 
 
 def _as_one_line(message: Warning | str, *_: object) -> str:
-    return f"warning: {message}\n"
+    return logged(f"warning: {message}") + "\n"
+
+
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Standard error is looked up each time, since a progress bar takes its place.
+        print(logged(record.getMessage()), file=sys.stderr)
 
 
 def main() -> None:
@@ -89,10 +97,12 @@ def main() -> None:
     # A shell starts background jobs with SIGINT ignored; `kill -INT` should still stop them.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     warnings.formatwarning = _as_one_line  # type: ignore[assignment]
+    logging.getLogger("hstcut").addHandler(_Warnings())
     try:
         app(prog_name="hstcut")
     except (InputError, RunError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        for line in (f"error: {error}", *getattr(error, "__notes__", ())):
+            print(printable(line), file=sys.stderr)
         sys.exit(REFUSED)
     finally:
         gc.freeze()  # or the interpreter spends a third of a second collecting on its way out

@@ -5,9 +5,11 @@ from __future__ import annotations
 import dataclasses
 import json
 import math
+import sys
 from collections import Counter
 from typing import TYPE_CHECKING, Any
 
+from hstcut.errors import printable
 from hstcut.pipeline.progress import by_build, in_words
 
 if TYPE_CHECKING:
@@ -19,10 +21,16 @@ LISTED = 10
 HEADINGS = ("method", "solved", "mean energy", "above best", "gap", "seconds")
 
 
-def print_summary(summary: Summary) -> None:
+def say(line: str, error: bool = False) -> None:
+    """Print one line, whatever the names in it hold."""
+    print(printable(line), file=sys.stderr if error else sys.stdout)
+
+
+def print_summary(summary: Summary, shard: str | None = None) -> None:
     counts = f"{summary.done} done, {summary.failed} failed, {summary.pending} pending"
     state = "; a run is writing it" if summary.running else ""
-    print(f"{summary.results}: {summary.instances} instances, {counts}{state}")
+    part = f" in shard {shard}" if shard else ""
+    say(f"{summary.results}: {summary.instances} instances{part}, {counts}{state}")
     figures = {
         "energy": (summary.mean_energy, ",.10g"),
         "lower bound": (summary.mean_lower_bound, ",.10g"),
@@ -44,11 +52,11 @@ def print_summary(summary: Summary) -> None:
         print("The same `hstcut run` command solves the instances that are not done.")
 
 
-def print_causes(findings: str, causes: list[tuple[str, str]]) -> None:
+def print_causes(findings: str, causes: list[tuple[str, str]], listing: str = "--json") -> None:
     for name, cause in causes[:LISTED]:
-        print(f"  {findings}: {name}: {cause}")
+        say(f"  {findings}: {name}: {cause}")
     if len(causes) > LISTED:
-        print(f"  and {len(causes) - LISTED} more; --json lists them all")
+        say(f"  and {len(causes) - LISTED} more; {listing} lists them all")
 
 
 def print_json(record: Any) -> None:
@@ -69,6 +77,8 @@ def print_forecast(forecast: Forecast) -> None:
     kinds = ", ".join(f"{count} {name}" for name, count in forecast.tasks.items())
     print(f"instances  {forecast.instances} ({forecast.to_solve} to solve, {forecast.done} done)")
     print(f"tasks      {sum(forecast.tasks.values())} ({kinds})")
+    if forecast.batched:
+        print(f"batched    {forecast.batched} small instances, many to a task")
     print(f"mixtures   {forecast.mixtures} to learn")
     limit = in_words(forecast.memory_limit)
     print(f"memory     {in_words(forecast.memory)} on a worker for the largest instance", end="")
@@ -78,7 +88,7 @@ def print_forecast(forecast: Forecast) -> None:
     for side, count in Counter(side for _, side in forecast.tiled).items():
         print(f"tiled      {count} in tiles of {side}")
     for name, cause in forecast.refused:
-        print(f"refused    {name} {cause}")
+        say(f"refused    {name} {cause}")
     if forecast.job_script:
         print(f"\nEach worker job would be:\n{forecast.job_script}")
 

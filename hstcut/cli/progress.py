@@ -8,10 +8,8 @@ from typing import Any
 from rich import progress
 from rich.console import Console
 
-from hstcut.errors import RunError
-from hstcut.pipeline.progress import Counts, Lines, Progress
-
-RESUME = "Finished instances are saved. To resume, run the same command again"
+from hstcut.errors import RunError, printable
+from hstcut.pipeline.progress import Counts, Lines, Progress, logged
 
 
 class _Bar:
@@ -29,14 +27,18 @@ class _Bar:
         self._task: Any = None
 
     def notice(self, message: str) -> None:
-        self.bar.console.print(message, markup=False, highlight=False, soft_wrap=True, emoji=False)
+        self.bar.console.print(
+            printable(message), markup=False, highlight=False, soft_wrap=True, emoji=False
+        )
 
     def update(self, counts: Counts) -> None:
         if self._task is None:
             self._task = self.bar.add_task("")
             self.bar.start()
         finished = counts.done + counts.failed
-        text = counts.time_left + (f", [red]{counts.failed} failed" if counts.failed else "")
+        text = f"{counts.verb}, {counts.time_left}" + (
+            f", [red]{counts.failed} failed" if counts.failed else ""
+        )
         self.bar.update(self._task, total=counts.total, completed=finished, description=text)
         if finished == counts.total:
             self.bar.stop()
@@ -58,17 +60,19 @@ def watching() -> Iterator[Progress]:
 
 
 @contextmanager
-def display() -> Iterator[Progress]:
+def display(kept: str = "Finished instances are saved") -> Iterator[Progress]:
     """Show a run's progress. One that is cut short says how to resume."""
     try:
         with watching() as shown:
             yield shown
     except (KeyboardInterrupt, SystemExit):
-        print(f"Stopped. {_resume()}", file=sys.stderr)
+        print(logged(f"Stopped. {_resume(kept)}"), file=sys.stderr)
         raise
     except RunError as error:
-        raise RunError(f"{error}\n{_resume()}") from error
+        error.add_note(_resume(kept))
+        raise
 
 
-def _resume() -> str:
-    return f"{RESUME}{' without --overwrite' if '--overwrite' in sys.argv else ''}."
+def _resume(kept: str) -> str:
+    overwrite = " without --overwrite" if "--overwrite" in sys.argv else ""
+    return f"{kept}. To resume, run the same command again{overwrite}."

@@ -1,5 +1,6 @@
 """`hstcut run`."""
 
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -11,6 +12,7 @@ from hstcut.pipeline.options import split
 from hstcut.pipeline.run import cluster_for
 
 
+@o.with_cluster_flags
 def run(
     context: typer.Context,
     store: Annotated[str, typer.Argument(help="The input store: a path or a URL.")],
@@ -27,15 +29,14 @@ def run(
     r: o.Ratio = 2.0,
     tree_distance: o.TreeDistance = False,
     engine: o.Engine = "native",
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    cluster: o.ClusterKind = None,
-    memory_limit: o.MemoryLimit = None,
-    dashboard: o.Dashboard = None,
-    wait: o.Wait = None,
-    tls_ca_file: o.TlsCaFile = None,
-    tls_cert: o.TlsCert = None,
-    tls_key: o.TlsKey = None,
+    shard: Annotated[
+        str | None,
+        typer.Option(
+            metavar="K/N",
+            help="Solve part K of N, counted from 0, while other jobs solve the rest into RESULTS.",
+            rich_help_panel="Cluster",
+        ),
+    ] = None,
     overwrite: o.Overwrite = False,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Print instances, tasks and memory; do nothing.")
@@ -49,14 +50,18 @@ def run(
         cluster_for(None if dry_run else results, overwrite, of_cluster) as running,
     ):
         from hstcut.pipeline.forecast import forecast
+        from hstcut.pipeline.scope import Scope
         from hstcut.pipeline.session import checked_settings, solve_corpus
+        from hstcut.pipeline.shards import checked_shard
 
-        settings = checked_settings(of_solver)
+        settings, scope = checked_settings(of_solver), Scope(checked_shard(shard))
         if dry_run:
-            expected = forecast(store, results, settings, running, overwrite=overwrite)
+            expected = forecast(store, results, settings, running, overwrite=overwrite, scope=scope)
             (print_json if json else print_forecast)(expected)
             return
-        summary = solve_corpus(store, results, settings, running, progress, overwrite=overwrite)
-    (print_json if json else print_summary)(summary)
+        summary = solve_corpus(
+            store, results, settings, running, progress, overwrite=overwrite, scope=scope
+        )
+    (print_json if json else partial(print_summary, shard=shard))(summary)
     if summary.failed:
         raise typer.Exit(1)

@@ -1,5 +1,8 @@
-"""The flags of every command that solves on a cluster."""
+"""The flags of every command that works on a cluster."""
 
+from collections.abc import Callable, Mapping
+from functools import wraps
+from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -67,6 +70,45 @@ Wait = Annotated[
     float | None,
     _cluster("Give up after this long without a worker (default: never).", metavar="SECONDS"),
 ]
+
+CLUSTER_FLAGS = {
+    "workers": Workers,
+    "scheduler": Scheduler,
+    "cluster": ClusterKind,
+    "memory_limit": MemoryLimit,
+    "dashboard": Dashboard,
+    "wait": Wait,
+    "tls_ca_file": TlsCaFile,
+    "tls_cert": TlsCert,
+    "tls_key": TlsKey,
+}
+
+
+def with_cluster_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the flags of a cluster. It finds their values in its context's `params`."""
+
+    @wraps(command)
+    def flagged(**arguments: Any) -> None:
+        command(**{name: value for name, value in arguments.items() if name not in CLUSTER_FLAGS})
+
+    return with_parameters(
+        flagged, command, {name: (kind, None) for name, kind in CLUSTER_FLAGS.items()}
+    )
+
+
+def with_parameters(
+    function: Any, like: Callable[..., Any], more: Mapping[str, tuple[Any, Any]]
+) -> Callable[..., None]:
+    """Have Typer call `function` with the parameters of `like`, and these types and defaults."""
+    added = (
+        Parameter(name, Parameter.KEYWORD_ONLY, annotation=kind, default=default)
+        for name, (kind, default) in more.items()
+    )
+    parameters = [*signature(like).parameters.values(), *added]
+    function.__signature__ = Signature(parameters)
+    function.__annotations__ = {each.name: each.annotation for each in parameters}
+    return function
+
 
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Discard existing results first.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]

@@ -1,14 +1,20 @@
 """`hstcut stereo`."""
 
-from typing import Annotated
+import shlex
+from typing import Annotated, Any
 
-from typer import Argument, Context, Option
+from typer import Argument, BadParameter, Context, Exit, Option
 
 from hstcut.applications import flags
 from hstcut.applications.stereo import flags as own
 from hstcut.cli import run_options as o
+from hstcut.cli.export import tell
+from hstcut.cli.printing import print_causes, say
+from hstcut.cli.progress import display
+from hstcut.pipeline.options import split as split_options
 
 
+@o.with_cluster_flags
 def stereo(
     context: Context,
     paths: Annotated[
@@ -22,6 +28,8 @@ def stereo(
     disparities: own.Disparities = None,
     min_disparity: own.MinDisparity = 0,
     split: own.Split = None,
+    left_topic: own.LeftTopic = None,
+    right_topic: own.RightTopic = None,
     temporal: own.Temporal = False,
     variable: Annotated[
         str | None, Option(help="disparity (the default), depth or confidence.")
@@ -36,19 +44,39 @@ def stereo(
     downscale: flags.Downscale = 1.0,
     bits: flags.Bits = None,
     preset: o.Preset = "balanced",
-    workers: o.Workers = None,
-    scheduler: o.Scheduler = None,
-    cluster: o.ClusterKind = None,
-    memory_limit: o.MemoryLimit = None,
-    dashboard: o.Dashboard = None,
     overwrite: Annotated[
         bool, Option("--overwrite", help="Start anew, and replace what OUT holds.")
     ] = False,
 ) -> None:
     """From a pair, folders or videos to pictures, point clouds or a video, in one step.
 
-    Many frames go through stores in OUT.hstcut, so the same command resumes them.
+    The frames are linked, not copied, and OUT grows while they are solved. The stores are in
+    OUT.hstcut, so the same command resumes, and takes up new or mended frames.
     """
-    from hstcut.cli.footage import convert
+    if not 2 <= len(paths) <= 3:
+        raise BadParameter(
+            f"expected LEFT [RIGHT] OUT, but got {len(paths)} paths. Put a glob in quotes, so that "
+            "the shell leaves it alone"
+        )
+    from hstcut.applications.stereo.inputs.ingest import StereoOptions
+    from hstcut.pipeline.session import checked_settings
+    from hstcut.pipeline.stereo_files import Wanted, stereo_to_files
 
-    convert(context.params)
+    left, right, given = paths[0], paths[1] if len(paths) == 3 else None, context.params
+    options: Any = {name: given[name] for name in StereoOptions.__annotations__ if name in given}
+    wanted, (of_solver, where) = (
+        Wanted(paths[-1], format, variable, fps, overwrite),
+        split_options(given),
+    )
+    with display() as progress:
+        summary, exported, results = stereo_to_files(
+            left, right, disparities, options, wanted, checked_settings(of_solver), where, progress
+        )
+    listing = f"`hstcut export {shlex.quote(str(results))} all.csv`"
+    print_causes("failed", summary.failures, listing)
+    print_causes("warning", summary.warnings, listing)
+    if results:
+        say(f"For other exports and `hstcut report`, the results are in {results}")
+    if exported is None:
+        raise Exit(1)
+    tell(exported, paths[-1])

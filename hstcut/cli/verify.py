@@ -1,15 +1,20 @@
 """`hstcut verify`."""
 
+import shlex
 from typing import Annotated
 
 import typer
 
 from hstcut.cli import run_options as o
-from hstcut.cli.printing import print_causes, print_json
+from hstcut.cli.printing import print_causes, print_json, say
 from hstcut.cli.progress import watching
+from hstcut.pipeline.options import split
+from hstcut.pipeline.workforce import Workforce
 
 
+@o.with_cluster_flags
 def verify(
+    context: typer.Context,
     results: o.Results,
     source: Annotated[
         str | None, typer.Option("--input", metavar="STORE", help="The input, if it has moved.")
@@ -17,14 +22,13 @@ def verify(
     reset: Annotated[
         bool, typer.Option("--reset", help="Mark wrong instances failed, for `run` to solve again.")
     ] = False,
-    workers: Annotated[int | None, typer.Option(help="Threads (default: one a core).")] = None,
     json: o.Json = False,
 ) -> None:
     """Recompute every energy from input and labels, and find changed or missing chunks."""
     from hstcut.pipeline.verify import verify as check
 
-    with watching() as progress:
-        findings = check(results, progress, source=source, workers=workers, reset=reset)
+    with watching() as progress, Workforce(split(context.params)[1]) as workforce:
+        findings = check(results, progress, source=source, workforce=workforce, reset=reset)
     if json:
         print_json(findings)
     else:
@@ -36,7 +40,12 @@ def verify(
         print_causes("wrong", findings.wrong)
         print_causes("damaged", list(findings.damaged.items()))
         if findings.wrong or findings.damaged:
-            first = "" if reset else f"run `hstcut verify {results} --reset`, then "
-            print(f"To solve them again, {first}repeat the `hstcut run` command.")
+            moved = ["--input", source] if source else []
+            first = (
+                ""
+                if reset
+                else f"run `hstcut verify {shlex.join([results, *moved])} --reset`, then "
+            )
+            say(f"To solve them again, {first}repeat the `hstcut run` command.")
     if findings.wrong or findings.damaged or findings.failed:
         raise typer.Exit(1)

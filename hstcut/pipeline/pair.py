@@ -1,14 +1,14 @@
 """One stereo pair, in this process."""
 
+import logging
 import warnings
-from itertools import islice
 from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
 
 from hstcut.applications.stereo.corpus import StereoCorpus
-from hstcut.applications.stereo.inputs.ingest import StereoOptions, StereoReader
+from hstcut.applications.stereo.inputs.ingest import StereoOptions, index_stereo
 from hstcut.datasets.inputs.single import SingleSource
 from hstcut.datasets.results.store import DONE, WARNING
 from hstcut.errors import InputError
@@ -46,13 +46,16 @@ def stereo(
     )
     settings.question()
     of_ingest: Any = given
-    layout, instances = StereoReader(left, right, None, disparities, of_ingest).read()
-    if len(first := list(islice(instances, 2))) != 1:
+    index = index_stereo(left, right, None, disparities, of_ingest)
+    if len(index.entries) > 1:
         raise InputError(
-            f"stereo solves one pair, and was given {'more' if first else 'none'}: choose one with "
-            "frames='0:1', or use ingest_stereo and run"
+            "stereo solves one pair, and was given more: choose one with frames='0:1', or use "
+            "ingest_stereo and run"
         )
-    corpus = StereoCorpus(SingleSource(layout, first[0]))
+    corpus = StereoCorpus(SingleSource(index.layout, index.maker.instance(index.entries[0])))
+    for warning in index.maker.warnings:
+        logging.getLogger("hstcut").warning("%s", warning)
+    del index  # with the frames as they were decoded
     answer = solve_instance(corpus, 0, settings)
     answer["status"], answer["error"] = np.int8(DONE), ""
     if answer.get(WARNING):

@@ -4,10 +4,9 @@ import pytest
 from typer.testing import CliRunner
 
 import hstcut
-from hstcut.applications.ingest import Options
-from hstcut.applications.registry import commands
-from hstcut.applications.stereo.inputs.ingest import StereoOptions
+from hstcut.applications.registry import APPLICATIONS, command_of
 from hstcut.cli import ingest
+from hstcut.pipeline.ingest import functions
 from tests.outputs.runs import write_pairs
 
 POSITIONAL = {"context", "paths", "left", "right", "first", "second", "store", "options"}
@@ -15,16 +14,11 @@ POSITIONAL = {"context", "paths", "left", "right", "first", "second", "store", "
 
 @pytest.mark.parametrize("kind", ["stereo", "denoise", "register", "segment"])
 def test_a_command_and_its_function_have_the_same_options(kind):
-    command, function = (
-        set(inspect.signature(each).parameters) - POSITIONAL
-        for each in (
-            {each.__name__: each for each in commands()}[kind],
-            getattr(hstcut, f"ingest_{kind}"),
-        )
-    )
-    assert command == function | set(
-        (StereoOptions if kind == "stereo" else Options).__annotations__
-    )
+    command = next(command_of(each) for each in APPLICATIONS if each.verb == kind)
+    named = set(inspect.signature(getattr(hstcut, f"ingest_{kind}")).parameters)
+    keywords = set(getattr(functions, kind.title()).__annotations__)
+    flags = set(inspect.signature(command).parameters) | set(functions.Storing.__annotations__)
+    assert flags - POSITIONAL == (named | keywords) - POSITIONAL
 
 
 def test_a_glob_that_the_shell_expanded_is_explained():

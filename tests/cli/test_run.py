@@ -109,5 +109,5 @@ def test_help_lists_the_verbs_in_workflow_order():
 def test_a_gap_that_looks_like_a_percentage_is_questioned(tmp_path):
     start = ("run", synthetic(tmp_path, 1), tmp_path / "results", "--dry-run", "--gap")
     asked = hstcut(*start, 5)
-    assert asked.returncode == 0 and asked.stderr.startswith("warning: gap is 5, which means 500%")
+    assert asked.returncode == 0 and "warning: gap is 5, which means 500%" in asked.stderr
     assert "give 0.05" in asked.stderr and hstcut(*start, "5%").stderr == ""
