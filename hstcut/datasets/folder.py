@@ -98,11 +98,7 @@ class Folder:
         """`put` and `sync` for a key whose old content a power cut must not take with it."""
         if not self.local:
             return self.put(key, content)
-        aside = f"{key}.{uuid.uuid4().hex}"
-        self.put(aside, content)
-        patiently(_fsync, Path(self.root, aside))
-        patiently(Path(self.root, aside).replace, Path(self.root, key))
-        patiently(_fsync, Path(self.root, key).parent)
+        patiently(_replace, Path(self.root, key), content)
 
     def put_new(self, key: str, content: bytes) -> bool:
         """Whether this call alone created the key. False where the file system cannot tell."""
@@ -213,6 +209,20 @@ class Folder:
             "s3" in self._fs.protocol
             and "max_concurrency" in signature(self._fs.cat_file).parameters
         )
+
+
+def _replace(path: Path, content: bytes) -> None:
+    aside = path.with_name(f"{path.name}.{uuid.uuid4().hex}")
+    try:
+        if not path.parent.exists():
+            path.parent.mkdir(parents=True, exist_ok=True)
+        aside.write_bytes(content)
+        _fsync(aside)
+        aside.replace(path)
+    except BaseException:
+        aside.unlink(missing_ok=True)
+        raise
+    _fsync(path.parent)
 
 
 def _fsync(path: Path) -> None:

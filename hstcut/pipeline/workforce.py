@@ -59,9 +59,10 @@ class Workforce:
         return self._stack.enter_context(Cluster(self.options, self._client, self._local))
 
     def is_wanted(self, seconds: float, batches: int) -> bool:
-        """Whether a job goes to workers: if it is large, or has parts and the user named some."""
+        """Whether a job goes to workers. A small one does if they are named, or there already."""
         is_named = self._client or self.options.scheduler or (self.options.workers or 0) > 1
-        return seconds > SMALL_SECONDS or bool(is_named and batches > 1)
+        is_there = "cluster" in vars(self) and self.cluster.has_started
+        return seconds > SMALL_SECONDS or bool((is_named or is_there) and batches > 1)
 
     def crew(
         self,

@@ -111,6 +111,10 @@ class Cluster:
         return self._client
 
     @property
+    def has_started(self) -> bool:
+        return self._client is not None
+
+    @property
     def dashboard(self) -> str | None:
         """The address of its dashboard, if one is wanted and the scheduler serves HTTP."""
         with suppress(KeyError):

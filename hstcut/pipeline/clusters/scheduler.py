@@ -25,8 +25,12 @@ CLOSE_SECONDS = 3
 NOISY = ("distributed", "bokeh", "tornado")
 LEAN_SCHEDULER = {
     "distributed.worker.profile.enabled": False,
-    "distributed.admin.tick.interval": "500ms",
-    "distributed.admin.system-monitor.interval": "2s",
+    "distributed.admin.tick.interval": "2s",
+    "distributed.admin.tick.limit": "1h",
+    "distributed.admin.tick.cycle": "10s",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.system-monitor.disk": False,
+    "distributed.client.scheduler-info-interval": "60s",
     "distributed.scheduler.active-memory-manager.start": False,
     "distributed.scheduler.work-stealing-interval": "250ms",
     # Dask keeps 100,000 task records by default, and the scheduler would grow with the corpus.
@@ -94,7 +98,7 @@ def start_local(options: ClusterOptions) -> Iterator[Client]:
         try:
             with dashboard.any_free_port():
                 spec = {"cls": Scheduler, "options": keywords}
-                cluster = SpecCluster(scheduler=spec, security=plain)
+                cluster = SpecCluster(scheduler=spec, security=plain, scheduler_sync_interval=60)
         except RuntimeError as error:
             raise RunError(f"the local scheduler could not start: {error}") from error
         with own_client(cluster) as client:

@@ -26,6 +26,7 @@ from hstcut.solver.kernels.warmup import compile_kernels
 
 FORKS = sys.platform == "linux"
 RESTART_PAUSE = 0.1
+HEARTBEAT_SECONDS = 4.0
 CANNOT_START = 71
 LEAN_WORKER = {
     # Each of these wakes a thread that takes the GIL from the solver's Python glue.
@@ -39,6 +40,17 @@ LEAN_WORKER = {
     "distributed.diagnostics.nvml": False,
     "distributed.worker.http.routes": [],
 }
+
+
+class QuietWorker(Worker):
+    """Its scheduler lives in the driver, which would otherwise hear from it twice a second."""
+
+    _next_heartbeat = 0.0
+
+    async def heartbeat(self) -> None:
+        if time.monotonic() >= self._next_heartbeat:
+            self._next_heartbeat = time.monotonic() + HEARTBEAT_SECONDS
+            await super().heartbeat()
 
 
 def _follow_driver(lines: "queue.Queue[bytes]") -> None:
@@ -65,7 +77,7 @@ def _work(scheduler: str) -> None:
 
     async def serve() -> None:
         try:
-            worker = await Worker(
+            worker = await QuietWorker(
                 scheduler,
                 nthreads=1,
                 host="127.0.0.1",

@@ -17,7 +17,8 @@ from hstcut.pipeline.plan import Plan
 from hstcut.pipeline.progress import Progress, Tally
 
 SHOWN = 20  # failures, and kinds of warning
-REMOTE_SECONDS = 3.0  # between saves to an object store, where each takes a dozen requests
+# A save rewrites a dozen files, so the next one waits for this share of the run's time so far.
+PAUSE_SHARE, LONGEST_PAUSE, LEAST_REMOTE_PAUSE = 0.15, 10.0, 3.0
 
 
 class Saver:
@@ -29,7 +30,7 @@ class Saver:
         self.finished = self._failed = 0  # in this run
         self._warned: set[str] = set()
         self._unsaved: list[Outcome] = []
-        self._due = 0.0
+        self._began = self._due = time.monotonic()
 
     def __enter__(self) -> Self:
         return self
@@ -46,13 +47,14 @@ class Saver:
         if self._unsaved and time.monotonic() >= self._due:
             saved, self._unsaved = self._unsaved, []
             self.save_instances(saved)
-            self._due = time.monotonic() + (0 if self._claim.folder.local else REMOTE_SECONDS)
+            self._due = time.monotonic() + self._pause
         if self._board:
             self._board.post()
         return [outcome.index for outcome in saved]
 
     def start_clock(self) -> None:
         """Time spent waiting for the first worker says nothing of the time remaining."""
+        self._began = time.monotonic()
         self._tally.start_clock()
         if self._board:
             self._board.start_clock()
@@ -84,6 +86,11 @@ class Saver:
         self._tally.add(len(solved), len(errors))
         if self._board:
             self._board.note(outcomes)
+
+    @property
+    def _pause(self) -> float:
+        pause = min(PAUSE_SHARE * (time.monotonic() - self._began), LONGEST_PAUSE)
+        return pause if self._claim.folder.local else max(pause, LEAST_REMOTE_PAUSE)
 
     def _warn_once(self, name: str, text: str) -> None:
         """Warnings that differ only in their figures are of one kind."""

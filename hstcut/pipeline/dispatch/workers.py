@@ -15,6 +15,7 @@ from hstcut.pipeline.clusters.cluster import Cluster, Worker
 from hstcut.pipeline.progress import Progress
 
 POLL_SECONDS = 1.0
+CALM_POLL_SECONDS, CALM_SECONDS = 4.0, 10.0  # once no worker has come or gone for so long
 EAGER_POLL_SECONDS = 0.03
 SETTLING_SECONDS = 0.3  # workers that start together arrive a little apart
 FIRST_REMINDER = 3.0
@@ -34,7 +35,7 @@ class Workers:
         self.looks = 0  # at the cluster, so far
         self._cluster, self._check, self._progress = cluster, pickle.dumps(check), progress
         self._checks: dict[str, Future[Any]] = {}
-        self._polled = 0.0
+        self._polled = self._changed = 0.0
         self._reset_waiting()
         if not cluster.is_local:
 
@@ -51,7 +52,10 @@ class Workers:
         """Seconds between looks at the cluster: short while workers are expected any moment."""
         settling = time.monotonic() - self._arrived < SETTLING_SECONDS
         expected = not self.fit and (self._cluster.is_local or self._checks)
-        return EAGER_POLL_SECONDS if settling or expected else POLL_SECONDS
+        if settling or expected:
+            return EAGER_POLL_SECONDS
+        is_calm = self.fit and time.monotonic() - self._changed > CALM_SECONDS
+        return CALM_POLL_SECONDS if is_calm else POLL_SECONDS
 
     def refresh(self, remaining: int) -> None:
         """Look at the cluster if a look is due. Raises if it is unfit or gone."""
@@ -65,6 +69,8 @@ class Workers:
             self._arrived = self._polled
         for address in sorted(self.fit.keys() - present.keys()):
             self._progress.notice(f"Lost worker {address}: any work that it had will run again")
+        if self.fit.keys() != present.keys():
+            self._changed = self._polled
         self.fit, self.looks = fit, self.looks + 1
         if present:
             self._absent_since = self._polled
