@@ -30,6 +30,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.footprint $(DATA)
 	$(BIN)/python -m benchmarks.throughput
 	$(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.footage
 	$(BIN)/python -m benchmarks.stereo $(DATA)
 
 paper: $(VENV)/.base

@@ -1,4 +1,4 @@
-"""Time and memory of `hstcut run` over few and many tiny instances, and the cost of a task.
+"""Time and memory of `hstcut run` over few and many tiny instances, and the cost of one.
 
 python -m benchmarks.scale [--count 2000]
 
@@ -21,12 +21,10 @@ from benchmarks.markdown import heading, row, verdict
 from benchmarks.throughput import HSTCUT, command
 from hstcut.applications.arrays.synthetic import generate
 from hstcut.solver.kernels.warmup import compile_kernels
-from hstcut.solver.settings import Settings
 
 GROWTH, MOST_TIME, MOST_MEMORY, MOST_WAIT = 10, 11.0, 1.5, 5.0
 ROLES = ("driver", "scheduler", "worker")
 LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"]
-TASKS = Settings().components + 2
 
 
 @dataclass(frozen=True)
@@ -99,10 +97,10 @@ def main() -> None:
         row(what, *figures, "", f"at most {MOST_WAIT:g} s", verdict(max(waits) <= MOST_WAIT))
 
     # The difference between the two runs leaves start-up out.
-    heading("CPU cost", "Process", "For each task", f"For each instance ({TASKS} tasks)")
+    heading("CPU cost", "Process", "For each instance")
     for role in ("scheduler", "driver"):
         each = (many.cpu_seconds[role] - few.cpu_seconds[role]) / ((GROWTH - 1) * count)
-        row(role, f"{1e3 * each / TASKS:.2f} ms", f"{1e3 * each:.2f} ms")
+        row(role, f"{1e3 * each:.2f} ms")
 
 
 if __name__ == "__main__":
