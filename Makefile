@@ -4,14 +4,20 @@ VENV ?= .venv
 DATA ?= ../shared/data
 COUNT ?= 100
 BIN := $(VENV)/bin
+# More processes than cores, since many tests wait for others that they have started.
+PARALLEL := --numprocesses 3 --dist loadfile
+QUICK := tests/solver tests/formats tests/datasets tests/applications tests/test_layers.py
 
-.PHONY: demo test test-faults lint bench paper clean
+.PHONY: demo test test-quick test-faults lint bench paper clean
 
 demo: $(VENV)/.base
 	$(BIN)/hstcut demo
 
 test: $(VENV)/.test
-	$(BIN)/pytest
+	$(BIN)/pytest $(PARALLEL)
+
+test-quick: $(VENV)/.test
+	$(BIN)/pytest $(PARALLEL) $(QUICK)
 
 test-faults: $(VENV)/.test
 	$(BIN)/pytest -m faults

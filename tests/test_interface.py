@@ -46,6 +46,8 @@ def test_a_type_checker_sees_the_names_and_their_options():
         "mypy",
         "--config-file=",
         "--follow-imports=silent",
+        "--no-site-packages",
+        f"--cache-dir={os.devnull}",
         "-c",
         "\n".join(right + wrong),
     ]

@@ -1,8 +1,6 @@
 """From footage to depth, and each export of it read back by another library."""
 
 import json
-import subprocess
-import sys
 
 import av
 import cv2
@@ -18,17 +16,13 @@ from hstcut.pipeline.verify import verify
 from hstcut.solver.messages.vector_passing import VectorPassing
 from tests.applications.scenes import boxed_pair, save, save_video
 from tests.applications.stereo.rigs import DISTANCE, Rig
+from tests.forks import run_hstcut
 
 LEFT, RIGHT, TRUTH = boxed_pair()
 
 
 def command(folder, *words):
-    done = subprocess.run(
-        [sys.executable, "-m", "hstcut.cli.main", *words],
-        cwd=folder,
-        capture_output=True,
-        text=True,
-    )
+    done = run_hstcut(*words, cwd=folder)
     assert "Traceback" not in done.stderr, done.stderr
     return done.returncode, done.stdout + done.stderr
 

@@ -9,7 +9,7 @@ from hstcut.pipeline.progress import Silent
 from tests.pipeline.processes import Probe
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def _probed_cluster(tmp_path_factory):
     probe = Probe(tmp_path_factory.mktemp("probe"))
     with Cluster(ClusterOptions(workers=2, dashboard="none")) as cluster:
@@ -21,7 +21,7 @@ def _probed_cluster(tmp_path_factory):
 
 @pytest.fixture
 def cluster(_probed_cluster):
-    """Two real worker processes, shared by a module's tests."""
+    """Two real worker processes, shared by all tests."""
     return _probed_cluster[0]
 
 

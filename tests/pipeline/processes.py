@@ -14,9 +14,9 @@ import psutil
 
 from hstcut.datasets.results.store import DONE, Results
 from hstcut.errors import InputError
+from tests.forks import PATIENCE, run_hstcut
 
 PROJECT = Path(__file__).resolve().parents[2]
-PATIENCE = 180  # seconds; a first run compiles
 HSTCUT = [sys.executable, "-m", "hstcut.cli.main"]
 
 
@@ -25,11 +25,13 @@ def environment(**more):
     return os.environ | {"PATH": path} | {name: str(value) for name, value in more.items()}
 
 
-def hstcut(*arguments, env=None, **options):
-    command = [*HSTCUT, *map(str, arguments)]
-    done = subprocess.run(
-        command, capture_output=True, text=True, timeout=PATIENCE, env=env, **options
-    )
+def hstcut(*arguments, cwd=None, **options):
+    """With `options` for `subprocess.run`, the command gets an interpreter of its own."""
+    if options:
+        options |= {"capture_output": True, "text": True, "timeout": PATIENCE, "cwd": cwd}
+        done = subprocess.run([*HSTCUT, *map(str, arguments)], **options)
+    else:
+        done = run_hstcut(*arguments, cwd=cwd)
     assert "Traceback" not in done.stderr, done.stderr
     return done
 

@@ -70,7 +70,7 @@ def test_the_general_path_is_the_definition_of_a_message(labels):
     np.testing.assert_allclose(found, expected, atol=1e-4)
 
 
-def test_a_cpu_without_vector_extensions_gives_the_same_bits(tmp_path):
+def test_a_cpu_without_vector_extensions_gives_the_same_bits():
     script = (
         "from tests.solver.messages.test_messages import FAST_PATHS, passed, random_grid\n"
         "for distance, _ in [*FAST_PATHS.values(), (random_grid(0, 'metric').distance, 0)]:\n"
@@ -83,7 +83,7 @@ def test_a_cpu_without_vector_extensions_gives_the_same_bits(tmp_path):
         command, root = [sys.executable, "-c", script], Path(__file__).parents[3]
         return subprocess.check_output(command, cwd=root, env=os.environ | variables)
 
-    assert output(NUMBA_CPU_NAME="generic", NUMBA_CACHE_DIR=str(tmp_path)) == output()
+    assert output(NUMBA_CPU_NAME="generic") == output()
 
 
 @given(SEEDS, st.sampled_from(KINDS), st.sampled_from([1e-30, 1e-6, 1.0, 1e6, 1e40]), st.booleans())
