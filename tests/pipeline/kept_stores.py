@@ -4,7 +4,6 @@ Run it once for each new format, and never again for one that is released. It us
 interface.
 """
 
-import json
 import shutil
 import sys
 import tempfile
@@ -50,6 +49,12 @@ LATER_INGESTS = {
 }
 
 
+# Of what format 3 added.
+LATER_INGESTS["linked"] = lambda **more: hstcut.ingest_stereo(
+    "kitti", None, "linked", calibration="calib.txt", link=True, **more
+)
+
+
 def write_inputs(number):
     """One more frame for each ingest, in the working directory."""
     values = np.random.default_rng(number).integers(0, 256, (6, 8), np.uint8)
@@ -91,9 +96,8 @@ def write_stores():
     for results in Path().glob("*-results"):
         # As a run that was killed leaves it: the second instance has labels, but is not done.
         zarr.open_array(results / "status", mode="r+")[1] = 0
-        root = json.loads((results / "zarr.json").read_text())
-        root["attributes"]["input"] = root["attributes"]["input"].replace(str(Path.cwd()), "/moved")
-        (results / "zarr.json").write_text(json.dumps(root))
+    for metadata in Path().rglob("zarr.json"):
+        metadata.write_text(metadata.read_text().replace(str(Path.cwd()), "/moved"))
 
 
 if __name__ == "__main__":

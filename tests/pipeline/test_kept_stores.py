@@ -18,6 +18,7 @@ from hstcut.pipeline.progress import Lines, Silent
 from hstcut.pipeline.session import solve_corpus
 from hstcut.pipeline.verify import verify
 from hstcut.solver.settings import Settings
+from tests.forks import run_hstcut
 from tests.pipeline.corpora import solve_all
 from tests.pipeline.kept_stores import INGESTS, LATER_INGESTS, own_dataset, write_inputs
 
@@ -76,6 +77,18 @@ def test_half_finished_results_of_a_dataset_resume(unpacked, cluster):
     assert verify("own-results", Silent()).wrong == []
 
 
+@pytest.mark.parametrize("unpacked", [KEPT.with_name("format-2.zip")], indirect=True)
+def test_a_half_finished_folder_of_hstcut_stereo_resumes(unpacked):
+    Path("out.hstcut").mkdir()
+    Path("depth").rename("out.hstcut/input.zarr")
+    Path("depth-results").rename("out.hstcut/results.zarr")
+    flags = "--calibration calib.txt --temporal --preset fast --workers 1 --dashboard none"
+    resumed = run_hstcut("stereo", "kitti", "out", *flags.split())
+    assert resumed.returncode == 0 and "Solving 1 of 2" in resumed.stderr, resumed.stderr
+    assert sorted(path.name for path in Path("out").iterdir()) == ["0.png", "1.png"]
+
+
+@pytest.mark.parametrize("unpacked", [KEPT.with_name("format-2.zip")], indirect=True)
 def test_a_resume_after_an_upgrade_says_which_version_solved_what(unpacked, cluster, capsys):
     summary = solve_corpus("denoise", "denoise-results", Settings(preset="fast"), cluster, Lines())
     assert "solved by another version (1 by hstcut 0.1.0)" in capsys.readouterr().err
