@@ -99,7 +99,7 @@ class Listing:
                 return
             frames = self._by_time(packets, track)
             first = list(islice(frames, PROBED))
-            if [frame.way.target for frame in first] != self._first_stamps():
+            if [frame.way.target for frame in first] != self._first_stamps:
                 raise _Unlistable
             yield from chain(first, frames)
 
@@ -164,6 +164,7 @@ class Listing:
         for later, (way, digest) in enumerate(waiting, 1):
             yield Listed(way, time - lead + later * step, digest)
 
+    @cached_property
     def _first_stamps(self) -> list[int | None]:
         with self.video.opened() as (container, track):
             try:
