@@ -8,9 +8,8 @@ from pathlib import Path
 from subprocess import CompletedProcess
 
 PATIENCE = 180  # seconds; a first run compiles
-PRELOADED = ["cli.main", "pipeline.stereo_files", "pipeline.dispatch.execute", "pipeline.verify"]
 _context = multiprocessing.get_context("forkserver")
-_context.set_forkserver_preload([__name__, *(f"hstcut.{name}" for name in PRELOADED)])
+_context.set_forkserver_preload([__name__, "tests.preloaded"])
 
 
 def run_hstcut(*arguments, cwd=None):

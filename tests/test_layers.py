@@ -4,6 +4,7 @@ import ast
 import graphlib
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -63,10 +64,12 @@ def imported(tree):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
+@cache
 def parsed(module):
     return ast.parse(FILES[module].read_text("utf-8"))
 
 
+@cache
 def own_imports(module):
     names = [name[7:] for name in imported(parsed(module)) if name.startswith("hstcut.")]
     return {each for name in names for each in (name, name.rpartition(".")[0]) if each in FILES}

@@ -112,7 +112,9 @@ def test_a_tiff_keeps_the_left_images_georeference(tmp_path, downscale, transfor
     [path] = hstcut.export(tmp_path / "out", tmp_path / "d.tif")
     with rasterio.open(path) as file:
         assert file.crs == "EPSG:32612" and np.isnan(file.nodata)
-        assert file.transform.almost_equals(transform * Affine.scale(downscale))
+        assert file.transform.almost_equals(
+            Affine(*np.array(transform[:6]) * np.tile([downscale, downscale, 1], 2))
+        )
         np.testing.assert_array_equal(
             file.read(1), hstcut.open_results(tmp_path / "out").disparity[0]
         )

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
+from hstcut.datasets.results.layout import MANY_INSTANCES
 from tests.pipeline.corpora import dataset, save, synthetic
 from tests.pipeline.processes import PATIENCE, by_hand, start_run, until
 
@@ -43,7 +44,7 @@ def test_the_printed_dashboard_shows_a_bar_for_each_kind_of_task_and_our_tab(
 ):
     probe.set(pause=0.5)
     flags = ("--workers", 1, "--dashboard", 0)
-    with start_run(synthetic(tmp_path, 20, size=100), results, *flags, env=probe.env) as run:
+    with start_run(synthetic(tmp_path, MANY_INSTANCES - 1), results, *flags, env=probe.env) as run:
         run.await_text("The whole corpus")
         with browsed(run, "Dashboard") as page:
             bars = page.wait_for_function(BARS).json_value()
