@@ -31,6 +31,7 @@ DECOMPRESSORS: dict[bytes, Callable[[Path], Any]] = {
 }
 # Published models print as few as five significant digits.
 PRINTED_PRECISION = 5e-5
+COMMENT = re.compile(r"#.*|^[ \t]*(?:[cC](?=\s|$)|//).*", re.MULTILINE)
 PIECE = re.compile(r".{1,1000000}\S*", re.DOTALL)
 
 
@@ -72,7 +73,7 @@ def _content(path: Path) -> bytes:
 
 def _numbers(text: str) -> np.ndarray:
     """Every number after the first word."""
-    text = re.sub(r"#.*", "", text)
+    text = COMMENT.sub("", text)
     kind = re.match(r"\s*(MARKOV|BAYES)\s", text, re.IGNORECASE)
     if not kind:
         found = text[:200].split()

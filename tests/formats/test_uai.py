@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from hstcut.formats import uai
+from hstcut.formats.uai import read_uai
 from tests.formats.model_files import assert_same_energies, ingested, refusal
 
 TEXT = "BAYES\n2\n2 3\n2\n1 0\n2 0 1\n\n2\n0.25 0.75\n\n6\n0.6 0.3 0.1\n0.2 0.7 0.1\n"
@@ -74,3 +75,10 @@ def test_a_broken_or_oversized_archive_is_refused(tmp_path, monkeypatch, module)
     monkeypatch.setattr(uai, "MAX_MODEL_TEXT_BYTES", 1000)
     path.write_bytes(module.compress(TEXT.encode() + b" " * 1000))
     assert "limit of 1,000 bytes" in refusal(path)
+
+
+@pytest.mark.parametrize("comment", ["c one variable", "c", "  C 7 8", "// note", "# 1"])
+def test_comment_lines_may_stand_anywhere(tmp_path, comment):
+    lines = [comment, "MARKOV", "1", comment, "3", "1", "1 0", "3", "0.25 0.5 0.25", comment]
+    (path := tmp_path / "one.uai").write_text("\n".join(lines))
+    assert read_uai(path).states.tolist() == [3]
