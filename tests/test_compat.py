@@ -167,3 +167,29 @@ def test_the_object_does_what_gcos_does(gco, smooth):
         graph.destroy_graph()
     assert seen[0][0] == seen[1][0] and seen[0][1] <= seen[1][1] and seen[0][2] <= seen[1][2]
     assert {name for name in dir(gco.GCO) if name[0] != "_"} <= set(dir(compat.GCO))
+
+
+def test_an_empty_grid_has_an_empty_labeling():
+    for shape in ((0, 0), (0, 3), (0,)):
+        unary, potts = np.zeros((*shape, 4)), 1 - np.eye(4)
+        labels = compat.abswap_grid(unary, potts)
+        assert labels.shape == shape and compat.energy_of_grid_labeling(unary, potts, labels) == 0
+
+
+def test_each_graph_has_a_handle_until_it_is_destroyed():
+    first, second = compat.GCO(), compat.GCO()
+    first.create_general_graph(4, 3), second.create_general_graph(4, 3)
+    assert None is not first.handle != second.handle
+    first.destroy_graph()
+    assert first.handle is None
+
+
+def test_the_default_potts_cost_of_gco_is_a_hundredth_under_floats():
+    energies = []
+    for module in (compat, pytest.importorskip("gco")):
+        graph = module.GCO()
+        graph.create_general_graph(2, 2, True)
+        graph.set_neighbor_pair(0, 1, 3.0)
+        graph.init_label_at_site(1, 1)
+        energies.append(graph.compute_energy())
+    assert energies == pytest.approx([3, 0.03])

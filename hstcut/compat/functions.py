@@ -160,7 +160,13 @@ def abswap_grid(
 
 def energy_of_grid_labeling(unary: ArrayLike, binary: ArrayLike, labels: ArrayLike) -> float:
     """PyMaxflow: the energy that `aexpansion_grid` and `abswap_grid` minimise."""
+    if _is_empty(unary):
+        return 0.0
     return _any_grid(unary, binary, labels)[1].energy(np.ravel(labels))
+
+
+def _is_empty(unary: ArrayLike) -> bool:
+    return 0 in checks.numeric("unary", unary).shape[:-1]
 
 
 def _any_grid(unary: ArrayLike, binary: ArrayLike, labels: Any) -> tuple[np.ndarray, Problem]:
@@ -176,6 +182,8 @@ def _any_grid(unary: ArrayLike, binary: ArrayLike, labels: Any) -> tuple[np.ndar
 def _fastmin(
     unary: ArrayLike, binary: ArrayLike, move: str, cycles: int | None, labels: Any
 ) -> np.ndarray:
+    if _is_empty(unary):
+        return np.zeros(np.shape(unary)[:-1], np.int8) if labels is None else labels
     costs, problem = _any_grid(unary, binary, labels)
     shape, count = costs.shape[:-1], costs.shape[-1]
     start = np.ravel(costs.argmin(axis=-1) if labels is None else labels)

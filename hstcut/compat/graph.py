@@ -16,6 +16,8 @@ from hstcut.solver.energy.model import LABEL
 from hstcut.solver.energy.problem import Problem, model_of
 from hstcut.solver.terms import terms_of
 
+_handles = itertools.count(1)
+
 
 class PyGcoError(InputError):
     pass
@@ -123,6 +125,7 @@ class GCO:
     def _reset(self, sites: int, labels: int, floats: bool) -> None:
         self.nb_sites, self.nb_labels, self.energy_is_float = sites, labels, floats
         self.smooth_cost_fun = self._table = self._problem = None
+        self.handle = np.intc(next(_handles)) if sites else None  # only tells graphs apart
         self._unary, self._labels = np.zeros((sites, labels)), np.zeros(sites, LABEL)
         self._edges: list[tuple[int, int, float]] = []
         self._blocks: list[np.ndarray] = []
