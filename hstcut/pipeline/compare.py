@@ -19,7 +19,9 @@ from hstcut.pipeline.options import RunOptions, refuse_unknown, split
 from hstcut.pipeline.progress import Progress, progress_for
 from hstcut.pipeline.session import solve_corpus
 from hstcut.solver.energy import metric
+from hstcut.solver.energy.problem import model_of
 from hstcut.solver.settings import Settings
+from hstcut.solver.terms import terms_of
 
 
 def compare(
@@ -89,9 +91,20 @@ def _applicable(corpus: Corpus, settings: Settings) -> np.ndarray:
             return False
         return True
 
-    return np.array(
-        [
-            applies(0 if corpus.shared_distance else index, corpus.general_values(index) > 0)
-            for index in range(len(corpus))
-        ]
-    )
+    def takes(index: int) -> bool:
+        general = corpus.general_values(index) > 0
+        if applies(0 if corpus.shared_distance else index, general):
+            return True
+        return general and _takes_as_posed(corpus, index, settings)
+
+    return np.array(list(map(takes, range(len(corpus)))))
+
+
+def _takes_as_posed(corpus: Corpus, index: int, settings: Settings) -> bool:
+    """Stored label costs may all be zero, and tables may be multiples of one distance."""
+    try:
+        model = model_of(corpus.problem(index))
+        settings.check(model.distance, not terms_of(model).is_semi_metric)
+    except InputError:
+        return False
+    return True

@@ -109,12 +109,10 @@ def test_a_tiff_keeps_the_left_images_georeference(tmp_path, downscale, transfor
         file.write(LEFT, 1)
     hstcut.ingest_stereo(tmp_path / "left.tif", RIGHT, tmp_path / "in", downscale=downscale)
     hstcut.run(tmp_path / "in", tmp_path / "out", preset="fast", dashboard="none", progress=False)
-    [path] = hstcut.export(tmp_path / "out", tmp_path / "d.tif")
+    [path], scale = hstcut.export(tmp_path / "out", tmp_path / "d.tif"), [downscale, downscale, 1]
     with rasterio.open(path) as file:
         assert file.crs == "EPSG:32612" and np.isnan(file.nodata)
-        assert file.transform.almost_equals(
-            Affine(*np.array(transform[:6]) * np.tile([downscale, downscale, 1], 2))
-        )
+        assert file.transform[:6] == pytest.approx(transform[:6] * np.tile(scale, 2))
         np.testing.assert_array_equal(
             file.read(1), hstcut.open_results(tmp_path / "out").disparity[0]
         )

@@ -9,8 +9,10 @@ import hstcut
 from hstcut.applications.registry import open_corpus
 from hstcut.errors import InputError
 from hstcut.pipeline.methods import settings_by_method
+from hstcut.pipeline.progress import Silent
 from hstcut.solver.settings import Settings
 from tests.outputs.runs import array_corpus, in_process
+from tests.pipeline.corpora import dataset
 
 METHODS = {
     "fast": {"preset": "fast"},
@@ -104,3 +106,10 @@ def test_a_name_overrides_the_shared_options():
 def test_a_wrong_name_is_refused(methods, reason):
     with pytest.raises(InputError, match=reason):
         settings_by_method(methods, {})
+
+
+def test_label_costs_that_are_all_zero_bar_no_method(tmp_path, cluster):
+    data = dataset(2).assign(label_costs=(("instance", "label"), np.outer([0, 1], np.ones(5))))
+    client = cluster.connect(1, 2, Silent())
+    compared = hstcut.compare(data, tmp_path / "out", ["range-swap"], client=client, progress=False)
+    assert compared.applicable.values.ravel().tolist() == [True, False]
