@@ -4,20 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hstcut.solver.energy.metric import between
 from hstcut.solver.energy.model import (
     NO_DOUBLES,
     Model,
-    arc_cost,
     cost_at,
     label_at,
     slots,
 )
+from hstcut.solver.energy.rows import add_row, least_with_row, lower_to_row, row_of
 from hstcut.solver.kernels.jit import bare_kernel, kernel, step
 from hstcut.solver.messages.layout import Layout, message_at
 
 # A message that is stored a little low keeps the bound true.
 ROUND_DOWN = 1 - 2.0**-24
+SHORT = 8
 
 
 class Extras(NamedTuple):
@@ -58,22 +58,23 @@ def plain_sweep(
             else (range(begin, middle), range(middle, end))
         )
         chains = max(int(middle - begin), int(end - middle), 1) + extras.spare
-        best = chosen = np.inf
         for i in range(count):
             belief[i] = (cost_at(model, own + i) - model.floor[node]) * scale
             belief[i] += extras.added[own + i] * scale if len(extras.added) else 0.0
-            for arc in ahead:
-                belief[i] += messages[message_at(layout, edge[arc]) + i]
-            given, label = belief[i], label_at(model, own, i)
+        for arc in ahead:
+            _add_message(messages, message_at(layout, edge[arc]), count, belief)
+        if len(labels):
+            for i in range(count):
+                source[i] = belief[i]
             for arc in behind:
-                belief[i] += messages[message_at(layout, edge[arc]) + i]
-                if len(labels):
-                    given += scale * arc_cost(model, node, arc, label, labels[neighbour[arc]])
-            if len(labels) and (given < chosen or i == 0):
-                chosen, labels[node] = given, label
-            if len(extras.beliefs):
-                extras.beliefs[own + i] = belief[i]
-            best = min(best, belief[i])
+                row = row_of(model, edge[arc], forward, labels[neighbour[arc]])
+                add_row(model, row, own, count, scale, source, 0)
+            labels[node] = label_at(model, own, least_place(source, 0, count))
+        for arc in behind:
+            _add_message(messages, message_at(layout, edge[arc]), count, belief)
+        for i in range(count if len(extras.beliefs) else 0):
+            extras.beliefs[own + i] = belief[i]
+        best = belief[least_place(belief, 0, count)]
         bound += best * (chains - len(ahead)) / chains
         share = 1 / chains if extras.reweighted else 1.0
         for arc in ahead:
@@ -90,36 +91,48 @@ def plain_sweep(
 
 
 @step
+def _add_message(messages: np.ndarray, at: int, count: int, belief: np.ndarray) -> None:
+    for i in range(count):
+        belief[np.uint64(i)] += messages[np.uint64(at + i)]
+
+
+@step
+def least_place(values: np.ndarray, first: int, count: int) -> int:
+    """Return which of so many values from `first` is the least, or the first of several."""
+    place, least = 0, values[np.uint64(first)]
+    for k in range(1, count):
+        if values[np.uint64(first + k)] < least:
+            place, least = k, values[np.uint64(first + k)]
+    return place
+
+
+@step
 def _send(
     model: Model, node: int, arc: int, scale: float, source: np.ndarray, out: np.ndarray
 ) -> tuple[int, float]:
     """Write the message, whose least value is 0. Returns its length, and the constant taken out."""
     (own, count), (theirs, wanted) = slots(model, node), slots(model, model.graph.neighbour[arc])
-    edge, constant = model.graph.edge[arc], np.inf
-    for i in range(count):
-        constant = min(constant, source[i])
-    weight = model.graph.weight[edge] * scale
-    reach = np.inf if len(model.tables.values) else weight * model.distance.longest
+    edge, constant = model.graph.edge[arc], source[least_place(source, 0, count)]
+    # Under a distance, a source that costs more than its longest step can lower no message.
+    reach = model.graph.weight[edge] * scale * model.distance.longest
+    reach = np.inf if len(model.tables.values) else reach
     for j in range(wanted):
         out[j] = reach
-    if not len(model.tables.values):
-        for i in range(count):
-            for j in range(wanted if source[i] - constant < reach else 0):
-                apart = between(model.distance, label_at(model, own, i), label_at(model, theirs, j))
-                out[j] = min(out[j], source[i] - constant + weight * apart)
-        return wanted, constant
-    # As `arc_cost`, with the table found once.
-    (values, of_edge, _, forbidden, _), labels = model.tables, len(model.distance.row)
-    by_rows = (of_edge[edge] & 1) == (arc < model.graph.later[node])
-    down, across = (labels, 1) if by_rows else (1, labels)
-    lowest, most = np.inf, forbidden * scale
+    is_earlier = arc >= model.graph.later[node]
     for i in range(count):
-        row = (of_edge[edge] >> 1) * labels * labels + np.int64(label_at(model, own, i)) * down
+        source[i] -= constant
+    # The inner loop runs along a table's rows, unless those are far shorter than its columns.
+    is_strided = row_of(model, edge, is_earlier, 0).stride > 1
+    if len(model.tables.values) and count * (SHORT if is_strided else 1 / SHORT) > wanted:
         for j in range(wanted):
-            cost = values[np.uint64(row + np.int64(label_at(model, theirs, j)) * across)]
-            out[j] = min(out[j], source[i] - constant + min(weight * cost, most))
-    for j in range(wanted):
-        lowest = min(lowest, out[j])
+            row = row_of(model, edge, not is_earlier, label_at(model, theirs, j))
+            out[j] = least_with_row(model, row, own, count, source, scale)
+    else:
+        for i in range(count):
+            if source[i] < reach:
+                row = row_of(model, edge, is_earlier, label_at(model, own, i))
+                lower_to_row(model, row, theirs, wanted, source[i], scale, out)
+    lowest = out[least_place(out, 0, wanted)] if len(model.tables.values) else 0.0
     for j in range(wanted):
         out[j] -= lowest
     return wanted, constant + lowest
