@@ -12,6 +12,7 @@ from hstcut.solver.stages.fusion import Fusion, Polish
 from hstcut.solver.stages.integer_program import IntegerProgram
 from hstcut.solver.stages.messages import FirstMessages, Messages
 from hstcut.solver.stages.open_region import OpenRegion
+from hstcut.solver.stages.portfolio import FinalOvertime, Overtime, Portfolio
 from hstcut.solver.stages.prune import Prune
 from hstcut.solver.stages.published import MOVES, Moves, PlainMessages
 from hstcut.solver.stages.stage import Stage
@@ -29,6 +30,7 @@ PRESET_STAGES: dict[str, Stages] = {
         FirstMessages(),
         CoarseToFine(starts=1, sweeps=1, tolerance=0.002),
         Messages(16, margin=0.15, gap=0.065),
+        Portfolio(32, more_sweeps=200, more_work=3e7, margin=0.15, gap=0.01),
         OpenRegion(widen=1, most_reached=16),
         Trees(1, sweeps=1),
         Fusion(),
@@ -41,9 +43,10 @@ PRESET_STAGES: dict[str, Stages] = {
         FirstMessages(),
         CoarseToFine(starts=3, sweeps=3),
         Messages(100, margin=0.1, gap=5e-3, roughest=5, cheap_work=4e7, final_gaps=(5e-4, 2e-3)),
+        Portfolio(200, more_sweeps=2000, more_work=3e8, margin=0.1, gap=5e-4),
         OpenRegion(widen=1),
         Trees(4, sweeps=1),
-        Annealing(steps=3e5),
+        Annealing(work=5e6),
         Fusion(),
         Polish(sweeps=3),
     ),
@@ -54,13 +57,16 @@ PRESET_STAGES: dict[str, Stages] = {
         FirstMessages(),
         CoarseToFine(starts=6, sweeps=math.inf),
         Messages(100, margin=0.5, patient=True),
-        IntegerProgram(seconds=3, annealing=5e6),
+        Portfolio(500, more_sweeps=10_000, more_work=1.5e9, margin=0.5),
+        IntegerProgram(work=5e5),
+        Overtime(),
         OpenRegion(widen=2),
         Trees(10, sweeps=2),
         Refine(most_labels=MOST_LEARNED),
-        Annealing(steps=5e6),
+        Annealing(work=5e7),
         Fusion(),
         Polish(sweeps=math.inf),
+        FinalOvertime(),
     ),
     "paper": (Prune(only_forbidden=True), Trees(50, math.inf, shuffled=False), Fusion()),
 }
@@ -89,7 +95,7 @@ def _with_iterations(stages: Stages, iterations: int) -> Iterator[Stage[Any]]:
     for stage in stages:
         if isinstance(stage, Messages):
             yield replace(stage, iterations=iterations, patient=True)
-        elif isinstance(stage, PlainMessages | TinyMessages):
+        elif isinstance(stage, PlainMessages | TinyMessages | Portfolio | Overtime):
             yield replace(stage, iterations=iterations)
         elif not isinstance(stage, FirstMessages) or stage.iterations < iterations:
             yield stage

@@ -54,6 +54,7 @@ class Search:
     bound: float = math.nan  # until messages give one
     history: list[StageRecord] = field(default_factory=list)
     stopped: bool = False  # by a stage that finds the later ones not worth their time
+    is_last: bool = True  # unless the task will run its stages again, on other proposals
     passing: MessagePassing | None = None  # the messages, for as long as a stage may need them
     near: np.ndarray | None = None  # a bit for each slot that the beliefs do not rule out
     region: Region | None = None  # what is left to the trees, unless that is everything

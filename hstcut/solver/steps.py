@@ -173,7 +173,9 @@ def fuse(prepared: Prepared, components: Sequence[Component]) -> Result:
         deadline = started + _allowance(settings, 1.0) - seconds
         search = RegionSearch(**_region_fields(prepared, deadline), history=history)
         # The plain labelings go first and alone, so that refinement can only lower the result.
-        for proposals in zip_longest(*(part.labelings for part in components)):
+        rounds = list(zip_longest(*(part.labelings for part in components)))
+        for proposals in rounds:
+            search.is_last = proposals is rounds[-1]
             search.rank([each for each in proposals if each is not None])
             run_stages(search, settings.stages, "fuse")
         labels.ravel()[prepared.region.nodes], reached = search.labels, search.energy

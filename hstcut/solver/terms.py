@@ -13,6 +13,7 @@ from hstcut.solver.cuts.fusion import NativeEngine
 from hstcut.solver.cuts.moves import Engine
 from hstcut.solver.cuts.qpbo import QpboEngine
 from hstcut.solver.cuts.reference import PyMaxflowEngine
+from hstcut.solver.energy.graph import edges_of
 from hstcut.solver.energy.metric import is_potts
 from hstcut.solver.energy.model import (
     Model,
@@ -20,6 +21,7 @@ from hstcut.solver.energy.model import (
     energy,
     label_count,
     mean_paid_edge,
+    slot_counts,
     values_of,
 )
 from hstcut.solver.messages.plain_passing import PlainPassing
@@ -29,7 +31,7 @@ from hstcut.solver.reduce.coarsen import coarsened
 from hstcut.solver.reduce.coarsen_tables import coarsened_tables
 from hstcut.solver.reduce.region import without_forbidden_labels, without_hopeless_labels
 
-PLAIN_SLOWNESS = 10  # of the plain sweep for each label, beside trying every pair of labels
+PLAIN_OVERHEAD = 4  # the plain sweep takes as long as if each variable had so many more labels
 MOST_ENTRIES = 1 << 22  # of the tables of a coarse level, unless the problem's own have more
 FEWEST_FOR_TABLES = 3000  # variables, for summing their tables to be worth the time
 
@@ -75,11 +77,8 @@ class Terms:
     @property
     def sweep_work(self) -> float:
         """The time of a sweep of messages, in labels of one edge under the vector code."""
-        return len(self.model.graph.weight) * self._mean_labels
-
-    @property
-    def _mean_labels(self) -> float:
-        return len(values_of(self.model.costs)) / len(self.model.floor)
+        model = self.model
+        return len(model.graph.weight) * len(values_of(model.costs)) / len(model.floor)
 
 
 class LabelCostTerms(Terms):
@@ -106,7 +105,8 @@ class LabelCostTerms(Terms):
 
     @property
     def sweep_work(self) -> float:
-        return super().sweep_work * (PLAIN_SLOWNESS + self._mean_labels)
+        counts = slot_counts(self.model)[edges_of(self.model.graph)]
+        return float((counts[:, 0] + PLAIN_OVERHEAD) @ (counts[:, 1] + PLAIN_OVERHEAD))
 
 
 class TableTerms(LabelCostTerms):

@@ -88,3 +88,14 @@ def assert_true_bound(result, optimum, options):
         assert result.lower_bound <= optimum
     else:
         assert np.isnan(result.lower_bound)
+
+
+def depots(seed=0, count=20):
+    """Facility location: a depot is shut or open, and each customer picks an open one."""
+    rng = np.random.default_rng(seed)
+    trips = np.linalg.norm(rng.random((count, 1, 2)) - rng.random((count, 2)), axis=-1)
+    unary, tables = np.full((2 * count, count), np.inf), np.zeros((count,) * 3)
+    unary[:count, 0], unary[:count, 1] = 0, rng.integers(1000, 2000, count)
+    unary[count:], tables[range(count), 0, range(count)] = np.round(1000 * trips), 100_000
+    depot, customer = np.indices((count, count)).reshape(2, -1)
+    return Problem.pairwise(unary, np.c_[depot, count + customer], tables, depot)

@@ -5,6 +5,8 @@ from functools import cache
 
 import numpy as np
 
+from hstcut.solver.annealing.cooling import Cooling, cool_by_sites, cool_by_trees, forest_for
+from hstcut.solver.annealing.walk import walk_from
 from hstcut.solver.cuts.moves import UNLIMITED, swap
 from hstcut.solver.energy.distances import truncated_quadratic
 from hstcut.solver.energy.graph import edges_of
@@ -27,8 +29,8 @@ from hstcut.solver.reduce.region import (
 )
 from hstcut.solver.search import Request, Search
 from hstcut.solver.settings import Settings
-from hstcut.solver.stages.annealing import annealed
 from hstcut.solver.stages.integer_program import IntegerProgram
+from hstcut.solver.stages.portfolio import Overtime
 from hstcut.solver.stages.tiny import TinyMessages
 from hstcut.solver.terms import terms_of
 from hstcut.solver.tiles.borders import shares
@@ -40,7 +42,8 @@ TRIANGLE = ((0, 1), (1, 2), (0, 2))
 def compile_kernels_for(model: Model, settings: Settings) -> None:
     """Those of tables and of the exact finish are left out where they cannot be needed."""
     compile_kernels()
-    if not terms_of(model).is_semi_metric:
+    has_overtime = settings.stage(Overtime) and settings.time_limit is not None
+    if has_overtime or not terms_of(model).is_semi_metric:
         _compile_general_kernels()
     if settings.stage(IntegerProgram):
         _compile_exact_kernels()
@@ -79,7 +82,9 @@ def _compile_general_kernels() -> None:
     passing.run(1)
     labels = passing.decode()
     swap(terms_of(model).engine(), labels, UNLIMITED)
-    annealed(model, labels, 1000, np.random.default_rng(0))
+    rng, cooling = np.random.default_rng(0), Cooling(1.0, 1.0, 0.0)
+    cool_by_sites(model, walk := walk_from(model, labels, rng), cooling)
+    cool_by_trees(model, walk, cooling, forest_for(model, rng))
     terms_of(model).coarsened()
 
 
@@ -90,4 +95,4 @@ def _compile_exact_kernels() -> None:
     labels = np.array([1, 2, 0], LABEL)
     search = Search(model, Request(), UNLIMITED, labels, energy(model, labels), 0.0)
     search.passing = VectorPassing(model)
-    IntegerProgram(seconds=math.inf, annealing=0).run(search)
+    IntegerProgram(work=math.inf).run(search)

@@ -27,6 +27,10 @@ BAND, BAND_ROUNDS = 3, 8  # edges that a boundary may move in a round
 ITERATIONS = 32  # of messages, at the coarsest level
 
 
+def is_scarce(search: Search) -> bool:
+    return not search.within(SCARCE)
+
+
 @dataclass(frozen=True)
 class CoarseToFine(Stage[Search]):
     """Fuse coarse-to-fine labelings into the search's, and then expand where that may pay."""
@@ -39,7 +43,7 @@ class CoarseToFine(Stage[Search]):
     tolerance: float = 0.0
 
     def applies(self, search: Search) -> bool:
-        return search.passing is not None and not search.within(SCARCE)
+        return search.passing is not None and is_scarce(search)
 
     def run(self, search: Search) -> None:
         model, terms, limits = search.model, search.terms, search.limits

@@ -8,10 +8,10 @@ no better labeling.
 
 import time
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-import scipy  # which loads `optimize`, a third of a second, only once it is used
+import scipy  # which loads `sparse` only once it is used
 
 from hstcut.solver.energy.graph import edges_of
 from hstcut.solver.energy.model import (
@@ -32,7 +32,8 @@ from hstcut.solver.messages.plain_passing import PlainPassing
 from hstcut.solver.messages.trws import MessagePassing
 from hstcut.solver.messages.vector_passing import VectorPassing
 from hstcut.solver.search import PROOF, Search
-from hstcut.solver.stages.annealing import annealed
+from hstcut.solver.stages import highs
+from hstcut.solver.stages.highs import Rows
 from hstcut.solver.stages.stage import Stage
 
 MOST_PAIRS = 2e7  # of labels, over all edges of a problem that is tried at all
@@ -40,7 +41,7 @@ MOST_UNKNOWNS = 40_000  # of an integer program
 SWEEPS = 20  # that move the beliefs back onto the variables
 SCALE = 1e4  # the gap, in the program's units
 TOLERANCE = 1e-4  # what HiGHS may be off by, in those
-Rows: TypeAlias = "scipy.optimize.LinearConstraint"
+TIME_SHARE = 0.5  # of what is left of a time limit
 
 
 class Reparametrisation(NamedTuple):
@@ -59,8 +60,8 @@ class IntegerProgram(Stage[Search]):
     """It raises the bound, and may lower the energy."""
 
     name = "integer program"
-    seconds: float  # the most that HiGHS is given
-    annealing: float  # steps before it, under tables or label costs: a lower energy opens less
+    # HiGHS asks now and then whether to stop. Each time counts as so much work as it has unknowns.
+    work: float
 
     def applies(self, search: Search) -> bool:
         model = search.model
@@ -70,10 +71,8 @@ class IntegerProgram(Stage[Search]):
 
     def run(self, search: Search) -> None:
         assert search.passing is not None
-        model, ends, left = search.model, edges_of(search.model.graph), self.seconds
-        if not search.terms.is_semi_metric:
-            rng = np.random.default_rng(search.request.seed)
-            search.fuse(annealed(model, search.labels, self.annealing, rng))
+        model, ends, left = search.model, edges_of(search.model.graph), self.work
+        left = left if search.limits.deadline == np.inf else np.inf
         terms = _terms(model, search.passing, ends)
         is_open = np.full(len(search.labels), len(model.label_costs) > 0)
         while not search.is_solved() and left > 0:
@@ -181,9 +180,9 @@ def _pairs(
 
 
 def _solve(
-    search: Search, terms: Reparametrisation, ends: np.ndarray, is_open: np.ndarray, seconds: float
+    search: Search, terms: Reparametrisation, ends: np.ndarray, is_open: np.ndarray, work: float
 ) -> float:
-    """The program over the open variables. Returns the seconds taken: inf if it was too much."""
+    """The program over the open variables. Return the work taken: inf if it was too much."""
     model, counts = search.model, slot_counts(search.model)
     gap = (search.energy - terms.bound) * (1 + 1e-6) + 1e-12 * abs(search.energy)
     owners = np.arange(len(counts)).repeat(counts)
@@ -191,28 +190,21 @@ def _solve(
     inner = np.flatnonzero(is_open[ends].all(axis=1))
     pairs, pair_costs = _pairs(model, terms, ends, inner, alive, gap)
     chosen = np.flatnonzero(alive)
-    started = time.perf_counter()
-    seconds = min(seconds, search.limits.deadline - started)
+    seconds = TIME_SHARE * (search.limits.deadline - time.perf_counter())
     if min(gap, seconds) <= 0 or not 0 < len(chosen) <= MOST_UNKNOWNS - len(pairs):
         return np.inf
     labels = labels_of_slots(model, chosen)
     costs = np.r_[terms.of_slot[chosen], pair_costs, np.minimum(model.label_costs, 2 * gap)]
-    found = scipy.optimize.milp(
-        costs * (SCALE / gap),
-        constraints=_constraints(model, ends, inner, owners[chosen], chosen, labels, pairs),
-        integrality=np.arange(len(costs)) < len(chosen),
-        bounds=scipy.optimize.Bounds(0, 1),
-        options={"time_limit": seconds, "mip_rel_gap": 0},
-    )
-    if found.status == 0:
-        taken, offer = found.x[: len(chosen)] > 0.5, search.labels.copy()
+    rows = _constraints(model, ends, inner, owners[chosen], chosen, labels, pairs)
+    outcome = highs.minimise(costs * (SCALE / gap), rows, len(chosen), work, seconds)
+    if outcome.values is not None:
+        taken, offer = outcome.values[: len(chosen)] > 0.5, search.labels.copy()
         offer[owners[chosen[taken]]] = labels[taken]
         search.offer(offer.copy())
         search.fuse(offer)
-    if found.status in (0, 1) and found.get("mip_dual_bound") is not None:
-        proved = terms.bound + (found.mip_dual_bound - TOLERANCE) * gap / SCALE
-        search.raise_bound(min(proved, search.energy))
-    return time.perf_counter() - started if found.status == 0 else np.inf
+    proved = terms.bound + (outcome.bound - TOLERANCE) * gap / SCALE
+    search.raise_bound(min(proved, search.energy))
+    return outcome.work
 
 
 def _constraints(
@@ -233,7 +225,7 @@ def _constraints(
         signs = np.concatenate([np.full(len(own), 1.0 - 2 * k) for k, own in enumerate(columns)])
         places = row.astype(np.int32), np.concatenate(columns).astype(np.int32)
         matrix = scipy.sparse.coo_array((signs, places), (len(distinct), width))
-        return scipy.optimize.LinearConstraint(matrix.tocsc(), low, high)
+        return Rows(matrix, low, high)
 
     found = [rows([owners], [singles], 1, 1)]
     for side in (0, 1) if len(inner) else ():

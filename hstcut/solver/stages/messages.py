@@ -12,7 +12,7 @@ from hstcut.solver.stages.coarse_to_fine import CoarseToFine
 from hstcut.solver.stages.stage import Stage
 
 # Messages have stalled if doubling the iterations closed less than this share of the gap. Without
-# it, a loose relaxation such as a protein's takes twice the time for the same labels.
+# it, a loose relaxation takes twice the time for the same labels.
 STALL = 0.02
 # A label stays open if its belief is within so many times a variable's share of the gap. Without
 # it, `fast` ends up to 1.4% higher on the paper's synthetic problems.
@@ -65,7 +65,7 @@ class FirstMessages(Stage[Search]):
 
 @dataclass(frozen=True)
 class Messages(Stage[Search]):
-    """Pass messages until the gap is small or stalls, and fuse each labeling with the best."""
+    """Pass messages until the gap is small or stalls, which leaves a semi-metric to the trees."""
 
     name = "messages"
     iterations: int
@@ -83,6 +83,8 @@ class Messages(Stage[Search]):
     patient: bool = False
 
     def applies(self, search: Search) -> bool:
+        if not search.terms.is_semi_metric:
+            return False
         if self.patient or search.request.gap is not None:
             return True
         is_slow = search.has_run(CoarseToFine.name) and not self._is_cheap(search, self.iterations)
@@ -94,8 +96,7 @@ class Messages(Stage[Search]):
         self._iterate(search, passing, certifier)
         if search.is_solved():
             return
-        labels, search.near = passing.decode_with_near(self._margin(search))
-        search.fuse(labels)
+        mark_doubts(search, passing, self.margin)
         certifier.certify()
         search.stopped = self._is_final(search, passing.sweeps // 2)
 
@@ -142,8 +143,13 @@ class Messages(Stage[Search]):
             return search.within(share)
         return search.energy - search.bound <= self.roughest * share * search.smoothness()
 
-    def _margin(self, search: Search) -> float:
-        if search.energy == math.inf:
-            return 0.0
+
+def mark_doubts(search: Search, passing: MessagePassing, margin: float) -> None:
+    """Decode once more, and note the labels that stay open. `margin` is in typical edges."""
+    width = 0.0
+    if search.energy < math.inf:
         share_of_gap = (search.energy - search.bound) / len(search.labels)
-        return max(self.margin * search.terms.typical_edge(search.labels), DOUBT * share_of_gap)
+        width = max(margin * search.terms.typical_edge(search.labels), DOUBT * share_of_gap)
+    labels, search.near = passing.decode_with_near(width)
+    search.fuse(labels)
+    search.raise_bound(passing.bound)

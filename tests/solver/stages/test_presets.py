@@ -1,5 +1,8 @@
 """Each stage of each preset is taken out in turn, on a problem where that must show."""
 
+import itertools
+import time
+
 import numpy as np
 import pytest
 
@@ -10,7 +13,9 @@ from hstcut.solver.energy.problem import model_of
 from hstcut.solver.messages.plain_passing import PlainPassing
 from hstcut.solver.messages.trws import MessagePassing
 from hstcut.solver.settings import Settings
-from tests.solver.problems import loose_grid, random_graph, random_grid, scribbles
+from hstcut.solver.stages.integer_program import IntegerProgram
+from hstcut.solver.stages.portfolio import Portfolio
+from tests.solver.problems import depots, loose_grid, random_graph, random_grid, scribbles
 
 
 def loose():
@@ -40,6 +45,20 @@ def energy(problem, preset, monkeypatch):
 
 def early_energy(problem, preset, monkeypatch):
     return solve(problem, preset=preset, iterations=4, trees=1, refine=False).energy
+
+
+def energy_by_messages(problem, preset, monkeypatch):
+    monkeypatch.setattr(IntegerProgram, "applies", lambda *_: False)
+    return solve(problem, preset=preset, trees=1).energy
+
+
+def time_left(problem, preset, monkeypatch):
+    """On a clock that only the reading of it moves."""
+    ticks = itertools.count()
+    monkeypatch.setattr(time, "perf_counter", lambda: next(ticks) / 1000)
+    monkeypatch.setattr(IntegerProgram, "applies", lambda *_: False)
+    monkeypatch.setattr(Portfolio, "applies", lambda *_: False)
+    return 1 - solve(problem, preset=preset, trees=1, time_limit=1).seconds
 
 
 def gap(problem, preset, monkeypatch):
@@ -84,6 +103,8 @@ NEEDS = {
     "trees": (loose, energy),
     "refine": (loose, energy_of_the_trees),
     "annealing": (spin_glass, energy_of_the_trees),
+    "portfolio": (depots, energy_by_messages),
+    "overtime": (spin_glass, time_left),
     "fusion": (loose, energy),
     "polish": (loose, energy),
 }

@@ -1,0 +1,1 @@
+"""Simulated annealing, for frustrated problems, where cuts settle few variables."""
