@@ -91,7 +91,8 @@ class Search:
     def raise_bound(self, bound: float) -> None:
         """Where every energy is a whole number, a bound close to the energy is rounded up."""
         self.bound = max(bound, self.bound)  # in this order, the first NaN gives way
-        if (self.energy - self.bound < 1 or self.within(NEAR_PROOF)) and self._is_integral:
+        is_close = self.energy - self.bound < 1 or self.within(NEAR_PROOF)
+        if is_close and self.bound != self.energy and self._is_integral:
             self.bound = float(math.ceil(self.bound - ROUNDING))
 
     def is_solved(self) -> bool:

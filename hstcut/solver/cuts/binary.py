@@ -1,0 +1,144 @@
+"""The exact minimum over two labels: settle what needs no cut, and cut the rest.
+
+A variable whose preference for one label outweighs its edges takes that label in some optimum. Its
+neighbours then prefer the label more, so settling spreads. Where edges are too strong for it to
+start, whole sets are settled: those in which each member's preference outweighs its edges to
+variables outside the set. The largest such sets are found by peeling.
+"""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from hstcut.solver.cuts.maxflow import (
+    FIRST_ARC,
+    FIRST_NODE,
+    SOURCE,
+    Network,
+    add_link,
+    add_node,
+    empty_network,
+    minimum_cut,
+)
+from hstcut.solver.energy.graph import INDEX, Graph
+from hstcut.solver.energy.model import LABEL, Model, label_count, unary_cost
+from hstcut.solver.kernels.jit import bare_kernel, step
+
+# A variable's side is its label, or OPEN, or CLAIMED plus the label of a set that it is in.
+OPEN, CLAIMED = 2, 4
+WORTHWHILE = 0.1  # share of the open variables that a sweep must settle, for another to follow
+MOSTLY = 2 / 3  # sets are tried if the first sweep leaves more than this share open
+
+
+class Settling(NamedTuple):
+    graph: Graph
+    step_cost: float  # the distance between the two labels
+    side: np.ndarray  # (node,) uint8
+    preference: np.ndarray  # (node,) for label 1, given the settled neighbours
+
+
+def minimum_of(model: Model) -> np.ndarray:
+    """Return the (node,) labels of least energy, of a semi-metric over one label or two."""
+    count, graph = len(model.floor), model.graph
+    if label_count(model) == 1:
+        return np.zeros(count, LABEL)
+    side, nodes = np.full(count, OPEN, np.uint8), np.arange(count, dtype=INDEX)
+    state = Settling(graph, model.distance.longest, side, np.empty(count))
+    _prefer(model, state.preference)
+    places = np.empty(count, INDEX)
+    for sweep in itertools.count():
+        before, nodes = len(nodes), nodes[: _sweep(state, nodes)]
+        if sweep and len(nodes) >= (1 - WORTHWHILE) * before:
+            break
+        if not sweep and len(nodes) > MOSTLY * before:
+            _peel(state, nodes, np.empty(count), places)
+            nodes = nodes[side[nodes] == OPEN]
+        nodes = nodes[::-1].copy()
+    nodes = nodes[::-1].copy() if sweep % 2 else nodes
+    network = empty_network(len(nodes), int((graph.first[nodes + 1] - graph.later[nodes]).sum()))
+    _pose(state, nodes, places, network)
+    minimum_cut(network, FIRST_NODE + len(nodes))
+    side[nodes] = network.nodes["tree"][FIRST_NODE:] == SOURCE
+    return side.astype(LABEL)
+
+
+@bare_kernel
+def _prefer(model: Model, preference: np.ndarray) -> None:
+    for node in range(len(preference)):
+        preference[node] = unary_cost(model, node, 0) - unary_cost(model, node, 1)
+
+
+@step
+def _weight(state: Settling, arc: int) -> float:
+    return state.step_cost * state.graph.weight[state.graph.edge[arc]]
+
+
+@step
+def _edges_to(state: Settling, node: int, side: int) -> float:
+    total = 0.0
+    for arc in range(state.graph.first[node], state.graph.first[np.uint32(node + 1)]):
+        total += _weight(state, arc) * (state.side[state.graph.neighbour[arc]] == side)
+    return total
+
+
+@step
+def _settle(state: Settling, node: int, label: int) -> None:
+    state.side[node], sign = label, 2.0 * label - 1
+    for arc in range(state.graph.first[node], state.graph.first[np.uint32(node + 1)]):
+        state.preference[state.graph.neighbour[arc]] += sign * _weight(state, arc)
+
+
+@bare_kernel
+def _sweep(state: Settling, nodes: np.ndarray) -> int:
+    """Settle single variables. Move the others to the front of `nodes`, and count them."""
+    kept = 0
+    for node in nodes:
+        if abs(state.preference[node]) >= _edges_to(state, node, OPEN):
+            _settle(state, node, state.preference[node] > 0)
+        else:
+            nodes[kept] = node
+            kept += 1
+    return kept
+
+
+@bare_kernel
+def _peel(state: Settling, nodes: np.ndarray, slack: np.ndarray, stack: np.ndarray) -> None:
+    """`slack` is how far a member's preference outweighs its edges out of its set."""
+    (first, _, neighbour, _, _), side, doubted = state.graph, state.side, 0
+    for node in nodes:
+        side[node] = CLAIMED + (state.preference[node] > 0)
+    for node in nodes:
+        slack[node] = abs(state.preference[node]) - _edges_to(state, node, side[node] ^ 1)
+    for start in nodes:
+        if side[start] != OPEN and slack[start] < 0:
+            stack[0], doubted = start, 1
+        while doubted:
+            doubted -= 1
+            node = stack[doubted]
+            was, side[node] = side[node], OPEN
+            for arc in range(first[node], first[np.uint32(node + 1)]):
+                other = neighbour[arc]
+                if side[other] == was and slack[other] >= 0:
+                    slack[other] -= _weight(state, arc)
+                    if slack[other] < 0 and other < start:
+                        stack[doubted] = other
+                        doubted += 1
+    for node in nodes:
+        if side[node] != OPEN:
+            _settle(state, node, side[node] - CLAIMED)
+
+
+@bare_kernel
+def _pose(state: Settling, nodes: np.ndarray, places: np.ndarray, network: Network) -> None:
+    """The source side will be label 1. `nodes` are ascending."""
+    graph, arcs = state.graph, FIRST_ARC
+    for place in range(len(nodes)):
+        node = nodes[place]
+        places[node] = FIRST_NODE + place
+        add_node(network, places[node], state.preference[node])
+        for arc in range(graph.first[node], graph.later[node]):
+            other, capacity = graph.neighbour[arc], _weight(state, arc)
+            if state.side[other] == OPEN:
+                add_link(network, arcs, places[other], places[node], capacity, capacity)
+                arcs += 2
