@@ -1,70 +1,103 @@
 """Compiled kernels on disk, each in a file whose name says what it was compiled from.
 
 Numba's own cache goes by the kernel's file. It compiles again after an edit to a comment there,
-and runs stale code after an edit to a callee in another file.
+runs stale code after an edit to a callee in another file, and ignores a folder that is read-only.
+Here a file that is damaged, contested or cannot be written costs only time.
 """
 
 import hashlib
+import inspect
 import os
 import pickle
 import sys
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
 import llvmlite
 import numba
 import numpy as np
-from numba.core import caching, config, serialize
+from numba.core import caching, compiler, config, serialize
 
 from hstcut.solver.kernels.digest import argument_layout, code_digest, digest_of
+from hstcut.solver.kernels.turns import turn_to_compile
 
 CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
-class KernelCache(caching.FunctionCache):
-    """Numba chooses the folder. A file that is damaged, or cannot be written, costs only time."""
+def cache_folders(source: Path) -> list[Path]:
+    """Return where the kernels of a folder of source are looked for, and kept if that can be."""
+    name = f"{source.name}-{digest_of(str(source))[:12]}"
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    chosen = vars(config)["CACHE_DIR"]  # from NUMBA_CACHE_DIR
+    first = Path(chosen, name) if chosen else source / "__pycache__"
+    return [first, Path(home, "hstcut", "kernels", name)]
 
+
+def write_first(paths: list[Path], content: bytes) -> Path | None:
+    """Write the first of these files that can be, whole or not at all, and return it."""
+    for path in paths:
+        partial = path.with_suffix(f".{os.urandom(8).hex()}")
+        with suppress(OSError), ExitStack() as stack:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            stack.callback(partial.unlink, missing_ok=True)
+            partial.write_bytes(content)
+            return partial.replace(path)
+    return None
+
+
+def target_digest(codegen: Any) -> str:
+    """Digest the CPU, and the compiler with its options."""
+    versions = numba.__version__, llvmlite.__version__, np.__version__, sys.implementation.cache_tag
+    options = [getattr(config, name) for name in ("BOUNDSCHECK", "OPT", "DEBUGINFO_DEFAULT")]
+    return digest_of(codegen.magic_tuple(), versions, options)
+
+
+class KernelCache(caching.NullCache):
     def __init__(self, kernel: Any) -> None:
-        super().__init__(kernel.py_func)
-        self._kernel = kernel
+        self._kernel, self.turn = kernel, ExitStack()  # held from a miss until the kernel is saved
         module = kernel.py_func.__module__.rpartition(".")[2]
         self._prefix = f"{module}.{kernel.py_func.__name__}.{sys.implementation.cache_tag}"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         target_context.refresh()
-        try:
-            stored = self._path(sig, target_context.codegen()).read_bytes()
-        except OSError:
-            return None
-        checksum, content = stored[:CHECKSUM_BYTES], stored[CHECKSUM_BYTES:]
-        if hashlib.sha256(content).digest() != checksum:
-            return None
-        return self._impl.rebuild(target_context, pickle.loads(content))
+        paths = self._paths(sig, target_context.codegen())
+        if (content := _first_sound(paths)) is None:
+            self.turn.enter_context(turn_to_compile(paths[0]))
+            if (content := _first_sound(paths)) is None:
+                return None
+            self.turn.close()
+        return compiler.CompileResult._rebuild(target_context, *pickle.loads(content))
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        if not self._impl.check_cachable(data):
-            return
-        path, content = self._path(sig, data.codegen), serialize.dumps(self._impl.reduce(data))
-        partial = path.with_suffix(f".{os.urandom(8).hex()}")
-        with suppress(OSError):
-            try:
-                path.parent.mkdir(parents=True, exist_ok=True)
-                partial.write_bytes(hashlib.sha256(content).digest() + content)
-                partial.replace(path)
-            finally:
-                partial.unlink(missing_ok=True)
-            self._delete_earlier_code(path)
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        with self.turn:
+            if cres.library.has_dynamic_globals:
+                return
+            content = serialize.dumps(cres._reduce())
+            checked = hashlib.sha256(content).digest() + content
+            if path := write_first(self._paths(sig, cres.codegen), checked):
+                self._delete_earlier_code(path)
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
-        versions = numba.__version__, llvmlite.__version__, np.__version__
-        options = [getattr(config, name) for name in ("BOUNDSCHECK", "OPT", "DEBUGINFO_DEFAULT")]
-        target = digest_of(argument_layout(signature), codegen.magic_tuple(), versions, options)
-        return Path(self.cache_path, f"{self._prefix}-{code_digest(self._kernel)}-{target}.nbc")
+    def _paths(self, signature: Any, codegen: Any) -> list[Path]:
+        target = digest_of(argument_layout(signature), target_digest(codegen))
+        name = f"{self._prefix}-{code_digest(self._kernel)}-{target}.nbc"
+        source = Path(inspect.getfile(self._kernel.py_func)).parent
+        return [folder / name for folder in cache_folders(source)]
 
     def _delete_earlier_code(self, current: Path) -> None:
         """The same code stays for other CPUs and arguments."""
         same_code = current.name.rpartition("-")[0]
-        for path in current.parent.glob(f"{self._prefix}-*.nbc"):
-            if not path.name.startswith(same_code):
-                path.unlink(missing_ok=True)
+        with suppress(OSError):
+            for path in current.parent.glob(f"{self._prefix}-*.nbc"):
+                if not path.name.startswith(same_code):
+                    path.unlink(missing_ok=True)
+
+
+def _first_sound(paths: list[Path]) -> bytes | None:
+    for path in paths:
+        with suppress(OSError):
+            stored = path.read_bytes()
+            checksum, content = stored[:CHECKSUM_BYTES], stored[CHECKSUM_BYTES:]
+            if hashlib.sha256(content).digest() == checksum:
+                return content
+    return None

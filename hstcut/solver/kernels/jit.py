@@ -1,6 +1,5 @@
 """How kernels are compiled: without the GIL, for this CPU, and cached on disk."""
 
-import contextlib
 import sys
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar
@@ -9,6 +8,7 @@ import numba
 from numba.core import event
 
 from hstcut.solver.kernels.cache import KernelCache
+from hstcut.solver.kernels.steps import StepCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Whole: TypeAlias = Any  # an integer in a kernel, whose width numba decides
@@ -31,19 +31,17 @@ def bare_kernel(function: Function) -> Function:
 def step(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile one step of a kernel. It allocates nothing, and is inlined where it is called."""
     options: dict[str, Any] = _BARE | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(forceinline=True, **options)(function)
+    return numba.njit(forceinline=True, pipeline_class=StepCompiler, **options)(function)
 
 
 def _cached(dispatcher: Any) -> Any:
-    # With no writable cache folder numba raises; each process then compiles for itself.
-    with contextlib.suppress(RuntimeError):
-        if hasattr(dispatcher, "py_func"):  # unless NUMBA_DISABLE_JIT is set
-            dispatcher._cache = KernelCache(dispatcher)
+    if hasattr(dispatcher, "py_func"):  # unless NUMBA_DISABLE_JIT is set
+        dispatcher._cache = KernelCache(dispatcher)
     return dispatcher
 
 
 class _CompileNotice(event.Listener):
-    """Explains the one long pause of a first run."""
+    """Explains the one long pause of a first run, and ends the turn of a kernel that fails."""
 
     said = False
 
@@ -51,10 +49,12 @@ class _CompileNotice(event.Listener):
         module = happening.data["dispatcher"].py_func.__module__ or ""
         if not self.said and module.startswith("hstcut."):
             self.said = True
-            print("hstcut: compiling kernels for this CPU (once; about a minute)", file=sys.stderr)
+            print("hstcut: compiling kernels for this CPU (once; under a minute)", file=sys.stderr)
 
     def on_end(self, happening: Any) -> None:
-        pass
+        cache = happening.data["dispatcher"]._cache
+        if happening.is_failed and isinstance(cache, KernelCache):
+            cache.turn.close()
 
 
 event.register("numba:compile", _CompileNotice())
