@@ -62,6 +62,7 @@ def test_the_typed_options_are_the_real_ones():
         "problem",
         "init",
         "mixture",
+        "threads",
     }
     assert set(RunOptions.__annotations__) == {*OF_SOLVER, *OF_CLUSTER} - {"preset"}
 

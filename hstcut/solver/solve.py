@@ -5,11 +5,14 @@ from dataclasses import replace
 from numpy.typing import ArrayLike
 
 from hstcut.errors import InputError
+from hstcut.solver.energy import checks
 from hstcut.solver.energy.model import label_count
 from hstcut.solver.energy.problem import Problem, checked_problem, model_of
+from hstcut.solver.kernels.warmup import compile_kernels_for
 from hstcut.solver.result import Result
 from hstcut.solver.settings import Settings
 from hstcut.solver.steps import solve_with
+from hstcut.solver.threads import allowing
 from hstcut.solver.tiles.passes import solve_in_tiles
 from hstcut.solver.trees.mixture import Mixture
 
@@ -31,6 +34,7 @@ def solve(
     tree_distance: bool = False,
     tile: int | None = None,
     mixture: Mixture | None = None,
+    threads: int = 1,
 ) -> Result:
     """Find a labeling of low energy. The same arguments give the same labels.
 
@@ -48,6 +52,7 @@ def solve(
     tree_distance: move by each tree's own distance (equation 2), not the true one.
     tile: solve a grid in tiles of this side, in less memory; the bound is of the whole.
     mixture: the trees to use, from `learn_mixture`: all of them, or the first so many `trees`.
+    threads: how many to use. They do not change the labels.
     """
     settings = Settings(
         method,
@@ -67,7 +72,9 @@ def solve(
     checked_problem(problem)
     if mixture is not None:
         settings = _for_mixture(settings, mixture, label_count(model_of(problem)))
-    return (solve_with if tile is None else solve_in_tiles)(problem, settings, init, mixture)
+    compile_kernels_for(model_of(problem), settings)
+    with allowing(checks.whole_number("threads", threads, 1)):
+        return (solve_with if tile is None else solve_in_tiles)(problem, settings, init, mixture)
 
 
 def _for_mixture(settings: Settings, mixture: Mixture, labels: int) -> Settings:

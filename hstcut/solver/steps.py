@@ -8,7 +8,7 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import zip_longest
 from typing import Any
 
@@ -24,7 +24,6 @@ from hstcut.solver.energy.model import (
     cheapest_labels,
     costs_of,
     energy_parts,
-    label_count,
 )
 from hstcut.solver.energy.problem import Problem, checked_labeling, model_of
 from hstcut.solver.kernels.warmup import compile_kernels_for
@@ -36,6 +35,7 @@ from hstcut.solver.settings import Settings
 from hstcut.solver.stages.stage import Stage, Task
 from hstcut.solver.stages.trees import Trees, TreeSearch
 from hstcut.solver.terms import terms_of
+from hstcut.solver.threads import for_each
 from hstcut.solver.trees.hierarchy import Subtrees
 from hstcut.solver.trees.mixture import Mixture
 
@@ -107,14 +107,15 @@ def prepare(problem: Problem, settings: Settings, init: ArrayLike | None = None)
     """Bound the problem and find its open region. Methods without trees finish here."""
     model = model_of(problem)
     settings.check(model.distance, not terms_of(model).is_semi_metric)
-    compile_kernels_for(model, settings)
+    if settings.time_limit is not None:  # which is not to be spent on compiling
+        compile_kernels_for(model, settings)
     started = time.perf_counter()
     deadline = started + _allowance(settings, PREPARE_END if settings.components else 1.0)
     labels = np.zeros(len(model.floor), LABEL)
     search = Search(model, settings.request, Limits(deadline=deadline), labels, math.inf)
     if init is not None:
         search.take(allowed(model, checked_labeling(problem, "init", init)))
-    elif not settings.passes_messages or label_count(model) <= 2:
+    elif not settings.passes_messages:
         search.take(allowed(model, labels))  # the paper's constant labeling
     run_stages(search, settings.stages, "prepare")
     region, outside = None, tuple[float, ...]()
@@ -243,7 +244,11 @@ def solve_with(
     started = time.perf_counter()
     mixture = mixture or _mixture_for(settings, model_of(problem).distance)
     prepared = replace(prepared, seconds=prepared.seconds + time.perf_counter() - started)
-    return fuse(prepared, [component(prepared, mixture, k) for k in range(settings.components)])
+    started = time.perf_counter()
+    parts = for_each(partial(component, prepared, mixture), range(settings.components))
+    # Trees that were solved side by side count for the time that they took together.
+    share = min((time.perf_counter() - started) / (sum(part.seconds for part in parts) or 1), 1)
+    return fuse(prepared, [replace(part, seconds=share * part.seconds) for part in parts])
 
 
 def _mixture_for(settings: Settings, distance: Distance) -> Mixture:

@@ -1,5 +1,8 @@
 """A problem as the kernels see it: compact arrays, and the energy (equation 1) over them."""
 
+import math
+from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -7,9 +10,11 @@ import numpy as np
 from hstcut.solver.energy.graph import Graph
 from hstcut.solver.energy.metric import Distance, between
 from hstcut.solver.kernels.jit import Whole, bare_kernel, step
+from hstcut.solver.threads import for_each
 
 LABEL = np.uint16
 ABSENT = -1  # the slot of a label that a variable may not take
+SUMMED_AT_ONCE = 1 << 15  # nodes, by one thread
 NO_SINGLES, NO_DOUBLES = np.empty(0, np.float32), np.empty(0)
 NO_STARTS, NO_LABELS = np.empty(0, np.int64), np.empty(0, LABEL)
 
@@ -183,12 +188,23 @@ def cheapest_labels(model: Model) -> np.ndarray:
     return out
 
 
-@bare_kernel
 def energy_parts(model: Model, labels: np.ndarray) -> tuple[float, float]:
     """The energy without label costs, as a sum and its rounding error, whatever the order."""
+    if len(labels) <= SUMMED_AT_ONCE:
+        return energy_from(model, labels, 0)
+    starts = range(0, len(labels), SUMMED_AT_ONCE)
+    terms = list(chain(*for_each(partial(energy_from, model, labels), starts)))
+    if not math.isfinite(total := sum(terms)):
+        return total, 0.0
+    return total, math.fsum([*terms, -total])
+
+
+@bare_kernel
+def energy_from(model: Model, labels: np.ndarray, start: int) -> tuple[float, float]:
+    """The same for SUMMED_AT_ONCE nodes, with their edges to later ones."""
     first, later, neighbour, edge, _ = model.graph
     total = error = 0.0
-    for node in range(len(labels)):
+    for node in range(np.uint32(start), np.uint32(min(start + SUMMED_AT_ONCE, len(labels)))):
         total, error = _add(total, error, unary_cost(model, node, labels[node]))
         for arc in range(later[node], first[node + 1]):
             if labels[node] != labels[neighbour[arc]] or len(model.tables.values):

@@ -18,6 +18,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
 
 LANES = 16
+STACKED = 12 * LANES
 Vector = Any  # for annotations: the type exists only inside kernels
 _INT = ir.IntType(32)
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
@@ -82,6 +83,16 @@ def _load_first(builder: Any, pointer: Any, vector: Any, count: Any) -> Any:
     return value
 
 
+def _store_first(builder: Any, pointer: Any, count: Any, value: Any) -> None:
+    name = f"llvm.masked.store.v{LANES}{value.type.element.intrinsic_name}.p0"
+    with builder.if_else(builder.icmp_signed(">=", count, count.type(LANES))) as (full, part):
+        with full:
+            builder.store(value, pointer, align=2)
+        with part:
+            mask = _first_lanes(builder, count)
+            _call(builder, name, ir.VoidType(), value, pointer, _INT(2), mask)
+
+
 def _smaller(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", a, b), a, b)
 
@@ -139,21 +150,14 @@ def store_first(typing: Any, array: Any, offset: Any, count: Any, value: Any) ->
     """Store `count` lanes, or all if it is more."""
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> None:
-        pointer = _address(context, builder, array, *args[:2])[0]
-        count, value = args[2:]
-        with builder.if_else(builder.icmp_signed(">=", count, count.type(LANES))) as (full, part):
-            with full:
-                builder.store(value, pointer, align=4)
-            with part:
-                name, mask = f"llvm.masked.store.v{LANES}f32.p0", _first_lanes(builder, count)
-                _call(builder, name, ir.VoidType(), value, pointer, _INT(4), mask)
+        _store_first(builder, _address(context, builder, array, *args[:2])[0], *args[2:])
 
     return types.none(array, types.int64, types.int64, _VECTOR), generate
 
 
 @intrinsic
-def change_since(typing: Any, array: Any, offset: Any, value: Any) -> Any:
-    """Store the value as bfloat16, and return how far it is from what was stored there before.
+def change_since(typing: Any, array: Any, offset: Any, count: Any, value: Any) -> Any:
+    """Store `count` lanes as bfloat16, and return how far they are from what was there before.
 
     Both sides are rounded alike, so an unchanged value gives exactly zero.
     """
@@ -162,12 +166,32 @@ def change_since(typing: Any, array: Any, offset: Any, value: Any) -> Any:
         pointer, halves = _address(context, builder, array, *args[:2])
         words, half = ir.VectorType(_INT, LANES), _lanes([16] * LANES)
         before = builder.load(pointer, typ=halves, align=2)
-        now = builder.trunc(builder.lshr(builder.bitcast(args[2], words), half), halves)
-        builder.store(now, pointer, align=2)
+        now = builder.trunc(builder.lshr(builder.bitcast(args[3], words), half), halves)
+        _store_first(builder, pointer, args[2], now)
         wide = (builder.shl(builder.zext(bits, words), half) for bits in (now, before))
         return builder.fsub(*(builder.bitcast(bits, _FLOATS) for bits in wide))
 
-    return _VECTOR(array, types.int64, _VECTOR), generate
+    return _VECTOR(array, types.int64, types.int64, _VECTOR), generate
+
+
+@intrinsic
+def on_stack(typing: Any, like: Any) -> Any:
+    """Return a float32 array of STACKED values, which the compiler may keep in registers.
+
+    It lasts only until the function that calls this returns.
+    """
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        room = cgutils.alloca_once(builder, ir.ArrayType(_FLOATS, STACKED // LANES))
+        room.align, array = 4 * LANES, context.make_array(like)(context, builder)
+        data, size = builder.bitcast(room, array.data.type), context.get_constant(types.intp, 4)
+        shape = [size.type(STACKED)]
+        context.populate_array(
+            array, data=data, shape=shape, strides=[size], itemsize=size, meminfo=None
+        )
+        return array._getvalue()
+
+    return like(like), generate
 
 
 @intrinsic

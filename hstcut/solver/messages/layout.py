@@ -21,11 +21,12 @@ class Layout(NamedTuple):
 
 
 def layout_of(model: Model, *, pad: bool = True) -> Layout:
+    if pad:
+        padded = _laid_out(model, LANES)
+        if padded.size <= MOST_PADDING:
+            return padded
     packed = _laid_out(model, 1)
-    if not pad:
-        return packed
-    padded = _laid_out(model, LANES)
-    return padded if padded.size - packed.size <= MOST_PADDING else packed
+    return padded if pad and padded.size - packed.size <= MOST_PADDING else packed
 
 
 @step

@@ -65,6 +65,7 @@ class Outbox(NamedTuple):
 
 class Scratch(NamedTuple):
     source: np.ndarray  # (3 * width,): the source in the middle third, +inf around it
+    belief: np.ndarray  # of the current node; then the same without the messages from behind it
     partial: np.ndarray  # the separable path's first pass
     chosen: np.ndarray  # (label,) the slots that the general and the listed path must try
 
@@ -73,7 +74,16 @@ def scratch_for(structure: Structure) -> Scratch:
     source = aligned_zeros(3 * structure.width)
     source[:] = np.inf
     partial = aligned_zeros(len(structure.down) * padded(len(structure.across)))
-    return Scratch(source, partial, np.zeros(structure.width, np.uint32))
+    belief = aligned_zeros(2 * structure.width)
+    return Scratch(source, belief, partial, np.zeros(structure.width + LANES, np.uint32))
+
+
+@step
+def stacked(scratch: Scratch, width: int, source: np.ndarray, belief: np.ndarray) -> Scratch:
+    """Use these two arrays `on_stack`, which spares most stores and loads at a constant width."""
+    for block in range(0, 3 * width, LANES):
+        store(source, block, splat(np.inf))
+    return Scratch(source, belief, scratch.partial, scratch.chosen)
 
 
 @step

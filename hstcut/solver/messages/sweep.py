@@ -9,7 +9,8 @@ carries every message further in the direction of its last change, which takes s
 sweeps. The bound holds for any messages, so it stays true, although it need not always rise.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,9 +27,11 @@ from hstcut.solver.kernels.vectors import (
     lowest_bit,
     maximum,
     minimum,
+    on_stack,
     prefetch,
     splat,
     store,
+    store_first,
 )
 from hstcut.solver.messages.layout import Layout
 from hstcut.solver.messages.minsum import (
@@ -39,8 +42,16 @@ from hstcut.solver.messages.minsum import (
     is_run,
     send,
     send_listed,
+    stacked,
 )
-from hstcut.solver.messages.structure import BANDED, GENERAL, LISTED, RAMP, Structure
+from hstcut.solver.messages.structure import BANDED, GENERAL, LISTED, RAMP, SEPARABLE, Structure
+from hstcut.solver.messages.wavefront import (
+    Wavefront,
+    await_neighbours,
+    first_node,
+    note_turn,
+    owner,
+)
 
 EPSILON = 2.0**-24
 # Covers the roundings of a weight, a distance, their product and the sums that form a message.
@@ -56,9 +67,8 @@ class State(NamedTuple):
     messages: np.ndarray  # toward the end of each edge that the next sweep reaches first
     layout: Layout
     previous: np.ndarray  # the messages as bfloat16, at the last sweep with momentum
-    belief: np.ndarray  # of the current node; then the same without the messages from behind it
+    weights: np.ndarray  # (edge,) float32, times the largest distance, in message units
     scale: float  # from energy to message units
-    weight_scale: float  # the same for a weight, times the largest distance
     reweighted: bool  # False for BP
 
 
@@ -81,33 +91,49 @@ def first_word(node: int, first: int) -> int:
     return node + (first >> 4)
 
 
-@bare_kernel
-def sweep(
-    model: Model,
-    s: Structure,
-    scratch: Scratch,
-    state: State,
-    reading: Reading,
-    forward: bool,
-    momentum: float,
-) -> float:
-    """Update every message once, and return the lower bound in message units."""
-    # The same code each time: given constants, the compiler unrolls loops and drops other paths.
-    if s.kind == RAMP:
-        return _visit_all(model, _as(s, RAMP, LANES), scratch, state, reading, forward, momentum)
-    if s.kind >= LISTED:
-        return _visit_all(
-            model, _as(s, LISTED, s.width), scratch, state, reading, forward, momentum
-        )
-    kind = min(s.kind, LISTED - 1)
-    if s.width == LANES:
-        kind = BANDED if kind == BANDED else GENERAL
-        return _visit_all(model, _as(s, kind, LANES), scratch, state, reading, forward, momentum)
-    if s.width == 2 * LANES:
-        return _visit_all(
-            model, _as(s, kind, 2 * LANES), scratch, state, reading, forward, momentum
-        )
-    return _visit_all(model, _as(s, kind, s.width), scratch, state, reading, forward, momentum)
+class Turn(NamedTuple):
+    """One thread's part in one sweep."""
+
+    front: Wavefront
+    thread: int
+    forward: bool
+    momentum: float
+
+
+def sweep_for(s: Structure) -> Callable[[Model, Structure, Scratch, State, Reading, Turn], None]:
+    """Return the kernel that updates every message once, and leaves the bound in the wavefront.
+
+    All are the same code. Given constants, the compiler unrolls loops and drops other paths.
+    """
+    if s.kind == BANDED:
+        return _NARROW_BANDED.get(s.width, _banded)
+    return {RAMP: _ramp, LISTED: _listed}.get(s.kind, _dense)
+
+
+def _specialised(name: str, kinds: tuple[int, int], width: int = 0) -> Any:
+    """Make the kernel for this range of kinds, and for one width unless that is 0."""
+    least_kind, most_kind = kinds
+
+    def sweep(
+        model: Model, s: Structure, scratch: Scratch, state: State, reading: Reading, turn: Turn
+    ) -> None:
+        known = _as(s, min(max(s.kind, least_kind), most_kind), width or s.width)
+        if width:
+            scratch = stacked(scratch, width, on_stack(scratch.source), on_stack(scratch.belief))
+        _visit_all(model, known, scratch, state, reading, turn)
+
+    sweep.__name__ = sweep.__qualname__ = name
+    return bare_kernel(sweep)
+
+
+_ramp = _specialised("ramp", (RAMP, RAMP), LANES)
+_listed = _specialised("listed", (LISTED, LISTED))
+_dense = _specialised("dense", (GENERAL, SEPARABLE))
+_banded = _specialised("banded", (BANDED, BANDED))
+_NARROW_BANDED = {
+    width: _specialised(f"banded_{width}", (BANDED, BANDED), width)
+    for width in (LANES, 2 * LANES, 4 * LANES)
+}
 
 
 @step
@@ -119,34 +145,45 @@ def _as(s: Structure, kind: int, width: int) -> Structure:
 
 @step
 def _visit_all(
+    model: Model, s: Structure, scratch: Scratch, state: State, reading: Reading, turn: Turn
+) -> None:
+    front, thread, forward, momentum = turn
+    segments = len(front.bounds)
+    for number in range(segments):
+        segment = number if forward else segments - 1 - number
+        if owner(front, segment) == thread:
+            begin, end = first_node(front, segment), first_node(front, segment + 1)
+            if momentum != NO_MOMENTUM:
+                _extrapolate(model, s, state, begin, end, momentum)
+            await_neighbours(front, segment, forward)
+            bound = 0.0
+            for k in range(end - begin):
+                node = np.uint32(begin + k if forward else end - 1 - k)
+                bound += _visit_with_arcs(model, s, scratch, state, reading, node, forward)
+            front.bounds[segment] = bound
+            note_turn(front, thread, number)
+
+
+@step
+def _visit_with_arcs(
     model: Model,
     s: Structure,
     scratch: Scratch,
     state: State,
     reading: Reading,
+    node: int,
     forward: bool,
-    momentum: float,
 ) -> float:
-    first, later, _, edge, _ = model.graph
-    nodes, bound, extrapolated = len(later), 0.0, 0
+    first, later, _, _, _ = model.graph
+    begin, middle = np.int64(first[node]), np.int64(later[node])
+    before = Arcs(begin, middle - begin)
+    after = Arcs(middle, np.int64(first[np.uint32(node + 1)]) - middle)
+    behind, ahead = (before, after) if forward else (after, before)
     soon = LOOK_AHEAD if forward else -LOOK_AHEAD
-    for turn in range(nodes):
-        node = np.uint32(turn if forward else nodes - 1 - turn)
-        begin = np.int64(first[node])
-        middle = np.int64(later[node])
-        end = np.int64(first[np.uint32(node + 1)])
-        if momentum != NO_MOMENTUM and middle < end:
-            # Edges are numbered as a forward sweep meets them, so this stays just in front of it.
-            needed = _message(s, state, np.uint32(edge[np.uint32(end - 1)] + 1))
-            extrapolated = _extrapolate(state, extrapolated, needed + LOOK_AHEAD // 4, momentum)
-        before, after = Arcs(begin, middle - begin), Arcs(middle, end - middle)
-        behind, ahead = (before, after) if forward else (after, before)
-        if behind.count == 2 and ahead.count == 2:  # as inside a grid: constants again
-            behind, ahead = Arcs(behind.first, 2), Arcs(ahead.first, 2)
-            bound += _visit(model, s, scratch, state, reading, node, behind, ahead, soon)
-        else:
-            bound += _visit(model, s, scratch, state, reading, node, behind, ahead, soon)
-    return bound
+    if behind.count == 2 and ahead.count == 2:  # as inside a grid: constants again
+        behind, ahead = Arcs(behind.first, 2), Arcs(ahead.first, 2)
+        return _visit(model, s, scratch, state, reading, node, behind, ahead, soon)
+    return _visit(model, s, scratch, state, reading, node, behind, ahead, soon)
 
 
 @step
@@ -163,19 +200,19 @@ def _visit(
 ) -> float:
     """Send the node's messages ahead, and return its part of the bound."""
     own = _slots(model, s, node)
-    best = _believe(model, s, state, node, own, behind, ahead, soon)
+    best = _believe(model, s, scratch, state, node, own, behind, ahead, soon)
     if len(reading.labels):
         reading.labels[node] = _choose(model, s, scratch, state, reading, node, own, behind)
     if len(reading.near):
-        limit, word = splat(best + reading.margin), first_word(node, own.first)
+        limit, word = splat(least(best) + reading.margin), first_word(node, own.first)
         for block in range(0, own.width, LANES):
             reading.near[np.uint64(word + block // LANES)] = at_most(
-                load(state.belief, block), limit
+                load(scratch.belief, block), limit
             )
     # The belief is shared among the chains through the node; those that end here count it.
     chains = max(behind.count, ahead.count, 1)
     share = max(1 - (behind.count + ahead.count + 5) * EPSILON, 0.0) / chains
-    bound = best * share * (chains - ahead.count) if chains > ahead.count else 0.0
+    bound = least(best) * share * (chains - ahead.count) if chains > ahead.count else 0.0
     share = share if state.reweighted else 1.0
     for k in range(ahead.count):
         bound += _pass_on(model, s, scratch, state, own, np.uint32(ahead.first + k), share, soon)
@@ -197,17 +234,26 @@ def _message(s: Structure, state: State, edge: int) -> Whole:
 
 
 @step
-def _extrapolate(state: State, begin: int, end: int, momentum: float) -> int:
-    """Carry whole vectors of messages on in the direction of their last change. Return the end."""
-    while begin < min(end, len(state.messages)):
-        prefetch(state.messages, begin + LOOK_AHEAD)
-        prefetch(state.previous, begin + LOOK_AHEAD)
-        message = load(state.messages, begin)
-        message = message + splat(momentum) * change_since(state.previous, begin, message)
+def _extrapolate(
+    model: Model, s: Structure, state: State, begin: int, end: int, momentum: float
+) -> None:
+    """Carry on the messages from ahead of these nodes in the direction of their last change."""
+    first, later, _, edge, _ = model.graph
+    while begin < end and later[begin] == first[begin + 1]:
+        begin += 1
+    while begin < end and later[end - 1] == first[end]:
+        end -= 1
+    if begin == end:
+        return
+    # Edges are numbered as a forward sweep meets them.
+    last = _message(s, state, np.uint32(edge[first[end] - 1] + 1))
+    for at in range(_message(s, state, edge[later[begin]]), last, LANES):
+        prefetch(state.messages, at + LOOK_AHEAD)
+        prefetch(state.previous, at + LOOK_AHEAD)
+        message = load(state.messages, at)
+        message = message + splat(momentum) * change_since(state.previous, at, last - at, message)
         # The allowance for rounding assumes that no message is negative.
-        store(state.messages, begin, maximum(message, splat(0)))
-        begin += LANES
-    return begin
+        store_first(state.messages, at, last - at, maximum(message, splat(0)))
 
 
 @step
@@ -224,24 +270,25 @@ def _costs(model: Model, state: State, node: int, own: Slots, block: int, soon: 
 def _believe(
     model: Model,
     s: Structure,
+    scratch: Scratch,
     state: State,
     node: int,
     own: Slots,
     behind: Arcs,
     ahead: Arcs,
     soon: int,
-) -> float:
-    """Sum the node's costs and messages into `state.belief`, and return the least."""
+) -> Vector:
+    """Sum the node's costs and messages into `scratch.belief`, and return each lane's least."""
     best = splat(np.inf)
     for block in range(0, own.width, LANES):
         # Lanes past the last label read the next message, and stay +inf.
         total = _costs(model, state, node, own, block, soon)
         total = _with_messages(model, s, state, ahead, block, total)
-        store(state.belief, own.width + block, total)
+        store(scratch.belief, own.width + block, total)
         total = _with_messages(model, s, state, behind, block, total)
-        store(state.belief, block, total)
+        store(scratch.belief, block, total)
         best = minimum(best, total)
-    return least(best)
+    return best
 
 
 @step
@@ -270,7 +317,7 @@ def _pass_on(
     at, best = _message(s, state, edge), splat(np.inf)
     for block in range(0, own.width, LANES):
         prefetch(state.messages, at + block + soon)
-        source = load(state.belief, block) * splat(share) - load(state.messages, at + block)
+        source = load(scratch.belief, block) * splat(share) - load(state.messages, at + block)
         store(scratch.source, s.width + block, source)
         best = minimum(best, source)
     constant = least(best)
@@ -278,7 +325,7 @@ def _pass_on(
         store(
             scratch.source, block, (load(scratch.source, block) - splat(constant)) * splat(SHRINK)
         )
-    weight = np.float32(min(model.graph.weight[edge] * state.weight_scale, LARGEST_WEIGHT))
+    weight = state.weights[edge]
     if s.kind >= LISTED:
         theirs = _slots(model, s, model.graph.neighbour[arc])
         out = Outbox(state.messages, at, theirs.width if state.layout.whole else theirs.count)
@@ -300,13 +347,13 @@ def _choose(
     behind: Arcs,
 ) -> Whole:
     """The best label given the labels behind the node and the messages from ahead of it."""
-    _, _, neighbour, edge, weight = model.graph
+    _, _, neighbour, edge, _ = model.graph
     best, run = splat(np.inf), is_run(s, own)
     for block in range(0, own.width, LANES):
-        total = load(state.belief, own.width + block)
+        total = load(scratch.belief, own.width + block)
         for k in range(behind.count):
             arc = behind.first + k
-            w = splat(min(weight[edge[np.uint32(arc)]] * state.weight_scale, LARGEST_WEIGHT))
+            w = splat(state.weights[edge[np.uint32(arc)]])
             label = reading.labels[neighbour[np.uint32(arc)]]
             total = total + w * distances_to(s, label, own, block, run)
         store(scratch.source, s.width + block, total)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hstcut.solver import threads
 from hstcut.solver.energy.model import LABEL, NO_LABELS, Model, slots, values_of
 from hstcut.solver.kernels.jit import bare_kernel
 from hstcut.solver.kernels.vectors import LANES
@@ -15,10 +16,12 @@ from hstcut.solver.messages.sweep import (
     SHRINK,
     Reading,
     State,
+    Turn,
     first_word,
-    sweep,
+    sweep_for,
 )
 from hstcut.solver.messages.trws import MessagePassing
+from hstcut.solver.messages.wavefront import SPACING, wavefront_of
 
 LARGEST_SINGLE_SCALE = 2.0**100  # keeps the scale inside float32
 NO_BITS = np.empty(0, np.uint16)
@@ -43,13 +46,20 @@ def _set_bits(model: Model, chosen: np.ndarray, bits: np.ndarray) -> None:
             bits[first_word(node, first) + k // LANES] |= np.int64(chosen[first + k]) << k % LANES
 
 
+@bare_kernel
+def _scale_weights(weights: np.ndarray, factor: float, scaled: np.ndarray) -> None:
+    for edge in range(len(weights)):
+        scaled[edge] = min(weights[edge] * factor, LARGEST_WEIGHT)
+
+
 class VectorPassing(MessagePassing):
     def __init__(
         self, model: Model, *, reweighted: bool = True, structure: Structure | None = None
     ) -> None:
         super().__init__(model, reweighted)
         self.structure = structure or structure_of(model)
-        self.scratch = scratch_for(self.structure)
+        self._front = wavefront_of(model.graph, threads.allowed())
+        self._scratch = [scratch_for(self.structure) for _ in range(self._front.threads)]
         longest = model.distance.longest
         strongest = longest * float(model.graph.weight.max(initial=0))
         scale = 1 / max(strongest, 1e-300) if strongest else 1.0
@@ -59,10 +69,10 @@ class VectorPassing(MessagePassing):
             )
         layout = layout_of(model)
         messages = aligned_zeros(padded(layout.size) + LANES)
-        belief = aligned_zeros(2 * self.structure.width)
         previous = np.zeros(len(messages), np.uint16)
-        weight_scale = scale * longest * SHRINK
-        self.state = State(messages, layout, previous, belief, scale, weight_scale, reweighted)
+        weights = np.empty(len(model.graph.weight), np.float32)
+        _scale_weights(model.graph.weight, scale * longest * SHRINK, weights)
+        self.state = State(messages, layout, previous, weights, scale, reweighted)
 
     def decode_with_near(self, margin: float) -> tuple[np.ndarray, np.ndarray]:
         margin = min(margin * self.state.scale, LARGEST_WEIGHT)
@@ -82,5 +92,16 @@ class VectorPassing(MessagePassing):
         return self._read(reading, NO_MOMENTUM if momentum is None else momentum)
 
     def _read(self, reading: Reading, momentum: float) -> float:
-        parts = self.model, self.structure, self.scratch, self.state
-        return sweep(*parts, reading, self.forward, momentum) / self.state.scale
+        front, sweep = self._front, sweep_for(self.structure)
+
+        def take_part(thread: int) -> None:
+            turn, scratch = Turn(front, thread, self.forward, momentum), self._scratch[thread]
+            try:
+                sweep(self.model, self.structure, scratch, self.state, reading, turn)
+            finally:
+                front.turns[thread * SPACING] = len(front.bounds)  # nobody waits on a failure
+
+        front.turns[:] = 0
+        with threads.allowing(front.threads):
+            threads.for_each(take_part, range(front.threads))
+        return float(front.bounds.sum()) / self.state.scale

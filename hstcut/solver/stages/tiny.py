@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hstcut.solver.energy.model import LABEL, Model, energy_parts, label_count
+from hstcut.solver.energy.model import LABEL, Model, energy_from, label_count
 from hstcut.solver.kernels.jit import kernel, step
 from hstcut.solver.messages.layout import Layout, layout_of
 from hstcut.solver.messages.plain_sweep import PLAIN, Extras, carry_on, plain_sweep
@@ -32,7 +32,7 @@ class TinyMessages(Stage[Search]):
 
     def applies(self, search: Search) -> bool:
         work = len(search.model.graph.weight) * label_count(search.model) ** 2
-        return search.terms.is_semi_metric and work <= MOST_WORK
+        return search.terms.is_semi_metric and max(work, len(search.labels)) <= MOST_WORK
 
     def run(self, search: Search) -> None:
         model, labels = search.model, np.empty(len(search.labels), LABEL)
@@ -64,7 +64,7 @@ def _settle(
         plain_sweep(model, messages, layout, scale, True, labels[:0], plain)
         latest = plain_sweep(model, messages, layout, scale, False, labels, plain) / scale
         bound = max(bound, latest)
-        total, error = energy_parts(model, labels)
+        total, error = energy_from(model, labels, 0)
         if total + error < least or iteration == 1:
             least = total + error
             for node in range(len(best)):

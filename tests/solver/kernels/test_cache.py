@@ -10,7 +10,7 @@ from numba.core import config
 
 from hstcut.solver.kernels import vectors
 from hstcut.solver.kernels.digest import code_digest
-from hstcut.solver.messages.sweep import sweep
+from hstcut.solver.messages.sweep import _ramp as sweep
 
 SOURCES = {
     "__init__.py": "",
@@ -107,7 +107,7 @@ def test_an_operator_of_the_vectors_counts_although_no_kernel_names_it(monkeypat
 def test_another_process_finds_the_same_digest():
     script = (
         "from hstcut.solver.kernels.digest import code_digest\n"
-        "from hstcut.solver.messages.sweep import sweep\n"
+        "from hstcut.solver.messages.sweep import _ramp as sweep\n"
         "print(code_digest(sweep))"
     )
     printed = subprocess.check_output([sys.executable, "-c", script], text=True)
