@@ -14,6 +14,7 @@ from hstcut.solver.kernels.jit import kernel
 from hstcut.solver.kernels.vectors import least_of
 from hstcut.solver.messages.vector_passing import VectorPassing
 from hstcut.solver.reduce.region import narrowed
+from hstcut.solver.threads import Band, by_rows
 
 # Of a pixel: as many as fill one vector of the messages, or fewer on a large grid, for memory.
 MOST_CANDIDATES, FEWER_CANDIDATES, LARGE = 16, 10, 1_500_000
@@ -97,7 +98,9 @@ def finer(
     the labels that came near there, until it has `most`.
     """
     most = most or (FEWER_CANDIDATES if shape[0] * shape[1] > LARGE else MOST_CANDIDATES)
-    lists, counts = _gather(coarse, nearest_first(reach), children.astype(LABEL), most)
+    cells, around = coarse.best.shape, nearest_first(reach)
+    lists, counts = np.empty((*cells, most), LABEL), np.empty(cells, np.uint8)
+    by_rows(_gather, len(lists), coarse, around, children.astype(LABEL), lists, counts)
     rows, columns = (np.arange(length) // factor for length in shape)
     start = np.zeros(shape[0] * shape[1] + 1, np.int64)
     np.cumsum(counts[rows][:, columns], dtype=np.int64, out=start[1:])
@@ -113,14 +116,17 @@ def nearest_first(reach: int) -> np.ndarray:
 
 @kernel
 def _gather(
-    coarse: Beliefs, around: np.ndarray, children: np.ndarray, most: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each cell's candidates, (y, x, most), and how many it has."""
-    best, (_, start, near) = coarse
-    height, width = best.shape
-    lists, counts = np.empty((height, width, most), LABEL), np.empty((height, width), np.uint8)
+    coarse: Beliefs,
+    around: np.ndarray,
+    children: np.ndarray,
+    lists: np.ndarray,
+    counts: np.ndarray,
+    rows: Band,
+) -> None:
+    """Fill in each cell's candidates, (y, x, most), and how many it has."""
+    (best, (_, start, near)), (height, width, most) = coarse, lists.shape
     used, listed = np.full(len(children), -1), np.full(children.max() + 1, -1)
-    for cell in range(best.size):
+    for cell in range(rows[0] * width, rows[1] * width):
         y, x, count = cell // width, cell % width, 0
         own = lists[y, x]
         for turn in range(len(around) + min(len(around), 9)):
@@ -141,7 +147,6 @@ def _gather(
                         own[at] = label
                         count += 1
         counts[y, x] = count
-    return lists, counts
 
 
 @kernel

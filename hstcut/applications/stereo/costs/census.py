@@ -14,6 +14,7 @@ from hstcut.applications.stereo.costs.cost import MatchingCost
 from hstcut.applications.stereo.models import StereoModel
 from hstcut.applications.stereo.pair import Pair
 from hstcut.solver.kernels.jit import Whole, bare_kernel, kernel, step
+from hstcut.solver.threads import Band, by_rows, side_by_side
 
 FINE_BLUR, WIDE_BLUR = 1, 2  # sixteenths that a pixel takes from each neighbour
 RING_TOLERANCE = 7  # the places of the wide ring need a closer colour than those of the square
@@ -75,12 +76,13 @@ class Census(MatchingCost):
 
     def dense(self) -> np.ndarray:
         costs = np.empty((*self.pair.shape, self.pair.count), np.float32)
-        _fill_dense(self.features, self.pair.first, costs)
+        by_rows(_fill_dense, len(costs), self.features, self.pair.first, costs)
         return costs
 
     def listed(self, candidates: Candidates) -> np.ndarray:
         costs = np.empty(len(candidates.label), np.float32)
-        _fill_listed(self.features, self.pair.first, candidates.start, candidates.label, costs)
+        (height, _), start, labels = candidates
+        by_rows(_fill_listed, height, self.features, self.pair.first, start, labels, costs)
         return costs
 
     def at(self, disparity: np.ndarray) -> np.ndarray:
@@ -94,23 +96,28 @@ def _features(pair: Pair, model: StereoModel, window: Window) -> Features:
     left, right = (_layers(grey, window) for grey in greys)
     tolerances = np.where(window.pattern[:, 0], RING_TOLERANCE, model.tolerance - window.strict)
     tolerances[np.abs(window.pattern).max(axis=1) <= window.always] = 255
-    mask = census_codes.support(pair.left, window.pattern, tolerances)
+    mask, code, right_code, right_sheared = side_by_side(
+        lambda: census_codes.support(pair.left, window.pattern, tolerances),
+        lambda: census_codes.codes_of(left, window.pattern, 0.0),
+        lambda: _mirrored_codes(right, window, 0.0),
+        lambda: _mirrored_codes(right, window, window.shear) if window.shear else np.empty(0),
+    )
     if pair.missing is not None:
         mask[pair.missing[0]], slopes[1][pair.missing[1]] = 0, np.nan
-    right_codes = {
-        shear: census_codes.codes_of(right, window.pattern, shear)[:, ::-1].copy()
-        for shear in {0.0, window.shear}
-    }
     slope_cap = model.gradient_weight * model.gradient_cap
     return Features(
-        census_codes.codes_of(left, window.pattern, 0.0),
+        code,
         mask,
         slopes[0],
-        right_codes[0.0],
-        right_codes[window.shear],
+        right_code,
+        right_sheared if window.shear else right_code,
         slopes[1][:, ::-1].copy(),
         *np.array([model.cost_cap, slope_cap, model.outside, window.doubt], np.float32),
     )
+
+
+def _mirrored_codes(layers: np.ndarray, window: Window, shear: float) -> np.ndarray:
+    return census_codes.codes_of(layers, window.pattern, shear)[:, ::-1].copy()
 
 
 def _layers(grey: np.ndarray, window: Window) -> np.ndarray:
@@ -173,9 +180,9 @@ def cost_between(features: Features, pixel: Pixel, y: int, x: int, disparity: fl
 
 
 @bare_kernel
-def _fill_dense(features: Features, first: int, costs: np.ndarray) -> None:
-    height, width, count = costs.shape
-    for y in range(height):
+def _fill_dense(features: Features, first: int, costs: np.ndarray, rows: Band) -> None:
+    _, width, count = costs.shape
+    for y in range(*rows):
         for x in range(width):
             pixel, at = pixel_at(features, y, x), width - 1 - x + first
             begin, end = min(max(-at, 0), count), min(width - at, count)
@@ -190,10 +197,15 @@ def _fill_dense(features: Features, first: int, costs: np.ndarray) -> None:
 
 @bare_kernel
 def _fill_listed(
-    features: Features, first: int, start: np.ndarray, labels: np.ndarray, costs: np.ndarray
+    features: Features,
+    first: int,
+    start: np.ndarray,
+    labels: np.ndarray,
+    costs: np.ndarray,
+    rows: Band,
 ) -> None:
-    height, width = features.code.shape
-    for y in range(height):
+    width = features.code.shape[1]
+    for y in range(*rows):
         for x in range(width):
             pixel = pixel_at(features, y, x)
             for slot in range(np.uint64(start[y * width + x]), np.uint64(start[y * width + x + 1])):

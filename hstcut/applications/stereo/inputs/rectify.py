@@ -1,5 +1,6 @@
 """Raw frames into rectified ones, by OpenCV."""
 
+import threading
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from hstcut.formats.calibration.rig import Lens, Rig, Size, View, camera_matrix
 from hstcut.formats.extras import require
 
 LEAST_SEEN = 0.1  # of a rectified view, for the calibration to be believed
+
+DASK_THREAD = "Dask-"
 
 
 class Rectifier:
@@ -54,7 +57,10 @@ class Rectifier:
 
 
 def _opencv() -> Any:
-    return require("cv2", "rectifying raw frames", "calibration", "opencv-python-headless")
+    cv2 = require("cv2", "rectifying raw frames", "calibration", "opencv-python-headless")
+    if threading.current_thread().name.startswith(DASK_THREAD):
+        cv2.setNumThreads(1)  # or each worker would start one for every core
+    return cv2
 
 
 def _is_rectified(lens: Lens, view: View) -> bool:

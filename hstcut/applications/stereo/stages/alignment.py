@@ -33,12 +33,12 @@ def run(scene: Scene) -> None:
     if scene.pair.can_halve:
         half = StereoLevel(scene.pair, scene.model).halved()
         coarse = half.beliefs()
-        scene.row_offset = _row_offset(scene.pair, coarse.best.astype(np.int32) + half.pair.first)
+        scene.row_offset = row_offset(scene.pair, coarse.best.astype(np.int32) + half.pair.first)
         scene.pair = aligned(scene.pair, scene.row_offset)
         scene.coarse = coarse if _mean_offset(scene.row_offset) <= LOOK_AGAIN else None
 
 
-def _row_offset(pair: Pair, disparity: np.ndarray) -> np.ndarray:
+def row_offset(pair: Pair, disparity: np.ndarray) -> np.ndarray:
     """(term,), from a rough disparity at half size. Zero unless many patches agree on more."""
     stride = max(RADIUS, round(math.sqrt(math.prod(pair.shape) / PATCHES)))
     y, x, offset, variance = _track(

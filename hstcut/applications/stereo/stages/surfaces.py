@@ -19,6 +19,7 @@ from hstcut.applications.stereo.stages.scene import Scene
 from hstcut.solver.energy import distances, metric
 from hstcut.solver.energy.problem import Problem
 from hstcut.solver.kernels.jit import bare_kernel, step
+from hstcut.solver.threads import Band, by_rows
 
 BLOCK, SAMPLED = 8, 4  # a block's side, and how far apart the pixels are that speak for it
 MOST_PLANES, MOST_KEPT = 127, 80
@@ -90,7 +91,7 @@ def _over_pixels(
     children = np.column_stack([np.arange(keep + 1), np.full(keep + 1, keep)])
     candidates = pyramid.finer(coarse, children, pair.shape, factor=BLOCK, reach=effort.reach)
     costs = np.empty(len(candidates.label), np.float32)
-    _fill_pixels(*terms, planes, candidates.start, candidates.label, costs)
+    by_rows(_fill_pixels, pair.shape[0], *terms, planes, candidates.start, candidates.label, costs)
     weights = contrast_weights(pair.left, WEIGHT, EDGE_SCALE, FLOOR)
     problem = candidates.problem(costs, metric.checked(distances.potts(keep + 1)), weights)
     del weights
@@ -118,7 +119,7 @@ def _over_blocks(pair: Pair, terms: Terms, effort: Effort) -> tuple[np.ndarray, 
             kept, MOST_PLANES, evidence.disparity, trust, pair.left, seed, effort.windows
         )
         costs = np.zeros((*small.shape[:2], len(planes) + 1), np.float32)
-        _fill_blocks(*terms, planes, costs)
+        by_rows(_fill_blocks, len(costs), *terms, planes, costs)
         problem = Problem.grid(costs, distances.potts(len(planes) + 1), weights, copy=False)
         coarse = pyramid.beliefs(problem, effort.block_iterations, WEIGHT)
         uses = np.bincount(coarse.best.ravel(), minlength=len(planes))[: len(planes)]
@@ -179,9 +180,10 @@ def _fill_blocks(
     least: np.float32,
     planes: np.ndarray,
     costs: np.ndarray,
+    rows: Band,
 ) -> None:
     share = np.float32(SAMPLED**2 / BLOCK)  # a block's edge stands for BLOCK edges of pixels
-    for y in range(0, len(keeping), SAMPLED):
+    for y in range(rows[0] * BLOCK, min(rows[1] * BLOCK, len(keeping)), SAMPLED):
         for x in range(y // SAMPLED % 2 * SAMPLED // 2, keeping.shape[1], SAMPLED):
             pixel, out = pixel_at(features, y, x), costs[y // BLOCK, x // BLOCK]
             for k in range(len(planes) + 1):
@@ -200,9 +202,10 @@ def _fill_pixels(
     start: np.ndarray,
     labels: np.ndarray,
     costs: np.ndarray,
+    rows: Band,
 ) -> None:
-    height, width = keeping.shape
-    for y in range(height):
+    width = keeping.shape[1]
+    for y in range(*rows):
         for x in range(width):
             pixel = pixel_at(features, y, x)
             for slot in range(np.uint64(start[y * width + x]), np.uint64(start[y * width + x + 1])):
