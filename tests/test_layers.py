@@ -52,7 +52,12 @@ MAY_DEFER = {
     "pipeline.workforce",
 }
 # These are the public functions that belong to one application.
-MAY_NAME_AN_APPLICATION = {"pipeline.ingest.functions", "pipeline.pair", "pipeline.stereo_files"}
+MAY_NAME_AN_APPLICATION = {
+    "pipeline.compile",
+    "pipeline.ingest.functions",
+    "pipeline.pair",
+    "pipeline.stereo_files",
+}
 
 
 def imported(tree):

@@ -17,6 +17,8 @@ from hstcut.errors import InputError
 from hstcut.formats.times import playing_order
 from hstcut.solver.energy.metric import Distance
 from hstcut.solver.energy.problem import Problem
+from hstcut.solver.kernels.helpers import WarmUp
+from hstcut.solver.kernels.warmup import cut_kernels
 from hstcut.solver.settings import Settings
 from hstcut.solver.tiles.tiling import Box
 
@@ -52,6 +54,8 @@ class Corpus(ABC):
     shown: ClassVar[str | None] = None
     # Where the model chooses its own candidates, what solving takes for each variable.
     pixel_bytes = 0
+    # Of the kernels that a solve needs late, so that idle cores can compile them meanwhile.
+    warm_ups: ClassVar[tuple[WarmUp, ...]] = (cut_kernels,)
 
     def __init__(self, source: Source) -> None:
         self.source = source

@@ -28,6 +28,7 @@ VERBS = (
     "export",
     "report",
     "compare",
+    "compile",
 )
 REFUSED = 2
 SIGNALLED = 128

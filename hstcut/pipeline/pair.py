@@ -16,8 +16,11 @@ from hstcut.formats.frames import Frames
 from hstcut.pipeline.answers import solve_instance
 from hstcut.pipeline.options import OF_SOLVER, refuse_unknown
 from hstcut.pipeline.resume import identity
+from hstcut.solver.energy import checks
+from hstcut.solver.kernels.helpers import compiling_ahead, usable_cores
 from hstcut.solver.options import SolverOptions
 from hstcut.solver.settings import Settings
+from hstcut.solver.threads import allowing
 
 OF_STORES = ("append", "overwrite", "prefix", "temporal", "tile")
 
@@ -31,13 +34,16 @@ def stereo(
     right: Frames | None = None,
     disparities: int | None = None,
     preset: str = "balanced",
+    *,
+    threads: int | None = None,
     **options: Unpack[PairOptions],
 ) -> xr.Dataset:
     """The disparity of one pair, with the variables and values that `run` would store for it.
 
     `left` and `right` are image files or arrays. With a `calibration`, raw frames are rectified and
     there is `depth`. `disparities` is how many to try; None estimates it. `preset` is fast,
-    balanced or best. Other options are those of `ingest_stereo` and of `solve`.
+    balanced or best. `threads` is how many to use, by default one for each core; the result does
+    not depend on it. Other options are those of `ingest_stereo` and of `solve`.
     """
     given: dict[str, Any] = dict(options)
     refuse_unknown(given, "stereo", set(PairOptions.__annotations__).difference(OF_STORES))
@@ -52,11 +58,13 @@ def stereo(
             "stereo solves one pair, and was given more: choose one with frames='0:1', or use "
             "ingest_stereo and run"
         )
-    corpus = StereoCorpus(SingleSource(index.layout, index.maker.instance(index.entries[0])))
-    for warning in index.maker.warnings:
-        logging.getLogger("hstcut").warning("%s", warning)
-    del index  # with the frames as they were decoded
-    answer = solve_instance(corpus, 0, settings)
+    count = usable_cores() if threads is None else checks.whole_number("threads", threads, 1)
+    with allowing(count), compiling_ahead(StereoCorpus.warm_ups, count):
+        corpus = StereoCorpus(SingleSource(index.layout, index.maker.instance(index.entries[0])))
+        for warning in index.maker.warnings:
+            logging.getLogger("hstcut").warning("%s", warning)
+        del index  # with the frames as they were decoded
+        answer = solve_instance(corpus, 0, settings)
     answer["status"], answer["error"] = np.int8(DONE), ""
     if answer.get(WARNING):
         warnings.warn(answer[WARNING], stacklevel=2)

@@ -38,6 +38,7 @@ from hstcut.pipeline.progress import Progress, by_build
 from hstcut.pipeline.resume import current_status, identity
 from hstcut.pipeline.scope import EVERYTHING, Scope
 from hstcut.pipeline.shards import claimed
+from hstcut.solver.kernels.helpers import compiling_ahead
 from hstcut.solver.settings import Settings
 
 if TYPE_CHECKING:
@@ -117,6 +118,7 @@ class Session:
                 progress.notice(f"Nothing to solve: all {count} instances{self._of_shard} are done")
                 return
             cluster.warm_up()
+            stack.enter_context(compiling_ahead(self._corpus.warm_ups, cluster.local_cores))
             plan = self._plan(old, status, cluster.worker_memory())
             earlier = f" ({count - left} done earlier)" if left < count else ""
             progress.notice(f"Solving {left} of {count} instances{self._of_shard}{earlier}")

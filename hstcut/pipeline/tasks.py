@@ -38,6 +38,7 @@ from hstcut.solver.energy import metric
 from hstcut.solver.energy.metric import Distance, matrix_of
 from hstcut.solver.energy.problem import Problem, model_of
 from hstcut.solver.settings import Settings
+from hstcut.solver.threads import allowing
 from hstcut.solver.tiles.passes import Tiled
 from hstcut.solver.tiles.tiling import Tiling
 from hstcut.solver.trees.mixture import Mixture
@@ -49,12 +50,15 @@ Answer: TypeAlias = tuple[dict[str, Any], Mixture | None]  # with any mixture th
 _opening = threading.Lock()
 
 
-def describe_job(source: str, claim: Claim, settings: Settings, is_watched: bool) -> str:
+def describe_job(
+    source: str, claim: Claim, settings: Settings, threads: int, is_watched: bool
+) -> str:
     """All that a worker must know of a run, as text, which any release can read and refuse."""
     job: dict[str, Any] = {
         "input": source,
         "results": claim.folder.location,
         "settings": asdict(settings),
+        "threads": threads,
     }
     job |= {"claim": claim.name, "token": claim.token, "is_watched": is_watched}
     return json.dumps(job | {"version": this_build()})
@@ -71,6 +75,7 @@ class OpenJob:
                 "the part after + stands for the source code: install the same everywhere"
             )
         self._claim, self.token = fields["claim"], fields["token"]
+        self.threads: int = fields["threads"]  # for one instance
         self._picture_due = 0.0 if fields["is_watched"] else math.inf
         try:
             self.corpus = open_corpus(fields["input"])
@@ -173,8 +178,9 @@ def mixture(description: str, index: int) -> dict[str, np.ndarray]:
 def prepare(description: str, index: int, slot: int | None) -> PreparedInstance:
     """Read the instance and build its costs. With no `slot`, also learn its own mixture."""
     job = open_job(description)
-    problem, notes = job.corpus.pose(index)
-    prepared = steps.prepare(problem, job.settings)
+    with allowing(job.threads):
+        problem, notes = job.corpus.pose(index)
+        prepared = steps.prepare(problem, job.settings)
     distance, own = model_of(problem).distance, None
     if job.settings.components and slot in (None, UNSTORED_MIXTURE):
         own = job.settings.learn(distance) if slot is None else job.learned(distance)
@@ -209,9 +215,10 @@ def batch(description: str, slots: dict[int, int | None]) -> tuple[list[Outcome]
 
 def _answer(instance: PreparedInstance, parts: Sequence[steps.Component]) -> Answer:
     job = open_job(instance.description)
-    result = steps.fuse(instance.prepared, parts)
     context = Context(job.settings, partial(_label, instance), instance.notes)
-    answer = answer_of(job.corpus, instance.index, result, context) | {"tile": 0}
+    with allowing(job.threads):
+        result = steps.fuse(instance.prepared, parts)
+        answer = answer_of(job.corpus, instance.index, result, context) | {"tile": 0}
     return answer, instance.own if instance.slot is None else None
 
 

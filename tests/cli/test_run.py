@@ -103,6 +103,7 @@ def test_help_lists_the_verbs_in_workflow_order():
         "export",
         "report",
         "compare",
+        "compile",
     ]
 
 

@@ -32,7 +32,7 @@ class RegisterOptions(Options, total=False):
 
 
 def index_register(
-    first: Frames, second: Frames | None, store: Location, options: RegisterOptions
+    first: Frames, second: Frames | None, store: Location | None, options: RegisterOptions
 ) -> Index:
     indexer, truth = Indexer(store, options, RegisterOptions), options.get("truth")
     changes = {name: options.get(name) for name in ("radius", "weight", "truncation", "subpixel")}

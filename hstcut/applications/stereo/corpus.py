@@ -21,10 +21,12 @@ from hstcut.applications.stereo.rounding import in_bits, in_steps
 from hstcut.applications.stereo.stages import alignment
 from hstcut.applications.stereo.stages.order import AFTER_THE_MRF, BEFORE_THE_MRF
 from hstcut.applications.stereo.stages.scene import Scene, run_stages
+from hstcut.applications.stereo.warmup import alignment_kernels, surface_kernels
 from hstcut.datasets.inputs.source import Source
 from hstcut.datasets.results.layout import TEXT, Output
 from hstcut.errors import InputError
 from hstcut.solver.energy.problem import Problem
+from hstcut.solver.kernels.warmup import cut_kernels
 from hstcut.solver.settings import Settings
 
 NOT_OCCLUDED = "_nonocc"
@@ -47,6 +49,7 @@ class StereoCorpus(Corpus):
         "mean_confidence": Measure("mean confidence", True)
     }
     shown = "left"
+    warm_ups = (surface_kernels, cut_kernels, alignment_kernels)
 
     def __init__(self, source: Source) -> None:
         super().__init__(source)

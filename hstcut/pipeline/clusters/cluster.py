@@ -87,6 +87,11 @@ class Cluster:
             return min(stated, JobShape.configured(self.options.cluster).worker_memory)
         return stated
 
+    @property
+    def local_cores(self) -> int:
+        """The cores of this machine that a run may keep busy: one, if its workers are elsewhere."""
+        return min(self.options.workers or machine_cores(), machine_cores()) if self.is_local else 1
+
     def local_workers(self, need: int, tasks: int) -> tuple[int, int]:
         """How many local workers are wanted, and how many of `need` bytes there is room for."""
         wanted = self.options.workers or min(machine_cores(), tasks)

@@ -1,6 +1,6 @@
 """The process that keeps a local cluster's workers alive.
 
-It stands in for Dask's nannies. Imports and kernels are loaded once and the workers forked from
+It stands in for Dask's nannies. Imports are loaded once and the workers forked from
 it, so they start and restart at once, and the user's script is never imported a second time.
 It reads one line, `ADDRESS COUNT`, and ends with all its workers when standard input closes,
 which the kernel sees to even if the driver is killed.
@@ -19,10 +19,11 @@ from multiprocessing.connection import wait
 from multiprocessing.process import BaseProcess
 
 import dask
+import numpy as np
 from distributed import Security, Worker
 
 import hstcut.pipeline.tasks  # noqa: F401
-from hstcut.solver.kernels.warmup import compile_kernels
+from hstcut.solver.energy.problem import Problem
 
 FORKS = sys.platform == "linux"
 RESTART_PAUSE = 0.1
@@ -66,7 +67,7 @@ def _follow_driver(lines: "queue.Queue[bytes]") -> None:
 
 def _load() -> None:
     dask.config.set(LEAN_WORKER)
-    compile_kernels()
+    Problem.grid(np.zeros((1, 1, 1), np.float32), [[0]])  # the first kernel takes longest to load
     # Failures reach the driver with their cause; Dask's own account of them is noise.
     logging.disable(logging.CRITICAL)
 

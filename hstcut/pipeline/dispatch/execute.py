@@ -31,7 +31,8 @@ def execute(
     plan: Plan, source: str, claim: Claim, cluster: Cluster, progress: Progress, scope: Scope
 ) -> None:
     """Solve the plan's instances of the input at `source` into the claimed results."""
-    job = describe_job(source, claim, plan.settings, is_watched=cluster.dashboard is not None)
+    threads = max(cluster.local_cores // max(plan.units, 1), 1)
+    job = describe_job(source, claim, plan.settings, threads, cluster.dashboard is not None)
     graphs = Graphs(job, claim.token, plan.settings.components)
     workers = Workers(cluster, partial(open_job, job), progress)
     with ExitStack() as stack:

@@ -1,4 +1,4 @@
-"""Compiling kernels before a solve's clock starts, so that no time limit is spent on it."""
+"""The solver's warm-ups. A kernel is otherwise compiled, or loaded, when it is first called."""
 
 import math
 from functools import cache
@@ -7,21 +7,26 @@ import numpy as np
 
 from hstcut.solver.annealing.cooling import Cooling, cool_by_sites, cool_by_trees, forest_for
 from hstcut.solver.annealing.walk import walk_from
+from hstcut.solver.cuts.binary import minimum_of
 from hstcut.solver.cuts.moves import UNLIMITED, swap
-from hstcut.solver.energy.distances import truncated_quadratic
+from hstcut.solver.energy.distances import potts, truncated_quadratic
 from hstcut.solver.energy.graph import edges_of
 from hstcut.solver.energy.model import (
     LABEL,
     Model,
+    cheapest_labels,
     costs_of,
     energy,
     is_integral,
     mean_paid_edge,
 )
 from hstcut.solver.energy.problem import Problem, model_of
+from hstcut.solver.kernels.helpers import WarmUp, usable_cores, warm_all
+from hstcut.solver.kernels.vectors import LANES
 from hstcut.solver.messages.layout import layout_of
 from hstcut.solver.messages.plain_passing import PlainPassing
 from hstcut.solver.messages.vector_passing import VectorPassing
+from hstcut.solver.messages.wavefront import wavefront_of
 from hstcut.solver.reduce.region import (
     boundary_region,
     without_forbidden_labels,
@@ -40,42 +45,63 @@ TRIANGLE = ((0, 1), (1, 2), (0, 2))
 
 
 def compile_kernels_for(model: Model, settings: Settings) -> None:
-    """Those of tables and of the exact finish are left out where they cannot be needed."""
-    compile_kernels()
-    has_overtime = settings.stage(Overtime) and settings.time_limit is not None
-    if has_overtime or not terms_of(model).is_semi_metric:
-        _compile_general_kernels()
-    if settings.stage(IntegerProgram):
-        _compile_exact_kernels()
+    """Get ready all that this kind of problem may need, so that no later solve stalls."""
+    has_overtime = settings.stage(Overtime) is not None and settings.time_limit is not None
+    is_general = has_overtime or not terms_of(model).is_semi_metric
+    compile_kernels(is_general, settings.stage(IntegerProgram) is not None)
 
 
 @cache
-def compile_kernels() -> None:
-    """Compile the default method's kernels for a semi-metric, or load them from the cache.
+def compile_kernels(general: bool = False, exact: bool = False) -> None:
+    """Those of a semi-metric, and if asked those of tables and of the exact finish."""
+    more = (general_kernels,) * general + (exact_kernels,) * exact
+    warm_all(SEMI_METRIC + more, usable_cores())
 
-    An easy problem needs only some of them, and the rest would stall a later one.
-    """
-    unary, distance = np.arange(80.0).reshape(2, 2, 20) % 7, truncated_quadratic(20)
-    for costs in (unary / 7, unary):
-        model = model_of(Problem.grid(costs, distance))
-        Problem.grid(costs, distance, candidates=np.indices(costs.shape)[-1])
-    labels = np.arange(4, dtype=LABEL)
-    passing = VectorPassing(without_hopeless_labels(model))
-    passing.sweep()
-    passing.sharpen()
-    TinyMessages(1).run(Search(model, Request(), UNLIMITED, labels.copy(), math.inf))
+
+def _small_model(labels: int = 20, distance: np.ndarray | None = None) -> Model:
+    unary = np.arange(4.0 * labels).reshape(2, 2, labels) % 7
+    distance = truncated_quadratic(labels) if distance is None else distance
+    return model_of(Problem.grid(unary, distance))
+
+
+def _listed_model(distance: np.ndarray) -> Model:
+    unary = np.arange(16.0).reshape(2, 2, 4) / 7
+    return model_of(Problem.grid(unary, distance, candidates=np.indices(unary.shape)[-1]))
+
+
+def message_kernels() -> None:
+    for labels in (LANES, 2 * LANES, 4 * LANES, 5 * LANES):
+        VectorPassing(_small_model(labels, potts(labels))).sweep()
+    for model in (_small_model(), _listed_model(potts(4)), _listed_model(truncated_quadratic(4))):
+        VectorPassing(model).sweep()
+    wavefront_of(model_of(Problem.grid(np.zeros((32, 96, 1)), [[0]])).graph, threads=2)
+
+
+def plain_kernels() -> None:
+    Problem.grid(np.ones((1, 1, 2)) / 7, potts(2))
+    model, labels = _small_model(), np.arange(4, dtype=LABEL)
+    VectorPassing(without_hopeless_labels(model)).sharpen()
+    TinyMessages(1).run(Search(model, Request(), UNLIMITED, labels, math.inf))
+    shares(model, edges_of(model.graph), np.arange(4), 1.0)
+
+
+def tree_kernels() -> None:
+    terms_of(_small_model()).coarsened()
+    learn_mixture(truncated_quadratic(4), trees=1)
+    minimum_of(model_of(Problem.graph(np.zeros((3, 2)), TRIANGLE, potts(2))))
+
+
+def cut_kernels() -> None:
+    model, labels = _small_model(), np.arange(4, dtype=LABEL)
     layout_of(boundary_region(model, labels, 1).model)
     swap(terms_of(model).engine(), labels, UNLIMITED)
     for measure in (energy, mean_paid_edge, costs_of):
         measure(model, labels)
+    cheapest_labels(model)
     is_integral(model)
-    shares(model, edges_of(model.graph), np.arange(4), 1.0)
-    terms_of(model).coarsened()
-    learn_mixture(distance[:4, :4], trees=1)
 
 
-@cache
-def _compile_general_kernels() -> None:
+def general_kernels() -> None:
     unary = np.array([[0, 1, np.inf], [1, 0, 2], [0, 1, 1]])
     model = without_forbidden_labels(model_of(Problem.pairwise(unary, TRIANGLE, np.eye(3))))
     passing = PlainPassing(model)
@@ -88,11 +114,13 @@ def _compile_general_kernels() -> None:
     terms_of(model).coarsened()
 
 
-@cache
-def _compile_exact_kernels() -> None:
+def exact_kernels() -> None:
     """On a problem whose relaxation is loose."""
     model = model_of(Problem.graph(9 * np.eye(3), TRIANGLE, truncated_quadratic(3, 1)))
     labels = np.array([1, 2, 0], LABEL)
     search = Search(model, Request(), UNLIMITED, labels, energy(model, labels), 0.0)
     search.passing = VectorPassing(model)
     IntegerProgram(work=math.inf).run(search)
+
+
+SEMI_METRIC: tuple[WarmUp, ...] = (message_kernels, plain_kernels, tree_kernels, cut_kernels)

@@ -61,7 +61,8 @@ class Tiled:
 
     def work(self, step: int, number: int) -> Record:
         """On a box of the pass `step`."""
-        compile_kernels()
+        if self.settings.time_limit is not None:
+            compile_kernels()
         started, own = time.perf_counter(), self.tiling.passes[step]
         do = {BORDER: self._border, TILE: self._tile, SEAM: self._seam, MEASURE: self._measure}
         return {
