@@ -26,7 +26,7 @@ from hstcut.solver.energy.model import (
     slots,
     values_of,
 )
-from hstcut.solver.kernels.jit import kernel
+from hstcut.solver.kernels.jit import kernel, step
 from hstcut.solver.messages.layout import Layout, message_at
 from hstcut.solver.messages.plain_passing import PlainPassing
 from hstcut.solver.messages.trws import MessagePassing
@@ -100,7 +100,7 @@ def _terms(model: Model, passing: MessagePassing, ends: np.ndarray) -> Reparamet
     return terms._replace(bound=_rewrite(model, terms, ends))
 
 
-@kernel
+@step
 def _pair_term(
     model: Model, terms: Reparametrisation, ends: np.ndarray, edge: int, i: int, j: int
 ) -> float:

@@ -1,14 +1,18 @@
 """What is compiled again after an edit. This also tests the private parts of numba's cache."""
 
+import errno
 import importlib
+import os
 import re
 import subprocess
 import sys
+import time
+from pathlib import Path
 
 import pytest
 from numba.core import config
 
-from hstcut.solver.kernels import vectors
+from hstcut.solver.kernels import turns, vectors
 from hstcut.solver.kernels.digest import code_digest
 from hstcut.solver.messages.sweep import _ramp as sweep
 
@@ -54,6 +58,7 @@ def package(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.setattr(config, "CACHE_DIR", "")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
     return tmp_path / "edited"
 
 
@@ -112,3 +117,49 @@ def test_another_process_finds_the_same_digest():
     )
     printed = subprocess.check_output([sys.executable, "-c", script], text=True)
     assert re.fullmatch(r"\w+\n", printed) and printed.strip() == code_digest(sweep)
+
+
+def refuse_writes(monkeypatch, folder, error):
+    write = Path.write_bytes
+
+    def refusing(path, content):
+        if path.is_relative_to(folder):
+            write(path, content[:10])
+            raise OSError(error, os.strerror(error))
+        return write(path, content)
+
+    monkeypatch.setattr(Path, "write_bytes", refusing)
+
+
+def test_a_read_only_cache_is_used_and_the_users_own_takes_the_rest(package, monkeypatch):
+    imported_anew()
+    [path] = package.rglob("callers.bystander.*.nbc")
+    path.unlink()
+    refuse_writes(monkeypatch, package, errno.EROFS)
+    assert imported_anew() == (106, ["bystander"])
+    assert imported_anew() == (106, [])
+
+
+def test_a_full_disk_costs_only_time_and_leaves_nothing(package, monkeypatch):
+    refuse_writes(monkeypatch, package.parent, errno.ENOSPC)
+    assert imported_anew() == imported_anew() == (106, ["caller", "bystander"])
+    assert not list(package.parent.rglob("callers.*.*"))
+
+
+def test_processes_that_start_together_compile_a_kernel_once(package):
+    script = (
+        "from edited.callers import caller, callees\n"
+        "print(caller(callees.Pair(3, 5)), len(caller.stats.cache_misses))"
+    )
+    options = {"cwd": package.parent, "stdout": subprocess.PIPE, "text": True}
+    processes = [subprocess.Popen([sys.executable, "-c", script], **options) for _ in range(3)]
+    printed = sorted(process.communicate()[0] for process in processes)
+    assert printed == ["106 0\n", "106 0\n", "106 1\n"]
+
+
+def test_a_turn_that_is_never_given_up_is_outwaited(tmp_path, monkeypatch):
+    monkeypatch.setattr(turns, "PATIENCE_SECONDS", 0.1)
+    with turns.turn_to_compile(tmp_path):
+        started = time.monotonic()
+        with turns.turn_to_compile(tmp_path):
+            assert time.monotonic() - started >= 0.1

@@ -1,4 +1,4 @@
-"""The private option of numba that `jit.py` uses. If this fails, numba has changed it."""
+"""The private parts of numba that `jit.py` uses. If one fails, numba has changed it."""
 
 import numpy as np
 
@@ -14,3 +14,10 @@ def test_numba_still_lets_a_kernel_do_without_reference_counts():
         assert compiled(np.ones(1)) == 1
     targets = [each.overloads[each.signatures[0]].target_context for each in (counted, bare)]
     assert [target.enable_nrt for target in targets] == [True, False], "numba ignores `_nrt`"
+
+
+def test_numba_still_lets_a_step_go_without_machine_code():
+    doubled = jit.step(lambda value: 2 * value)
+    assert jit.numba.njit(lambda value: doubled(value) + 1)(3) == 7
+    [compiled] = doubled.overloads.values()
+    assert compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name) == 0

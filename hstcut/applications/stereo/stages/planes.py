@@ -91,7 +91,7 @@ def _search(
     return count
 
 
-@kernel
+@step
 def _draw(
     room: np.ndarray,
     y: int,
@@ -121,7 +121,7 @@ def _draw(
     return drawn
 
 
-@kernel
+@step
 def _best_of_three(points: Points, rng: np.random.Generator) -> tuple[float, float, float]:
     (x, y, disparity), count = points, len(points.x)
     best, most = (0.0, 0.0, np.float64(disparity[0])), 0
