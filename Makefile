@@ -31,6 +31,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.solver $(DATA)
 	$(BIN)/python -m benchmarks.families
 	$(BIN)/python -m benchmarks.pairwise $(DATA)
+	$(BIN)/python -m benchmarks.cuts $(DATA)
 	$(BIN)/python -m benchmarks.curves $(DATA) docs/energy-time.png
 	$(BIN)/python -m benchmarks.tiles
 	$(BIN)/python -m benchmarks.footprint $(DATA)

@@ -40,14 +40,16 @@ def _wall_seconds(command: list[str], **variables: str) -> float:
     return time.perf_counter() - start
 
 
-def start_up(folder: Path) -> None:
+def start_up(data: Path, folder: Path) -> None:
     heading("Start-up, wall clock", "What", "Seconds", "Target")
     cache = {"NUMBA_CACHE_DIR": str(folder / "cache")}
-    compile_all = "from hstcut.solver.kernels.warmup import compile_kernels; compile_kernels()"
+    command_line = str(Path(sys.executable).with_name("hstcut"))
+    pair = [str(data / "kitti2012" / f"image_{side}" / "000000_10.png") for side in (0, 1)]
     for what, command, repeats, target in (
-        ("First-ever compile", [sys.executable, "-c", compile_all], 1, 60),
+        ("A first picture", [command_line, "stereo", *pair, str(folder / "first.png")], 1, 30),
+        ("`hstcut compile`, after that", [command_line, "compile"], 1, 60),
         ("A new process solves 30x30x8", [sys.executable, "-c", SMALL_SOLVE], 3, 3),
-        ("`hstcut --help`", [str(Path(sys.executable).with_name("hstcut")), "--help"], 5, 0.5),
+        ("`hstcut --help`", [command_line, "--help"], 5, 0.5),
     ):
         seconds = np.median([_wall_seconds(command, **cache) for _ in range(repeats)])
         row(what, f"{seconds:.2f}", f"{target} s: {verdict(bool(seconds <= target))}")
@@ -98,7 +100,7 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="the folder that holds middlebury-mrf")
     data = parser.parse_args().data
     with tempfile.TemporaryDirectory() as folder:
-        start_up(Path(folder))
+        start_up(data, Path(folder))
         growth(data, Path(folder))
 
 

@@ -16,7 +16,7 @@ from hstcut.applications.arrays.synthetic import CASES
 from hstcut.solver.settings import Settings
 
 ABOVE_BOUND = {"fast": 0.007, "balanced": 0.001}
-TIMES_GCO = {"fast": 20, "balanced": 10, "best": 1, "expansion": 2}
+TIMES_GCO = {"fast": 30, "balanced": 20, "best": 1.5, "expansion": 2}
 SYNTHETIC_INSTANCES = 20
 
 
