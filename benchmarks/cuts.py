@@ -69,17 +69,15 @@ def threads(data: Path) -> None:
         return time.perf_counter() - started
 
     heading("Threads", "Problem", "Seconds on one", "On two", "Gain", "Target")
-    pair = [data / "kitti2012" / f"image_{side}" / "000000_10.png" for side in (0, 1)]
-    calls = {"teddy": middlebury(data, "teddy").solve, "KITTI": partial(hstcut.stereo, *pair)}
+    left, right = (data / "kitti2012" / f"image_{side}" / "000000_10.png" for side in (0, 1))
+    calls: dict[str, Callable[..., Any]] = {
+        "teddy": middlebury(data, "teddy").solve,
+        "KITTI": partial(hstcut.stereo, left, right),
+    }
     for name, call in calls.items():
         one, two = (min(by_the_clock(call, count) for _ in range(3)) for count in (1, 2))
-        row(
-            name,
-            f"{one:.2f}",
-            f"{two:.2f}",
-            f"{one / two:.2f}",
-            verdict(one >= ON_TWO_THREADS * two),
-        )
+        met = verdict(one >= ON_TWO_THREADS * two)
+        row(name, f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}", met)
 
 
 def weighted_csp(path: Path) -> hstcut.Problem:
