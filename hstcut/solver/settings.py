@@ -1,6 +1,5 @@
 """Everything that decides a solve's result, besides the problem."""
 
-import time
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +11,7 @@ from hstcut.errors import InputError
 from hstcut.solver.energy import checks
 from hstcut.solver.energy.metric import Distance, check_fits_matrix, matrix_of
 from hstcut.solver.energy.shapes import convex_steps
+from hstcut.solver.kernels import clock
 from hstcut.solver.options import ENGINES, LEAST_TILE, METHODS, PRESETS
 from hstcut.solver.presets import METHOD_STAGES, PRESET_STAGES, with_options
 from hstcut.solver.search import Request
@@ -114,7 +114,7 @@ class Settings:
         if self.time_limit is None:
             learn = quick_mixture if self.passes_messages else learned
             return learn(distance, self.components, self.r, rng)
-        deadline = time.perf_counter() + LEARNING_SHARE * self.time_limit
+        deadline = clock.now() + LEARNING_SHARE * self.time_limit
         return quick_mixture(distance, self.components, self.r, rng, deadline)
 
     def question(self) -> None:

@@ -5,7 +5,6 @@ tasks, so both give the same labels.
 """
 
 import math
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
@@ -26,6 +25,7 @@ from hstcut.solver.energy.model import (
     energy_parts,
 )
 from hstcut.solver.energy.problem import Problem, checked_labeling, model_of
+from hstcut.solver.kernels import clock
 from hstcut.solver.kernels.warmup import compile_kernels_for
 from hstcut.solver.memory import SUBTREE_BYTES
 from hstcut.solver.reduce.region import Region, whole_region
@@ -96,10 +96,10 @@ def run_stages(search: Search, stages: Sequence[Stage[Any]], task: Task) -> None
             and not (search.stopped or search.is_solved())
             and stage.applies(search)
         ):
-            started = time.perf_counter()
+            started = clock.now()
             stage.run(search)
             search.raise_bound(search.bound)
-            seconds = time.perf_counter() - started
+            seconds = clock.now() - started
             search.history.append(StageRecord(stage.name, seconds, search.energy, search.bound))
 
 
@@ -109,7 +109,7 @@ def prepare(problem: Problem, settings: Settings, init: ArrayLike | None = None)
     settings.check(model.distance, not terms_of(model).is_semi_metric)
     if settings.time_limit is not None:  # which is not to be spent on compiling
         compile_kernels_for(model, settings)
-    started = time.perf_counter()
+    started = clock.now()
     deadline = started + _allowance(settings, PREPARE_END if settings.components else 1.0)
     labels = np.zeros(len(model.floor), LABEL)
     search = Search(model, settings.request, Limits(deadline=deadline), labels, math.inf)
@@ -128,7 +128,7 @@ def prepare(problem: Problem, settings: Settings, init: ArrayLike | None = None)
         search.labels.reshape(problem.shape),
         search.energy,
         search.bound,
-        time.perf_counter() - started,
+        clock.now() - started,
         tuple(search.history),
         region,
         outside,
@@ -147,7 +147,7 @@ def component(prepared: Prepared, mixture: Mixture, index: int) -> Component:
     """Solve the open region over the mixture's tree `index`."""
     if prepared.region is None:
         return Component((), prepared.energy, 0.0)
-    started, settings = time.perf_counter(), prepared.settings
+    started, settings = clock.now(), prepared.settings
     left = _allowance(settings, COMPONENTS_END) - prepared.seconds - sum(prepared.spent)
     shared, trees = _region_fields(prepared, started + left), settings.stage(Trees)
     assert trees is not None
@@ -160,13 +160,13 @@ def component(prepared: Prepared, mixture: Mixture, index: int) -> Component:
         trees=trees,
     )
     run_stages(search, settings.stages, "component")
-    prepared.spent.append(seconds := time.perf_counter() - started)
+    prepared.spent.append(seconds := clock.now() - started)
     return Component(tuple(search.proposals), search.energy, seconds, tuple(search.history))
 
 
 def fuse(prepared: Prepared, components: Sequence[Component]) -> Result:
     """Make one labeling of the components' labelings."""
-    started, settings = time.perf_counter(), prepared.settings
+    started, settings = clock.now(), prepared.settings
     labels, reached = prepared.labels.astype(np.int32, order="C"), prepared.energy
     seconds = prepared.seconds + sum(part.seconds for part in components)
     history = [*prepared.history, *_summed(prepared, components)]
@@ -193,7 +193,7 @@ def fuse(prepared: Prepared, components: Sequence[Component]) -> Result:
         labels,
         reported(reached),
         bounded(prepared.lower_bound),
-        seconds + time.perf_counter() - started,
+        seconds + clock.now() - started,
         np.array([reported(part.energy) for part in components]),
         tuple(
             StageRecord(stage, spent, reported(value), bounded(bound))
@@ -241,13 +241,13 @@ def solve_with(
     prepared = prepare(problem, settings, init)
     if prepared.region is None:
         return fuse(prepared, [Component((), prepared.energy, 0.0)] * settings.components)
-    started = time.perf_counter()
+    started = clock.now()
     mixture = mixture or _mixture_for(settings, model_of(problem).distance)
-    prepared = replace(prepared, seconds=prepared.seconds + time.perf_counter() - started)
-    started = time.perf_counter()
+    prepared = replace(prepared, seconds=prepared.seconds + clock.now() - started)
+    started = clock.now()
     parts = for_each(partial(component, prepared, mixture), range(settings.components))
     # Trees that were solved side by side count for the time that they took together.
-    share = min((time.perf_counter() - started) / (sum(part.seconds for part in parts) or 1), 1)
+    share = min((clock.now() - started) / (sum(part.seconds for part in parts) or 1), 1)
     return fuse(prepared, [replace(part, seconds=share * part.seconds) for part in parts])
 
 

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
@@ -12,6 +11,7 @@ import numpy as np
 from hstcut.solver.cuts.fusion import NO_FLOW, Proposal
 from hstcut.solver.energy.graph import INDEX
 from hstcut.solver.energy.model import LABEL, Model, is_listed, label_count, slot_counts
+from hstcut.solver.kernels import clock
 
 
 class Engine(Protocol):
@@ -27,10 +27,10 @@ class Limits:
     """When to stop moving before convergence."""
 
     sweeps: float = math.inf
-    deadline: float = math.inf  # on time.perf_counter
+    deadline: float = math.inf  # on `clock.now`
 
     def late(self) -> bool:
-        return time.perf_counter() >= self.deadline
+        return clock.now() >= self.deadline
 
 
 UNLIMITED = Limits()

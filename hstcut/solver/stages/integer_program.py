@@ -6,7 +6,6 @@ bound, whatever the settled variables do. A label or pair that alone costs more 
 no better labeling.
 """
 
-import time
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -26,6 +25,7 @@ from hstcut.solver.energy.model import (
     slots,
     values_of,
 )
+from hstcut.solver.kernels import clock
 from hstcut.solver.kernels.jit import kernel, step
 from hstcut.solver.messages.layout import Layout, message_at
 from hstcut.solver.messages.plain_passing import PlainPassing
@@ -190,7 +190,7 @@ def _solve(
     inner = np.flatnonzero(is_open[ends].all(axis=1))
     pairs, pair_costs = _pairs(model, terms, ends, inner, alive, gap)
     chosen = np.flatnonzero(alive)
-    seconds = TIME_SHARE * (search.limits.deadline - time.perf_counter())
+    seconds = TIME_SHARE * (search.limits.deadline - clock.now())
     if min(gap, seconds) <= 0 or not 0 < len(chosen) <= MOST_UNKNOWNS - len(pairs):
         return np.inf
     labels = labels_of_slots(model, chosen)

@@ -5,7 +5,6 @@ solved again between fixed labels, which can only lower the energy. Last, each t
 """
 
 import math
-import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -18,6 +17,7 @@ from hstcut.errors import InputError
 from hstcut.solver.energy.graph import edges_of
 from hstcut.solver.energy.model import LABEL
 from hstcut.solver.energy.problem import Problem, checked_labeling, model_of
+from hstcut.solver.kernels import clock
 from hstcut.solver.kernels.warmup import compile_kernels
 from hstcut.solver.result import Result, StageRecord
 from hstcut.solver.settings import Settings
@@ -63,11 +63,11 @@ class Tiled:
         """On a box of the pass `step`."""
         if self.settings.time_limit is not None:
             compile_kernels()
-        started, own = time.perf_counter(), self.tiling.passes[step]
+        started, own = clock.now(), self.tiling.passes[step]
         do = {BORDER: self._border, TILE: self._tile, SEAM: self._seam, MEASURE: self._measure}
         return {
             **do[own.kind](step, own.box(number)),
-            "seconds": np.array(time.perf_counter() - started),
+            "seconds": np.array(clock.now() - started),
         }
 
     def result(self) -> Result:
@@ -197,7 +197,7 @@ def solve_in_tiles(
         raise InputError("tile is for grids and volumes, and this problem is a graph: leave it out")
     if max(problem.shape) <= settings.tile:
         return solve_with(problem, settings, init, mixture)
-    started, distance = time.perf_counter(), model_of(problem).distance
+    started, distance = clock.now(), model_of(problem).distance
     settings.check(distance, not terms_of(model_of(problem)).is_semi_metric)
     start = None if init is None else checked_labeling(problem, "init", init).reshape(problem.shape)
     records: dict[tuple[int, ...], Record] = {}
@@ -213,4 +213,4 @@ def solve_in_tiles(
     if start is not None and (given := problem.energy(start)) < result.energy:
         history = *result.history[:-1], result.history[-1]._replace(energy=given)
         result = replace(result, labels=start.astype(np.int32), energy=given, history=history)
-    return replace(result, seconds=time.perf_counter() - started)
+    return replace(result, seconds=clock.now() - started)

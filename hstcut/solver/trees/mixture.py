@@ -1,7 +1,6 @@
 """Learning a mixture of r-HSTs that approximates a distance (section 5.1, equations 4 and 6)."""
 
 import math
-import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from hstcut.solver.energy import checks, metric
 from hstcut.solver.energy.metric import Distance, is_potts, matrix_of
+from hstcut.solver.kernels import clock
 from hstcut.solver.trees.cells import cell_trees
 from hstcut.solver.trees.dual import DualProcedure
 from hstcut.solver.trees.frt import sample_tree
@@ -77,7 +77,7 @@ def learned(
     deadline: float = math.inf,
     drawn: bool = False,
 ) -> Mixture:
-    """After the `deadline`, on time.perf_counter, the last tree is repeated."""
+    """After the `deadline`, on `clock.now`, the last tree is repeated."""
     matrix = np.require(matrix_of(distance), requirements=["C", "W"])
     solve = partial(_drawn, matrix, r) if drawn else DualProcedure(matrix, r).solve
     # Pairs at distance zero have no stretch, and are left out.
@@ -85,7 +85,7 @@ def learned(
     trees, weights = [], np.empty(0)
     stretch, y = np.zeros_like(matrix), np.ones_like(matrix)
     for done in range(count):
-        if not done or time.perf_counter() < deadline:
+        if not done or clock.now() < deadline:
             tree, lengths = solve(y, rng)
         rate = 1 / (done + 1)
         trees.append(tree)
