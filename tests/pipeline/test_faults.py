@@ -110,10 +110,11 @@ def test_twenty_kills_at_random_moments_lose_and_repeat_nothing(tmp_path, result
     for kill in range(20):
         with start_run(store, results, *LEAN, env=probe.env) as run:
             if kill < 2:
-                time.sleep(rng.uniform(0, 0.8))
+                time.sleep(rng.uniform(0, 0.3))
             elif kill < 7:
                 await_creation(results, since=time.time())
-                time.sleep(rng.uniform(0, 0.01))
+                time.sleep(0.002 * (kill - 2))
+                run.popen.send_signal(signal.SIGSTOP)  # listing its family takes longer than that
             elif kill < 12:
                 run.await_text("Solving")
                 time.sleep(rng.uniform(0, 2))
