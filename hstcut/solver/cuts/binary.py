@@ -27,6 +27,7 @@ from hstcut.solver.kernels.jit import bare_kernel, step
 
 # A variable's side is its label, or OPEN, or CLAIMED plus the label of a set that it is in.
 OPEN, CLAIMED = 2, 4
+PULL, IS_UNSETTLED = np.array([-1.0, 1, 0, 0, 0, 0]), np.array([0.0, 0, 1, 1, 1, 1])  # by side
 WORTHWHILE = 0.1  # share of the open variables that a sweep must settle, for another to follow
 MOSTLY = 2 / 3  # sets are tried if the first sweep leaves more than this share open
 
@@ -35,7 +36,7 @@ class Settling(NamedTuple):
     graph: Graph
     step_cost: float  # the distance between the two labels
     side: np.ndarray  # (node,) uint8
-    preference: np.ndarray  # (node,) for label 1, given the settled neighbours
+    preference: np.ndarray  # (node,) for label 1
 
 
 def minimum_of(model: Model) -> np.ndarray:
@@ -83,10 +84,13 @@ def _edges_to(state: Settling, node: int, side: int) -> float:
 
 
 @step
-def _settle(state: Settling, node: int, label: int) -> None:
-    state.side[node], sign = label, 2.0 * label - 1
+def _balance(state: Settling, node: int) -> tuple[float, float]:
+    """Return the preference given the settled neighbours, and the weight of the other edges."""
+    pull = unsettled = 0.0
     for arc in range(state.graph.first[node], state.graph.first[np.uint32(node + 1)]):
-        state.preference[state.graph.neighbour[arc]] += sign * _weight(state, arc)
+        side, weight = state.side[state.graph.neighbour[arc]], _weight(state, arc)
+        pull, unsettled = pull + weight * PULL[side], unsettled + weight * IS_UNSETTLED[side]
+    return state.preference[node] + pull, unsettled
 
 
 @bare_kernel
@@ -94,8 +98,9 @@ def _sweep(state: Settling, nodes: np.ndarray) -> int:
     """Settle single variables. Move the others to the front of `nodes`, and count them."""
     kept = 0
     for node in nodes:
-        if abs(state.preference[node]) >= _edges_to(state, node, OPEN):
-            _settle(state, node, state.preference[node] > 0)
+        preference, unsettled = _balance(state, node)
+        if abs(preference) >= unsettled:
+            state.side[node] = preference > 0
         else:
             nodes[kept] = node
             kept += 1
@@ -107,9 +112,10 @@ def _peel(state: Settling, nodes: np.ndarray, slack: np.ndarray, stack: np.ndarr
     """`slack` is how far a member's preference outweighs its edges out of its set."""
     (first, _, neighbour, _, _), side, doubted = state.graph, state.side, 0
     for node in nodes:
-        side[node] = CLAIMED + (state.preference[node] > 0)
+        slack[node] = _balance(state, node)[0]
+        side[node] = CLAIMED + (slack[node] > 0)
     for node in nodes:
-        slack[node] = abs(state.preference[node]) - _edges_to(state, node, side[node] ^ 1)
+        slack[node] = abs(slack[node]) - _edges_to(state, node, side[node] ^ 1)
     for start in nodes:
         if side[start] != OPEN and slack[start] < 0:
             stack[0], doubted = start, 1
@@ -126,7 +132,7 @@ def _peel(state: Settling, nodes: np.ndarray, slack: np.ndarray, stack: np.ndarr
                         doubted += 1
     for node in nodes:
         if side[node] != OPEN:
-            _settle(state, node, side[node] - CLAIMED)
+            side[node] -= CLAIMED
 
 
 @bare_kernel
@@ -136,7 +142,7 @@ def _pose(state: Settling, nodes: np.ndarray, places: np.ndarray, network: Netwo
     for place in range(len(nodes)):
         node = nodes[place]
         places[node] = FIRST_NODE + place
-        add_node(network, places[node], state.preference[node])
+        add_node(network, places[node], _balance(state, node)[0])
         for arc in range(graph.first[node], graph.later[node]):
             other, capacity = graph.neighbour[arc], _weight(state, arc)
             if state.side[other] == OPEN:
