@@ -6,6 +6,7 @@ from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
+from dask.system import cpu_count
 
 from hstcut.applications.stereo.corpus import StereoCorpus
 from hstcut.applications.stereo.inputs.ingest import StereoOptions, index_stereo
@@ -17,7 +18,7 @@ from hstcut.pipeline.answers import solve_instance
 from hstcut.pipeline.options import OF_SOLVER, refuse_unknown
 from hstcut.pipeline.resume import identity
 from hstcut.solver.energy import checks
-from hstcut.solver.kernels.helpers import compiling_ahead, usable_cores
+from hstcut.solver.kernels.helpers import compiling_ahead
 from hstcut.solver.options import SolverOptions
 from hstcut.solver.settings import Settings
 from hstcut.solver.threads import allowing
@@ -58,7 +59,7 @@ def stereo(
             "stereo solves one pair, and was given more: choose one with frames='0:1', or use "
             "ingest_stereo and run"
         )
-    count = usable_cores() if threads is None else checks.whole_number("threads", threads, 1)
+    count = cpu_count() if threads is None else checks.whole_number("threads", threads, 1)
     with allowing(count), compiling_ahead(StereoCorpus.warm_ups, count):
         corpus = StereoCorpus(SingleSource(index.layout, index.maker.instance(index.entries[0])))
         for warning in index.maker.warnings:

@@ -42,11 +42,14 @@ def compiling_ahead(warm_ups: Sequence[WarmUp], cores: int) -> Iterator[None]:
     """Let the other cores run the warm-ups that the cache lacks, from the last to the first."""
     missing = [each for each in reversed(warm_ups) if cores > 1 and not mark_of(each)]
     with ExitStack() as stack:
-        # Without a cache that can be written, a helper's work would be lost.
-        if missing and write_first(_marks(missing[0]), b""):
+        # Without a cache that can be written, a helper's work would be lost. In a program that
+        # embeds Python, the executable is that program.
+        is_python = Path(sys.executable or "").name.lower().startswith("python")
+        if missing and is_python and write_first(_marks(missing[0]), b""):
             for number in range(helpers := min(cores - 1, len(missing))):
-                helper = stack.enter_context(_start(missing[number::helpers]))
-                stack.callback(helper.kill)
+                with suppress(OSError):  # the job then compiles them itself
+                    helper = stack.enter_context(_start(missing[number::helpers]))
+                    stack.callback(helper.kill)
         yield
 
 
