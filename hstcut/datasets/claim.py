@@ -64,6 +64,11 @@ def read_claim(folder: Folder, name: str = CLAIM) -> dict[str, Any] | None:
     return {"job": "run"} | claim if claim.get("hstcut_kind") == "claim" else None
 
 
+def is_claimed_by(folder: Folder, token: str, name: str = CLAIM) -> bool:
+    claim = read_claim(folder, name)
+    return claim is not None and claim["token"] == token
+
+
 def seems_alive(claim: dict[str, Any]) -> bool:
     """A quick answer for `status`, which trusts the clocks if the holder is on another machine."""
     if claim["host"] != socket.gethostname():
@@ -184,8 +189,7 @@ class Claim:
             raise _busy(self.folder, claim)
 
     def is_held(self) -> bool:
-        claim = read_claim(self.folder, self.name)
-        return claim is not None and claim["token"] == self.token
+        return is_claimed_by(self.folder, self.token, self.name)
 
     def _refuse_local_holder(self) -> None:
         claim = read_claim(self.folder, self.name)

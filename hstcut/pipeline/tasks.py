@@ -23,7 +23,7 @@ import numpy as np
 from hstcut.applications.corpus import Context, as_grids
 from hstcut.applications.registry import open_corpus
 from hstcut.build import this_build
-from hstcut.datasets.claim import Claim, read_claim
+from hstcut.datasets.claim import Claim, is_claimed_by
 from hstcut.datasets.inputs.source import digest
 from hstcut.datasets.results.layout import UNSTORED_MIXTURE
 from hstcut.datasets.results.mixtures import read_mixture
@@ -93,8 +93,7 @@ class OpenJob:
 
     def check_claim(self) -> None:
         """A task of a dead run must not write over its successor's results."""
-        claim = read_claim(self.results.folder, self._claim)
-        if claim is None or claim["token"] != self.token:
+        if not is_claimed_by(self.results.folder, self.token, self._claim):
             raise RunError(
                 f"a worker sees {self.results.location} without this run's claim: it is another "
                 "folder on that machine, or the store was deleted or taken over"
