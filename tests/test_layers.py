@@ -29,6 +29,7 @@ LAYERS = [
     "distances",
     "solver",
     "build",
+    "environment",
     "errors",
 ]
 # Within a layer, each of these may import only those after it.

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from hstcut.datasets.folder import Folder
 from hstcut.datasets.journal import Journal
+from hstcut.environment import user_cache
 from hstcut.errors import InputError
 from hstcut.formats.addresses import file_digest
 
@@ -44,7 +45,7 @@ class Ledger:
     def __init__(self, target: Path, command: str, folder: Path | None = None) -> None:
         self._command = command
         name = hashlib.sha256(os.fsencode(target)).hexdigest()[:24]
-        place = Folder(folder or _cache() / "hstcut" / "exports")
+        place = Folder(folder or user_cache() / "exports")
         try:
             self._journal: Journal | None = Journal(place, "written/c" if folder else f"{name}/c")
         except OSError:
@@ -115,10 +116,6 @@ class Ledger:
         if self._journal:
             with suppress(OSError):
                 self._journal.add(entries)
-
-
-def _cache() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
 
 
 def _is_writable(folder: Path) -> bool:

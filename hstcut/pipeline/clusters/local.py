@@ -8,6 +8,7 @@ import sys
 import threading
 from typing import IO
 
+from hstcut.environment import with_our_modules
 from hstcut.errors import RunError
 
 MOST_CRASHES = 3
@@ -82,8 +83,7 @@ def _relay(said: IO[bytes]) -> None:
 
 
 def _spawn() -> "subprocess.Popen[bytes]":
-    environment = os.environ | dict.fromkeys(ONE_THREAD, "1")
-    environment["PYTHONPATH"] = os.pathsep.join(path or os.curdir for path in sys.path)
+    environment = with_our_modules() | dict.fromkeys(ONE_THREAD, "1")
     return subprocess.Popen(
         [sys.executable, "-P", "-m", "hstcut.pipeline.clusters.supervisor"],
         stdin=subprocess.PIPE,

@@ -19,6 +19,7 @@ import numba
 import numpy as np
 from numba.core import caching, compiler, config, serialize
 
+from hstcut.environment import user_cache
 from hstcut.solver.kernels.digest import argument_layout, code_digest, digest_of
 from hstcut.solver.kernels.turns import turn_to_compile
 
@@ -28,10 +29,9 @@ CHECKSUM_BYTES = hashlib.sha256().digest_size
 def cache_folders(source: Path) -> list[Path]:
     """Return where the kernels of a folder of source are looked for, and kept if that can be."""
     name = f"{source.name}-{digest_of(str(source))[:12]}"
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     chosen = vars(config)["CACHE_DIR"]  # from NUMBA_CACHE_DIR
     first = Path(chosen, name) if chosen else source / "__pycache__"
-    return [first, Path(home, "hstcut", "kernels", name)]
+    return [first, user_cache() / "kernels" / name]
 
 
 def write_first(paths: list[Path], content: bytes) -> Path | None:

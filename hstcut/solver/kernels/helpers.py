@@ -17,6 +17,7 @@ from typing import TypeAlias
 from numba.core.registry import cpu_target
 
 from hstcut.build import SOURCE_DIGEST
+from hstcut.environment import with_our_modules
 from hstcut.solver.kernels.cache import cache_folders, target_digest, write_first
 from hstcut.solver.kernels.digest import digest_of
 
@@ -61,13 +62,12 @@ def warm_all(warm_ups: Sequence[WarmUp], cores: int) -> None:
 
 def _start(warm_ups: list[WarmUp]) -> "subprocess.Popen[bytes]":
     names = [f"{each.__module__}:{each.__name__}" for each in warm_ups]
-    paths = os.pathsep.join(path or os.curdir for path in sys.path)
     return subprocess.Popen(
         [sys.executable, "-P", "-m", __name__, *names],
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
-        env=os.environ | {"PYTHONPATH": paths},
+        env=with_our_modules(),
     )
 
 
