@@ -1,7 +1,6 @@
 """A worker's part of `verify`: recomputing the energy and the checksum of finished instances."""
 
 import math
-import threading
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -17,7 +16,6 @@ from hstcut.solver.tiles.passes import tile_energy
 from hstcut.solver.tiles.tiling import Tiling
 
 TOLERANCE = 1e-9  # relative; sums in another order differ by less
-_thread = threading.local()  # its open stores
 
 
 class Claimed(NamedTuple):
@@ -30,7 +28,7 @@ class Claimed(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Audit(Chore):
+class Audit(Chore[tuple[Results, Corpus]]):
     name = "verify"
     results: str
     source: str
@@ -38,20 +36,15 @@ class Audit(Chore):
 
     def check(self) -> None:
         try:
-            self._opened()
+            self.opened()
         except Exception as error:  # each file system raises its own kinds
             raise RunError(f"a worker cannot see the stores ({error})") from error
 
     def do(self, batch: list[Claimed]) -> dict[int, str | None]:
-        return {claimed.place: _fault(*self._opened(), claimed) for claimed in batch}
+        return {claimed.place: _fault(*self.opened(), claimed) for claimed in batch}
 
-    def _opened(self) -> tuple[Results, Corpus]:
-        if getattr(_thread, "token", None) != self.token:
-            _thread.stores, _thread.token = (
-                (Results(self.results), open_corpus(self.source)),
-                self.token,
-            )
-        return _thread.stores
+    def _open(self) -> tuple[Results, Corpus]:
+        return Results(self.results), open_corpus(self.source)
 
 
 def _fault(results: Results, corpus: Corpus, claimed: Claimed) -> str | None:

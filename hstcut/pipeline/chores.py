@@ -1,18 +1,39 @@
 """Work by the frame other than solving, and the crews that do it."""
 
+import threading
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 from hstcut.errors import InputError
 from hstcut.pipeline.outcome import Outcome, Unit
 
+Opened = TypeVar("Opened")
+BATCH_SECONDS = 2.0
+_thread = threading.local()  # by the name of a chore: its token, and what it has opened
 
-class Chore(ABC):
+
+def batch_size(seconds: float, most: int) -> int:
+    """Return how many instances of so many seconds each go in one batch."""
+    return min(max(int(BATCH_SECONDS / seconds), 1), most)
+
+
+class Chore(ABC, Generic[Opened]):
     """Work by the frame other than solving. It travels with each task, so it holds no bulk data."""
 
     name: ClassVar[str]  # of its tasks on the dashboard
+    token: str  # tells it from another of its kind
+
+    def opened(self) -> Opened:
+        """Return what `_open` gave this thread, which keeps it from one batch to the next."""
+        if getattr(_thread, self.name, (None,))[0] != self.token:
+            setattr(_thread, self.name, (self.token, self._open()))
+        return getattr(_thread, self.name)[1]
+
+    @abstractmethod
+    def _open(self) -> Opened:
+        """Open the stores or files that the batches need."""
 
     @abstractmethod
     def check(self) -> None:
@@ -36,7 +57,7 @@ class Crew(Protocol):
 
 
 class ThisProcess:
-    def __init__(self, chore: Chore, batch_of: Callable[[Unit], Any]) -> None:
+    def __init__(self, chore: Chore[Any], batch_of: Callable[[Unit], Any]) -> None:
         self._chore, self._batch_of = chore, batch_of
         self._waiting: deque[Unit] = deque()
 

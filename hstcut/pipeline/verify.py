@@ -25,7 +25,7 @@ from hstcut.datasets.results.store import (
 from hstcut.datasets.results.writer import Tables
 from hstcut.errors import InputError, writing
 from hstcut.pipeline.audit import Audit, Claimed, side_of
-from hstcut.pipeline.chores import values_of
+from hstcut.pipeline.chores import batch_size, values_of
 from hstcut.pipeline.memory import estimate
 from hstcut.pipeline.progress import Progress, Tally
 from hstcut.pipeline.workforce import STRETCH_FRAMES, Workforce
@@ -33,7 +33,7 @@ from hstcut.solver.settings import Settings
 
 # What checking an instance takes, for each byte that solving it would, and besides them.
 SECONDS_FOR_A_BYTE, SECONDS_FOR_AN_INSTANCE = 1e-9, 5e-3
-BATCH_SECONDS, MOST_IN_A_BATCH = 2.0, 256
+MOST_IN_A_BATCH = 256
 
 
 @dataclass(frozen=True)
@@ -172,7 +172,7 @@ def _faults(
     ]
     peak = _peak_bytes(corpus, tables.get("tile", np.zeros(len(results), int))[done], done)
     seconds = SECONDS_FOR_AN_INSTANCE + SECONDS_FOR_A_BYTE * peak
-    size = min(max(int(BATCH_SECONDS / seconds), 1), MOST_IN_A_BATCH)
+    size = batch_size(seconds, MOST_IN_A_BATCH)
 
     def batch(start: int) -> list[Claimed]:
         return [

@@ -66,7 +66,7 @@ class Workforce:
 
     def crew(
         self,
-        chore: Chore,
+        chore: Chore[Any],
         batch_of: Callable[[Unit], Any],
         progress: Progress,
         *,

@@ -22,7 +22,7 @@ class DispatchedCrew:
         self,
         cluster: Cluster,
         workers: Workers,
-        chore: Chore,
+        chore: Chore[Any],
         batch_of: Callable[[Unit], Any],
         peak_bytes: int,
         *,
@@ -57,7 +57,7 @@ class DispatchedCrew:
 
 def hired(
     cluster: Cluster,
-    chore: Chore,
+    chore: Chore[Any],
     batch_of: Callable[[Unit], Any],
     progress: Progress,
     batches: int,

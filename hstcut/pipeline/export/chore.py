@@ -1,6 +1,5 @@
 """A worker's part of an export."""
 
-import threading
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -18,8 +17,6 @@ from hstcut.outputs.paths import writing
 from hstcut.outputs.solutions import Solutions
 from hstcut.outputs.targets import Target
 from hstcut.pipeline.chores import Chore
-
-_thread = threading.local()  # its open results
 
 
 class Scale(NamedTuple):
@@ -48,7 +45,7 @@ class Stretch(NamedTuple):
 
 
 @dataclass(frozen=True)
-class ExportChore(Chore):
+class ExportChore(Chore[Solutions]):
     name = "export"
     results: str
     target: Target
@@ -58,7 +55,7 @@ class ExportChore(Chore):
 
     def check(self) -> None:
         try:
-            self._opened()
+            self.opened()
         except Exception as error:  # each file system raises its own kinds
             raise RunError(f"a worker cannot see the results ({error})") from error
         if self.landmark and not self.landmark.exists():
@@ -69,9 +66,9 @@ class ExportChore(Chore):
 
     def do(self, batch: Scale | Files | Stretch) -> Any:
         if isinstance(batch, Scale):
-            values = self._opened().part(np.array([batch.row])).read(self.variable, 0)
+            values = self.opened().part(np.array([batch.row])).read(self.variable, 0)
             return value_range(values, batch.drawing)
-        solutions = self._opened().part(np.array([row for row in batch.rows if row >= 0], np.intp))
+        solutions = self.opened().part(np.array([row for row in batch.rows if row >= 0], np.intp))
         return (
             self._files(solutions, batch)
             if isinstance(batch, Files)
@@ -100,10 +97,5 @@ class ExportChore(Chore):
         with writing(batch.path) as aside:
             encode_stretch(aside, pictures, (sizes["y"], sizes["x"]), batch.rate)
 
-    def _opened(self) -> Solutions:
-        if getattr(_thread, "token", None) != self.token:
-            _thread.results, _thread.token = (
-                Solutions(self.results, np.array([], np.intp)),
-                self.token,
-            )
-        return _thread.results
+    def _open(self) -> Solutions:
+        return Solutions(self.results, np.array([], np.intp))

@@ -22,7 +22,7 @@ from hstcut.outputs.ledger import WHOLE, Stamp
 from hstcut.outputs.paths import aside_of, file_stems, writing
 from hstcut.outputs.solutions import Solutions
 from hstcut.outputs.timeline import timeline_of
-from hstcut.pipeline.chores import Crew, ThisProcess, values_of
+from hstcut.pipeline.chores import Crew, ThisProcess, batch_size, values_of
 from hstcut.pipeline.export.chore import ExportChore, Files, Scale, Stretch
 from hstcut.pipeline.export.destination import Destination
 from hstcut.pipeline.progress import Progress, Silent, Tally
@@ -31,7 +31,7 @@ from hstcut.pipeline.workforce import SMALL_SECONDS, Workforce
 log = logging.getLogger("hstcut")
 # What exporting a frame takes, for each of its values and besides them.
 SECONDS_FOR_A_VALUE, SECONDS_FOR_A_FRAME, BYTES_FOR_A_VALUE = 1.5e-7, 0.01, 120
-BATCH_SECONDS, MOST_FILES = 2.0, 64
+MOST_FILES = 64
 # A stretch begins with a key frame. A short video has short ones, so that it can grow.
 SHORTEST_STRETCH, LONGEST_STRETCH, FEWEST_STRETCHES = 4, 120, 8
 # A generator that gives way, by yielding, whenever it waits for the workers.
@@ -190,7 +190,7 @@ class Exporter:
             if not ledger.has(path, content)
         ]
         tally = self._tally(len(done), len(due))
-        size = min(max(int(BATCH_SECONDS / self._seconds), 1), MOST_FILES)
+        size = batch_size(self._seconds, MOST_FILES)
         groups: dict[bool, list[int]] = {False: [], True: []}
         for index in due:
             groups[self.destination.may_replace(self.path_of(index))].append(index)

@@ -2,7 +2,6 @@
 
 import json
 import os
-import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,7 +10,7 @@ from hstcut.applications.ingest.entries import Entry
 from hstcut.applications.ingest.maker import Maker
 from hstcut.applications.registry import new_maker
 from hstcut.datasets.chunks import ChunkedArray
-from hstcut.datasets.claim import read_claim
+from hstcut.datasets.claim import is_claimed_by
 from hstcut.datasets.folder import Folder
 from hstcut.datasets.inputs.instances import Instance, Layout
 from hstcut.datasets.inputs.native import open_native
@@ -21,7 +20,6 @@ from hstcut.errors import InputError, RunError, writing
 from hstcut.pipeline.chores import Chore
 
 BLIND = "a worker cannot see the frames"
-_thread = threading.local()  # its maker, which keeps videos open from one batch to the next
 
 
 class Order(NamedTuple):
@@ -41,7 +39,7 @@ class Stored(NamedTuple):
 
 
 @dataclass(frozen=True)
-class IngestChore(Chore):
+class IngestChore(Chore[Maker]):
     name = "ingest"
     layout: Layout
     recipe: str  # as JSON
@@ -56,12 +54,10 @@ class IngestChore(Chore):
         check_sources(self.sources)
 
     def do(self, batch: list[Order]) -> Stored:
-        if getattr(_thread, "token", None) != self.token:
-            _thread.token, _thread.maker = (
-                self.token,
-                new_maker(self.layout.model, json.loads(self.recipe)),
-            )
-        return self.store(batch, _thread.maker, {})
+        return self.store(batch, self.opened(), {})
+
+    def _open(self) -> Maker:
+        return new_maker(self.layout.model, json.loads(self.recipe))
 
     def store(self, batch: list[Order], maker: Maker, made: dict[int, Instance]) -> Stored:
         """`made` has, by place, any instances that have been made already."""
@@ -87,8 +83,7 @@ class IngestChore(Chore):
         return Stored(rows, warnings, error)
 
     def _check_claim(self) -> None:
-        claim = read_claim(self.claimed)
-        if claim is None or claim["token"] != self.token:
+        if not is_claimed_by(self.claimed, self.token):
             raise RunError(
                 f"{self.claimed} lacks this ingest's claim: it was taken over or deleted, or a "
                 "worker sees another folder under that name"

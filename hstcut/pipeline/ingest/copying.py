@@ -15,14 +15,13 @@ from hstcut.datasets.inputs.staging import JOURNAL
 from hstcut.datasets.inputs.writer import StoreWriter
 from hstcut.datasets.journal import Journal
 from hstcut.errors import InputError, RunError
-from hstcut.pipeline.chores import values_of
+from hstcut.pipeline.chores import Crew, batch_size, values_of
 from hstcut.pipeline.ingest.chore import BLIND, IngestChore, Order, Stored
 from hstcut.pipeline.ingest.links import Links
 from hstcut.pipeline.progress import Progress, Silent, Tally
 from hstcut.pipeline.workforce import (
     SMALL_SECONDS,
     STRETCH_FRAMES,
-    Crew,
     Workforce,
 )
 
@@ -30,7 +29,7 @@ log = logging.getLogger("hstcut")
 PREVIEWED = 16  # instances, from which the driver chooses the chunks
 # What making and storing an instance takes, for each of its bytes and besides them.
 SECONDS_FOR_A_BYTE, SECONDS_FOR_AN_INSTANCE = 3e-8, 5e-3
-BATCH_SECONDS, MOST_IN_A_BATCH = 2.0, 64
+MOST_IN_A_BATCH = 64
 MEMORY_FACTOR = 16  # over an instance's bytes at full size
 
 
@@ -119,7 +118,7 @@ class Copying:
         ready = [order for order in orders if order.place in self._made]
         yield self._chore.store(ready, self._index.maker, self._made)
         rest = orders[len(ready) :]
-        size = min(max(int(BATCH_SECONDS / self._seconds), 1), MOST_IN_A_BATCH)
+        size = batch_size(self._seconds, MOST_IN_A_BATCH)
         batches = [rest[start : start + size] for start in range(0, len(rest), size)]
         if (crew := self._crew(batches, workforce)) is None:
             yield from (self._chore.store(batch, self._index.maker, {}) for batch in batches)
