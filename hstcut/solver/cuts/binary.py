@@ -14,13 +14,12 @@ import numpy as np
 from hstcut.solver.cuts.maxflow import (
     FIRST_ARC,
     FIRST_NODE,
-    SOURCE,
     Network,
     add_link,
     add_node,
     empty_network,
-    minimum_cut,
 )
+from hstcut.solver.cuts.pseudoflow import BRANCH, source_side
 from hstcut.solver.energy.graph import INDEX, Graph
 from hstcut.solver.energy.model import LABEL, Model, label_count, unary_cost
 from hstcut.solver.kernels.jit import bare_kernel, step
@@ -57,10 +56,9 @@ def minimum_of(model: Model) -> np.ndarray:
             nodes = nodes[side[nodes] == OPEN]
         nodes = nodes[::-1].copy()
     nodes = nodes[::-1].copy() if sweep % 2 else nodes
-    network = empty_network(len(nodes), int((graph.first[nodes + 1] - graph.later[nodes]).sum()))
-    _pose(state, nodes, places, network)
-    minimum_cut(network, FIRST_NODE + len(nodes))
-    side[nodes] = network.nodes["tree"][FIRST_NODE:] == SOURCE
+    links = int((graph.first[nodes + 1] - graph.later[nodes]).sum())
+    _pose(state, nodes, places, network := empty_network(len(nodes), links, BRANCH))
+    side[nodes] = source_side(network)
     return side.astype(LABEL)
 
 

@@ -47,10 +47,10 @@ class Network(NamedTuple):
     search: np.ndarray  # one SEARCH record
 
 
-def empty_network(nodes: int, links: int) -> Network:
+def empty_network(nodes: int, links: int, record: np.dtype = NODE) -> Network:
     """Room for a network. Memory is taken only as far as a cut uses it."""
     return Network(
-        np.empty(FIRST_NODE + nodes, NODE),
+        np.empty(FIRST_NODE + nodes, record),
         np.empty(FIRST_ARC + 2 * links, ARC),
         np.empty(FIRST_NODE + nodes, np.uint32),
         np.zeros(1, SEARCH),
@@ -136,7 +136,7 @@ def _spill(network: Network, node: int) -> None:
         flow = max(min(record.excess, link.residual, -other.excess), 0.0)
         record.excess -= flow
         other.excess += flow
-        _push(network, arc, flow)
+        push(network, arc, flow)
         arc = link.next
 
 
@@ -156,19 +156,19 @@ def _gather(network: Network, node: int) -> None:
             best, widest = arc, room
         arc = link.next
     if best != NONE:
-        _push(network, best, record.excess)
+        push(network, best, record.excess)
         network.nodes[network.arcs[best].head].excess += record.excess
         record.excess = 0.0
 
 
 @step
-def _push(network: Network, arc: int, flow: float) -> None:
+def push(network: Network, arc: int, flow: float) -> None:
     network.arcs[arc].residual -= flow
-    network.arcs[_reverse(arc)].residual += flow
+    network.arcs[reverse(arc)].residual += flow
 
 
 @step
-def _reverse(arc: int) -> np.uint32:
+def reverse(arc: int) -> np.uint32:
     return np.uint32(arc ^ 1)
 
 
@@ -216,12 +216,12 @@ def _grow(network: Network, node: int) -> np.uint32:
             other = network.nodes[link.head]
             if other.tree == FREE:
                 other.tree = tree
-                _attach(network, link.head, _reverse(arc), node)
+                _attach(network, link.head, reverse(arc), node)
                 _activate(network, link.head)
             elif other.tree != tree:
                 return _outward(arc, tree)
             elif other.stamp <= record.stamp and other.depth > record.depth + 1:
-                _attach(network, link.head, _reverse(arc), node)
+                _attach(network, link.head, reverse(arc), node)
         arc = link.next
     return np.uint32(NONE)
 
@@ -236,10 +236,10 @@ def _attach(network: Network, node: int, arc: int, parent: int) -> None:
 
 @step
 def _augment(network: Network, bridge: int) -> None:
-    tail, head = network.arcs[_reverse(bridge)].head, network.arcs[bridge].head
+    tail, head = network.arcs[reverse(bridge)].head, network.arcs[bridge].head
     flow = network.arcs[bridge].residual
     flow = min(flow, _bottleneck(network, tail), _bottleneck(network, head))
-    _push(network, bridge, flow)
+    push(network, bridge, flow)
     _send(network, tail, flow)
     _send(network, head, flow)
 
@@ -249,7 +249,7 @@ def _bottleneck(network: Network, node: int) -> float:
     record = network.nodes[node]
     tree, least = record.tree, np.inf
     while record.parent != TERMINAL:
-        least = min(least, network.arcs[_outward(_reverse(record.parent), tree)].residual)
+        least = min(least, network.arcs[_outward(reverse(record.parent), tree)].residual)
         record = network.nodes[network.arcs[record.parent].head]
     return min(least, abs(record.excess))
 
@@ -260,8 +260,8 @@ def _send(network: Network, node: int, flow: float) -> None:
     tree = network.nodes[node].tree
     while network.nodes[node].parent != TERMINAL:
         up = network.nodes[node].parent
-        carrier = _outward(_reverse(up), tree)
-        _push(network, carrier, flow)
+        carrier = _outward(reverse(up), tree)
+        push(network, carrier, flow)
         if network.arcs[carrier].residual == 0:
             _orphan(network, node)
         node = network.arcs[up].head
@@ -292,7 +292,7 @@ def _adopt(network: Network, node: int) -> None:
     while arc != NONE:
         link = network.arcs[arc]
         if (
-            network.arcs[_outward(_reverse(arc), record.tree)].residual > 0
+            network.arcs[_outward(reverse(arc), record.tree)].residual > 0
             and network.nodes[link.head].tree == record.tree
         ):
             depth = _depth(network, link.head)
@@ -335,9 +335,9 @@ def _release(network: Network, node: int) -> None:
         link = network.arcs[arc]
         other = network.nodes[link.head]
         if other.tree == record.tree:
-            if network.arcs[_outward(_reverse(arc), record.tree)].residual > 0:
+            if network.arcs[_outward(reverse(arc), record.tree)].residual > 0:
                 _activate(network, link.head)
-            if other.parent == _reverse(arc):
+            if other.parent == reverse(arc):
                 _orphan(network, link.head)
         arc = link.next
     record.tree = FREE
