@@ -1,25 +1,15 @@
-"""The named fields of calibration files, whether they are YAML, XML, JSON or lines of text."""
+"""The named fields of a calibration file, whichever way it was saved."""
 
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
-import yaml
 
 from hstcut.errors import InputError
-from hstcut.formats.text import read_text
 
-MOST_BYTES = 1 << 24
 NUMBER_LIST = re.compile(r"[^\s,;\[\]]+")
-# `key = value` or a `[section]` is no YAML, and `P0: 1 2 3` is quicker read without it.
-PLAIN = re.compile(
-    r"^\s*(\[[A-Za-z]\w*\]\s*$|[\"']?\w+[\"']?\s*=|P(_rect_0)?\d:[ \t]*[-+\d])", re.M
-)
-LINE = re.compile(r"\s*(?:\[(\w+)\]|[\"']?(\w+)[\"']?\s*[=:]([^#]*))")
 
 
 @dataclass(frozen=True)
@@ -88,54 +78,6 @@ def joined(files: list[Fields]) -> Fields:
                     "give the calibration of one rig"
                 )
     return Fields(" with ".join(file.origin for file in files), values)
-
-
-def read_fields(path: Path) -> Fields:
-    text = read_text(path)
-    if len(text) > MOST_BYTES:
-        raise InputError(f"{path} is too large to be a calibration")
-    try:
-        if text.lstrip().startswith("<"):
-            found = _of_xml(ElementTree.fromstring(text.lstrip()))
-        else:
-            found = _of_lines(text) if PLAIN.search(text) else _of_yaml(text)
-    except (ElementTree.ParseError, yaml.YAMLError, RecursionError) as error:
-        cause = " ".join(str(error).split())
-        raise InputError(f"cannot read the calibration {path}: {cause}") from error
-    return Fields(str(path), found if isinstance(found, dict) else {})
-
-
-def _of_xml(element: ElementTree.Element) -> Any:
-    if not len(element):
-        return element.text or ""
-    return {child.tag.lower(): _of_xml(child) for child in element}
-
-
-def _of_yaml(text: str) -> Any:
-    """OpenCV's first line is no valid directive, and it may leave out the space after a colon."""
-    # Only comments and odd spaces go beyond ASCII, and a comment may be in any code page.
-    text = re.sub(r"^%YAML.*|[^\n -~]", " ", text.expandtabs(), flags=re.M)
-    text = re.sub(r"^( *[A-Za-z_]\w*:)(?=\S)", r"\1 ", text, flags=re.M)
-    # This loader leaves every value as text, and passes over tags.
-    documents = [each for each in yaml.load_all(text, yaml.BaseLoader) if each]
-    return _lowered(documents[0]) if documents else None
-
-
-def _lowered(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {name.lower(): _lowered(inner) for name, inner in value.items()}
-    return value
-
-
-def _of_lines(text: str) -> dict[str, Any]:
-    found: dict[str, Any] = {}
-    section = found
-    for match in filter(None, map(LINE.match, text.splitlines())):
-        if match[1]:
-            section = found[match[1].lower()] = {}
-        else:
-            section[match[2].lower()] = match[3].strip().strip("\"'")
-    return found
 
 
 def _words(value: Any, depth: int = 3) -> list[str]:

@@ -16,14 +16,16 @@ from hstcut.formats.calibration.rig import (
 
 
 def fits(file: Fields) -> bool:
-    return isinstance(file.values.get("cam0"), dict) or bool(file.find("T_BS", "intrinsics"))
+    camera = file.within("cam0") if isinstance(file.values.get("cam0"), dict) else file
+    has_intrinsics = camera.find("intrinsics") and not isinstance(camera.values["intrinsics"], dict)
+    return bool(has_intrinsics or camera.find("T_BS"))
 
 
 def read(files: list[Fields], shot: Shot) -> Rig:
     if files[0].find("cam0"):
         chain = joined(files)
         origin, cameras = chain.origin, (chain.within("cam0"), chain.within("cam1"))
-        pose = cameras[1].matrix("T_cn_cnm1", shape=(4, 4))
+        pose = _chained(*cameras)
     else:
         cameras = both(files, "EuRoC's sensor.yaml")
         origin = " with ".join(camera.origin for camera in cameras)
@@ -31,6 +33,16 @@ def read(files: list[Fields], shot: Shot) -> Rig:
         pose = np.linalg.pinv(second) @ first  # each leads from its sensor to the body
     lenses = _lens(cameras[0]), _lens(cameras[1])
     return Rig(origin, common_size(cameras, "resolution"), lenses, pose)
+
+
+def _chained(first: Fields, second: Fields) -> np.ndarray:
+    """The second camera is placed against the first, or else both are against the IMU."""
+    name = second.find("T_cn_cnm1", "T_cam_imu", "T_imu_cam") or "T_cn_cnm1"
+    other = second.matrix(name, shape=(4, 4))
+    if name == "T_cn_cnm1":
+        return other
+    one = first.matrix(name, shape=(4, 4))
+    return other @ np.linalg.pinv(one) if name == "T_cam_imu" else np.linalg.pinv(other) @ one
 
 
 def _lens(camera: Fields) -> Lens:

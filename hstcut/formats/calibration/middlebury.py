@@ -3,30 +3,28 @@
 import re
 from pathlib import Path
 
-import numpy as np
-
 from hstcut.errors import InputError
 from hstcut.formats.calibration.fields import Fields, joined
-from hstcut.formats.calibration.rig import MILLIMETRE, Rig, Shot, straight
+from hstcut.formats.calibration.rig import MILLIMETRE, Rig, Shot, rectified_rig
 from hstcut.formats.text import read_text
 
 
 def fits(file: Fields) -> bool:
-    return bool(file.find("cam0", "cam1", "doffs", "ndisp"))
+    name = file.find("cam0", "cam1", "doffs", "ndisp")
+    return name is not None and not isinstance(file.values[name], dict)
 
 
 def read(files: list[Fields], shot: Shot) -> Rig:
     """The baseline is in millimetres, and `doffs` is how far the principal points differ."""
     fields = joined(files)
-    first = np.column_stack([fields.matrix("cam0"), np.zeros(3)])
-    second = first.copy()
+    matrix = fields.matrix("cam0")
     if fields.find("cam1") and not fields.find("doffs"):
-        second[0, 2] = fields.matrix("cam1")[0, 2]
+        offset = fields.matrix("cam1")[0, 2] - matrix[0, 2]
     else:
-        second[0, 2] += fields.number("doffs")
-    second[0, 3] = -first[0, 0] * fields.number("baseline") * MILLIMETRE
+        offset = fields.number("doffs")
+    baseline = fields.number("baseline") * MILLIMETRE
     size = fields.size("width", "height") if fields.find("width", "height") else None
-    return Rig(fields.origin, size, views=straight(first, second))
+    return rectified_rig(fields.origin, size, matrix, baseline, offset)
 
 
 def read_range(path: Path) -> dict[str, int]:

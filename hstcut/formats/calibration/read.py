@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from hstcut.errors import InputError
-from hstcut.formats.calibration import kalibr, kitti, middlebury, opencv, ros, zed
-from hstcut.formats.calibration.fields import read_fields
+from hstcut.formats.calibration import kalibr, kitti, middlebury, oak, opencv, orbslam, ros, zed
+from hstcut.formats.calibration.files import read_fields
 from hstcut.formats.calibration.rig import Rig, Shot
 
 # Each has `fits(file)` and `read(files, shot)`. The first that fits a file is its format.
@@ -13,9 +13,11 @@ FORMATS = {
     "Kalibr or EuRoC": kalibr,
     "ROS": ros,
     "ZED": zed,
+    "OAK": oak,
+    "ORB-SLAM": orbslam,
     "KITTI": kitti,
     "Middlebury": middlebury,
-    "OpenCV": opencv,
+    "OpenCV or MATLAB": opencv,
 }
 
 
@@ -24,9 +26,10 @@ def read_rig(paths: Sequence[Path], shot: Shot) -> Rig:
     for file in files:
         kinds.append(next((name for name, form in FORMATS.items() if form.fits(file)), ""))
         if not kinds[-1]:
+            held = f" (it has {', '.join(list(file.values)[:8])})" if file.values else ""
             raise InputError(
-                f"{file.origin} is no calibration that hstcut knows: it reads those of "
-                f"{', '.join(FORMATS)}"
+                f"{file.origin} is no calibration that hstcut knows{held}: it reads those of "
+                f"{', '.join(FORMATS)}. Matrices may be named K1, D1, K2, D2, R and T"
             )
         if kinds[-1] != kinds[0]:
             raise InputError(

@@ -1,6 +1,8 @@
 """What any calibration says of two cameras, in OpenCV's terms."""
 
-from dataclasses import dataclass, field
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -13,6 +15,8 @@ PINHOLE_TERMS = (4, 5, 8, 12, 14)
 PINHOLE = ("plumb_bob", "rational_polynomial", "radtan", "radial-tangential", "none", "pinhole", "")
 FISHEYE = ("equidistant", "fisheye", "equi", "kannala_brandt")
 MILLIMETRE = 1e-3
+METRES = {"m": 1.0, "cm": 0.01, "mm": MILLIMETRE, "in": 0.0254}
+METRES |= {"meters": 1.0, "centimeters": 0.01, "millimeters": MILLIMETRE, "inches": 0.0254}
 # A principal point this far from the middle, along both axes, is that of another image size.
 OFF_CENTRE = 0.2
 
@@ -50,6 +54,7 @@ class Rig:
     views: tuple[View, View] | None = None
     metric: bool = True  # whether lengths are metres
     rectified_size: Size | None = None  # if it differs
+    knows_lens_model: bool = True  # or else four terms may be a pinhole's or a fisheye's
 
     def __post_init__(self) -> None:
         for matrix in self._matrices:
@@ -64,6 +69,30 @@ class Rig:
     def _matrices(self) -> list[np.ndarray]:
         lenses, views = self.lenses or (), self.views or ()
         return [lens.matrix for lens in lenses] + [view.projection for view in views]
+
+    def in_metres(self, unit: float) -> "Rig":
+        """Return the rig whose lengths were in a unit of so many metres."""
+        pose = None if self.pose is None else pose_of(self.pose[:3, :3], unit * self.pose[:3, 3])
+        views = [replace(v, projection=v.projection * [1, 1, 1, unit]) for v in self.views or ()]
+        return replace(self, pose=pose, views=(views[0], views[1]) if views else None, metric=True)
+
+    def resized(self, scale: float, size: Size) -> "Rig":
+        """Return the rig for frames that are `scale` times as large."""
+        shift = (scale - 1) / 2
+        zoom = camera_matrix(scale, scale, shift, shift)
+        lenses = [replace(lens, matrix=zoom @ lens.matrix) for lens in self.lenses or ()]
+        views = [replace(view, projection=zoom @ view.projection) for view in self.views or ()]
+        return replace(
+            self,
+            size=size,
+            lenses=(lenses[0], lenses[1]) if lenses else None,
+            views=(views[0], views[1]) if views else None,
+        )
+
+    @property
+    def centre(self) -> np.ndarray:
+        """The (2,) mean of the two principal points."""
+        return np.mean([matrix[:2, 2] for matrix in self._matrices[:2]], axis=0)
 
     def check_size(self, name: str, size: Size) -> None:
         """Without a size of its own, the principal point has to tell."""
@@ -108,6 +137,22 @@ def pose_of(rotation: np.ndarray, translation: np.ndarray) -> np.ndarray:
 def straight(first: np.ndarray, second: np.ndarray) -> tuple[View, View]:
     """The views of images that are rectified already, from their (3, 4) projections."""
     return View(np.eye(3), first), View(np.eye(3), second)
+
+
+def rectified_rig(
+    origin: str, size: Size | None, matrix: np.ndarray, baseline: float, offset: float = 0.0
+) -> Rig:
+    """The second camera is to the right, and its principal point is `offset` further right."""
+    first = np.column_stack([matrix, np.zeros(3)])
+    second = first.copy()
+    second[0, 2:] += offset, -matrix[0, 0] * baseline
+    return Rig(origin, size, views=straight(first, second))
+
+
+def left_first(files: Sequence[Fields], name: Callable[[Fields], str]) -> tuple[Fields, Fields]:
+    """Return two cameras' files in the order given, unless their names say that it is reversed."""
+    sides = [set(re.findall("left|right", name(file).lower())) for file in files]
+    return (files[1], files[0]) if sides == [{"right"}, {"left"}] else (files[0], files[1])
 
 
 def both(files: list[Fields], kind: str) -> tuple[Fields, Fields]:

@@ -1,7 +1,18 @@
 """ROS camera_info, one file for each camera: as camera_calibration saves it, or as a message."""
 
+from pathlib import Path
+
 from hstcut.formats.calibration.fields import Fields
-from hstcut.formats.calibration.rig import Lens, Rig, Shot, View, both, common_size, lens_of
+from hstcut.formats.calibration.rig import (
+    Lens,
+    Rig,
+    Shot,
+    View,
+    both,
+    common_size,
+    left_first,
+    lens_of,
+)
 
 
 def fits(file: Fields) -> bool:
@@ -10,15 +21,18 @@ def fits(file: Fields) -> bool:
 
 
 def read(files: list[Fields], shot: Shot) -> Rig:
-    """Only the second camera's projection has a translation, so the files may come in any order."""
+    """ROS gives the baseline in the right camera's projection, and OAK cameras in the left's."""
     given = both(files, "the ROS camera_info")
-    first, second = sorted(given, key=lambda file: _view(file).projection[:2, 3].any())
+    first, second = left_first(given, lambda file: Path(file.origin).name)
+    one, other = _view(first), _view(second)
+    if not other.projection[:2, 3].any():
+        other.projection[:2, 3], one.projection[:2, 3] = -abs(one.projection[:2, 3]), 0
     names = ("width", "height") if first.find("K") else ("image_width", "image_height")
     return Rig(
         f"{first.origin} with {second.origin}",
         common_size(given, *names),
         (_lens(first), _lens(second)),
-        views=(_view(first), _view(second)),
+        views=(one, other),
     )
 
 

@@ -20,7 +20,7 @@ TERMS = ("k1", "k2", "p1", "p2", "k3", "k4", "k5", "k6")  # in OpenCV's order
 
 
 def fits(file: Fields) -> bool:
-    return bool(file.find("STEREO", *(f"LEFT_CAM_{mode}" for mode in MODES.values())))
+    return bool(file.find(*(f"LEFT_CAM_{mode}" for mode in MODES.values())))
 
 
 def read(files: list[Fields], shot: Shot) -> Rig:
