@@ -25,11 +25,15 @@ def stereo(
         ),
     ],
     calibration: own.Calibration = None,
+    unit: own.Unit = None,
+    focal: own.Focal = None,
+    baseline: own.Baseline = None,
     disparities: own.Disparities = None,
     min_disparity: own.MinDisparity = 0,
     split: own.Split = None,
     left_topic: own.LeftTopic = None,
     right_topic: own.RightTopic = None,
+    offset: own.Offset = None,
     temporal: own.Temporal = False,
     variable: Annotated[
         str | None, Option(help="disparity (the default), depth or confidence.")

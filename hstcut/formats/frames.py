@@ -77,6 +77,7 @@ class Sequence:
     single: bool = False  # one file or array given by itself, so that its names need not match
     is_depth: bool = False  # whether it is truth in metres, as TartanAir gives it
     camera_info: dict[str, str] | None = None  # of a topic in a recording
+    shift: float | None = None  # seconds that bring its times to those of the leading sequence
 
     def __iter__(self) -> Iterator[Frame]:
         return chain(self.frames, *self.clips)

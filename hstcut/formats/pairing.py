@@ -118,6 +118,8 @@ def _report(leading: Sequence, lacking: int, other: Sequence, spare: int) -> Non
 def _matcher(leading: Sequence, other: Sequence, role: str) -> _ByPosition | _ByTime:
     if other.is_one_frame and role in SHARED:
         return _ByPosition(leading, other, repeat(other.frames[0]))
+    if other.shift is not None:
+        return _ByTime(leading, other, min(map(_step, (leading, other))), other.shift)
     if len(leading.clips) == len(other.clips) == 1:
         mine, theirs = leading.clips[0].video, other.clips[0].video
         if mine.is_timed and theirs.is_timed:
@@ -150,6 +152,11 @@ def _by_time(leading: Sequence, other: Sequence, role: str) -> list[Frame | None
     if role not in PARTIAL:
         _report(leading, len(mine) - paired, other, len(theirs) - paired if role in VIEWS else 0)
     return [other.frames[k] if near else None for k, near in zip(nearest, close, strict=True)]
+
+
+def _step(side: Sequence) -> float:
+    times = np.array([frame.time for frame in side.frames], float)
+    return side.clips[0].video.step if side.clips else _usual_step(times)
 
 
 def _usual_step(times: np.ndarray) -> float:

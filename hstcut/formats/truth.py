@@ -7,6 +7,7 @@ from hstcut.formats.images.raster import Raster
 
 UNKNOWN_ABOVE = 1e9  # Middlebury's mark in .flo files
 KITTI_DISPARITY_SCALE = 256
+MILLIMETRES = 1000
 KITTI_FLOW_SCALE = 64
 KITTI_FLOW_ZERO = 1 << 15
 
@@ -16,8 +17,8 @@ def true_disparity(raster: Raster, scale: float | None) -> np.ndarray:
     values = raster.planes()
     if values.shape[2] != 1 or (raster.values.shape[2:] == (2,) and values.dtype.kind == "f"):
         raise InputError(
-            f"{raster.origin} has several channels, like flow or a colour-mapped picture: true "
-            "disparity must be one value for each pixel (PFM, grey PNG or .npy)"
+            f"{raster.origin} has several channels, like flow or a colour-mapped picture: "
+            "disparity or depth must be one value for each pixel (PFM, grey PNG or .npy)"
         )
     values, missing = values[..., 0], raster.missing()
     if missing is not None:
@@ -33,6 +34,18 @@ def true_disparity(raster: Raster, scale: float | None) -> np.ndarray:
             "8 for venus, 4 for teddy)"
         )
     return np.where(values == 0, np.nan, values / (scale or KITTI_DISPARITY_SCALE))
+
+
+def true_depth(raster: Raster, scale: float | None) -> np.ndarray:
+    """(y, x) in metres, or NaN. `scale` is a metre's value; whole numbers are else millimetres."""
+    is_whole = raster.values.dtype.kind != "f"
+    if is_whole and scale is None and raster.values.dtype.itemsize < 2:
+        raise InputError(
+            f"{raster.origin} has 8 bits, like a picture of depth: give metres as floats, or "
+            "millimetres in 16 bits"
+        )
+    depth = true_disparity(raster, scale or (MILLIMETRES if is_whole else 1))
+    return np.where(depth > 0, depth, np.nan)
 
 
 def tartanair_disparity(depth: Raster) -> Raster:

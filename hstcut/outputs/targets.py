@@ -12,7 +12,10 @@ from hstcut.errors import InputError
 from hstcut.formats.images import write
 from hstcut.outputs.paths import local_path, names_folder
 
-NO_DEPTH = "depth needs the cameras' calibration, so give --calibration with the frames"
+NO_DEPTH = (
+    "depth needs the cameras' calibration, so give --calibration with the frames or, if they are "
+    "rectified, --focal and --baseline"
+)
 
 
 class Format(NamedTuple):

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TypedDict, TypeVar
@@ -110,7 +110,7 @@ class Indexer:
             "downscale": float(self._downscale),
             "bits": None if self._bits is None else int(self._bits),
             "reading": self.reading.since,
-            "learned": {"stretches": self._stretches(entries, given)},
+            "learned": self._learned | {"stretches": self._stretches(entries, given)},
         }
 
     def layout(self, kind: str, model: Any, variables: Variables) -> Layout:
@@ -133,7 +133,7 @@ class Indexer:
 
     def _stretches(self, entries: list[Entry], sequences: list[Sequence]) -> list[Any]:
         """Fix the stretches that deep frames share. An append goes on with those of the store."""
-        known = self._linked_stretches()
+        known = self._learned.get("stretches", [])
         is_alone = all(each.is_one_frame for each in sequences) and self.old is None
         if not sequences or (is_alone and self._bits in (None, 8)):
             return known
@@ -155,9 +155,11 @@ class Indexer:
             log.warning("--bits %d has no effect: the images have no more than 8 bits", self._bits)
         return contrast.known
 
-    def _linked_stretches(self) -> list[Any]:
+    @cached_property
+    def _learned(self) -> dict[str, Any]:
+        """What the latest ingest into this store found out from its frames."""
         recipes = StoredIndex(self.old.folder).recipes.values() if self.old else ()
-        return next((r["learned"]["stretches"] for r in reversed(list(recipes))), [])
+        return next((recipe["learned"] for recipe in reversed(list(recipes))), {})
 
 
 def _first_of_each_kind(sequence: Sequence) -> list[Frame]:

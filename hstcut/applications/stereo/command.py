@@ -18,15 +18,21 @@ def stereo(
         ),
     ],
     calibration: own.Calibration = None,
+    unit: own.Unit = None,
+    focal: own.Focal = None,
+    baseline: own.Baseline = None,
     disparities: own.Disparities = None,
     min_disparity: own.MinDisparity = 0,
     split: own.Split = None,
     left_topic: own.LeftTopic = None,
     right_topic: own.RightTopic = None,
+    offset: own.Offset = None,
     temporal: own.Temporal = False,
-    truth: Annotated[str | None, Option(help="True disparity: PFM, PNG or .npy.")] = None,
+    truth: Annotated[str | None, Option(help="True disparity or depth: PFM, PNG or .npy.")] = None,
+    truth_kind: Annotated[str, Option(help="disparity, or depth.")] = "disparity",
     truth_scale: Annotated[
-        float | None, Option(help="The truth's value for one pixel; 256 in 16-bit PNG.")
+        float | None,
+        Option(help="Its value for one pixel or metre; 256 or 1000 in 16 bits."),
     ] = None,
     truth_mask: Annotated[str | None, Option(help="255 where the truth is not occluded.")] = None,
     model: Annotated[

@@ -149,7 +149,7 @@ class StereoCorpus(Corpus):
             )
         if "confidence" in outputs:
             known = answer["confidence"][np.isfinite(answer["confidence"])]
-            answer |= {"mean_confidence": mean(known), "warning": scene.warning}
+            answer |= {"mean_confidence": mean(known), "warning": "; ".join(scene.warnings)}
         return answer | self._measures(index, answer["disparity"])
 
     def truth(self, index: int) -> np.ndarray | None:
@@ -193,11 +193,15 @@ class StereoCorpus(Corpus):
     def _solved_scene(self, index: int, labels: np.ndarray, context: Context) -> Scene:
         offset = context.notes.get("row_offset", np.zeros(alignment.TERMS))
         pair = alignment.aligned(self._pair(index), offset)
-        whole = np.ascontiguousarray(along_rows(labels, self.projection(index)), np.int32)
+        projection, truth = self.projection(index), self.truth(index)
+        whole = np.ascontiguousarray(along_rows(labels, projection), np.int32)
         return Scene(
             pair,
             self._model,
             quick=context.settings.preset == "fast",
+            is_calibrated=projection is not None,
+            misfit=self.geometry(index).get("misfit", ""),
+            truth=None if truth is None else along_rows(truth, projection),
             neighbours=partial(self._neighbours, index),
             solve=lambda other: context.solve(StereoLevel(other, self._model).dense_problem()),
             row_offset=offset,

@@ -13,16 +13,29 @@ Calibration = Annotated[
     list[str] | None,
     Option(
         metavar="FILE",
-        help="Rectify raw frames, and give depth. OpenCV, ROS, Kalibr, EuRoC, KITTI, ZED or "
-        "Middlebury; repeat it for a second file.",
+        help="Rectify raw frames, and give depth. OpenCV, MATLAB, ROS, Kalibr, EuRoC, KITTI, "
+        "ZED, OAK, ORB-SLAM or Middlebury; repeat it for a second file.",
     ),
 ]
+Unit = Annotated[
+    str | None,
+    Option(help="Of a calibration that names none: mm, cm, m, in, or a length such as 25mm."),
+]
+Focal = Annotated[
+    float | None,
+    Option(metavar="PIXELS", help="With --baseline, gives depth for frames that are rectified."),
+]
+Baseline = Annotated[float | None, Option(metavar="METRES", help="Between the two cameras.")]
 Disparities = Annotated[
     int | None, Option(help="How many disparities; else from calib.txt, or estimated by frame.")
 ]
 MinDisparity = Annotated[int, Option(help="The first disparity; may be negative.")]
 Split = Annotated[
     str | None, Option(help="side-by-side or top-bottom: each frame holds both views.")
+]
+Offset = Annotated[
+    str | None,
+    Option(metavar="SECONDS|auto", help="How much later the right camera was started."),
 ]
 Temporal = Annotated[
     bool, Option("--temporal", help="Draw on the frames before and after, for steadier video.")

@@ -2,17 +2,24 @@
 
 import logging
 import math
+from collections.abc import Mapping
 from dataclasses import replace
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 from hstcut.applications.ingest.entries import Entry
 from hstcut.applications.ingest.indexer import Index, Indexer, Options
 from hstcut.applications.ingest.maker import PICTURE
-from hstcut.applications.stereo.inputs.cameras import Calibration, calibration_roles, given_files
+from hstcut.applications.stereo.inputs.cameras import (
+    Calibration,
+    calibration_roles,
+    given_files,
+    length_in_metres,
+)
 from hstcut.applications.stereo.inputs.layouts import calibration_files, range_file
-from hstcut.applications.stereo.inputs.maker import StereoMaker, check_range, projection_in
-from hstcut.applications.stereo.inputs.views import open_views
+from hstcut.applications.stereo.inputs.maker import StereoMaker, check_range, geometry_in
+from hstcut.applications.stereo.inputs.views import offset_by, open_views
 from hstcut.applications.stereo.models import StereoModel, choose_stereo_model
 from hstcut.datasets.location import Location
 from hstcut.errors import InputError
@@ -23,6 +30,7 @@ from hstcut.solver.energy import checks
 log = logging.getLogger("hstcut")
 VARIABLES = {"left": PICTURE, "right": PICTURE, "disparities": ((), "int32")}
 EXTRAS = {"truth": (("y", "x"), "float32"), "visible": (("y", "x"), "uint8")}
+TRUTH_KINDS = ("disparity", "depth")
 MODEL_OPTIONS = (
     "min_disparity",
     "weight",
@@ -35,12 +43,17 @@ MODEL_OPTIONS = (
 
 class StereoOptions(Options, total=False):
     calibration: Calibration  # one file, or two; raw frames are rectified, and there is depth
+    unit: str | None  # of its lengths, where it names none: mm, cm, m, in, or a length as in 25mm
+    focal: float | None  # in place of a calibration, for rectified frames: in their pixels
+    baseline: float | None  # with it, in metres
     min_disparity: int
+    offset: float | str | None  # seconds by which the right camera was started later, or auto
     temporal: bool  # draw on the frames before and after
     split: str | None  # side-by-side or top-bottom, where each frame holds both views
     left_topic: str | None  # in a ROS recording, where the names do not tell
     right_topic: str | None
     truth: Frames | None
+    truth_kind: str  # disparity or depth
     truth_scale: float | None
     truth_mask: Frames | None
     model: str  # default, classic, paper, tsukuba, venus or teddy
@@ -64,7 +77,8 @@ def index_stereo(
     if (count := model.labels if disparities is None else disparities) is not None:
         check_range("disparities", count)
     had_depth = indexer.old is not None and "calibrated" in indexer.old.parameters
-    searches = not given and (indexer.old is None or had_depth)
+    pinhole, unit = _focal_and_baseline(options), options.get("unit")
+    searches = not (given or pinhole) and (indexer.old is None or had_depth)
     partners = _sides(left, right, options, indexer)
     leading, entries = partners.pop("left"), []
     for frame, row in indexer.rows(pair(leading, **partners)):
@@ -85,17 +99,45 @@ def index_stereo(
         split=options.get("split"),
         extras=list(extras),
         truth_scale=(scale := options.get("truth_scale")) and float(scale),
+        truth_kind="depth" if _kind(options, "truth_kind", TRUTH_KINDS) == "depth" else None,
         truth_is_depth="truth" in partners and partners["truth"].is_depth,
         calibration_is_given=bool(given),
+        focal_and_baseline=pinhole,
+        unit=None if unit is None else length_in_metres(unit),
         camera_info=camera_info if searches and all(camera_info) else None,
     )
-    maker = StereoMaker(recipe)
-    calibrated = had_depth or projection_in(maker.outline(entries[0])) is not None
-    if not recipe["camera_info"]:
+    maker = StereoMaker(recipe).checked(entries)
+    geometry = geometry_in(maker.outline(entries[0]))
+    calibrated = had_depth or "projection" in geometry
+    if "misfit" in geometry and (len(entries) > 1 or not model.coarse_to_fine):
+        log.warning("%s", geometry["misfit"])  # one pair's own warning comes soon enough
+    if not (recipe["camera_info"] or pinhole):
         _note_frames_without_depth(entries, calibrated)
     # Each instance records its own number of labels.
     model = replace(model, labels=None, calibrated=calibrated)
     return Index(indexer.layout("stereo", model, VARIABLES | extras), maker, entries)
+
+
+def _kind(options: Mapping[str, Any], name: str, kinds: tuple[str, ...]) -> str:
+    if (kind := options.get(name) or kinds[0]) not in kinds:
+        raise InputError(f"{name} is {kind!r}: choose from {', '.join(kinds)}")
+    return kind
+
+
+def _focal_and_baseline(options: StereoOptions) -> list[float] | None:
+    given = {name: options.get(name) for name in ("focal", "baseline")}
+    if options.get("unit") is not None and not options.get("calibration"):
+        raise InputError("--unit is that of a --calibration: leave it out. --baseline is in metres")
+    if all(value is None for value in given.values()):
+        return None
+    if options.get("calibration"):
+        raise InputError("--focal and --baseline stand in for --calibration: give one or the other")
+    for name, value in given.items():
+        if value is None:
+            raise InputError(f"depth needs both --focal and --baseline: give --{name} too")
+        if not isinstance(value, Real) or not 0 < float(value) < math.inf:
+            raise InputError(f"{name} is {value!r}: it must be a number above 0")
+    return [float(value) for value in given.values() if isinstance(value, Real)]
 
 
 def _range_file(frame: Frame, calibration: tuple[Path, ...]) -> Path | None:
@@ -138,6 +180,8 @@ def _sides(
     sides = {
         role: own for role, own in found.items() if role not in EXTRAS or indexer.may_add(role)
     }
+    if (offset := options.get("offset")) is not None:
+        sides["right"] = offset_by(sides["left"], sides.get("right"), offset)
     for role, given in (("truth", truth), ("visible", mask)):
         if given is not None:
             sides[role] = open_frames(given, role, arrays=True)

@@ -13,6 +13,7 @@ from hstcut.applications.ingest.entries import Entry, Recipe
 from hstcut.applications.ingest.maker import Maker, Views
 from hstcut.applications.stereo.inputs.cameras import Cameras
 from hstcut.applications.stereo.inputs.projection import Projection, along_rows
+from hstcut.applications.stereo.inputs.rectify import Rectifier
 from hstcut.applications.stereo.inputs.views import halved
 from hstcut.applications.stereo.models import STEREO_MODELS
 from hstcut.applications.stereo.pair import Pair
@@ -23,7 +24,7 @@ from hstcut.errors import InputError
 from hstcut.formats.calibration.middlebury import read_range
 from hstcut.formats.images.raster import Raster
 from hstcut.formats.limits import MAX_LABELS
-from hstcut.formats.truth import tartanair_disparity, true_disparity, visible_pixels
+from hstcut.formats.truth import tartanair_disparity, true_depth, true_disparity, visible_pixels
 
 ABSURD = 0.9  # share of the width from which an `ndisp` is not believed
 
@@ -33,17 +34,31 @@ class StereoMaker(Maker):
 
     def __init__(self, recipe: Recipe) -> None:
         super().__init__(recipe)
-        self._cameras = Cameras(
-            recipe["calibration_is_given"], recipe["camera_info"], self.warnings.append
-        )
+        self._cameras = Cameras(recipe, self.warnings.append)
+
+    def checked(self, entries: list[Entry]) -> "StereoMaker":
+        """Return the maker that reads the calibration in the way that fits these frames."""
+
+        def raw_views(entry: Entry) -> Views:
+            roles = (role for role in self.views_roles if role in entry.frames)
+            return self._raw_views(entry, {r: self.readers.load(entry.frames[r]) for r in roles})
+
+        if not (verdicts := self._cameras.checked(entries, raw_views)):
+            return self
+        learned = self.recipe["learned"]
+        learned = learned | {"calibrations": learned.get("calibrations", {}) | verdicts}
+        return StereoMaker({**self.recipe, "learned": learned})
+
+    def _raw_views(self, entry: Entry, rasters: Mapping[str, Raster]) -> Views:
+        views = self.views(entry, [rasters[role] for role in self.views_roles if role in rasters])
+        split = self.recipe["split"]
+        return halved(views, split, rasters["left"].origin) if split else views
 
     def _arrays(
         self, entry: Entry, rasters: Mapping[str, Raster]
     ) -> tuple[dict[str, Any], Views | None]:
         left = rasters["left"]
-        views = self.views(entry, [rasters[role] for role in self.views_roles if role in rasters])
-        if split := self.recipe["split"]:
-            views = halved(views, split, left.origin)
+        views = self._raw_views(entry, rasters)
         views, rectifier = self._cameras.rectified(entry, views, self.downscale)
         if rectifier and rectifier.moves_pixels and "truth" in rasters:
             raise InputError(
@@ -55,7 +70,7 @@ class StereoMaker(Maker):
         )
         width = along_rows(arrays["left"], rectifier.projection if rectifier else None).shape[1]
         arrays["disparities"] = self._stated_range(entry, left.origin, width)
-        return arrays | self._truth(rasters, views.images[0]), views
+        return arrays | self._truth(rasters, views.images[0], rectifier), views
 
     def completed(self, instance: Instance) -> Instance:
         arrays, projection = instance.arrays, projection_in(instance)
@@ -80,12 +95,17 @@ class StereoMaker(Maker):
         _check_overlap(first, count or MAX_LABELS, width, origin)
         return count or 0
 
-    def _truth(self, rasters: Mapping[str, Raster], left: np.ndarray) -> dict[str, np.ndarray]:
+    def _truth(
+        self, rasters: Mapping[str, Raster], left: np.ndarray, rectifier: Rectifier | None
+    ) -> dict[str, np.ndarray]:
         """Where a frame lacks the truth or the mask that its store has, all is unknown."""
         arrays, name = {}, rasters["left"].origin
         for role in self.recipe["extras"]:
             if (raster := rasters.get(role)) is None:
                 values = np.full(left.shape[:2], np.nan if role == "truth" else 0)
+            elif role == "truth" and self.recipe.get("truth_kind") == "depth":
+                depth = true_depth(raster, self.recipe["truth_scale"])
+                values = _projection(rectifier, raster).disparity(depth)
             elif role == "truth":
                 disparity = tartanair_disparity(raster) if self.recipe["truth_is_depth"] else raster
                 values = true_disparity(disparity, self.recipe["truth_scale"])
@@ -93,13 +113,29 @@ class StereoMaker(Maker):
                 values = visible_pixels(raster)
             arrays[role] = self.sample(raster.origin if raster else name, values, name, left)
         if "truth" in arrays:
+            known = arrays["truth"][np.isfinite(arrays["truth"])]
+            if known.size and known.max() < min(self.recipe["min_disparity"], 0):
+                self.warnings.append("The truth is negative throughout: check its sign")
             arrays["truth"] = arrays["truth"] * (arrays["truth"].shape[1] / left.shape[1])
         return arrays
 
 
-def projection_in(instance: Instance) -> Projection | None:
+def _projection(rectifier: Rectifier | None, depth: Raster) -> Projection:
+    if rectifier is None:
+        raise InputError(
+            f"{depth.origin} is depth, which needs the cameras to become disparity: give "
+            "--calibration, or --focal and --baseline"
+        )
+    return rectifier.projection
+
+
+def geometry_in(instance: Instance) -> dict[str, Any]:
     arrays = instance.arrays
-    geometry = json.loads(arrays["geometry"].tobytes()) if "geometry" in arrays else {}
+    return json.loads(arrays["geometry"].tobytes()) if "geometry" in arrays else {}
+
+
+def projection_in(instance: Instance) -> Projection | None:
+    geometry = geometry_in(instance)
     return Projection.from_json(geometry["projection"]) if "projection" in geometry else None
 
 

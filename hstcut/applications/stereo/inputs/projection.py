@@ -41,6 +41,10 @@ class Projection:
         product = np.float32(self.focal[self.vertical] * self.baseline)
         return product / np.where(shift > 0, shift, np.float32(np.nan))
 
+    def disparity(self, depth: np.ndarray) -> np.ndarray:
+        """The inverse of `depth`."""
+        return self.focal[self.vertical] * self.baseline / depth - self.offset
+
     def points(self, depth: np.ndarray) -> np.ndarray:
         """float32 (y, x, 3): x to the right, y down and z ahead."""
         y, x = np.indices(depth.shape, np.float32)

@@ -7,6 +7,7 @@ import numpy as np
 
 from hstcut.applications.ingest.maker import Views
 from hstcut.applications.stereo.inputs.projection import projection_of
+from hstcut.applications.stereo.matches import Matches
 from hstcut.errors import InputError
 from hstcut.formats.calibration.rig import Lens, Rig, Size, View, camera_matrix
 from hstcut.formats.extras import require
@@ -54,6 +55,31 @@ class Rectifier:
     @property
     def moves_pixels(self) -> bool:
         return bool(self._maps)
+
+
+def rectified_points(rig: Rig, size: Size, matches: Matches) -> tuple[np.ndarray, np.ndarray]:
+    """Return how far apart the rows of each match are, and its disparity, in raw pixels."""
+    views = rig.views or _views(rig, size)
+    projection, points, scale = projection_of(rig, views), [matches.left, matches.right], 1.0
+    if rig.lenses and not all(map(_is_rectified, rig.lenses, views)):
+        points = list(map(_undistorted, points, rig.lenses, views))
+        scale = rig.lenses[0].matrix[0, 0] / projection.focal[0]
+    moves, axis = (points[0] - points[1]).T, int(projection.vertical)
+    disparity = (-1 if projection.backward else 1) * moves[axis] + projection.offset
+    return scale * np.abs(moves[1 - axis]), scale * disparity
+
+
+def _undistorted(points: np.ndarray, lens: Lens, view: View) -> np.ndarray:
+    cv2, arguments = (
+        _opencv(),
+        (np.ascontiguousarray(points[:, None]), lens.matrix, lens.distortion),
+    )
+    target = {"R": view.rotation, "P": view.projection[:, :3].copy()}
+    if lens.fisheye:
+        return cv2.fisheye.undistortPoints(*arguments, **target).reshape(-1, 2)
+    # Its usual five iterations leave the corners of a wide lens pixels off. OpenCV 5 renamed it.
+    undistort = getattr(cv2, "undistortPointsIter", cv2.undistortPoints)
+    return undistort(*arguments, **target, criteria=(cv2.TERM_CRITERIA_COUNT, 30, 0)).reshape(-1, 2)
 
 
 def _opencv() -> Any:

@@ -1,7 +1,10 @@
 """Finding the two views in what the user gave."""
 
+import logging
+import math
 import os
 import shlex
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,8 +18,10 @@ from hstcut.formats.bags.recording import Recording, is_recording
 from hstcut.formats.bags.topics import checked_topic, stereo_topics
 from hstcut.formats.frames import Clip, Frame, Frames, Sequence, open_frames, recorded_frames
 from hstcut.formats.images.codecs import mpo_views
+from hstcut.formats.synchronise import offset_between
 from hstcut.formats.video.container import Video
 
+log = logging.getLogger("hstcut")
 SPLITS = {"side-by-side": 1, "top-bottom": 0}  # the axis along which a frame is halved
 
 
@@ -60,6 +65,29 @@ def open_views(
             f"both views, --split {' or '.join(SPLITS)}"
         )
     return {"left": first, "right": second}
+
+
+def offset_by(left: Sequence, right: Sequence | None, offset: float | str) -> Sequence:
+    """Return the right view, which was started `offset` seconds after the left one, or `auto`."""
+    if right is None:
+        raise InputError("with --split both views are of one moment: leave out --offset")
+    for view in (left, right):
+        has_times = len(view.frames) > 1 and all(frame.time is not None for frame in view.frames)
+        if not (has_times or (len(view.clips) == 1 and view.clips[0].video.is_timed)):
+            raise InputError(
+                f"--offset needs one video for each view, or frames that are named by their "
+                f"times, and {view.origin} is neither"
+            )
+    starts = [clip.listing.start for clip in left.clips + right.clips]
+    lead = starts[0] - starts[1] if len(starts) == 2 else 0.0
+    if offset == "auto":
+        shift = offset_between(left, right)
+        log.warning("The views are paired with --offset %.3f", shift - lead)
+        return replace(right, shift=shift)
+    with suppress(TypeError, ValueError):
+        if math.isfinite(seconds := float(offset)):
+            return replace(right, shift=lead + seconds)
+    raise InputError(f"offset is {offset!r}: give seconds, as in 0.25 or -1.5, or auto")
 
 
 def halved(views: Views, split: str, origin: str) -> Views:

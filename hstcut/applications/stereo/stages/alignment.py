@@ -4,19 +4,17 @@ The offset is a quadratic surface over the right view. Its terms are those of 1,
 y², with x and y running from -1 to 1.
 """
 
-import math
-
 import numpy as np
 
-from hstcut.applications.contrast import brightness
+from hstcut.applications.stereo.fitting import robust_fit
 from hstcut.applications.stereo.levels import StereoLevel
+from hstcut.applications.stereo.matches import along_disparity
 from hstcut.applications.stereo.pair import Pair
 from hstcut.applications.stereo.stages.scene import Scene
-from hstcut.solver.kernels.jit import kernel, step
+from hstcut.solver.kernels.jit import kernel
 
 TERMS = 6
-PATCHES, RADIUS, STEPS = 2500, 4, 5
-FURTHEST = 3.0  # pixels that a patch may move
+PATCHES = 1500
 FEWEST = 60  # patches that must agree, and as a share of those that were tracked:
 AGREEING, AGREEMENT = 0.4, 0.35  # pixels
 NEGLIGIBLE = 0.06  # mean offset in pixels, below which resampling would only blur
@@ -40,19 +38,14 @@ def run(scene: Scene) -> None:
 
 def row_offset(pair: Pair, disparity: np.ndarray) -> np.ndarray:
     """(term,), from a rough disparity at half size. Zero unless many patches agree on more."""
-    stride = max(RADIUS, round(math.sqrt(math.prod(pair.shape) / PATCHES)))
-    y, x, offset, variance = _track(
-        brightness(pair.left), brightness(pair.right), disparity, stride
-    ).T
+    matches = along_disparity(pair.left, pair.right, disparity, 2, PATCHES)
+    y, x, offset, variance = matches.left[:, 1], matches.right[:, 0], matches.rise, matches.variance
     if len(y) < FEWEST:
         return np.zeros(TERMS)
-    basis = _basis(y / pair.shape[0], x / pair.shape[1])
-    weights, misfit = 1 / (variance + FLOOR**2), offset - np.median(offset)
-    for scale in (1.0, 0.5, 0.25, 0.15, 0.15):
-        weighted = basis.T * (weights / (1 + (misfit / scale) ** 2) ** 2)
-        normal = np.einsum("ip,pj->ij", weighted, basis) + np.eye(TERMS) / AGREEMENT**2
-        terms = np.linalg.solve(normal, np.einsum("ip,p->i", weighted, offset))
-        misfit = offset - (fitted := np.einsum("pi,i->p", basis, terms))
+    basis = quadratic(y / pair.shape[0], x / pair.shape[1])
+    weights, scales = 1 / (variance + FLOOR**2), (1.0, 0.5, 0.25, 0.15, 0.15)
+    terms, misfit = robust_fit(basis, offset, weights, scales, 1 / AGREEMENT**2)
+    fitted = offset - misfit
     agreeing = (np.abs(misfit) < AGREEMENT).sum()
     believed = agreeing >= max(FEWEST, AGREEING * len(y)) and np.abs(fitted).mean() > NEGLIGIBLE
     return terms.round(3) * believed
@@ -60,7 +53,7 @@ def row_offset(pair: Pair, disparity: np.ndarray) -> np.ndarray:
 
 def _mean_offset(terms: np.ndarray) -> float:
     """In pixels, over the view."""
-    return float(np.abs(_basis(*np.indices((9, 9)).reshape(2, -1) / 8) @ terms).mean())
+    return float(np.abs(quadratic(*np.indices((9, 9)).reshape(2, -1) / 8) @ terms).mean())
 
 
 def aligned(pair: Pair, terms: np.ndarray) -> Pair:
@@ -69,67 +62,10 @@ def aligned(pair: Pair, terms: np.ndarray) -> Pair:
     return pair._replace(right=_resampled(np.ascontiguousarray(pair.right), terms))
 
 
-def _basis(down: np.ndarray, across: np.ndarray) -> np.ndarray:
+def quadratic(down: np.ndarray, across: np.ndarray) -> np.ndarray:
+    """Return the (point, term) basis at places from 0 to 1."""
     y, x = 2 * down - 1, 2 * across - 1
     return np.stack([np.ones_like(x), x, y, x * x, x * y, y * y], axis=1)
-
-
-@kernel
-def _track(left: np.ndarray, right: np.ndarray, disparity: np.ndarray, stride: int) -> np.ndarray:
-    """By Lucas and Kanade: the place in the right view, the offset and its variance, by patch."""
-    height, width = left.shape
-    margin, side = RADIUS + int(FURTHEST) + 2, 2 * RADIUS + 1
-    found, count = np.empty(((height // stride + 1) * (width // stride + 1), 4)), 0
-    own, other = np.empty((3, side * side)), np.empty(side * side)
-    for y in range(margin, height - margin, stride):
-        for x in range(margin, width - margin, stride):
-            match = x - 2 * disparity[y // 2, x // 2]
-            if not margin <= match < width - margin:
-                continue
-            for k in range(side * side):
-                j, i = y + k // side - RADIUS, x + k % side - RADIUS
-                own[0, k] = left[j, i]
-                own[1, k] = (left[j, i + 1] - left[j, i - 1]) / 2
-                own[2, k] = (left[j + 1, i] - left[j - 1, i]) / 2
-            for row in own:
-                row -= row.mean()
-            energy, xx, yy = _dot(own[0], own[0]), _dot(own[1], own[1]), _dot(own[2], own[2])
-            xy, u, v, misfit = _dot(own[1], own[2]), 0.0, 0.0, np.inf
-            determinant = xx * yy - xy * xy
-            for _ in range(STEPS if determinant > side**4 / 16 else 0):
-                _patch(right, y + v, match + u, other)
-                other -= other.mean()
-                gain = math.sqrt(energy / (_dot(other, other) + 1e-9))
-                for k in range(side * side):
-                    other[k] = gain * other[k] - own[0, k]
-                along, down, misfit = _dot(other, own[1]), _dot(other, own[2]), _dot(other, other)
-                u -= (yy * along - xy * down) / determinant
-                v -= (xx * down - xy * along) / determinant
-                if not max(abs(u), abs(v)) < FURTHEST:
-                    misfit = np.inf
-                    break
-            if misfit < energy / 4:
-                found[count] = float(y), float(match), v, misfit / side * xx / determinant
-                count += 1
-    return found[:count]
-
-
-@step
-def _dot(first: np.ndarray, second: np.ndarray) -> float:
-    total = 0.0
-    for k in range(len(first)):
-        total += first[k] * second[k]
-    return total
-
-
-@step
-def _patch(image: np.ndarray, y: float, x: float, out: np.ndarray) -> None:
-    down, across, side = y - int(y), x - int(x), 2 * RADIUS + 1
-    for k in range(side * side):
-        j, i = int(y) + k // side - RADIUS, int(x) + k % side - RADIUS
-        upper = image[j, i] + across * (image[j, i + 1] - image[j, i])
-        lower = image[j + 1, i] + across * (image[j + 1, i + 1] - image[j + 1, i])
-        out[k] = upper + down * (lower - upper)
 
 
 @kernel

@@ -13,6 +13,7 @@ from skimage.registration import optical_flow_ilk
 
 from hstcut.applications import pyramid
 from hstcut.applications.contrast import brightness
+from hstcut.applications.stereo.fitting import robust_fit
 from hstcut.applications.stereo.levels import StereoLevel
 from hstcut.applications.stereo.models import StereoModel
 from hstcut.applications.stereo.pair import Pair
@@ -76,7 +77,9 @@ def _carried(current: Frame, other: Frame) -> tuple[np.ndarray, np.ndarray]:
     factor = max(1, int(np.ceil(np.sqrt(current.disparity.size / FLOW_PIXELS))))
     here, there = (brightness(pyramid.shrunk(frame.left, factor)) for frame in (current, other))
     there += here.mean() - there.mean()
-    flow = optical_flow_ilk(here, there, radius=4, num_warp=3)
+    flow = np.zeros((2, *here.shape), np.float32)
+    if min(here.shape) > 1:  # a single row or column has no gradient across it
+        flow = optical_flow_ilk(here, there, radius=4, num_warp=3)
     moved = map_coordinates(there, np.indices(here.shape) + flow, order=1, cval=np.inf)
     unlike = uniform_filter(np.minimum(np.abs(moved - here), 10 * UNLIKE), 3)
     trust = pyramid.enlarged(1 / (1 + (unlike / UNLIKE) ** 4), shape, factor)
@@ -100,12 +103,7 @@ def _after_motion(
         (current.disparity - before)[some].ravel(),
         (trust * current.confidence)[some].ravel(),
     )
-    misfit = change
-    for scale in (4.0, 2.0, 1.0, 0.5):
-        weighted = basis * (weights / (1 + (misfit / scale) ** 2) ** 2)
-        normal = np.einsum("ip,jp->ij", weighted, basis) + np.eye(len(terms))
-        factors = np.linalg.solve(normal, np.einsum("ip,p->i", weighted, change))
-        misfit = change - np.einsum("i,ip->p", factors, basis)
+    factors, misfit = robust_fit(basis.T, change, weights, (4.0, 2.0, 1.0, 0.5), 1.0, change)
     sure = current.confidence[some].ravel()
     agreeing = (sure * (np.abs(misfit) < 1) * (trust[some].ravel() > 0.1)).sum() / (sure.sum() + 1)
     return before + sum(term * float(f) for term, f in zip(terms, factors, strict=True)), agreeing

@@ -9,6 +9,7 @@ from hstcut.applications.stereo.stages import (
     neighbours,
     subpixel,
     surfaces,
+    truth,
     warnings,
 )
 from hstcut.applications.stereo.stages.scene import Stage
@@ -27,4 +28,5 @@ AFTER_THE_MRF: tuple[Stage, ...] = (
     surfaces,  # let each pixel take a slanted plane
     confidence,  # say how likely each disparity is to be right
     warnings,  # name the likely cause of a bad result
+    truth,  # question truth that cannot be right
 )

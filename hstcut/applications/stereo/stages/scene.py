@@ -24,6 +24,9 @@ class Scene:
     pair: Pair  # its `count` is 0 until the range is known
     model: StereoModel
     quick: bool = False  # under the fast preset
+    is_calibrated: bool = False
+    misfit: str = ""  # what is wrong with the calibration, if the ingest found anything
+    truth: np.ndarray | None = None  # which is only questioned, and never used
     neighbours: Callable[[], list[Pair]] = list  # reads the frames before and after
     solve: Callable[[Pair], np.ndarray] | None = None  # labels another pair as this one was
 
@@ -41,7 +44,7 @@ class Scene:
     hint: np.ndarray = field(default_factory=_nothing)  # the disparity that other frames suggest
     hint_weight: np.ndarray = field(default_factory=_nothing)
     confidence: np.ndarray = field(default_factory=_nothing)
-    warning: str = ""
+    warnings: list[str] = field(default_factory=list)
 
     @cached_property
     def census(self) -> Census:

@@ -4,7 +4,10 @@ import math
 
 import numpy as np
 
+from hstcut.applications.stereo.fitting import robust_fit
+from hstcut.applications.stereo.matches import FEWEST, USUAL_WIDTH, anywhere
 from hstcut.applications.stereo.pair import Pair
+from hstcut.applications.stereo.stages.alignment import quadratic
 from hstcut.applications.stereo.stages.disparity_range import FURTHEST, TEXTURED, sure_matches
 from hstcut.applications.stereo.stages.scene import Scene
 
@@ -14,6 +17,9 @@ QUICK_EXCESS = 0.06  # the further share of pixels that a left-right check at ha
 SUSPECT, AT_THE_END = 0.22, 0.02
 HOPELESS, FEW_PIXELS = 0.4, 20  # the unmatched share that no sound pair has, unless it is tiny
 ALLOWANCE = 0.15  # added to that if patches agreed on the rows' offset
+# Nine matches in ten are within half this many pixels of their row in sound pairs. Where a moving
+# camera's right view is a frame late, they are not within it.
+ROWS_OFF = 1.0
 OUT_OF_RANGE, SWAPPED = 0.15, 0.8  # shares of the pixels whose disparity is sure
 
 
@@ -22,10 +28,14 @@ def applies(scene: Scene) -> bool:
 
 
 def run(scene: Scene) -> None:
+    if scene.misfit:
+        scene.warnings.append(scene.misfit)
+        return
     poor = _unmatched_share(scene) - QUICK_EXCESS * scene.quick
     if poor >= SUSPECT or (scene.whole == scene.pair.last).mean() >= AT_THE_END:
-        rows_agree = bool(scene.row_offset.any())
-        scene.warning = _of_the_range(scene.pair, poor) or _of_the_rectification(poor, rows_agree)
+        of_the_rows = _of_the_rows(scene) if poor >= SUSPECT else ""
+        cause = of_the_rows or _of_the_range(scene.pair) or _of_the_matching(scene, poor)
+        scene.warnings += [cause] * bool(cause)
 
 
 def _unmatched_share(scene: Scene) -> float:
@@ -40,7 +50,34 @@ def _unmatched_share(scene: Scene) -> float:
     return float((failed[some] & judged).sum() / (judged.sum() + FEW_PIXELS))
 
 
-def _of_the_range(pair: Pair, poor: float) -> str:
+def _of_the_rows(scene: Scene) -> str:
+    """Rows that are off in a way that a lens or a moved camera explains are no chance matches."""
+    pair = scene.pair
+    if len((matches := anywhere(pair.left, pair.right)).left) < FEWEST:
+        return ""
+    pixel, (across, down) = max(1, pair.shape[1] / USUAL_WIDTH), (matches.left / pair.shape[::-1]).T
+    basis, disparity = quadratic(down, across), (matches.left - matches.right)[:, :1]
+    basis = np.hstack([basis, basis[:, :3] * disparity / (disparity.std() + 1)])
+    rise = matches.rise / pixel
+    is_explained = np.abs(robust_fit(basis, rise, 1.0, (4, 2, 1, 0.5, 0.3, 0.3), 1e-3)[1]) < 0.5
+    if is_explained.mean() < 0.5 or (off := np.percentile(abs(rise[is_explained]), 90)) < ROWS_OFF:
+        return ""
+    return f"the rows of the two views are up to {pixel * off:.1f} pixels apart, {_cure(scene)}"
+
+
+def _cure(scene: Scene) -> str:
+    if scene.is_calibrated:
+        return (
+            "so the calibration does not fit this pair: check that both views are of one moment "
+            "(see --offset), and that it is for raw frames if these are raw"
+        )
+    return (
+        "so the pair does not look rectified: give the cameras' --calibration, and check that "
+        "both views are of one moment (see --offset)"
+    )
+
+
+def _of_the_range(pair: Pair) -> str:
     if (matches := sure_matches(pair, -FURTHEST, MOST_PIXELS)) is None:
         return ""
     sure, slack = matches
@@ -54,21 +91,17 @@ def _of_the_range(pair: Pair, poor: float) -> str:
         least = math.floor(np.percentile(sure, 1)) - 2 * slack
         return (
             f"{below:.0%} of the scene lies below the first disparity, {pair.first}: give "
-            f"--min-disparity {least}, or rectify raw frames with --calibration"
+            f"--min-disparity {least}"
         )
     if above > OUT_OF_RANGE:
-        raw = ". Raw frames must first be rectified, by --calibration" if poor >= HOPELESS else ""
         return (
             f"{above:.0%} of the scene is nearer than the last disparity, {pair.last}: give "
-            f"--disparities {matches.count_from(pair.first)}, or leave it out{raw}"
+            f"--disparities {matches.count_from(pair.first)}"
         )
     return ""
 
 
-def _of_the_rectification(poor: float, rows_agree: bool) -> str:
-    if poor < HOPELESS + ALLOWANCE * rows_agree:
+def _of_the_matching(scene: Scene, poor: float) -> str:
+    if poor < HOPELESS + ALLOWANCE * bool(scene.row_offset.any()):
         return ""
-    return (
-        f"{poor:.0%} of the textured pixels find no match, so the pair does not look "
-        "rectified: give the cameras' --calibration, and check that both views are of one moment"
-    )
+    return f"{poor:.0%} of the textured pixels find no match, {_cure(scene)}"
