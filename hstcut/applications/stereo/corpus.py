@@ -30,8 +30,11 @@ from hstcut.solver.kernels.warmup import cut_kernels
 from hstcut.solver.settings import Settings
 
 NOT_OCCLUDED = "_nonocc"
-# Over candidates, further messages would lower the energy by a trifle, and the errors not at all.
-ITERATIONS = {"fast": 2, "balanced": 12}
+# Over candidates, further work would lower the energy by a trifle, and the errors not at all.
+EFFORT: dict[str, dict[str, Any]] = {
+    "fast": {"iterations": 2, "gap": 0.1},
+    "balanced": {"iterations": 12, "gap": 0.01},
+}
 PIXEL_BYTES, TEMPORAL_BYTES = 420, 60  # the most that a solve over candidates takes, as measured
 
 
@@ -102,10 +105,11 @@ class StereoCorpus(Corpus):
         return Projection.from_json(found) if found else None
 
     def suited(self, settings: Settings) -> Settings:
-        is_chosen = settings.method != "hst" or settings.gap is not None or settings.iterations
+        is_chosen = settings.method != "hst" or settings.gap is not None
+        is_chosen |= bool(settings.iterations or settings.trees or settings.refine)
         if is_chosen or not self._model.coarse_to_fine:
             return settings
-        return replace(settings, iterations=ITERATIONS.get(settings.preset))
+        return replace(settings, **EFFORT.get(settings.preset, {}))
 
     def problem(self, index: int) -> Problem:
         return self.pose(index).problem

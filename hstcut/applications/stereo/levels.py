@@ -17,7 +17,7 @@ from hstcut.solver.energy import metric
 from hstcut.solver.energy.problem import Problem
 
 ROUGH_ITERATIONS = 2  # of messages, for a glance
-MARGIN = 0.8  # in the model's weight
+MARGIN = 1.6  # in the model's weight
 MOST_DENSE = 12e6  # costs of a level that takes every label
 
 
@@ -67,15 +67,15 @@ class StereoLevel(Level):
 
     def rough_disparity(self) -> np.ndarray:
         """Return int32 (y, x) after a glance, at every disparity if the level is small enough."""
-        return self._disparity(self.guide(), ROUGH_ITERATIONS)
+        return self._disparity(self.guide())
 
     def narrowed_disparity(self) -> np.ndarray:
         """Return int32 (y, x) over candidates, which is quicker even where every label fits."""
         problem = self.listed_problem(self.candidates()) if self.pair.can_halve else self.guide()
-        return self._disparity(problem, self.iterations)
+        return self._disparity(problem)
 
-    def _disparity(self, problem: Problem, iterations: int) -> np.ndarray:
-        return pyramid.rough_labels(problem, iterations).astype(np.int32) + self.pair.first
+    def _disparity(self, problem: Problem) -> np.ndarray:
+        return pyramid.rough_labels(problem, ROUGH_ITERATIONS).astype(np.int32) + self.pair.first
 
     def _weights(self) -> tuple[np.ndarray, ...]:
         return self.model.edge_weights(upright(self.pair.left, self.projection))

@@ -22,6 +22,8 @@ class StereoModel:
     tolerance: int = 256  # of the census window's colours; 256 keeps all of it
     gradient_weight: float = 0.0
     gradient_cap: float = 0.0
+    # Slopes of about this many grey levels may be noise that both views share: see census.py.
+    shared_noise: float = later(0.0)
 
     weight: float
     truncation: float
@@ -92,15 +94,16 @@ STEREO_MODELS = {
         StereoModel(
             cost="layered-census",
             coarse_to_fine=True,
-            cost_cap=24,
-            outside=15,
-            tolerance=12,
-            gradient_weight=1.5,
-            gradient_cap=3,
-            weight=12,
-            truncation=4,
-            ease=0.4,
-            floor=0.07,
+            cost_cap=18,
+            outside=14,
+            tolerance=9,
+            gradient_weight=1.4,
+            gradient_cap=2.6,
+            shared_noise=1.5,
+            weight=6.5,
+            truncation=4.5,
+            ease=0.45,
+            floor=0.12,
         ),
         replace(CLASSIC_MODELS["adaptive-census"], name="classic"),
         _published(
@@ -122,6 +125,21 @@ STEREO_MODELS = {
             "teddy", labels=60, cost_cap=48, weight=30, truncation=1, edge_scale=10, floor=1 / 3
         ),
     )
+}
+
+
+# What the default model has otherwise in a store that does not record `shared_noise`.
+EARLIER_DEFAULT: dict[str, Any] = {
+    "cost_cap": 24,
+    "outside": 15,
+    "tolerance": 12,
+    "gradient_weight": 1.5,
+    "gradient_cap": 3,
+    "shared_noise": 0.0,
+    "weight": 12,
+    "truncation": 4,
+    "ease": 0.4,
+    "floor": 0.07,
 }
 
 

@@ -6,6 +6,7 @@ A place of the window counts only if its colour in the left image is close to th
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import uniform_filter
 
 from hstcut.applications.pyramid import Candidates
 from hstcut.applications.stereo.costs import census_codes
@@ -19,6 +20,7 @@ from hstcut.solver.threads import Band, by_rows, side_by_side
 FINE_BLUR, WIDE_BLUR = 1, 2  # sixteenths that a pixel takes from each neighbour
 RING_TOLERANCE = 7  # the places of the wide ring need a closer colour than those of the square
 SHEAR_COST = np.float32(1)  # in bits
+BESIDE_ZERO = np.float32(0.85)  # of the costs at -1 and 1, that a faint pixel pays at least for 0
 BITS = np.float32(48)  # what a code that differs everywhere costs, before the cap
 
 
@@ -54,6 +56,7 @@ class Features(NamedTuple):
     right_code: np.ndarray
     right_sheared: np.ndarray
     right_slope: np.ndarray  # NaN at a missing pixel
+    least_at_zero: np.ndarray  # the least cost of the disparity 0
     cap: np.float32
     slope_cap: np.float32
     outside: np.float32
@@ -85,8 +88,9 @@ class Census(MatchingCost):
         by_rows(_fill_listed, height, self.features, self.pair.first, start, labels, costs)
         return costs
 
-    def at(self, disparity: np.ndarray) -> np.ndarray:
-        _fill_at(self.features, disparity, costs := np.empty_like(disparity))
+    def at(self, disparity: np.ndarray, stride: int = 1) -> np.ndarray:
+        """`disparity` may hold only every `stride`-th row and column."""
+        _fill_at(self.features, disparity, stride, costs := np.empty_like(disparity))
         return costs
 
 
@@ -105,15 +109,29 @@ def _features(pair: Pair, model: StereoModel, window: Window) -> Features:
     if pair.missing is not None:
         mask[pair.missing[0]], slopes[1][pair.missing[1]] = 0, np.nan
     slope_cap = model.gradient_weight * model.gradient_cap
-    return Features(
+    features = Features(
         code,
         mask,
         slopes[0],
         right_code,
         right_sheared if window.shear else right_code,
         slopes[1][:, ::-1].copy(),
+        np.zeros(pair.shape, np.float32),
         *np.array([model.cost_cap, slope_cap, model.outside, window.doubt], np.float32),
     )
+    if model.shared_noise:
+        features.least_at_zero[:] = _without_shared_noise(features, model)
+    return features
+
+
+def _without_shared_noise(features: Features, model: StereoModel) -> np.ndarray:
+    """Noise that both views share, such as dithering, matches at the disparity 0 and no other.
+
+    So where texture is faint, 0 may cost little less than the two beside it.
+    """
+    _fill_beside_zero(features, beside := np.empty_like(features.slope))
+    texture = uniform_filter(np.abs(features.slope), 7) / np.float32(model.gradient_weight)
+    return beside * BESIDE_ZERO / (1 + (texture / np.float32(model.shared_noise)) ** 2)
 
 
 def _mirrored_codes(layers: np.ndarray, window: Window, shear: float) -> np.ndarray:
@@ -168,7 +186,8 @@ def whole_cost(features: Features, pixel: Pixel, y: int, x: int, disparity: int)
     if at >= np.uint64(width):
         return features.outside
     codes, sheared, slopes = features.right_code, features.right_sheared, features.right_slope
-    return _compared(features, pixel, codes[y, at], sheared[y, at], slopes[y, at])
+    cost = _compared(features, pixel, codes[y, at], sheared[y, at], slopes[y, at])
+    return cost if disparity else max(cost, features.least_at_zero[y, x])
 
 
 @step
@@ -193,6 +212,8 @@ def _fill_dense(features: Features, first: int, costs: np.ndarray, rows: Band) -
             slopes, out = features.right_slope[y, at:], row[begin:]
             for k in range(end - begin if pixel.mask else 0):
                 out[k] = _compared(features, pixel, codes[k], sheared[k], slopes[k])
+            if 0 <= -first < count:
+                row[-first] = max(row[-first], features.least_at_zero[y, x])
 
 
 @bare_kernel
@@ -213,7 +234,17 @@ def _fill_listed(
 
 
 @bare_kernel
-def _fill_at(features: Features, disparity: np.ndarray, costs: np.ndarray) -> None:
+def _fill_at(features: Features, disparity: np.ndarray, stride: int, costs: np.ndarray) -> None:
+    for row in range(len(costs)):
+        for column in range(costs.shape[1]):
+            y, x, value = stride * row, stride * column, disparity[row, column]
+            costs[row, column] = cost_between(features, pixel_at(features, y, x), y, x, value)
+
+
+@bare_kernel
+def _fill_beside_zero(features: Features, costs: np.ndarray) -> None:
     for y in range(len(costs)):
         for x in range(costs.shape[1]):
-            costs[y, x] = cost_between(features, pixel_at(features, y, x), y, x, disparity[y, x])
+            pixel = pixel_at(features, y, x)
+            below = whole_cost(features, pixel, y, x, -1)
+            costs[y, x] = (below + whole_cost(features, pixel, y, x, 1)) / 2

@@ -11,6 +11,7 @@ from typing import Any
 from hstcut.applications.ingest.entries import Entry
 from hstcut.applications.ingest.indexer import Index, Indexer, Options
 from hstcut.applications.ingest.maker import PICTURE
+from hstcut.applications.parameters import choose
 from hstcut.applications.stereo.inputs.cameras import (
     Calibration,
     calibration_roles,
@@ -20,7 +21,7 @@ from hstcut.applications.stereo.inputs.cameras import (
 from hstcut.applications.stereo.inputs.layouts import calibration_files, range_file
 from hstcut.applications.stereo.inputs.maker import StereoMaker, check_range, geometry_in
 from hstcut.applications.stereo.inputs.views import offset_by, open_views
-from hstcut.applications.stereo.models import StereoModel, choose_stereo_model
+from hstcut.applications.stereo.models import EARLIER_DEFAULT, StereoModel, choose_stereo_model
 from hstcut.datasets.location import Location
 from hstcut.errors import InputError
 from hstcut.formats.frames import Frame, Frames, Sequence, open_frames
@@ -154,7 +155,7 @@ def _note_frames_without_depth(entries: list[Entry], calibrated: bool) -> None:
 
 
 def _model(options: StereoOptions, indexer: Indexer) -> StereoModel:
-    """In a store whose default model is today's classic one, that stays the default."""
+    """A store keeps the default model that it was begun with, which may be the classic one."""
     name, cost, old = options.get("model", "default"), options.get("cost"), indexer.old
     changes: dict[str, Any] = {key: options.get(key) for key in MODEL_OPTIONS}
     if (first := changes["min_disparity"]) is not None:
@@ -162,7 +163,10 @@ def _model(options: StereoOptions, indexer: Indexer) -> StereoModel:
     was_default = old is not None and old.parameters.get("name") == "default"
     if was_default and not indexer.reading.coarse_to_fine and name in ("default", "classic"):
         return replace(choose_stereo_model("classic", cost, **changes), name="default")
-    return choose_stereo_model(name, cost, **changes)
+    model = choose_stereo_model(name, cost, **changes)
+    if old and was_default and model.name == "default" and "shared_noise" not in old.parameters:
+        return choose({name: replace(model, **EARLIER_DEFAULT)}, name, **changes)
+    return model
 
 
 def _sides(

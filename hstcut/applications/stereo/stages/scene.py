@@ -39,6 +39,7 @@ class Scene:
 
     # What the stages after it find.
     disparity: np.ndarray = field(default_factory=_nothing)  # float32
+    unfitted: np.ndarray = field(default_factory=_nothing)  # the same before it took planes
     failed: np.ndarray = field(default_factory=_nothing)  # bool: the left-right check
     right: np.ndarray = field(default_factory=_nothing)  # that view's disparity, NaN if it failed
     hint: np.ndarray = field(default_factory=_nothing)  # the disparity that other frames suggest

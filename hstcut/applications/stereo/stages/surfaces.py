@@ -23,17 +23,17 @@ from hstcut.solver.threads import Band, by_rows
 
 BLOCK, SAMPLED = 8, 4  # a block's side, and how far apart the pixels are that speak for it
 MOST_PLANES, MOST_KEPT = 127, 80
-WEIGHT, EDGE_SCALE, FLOOR = 60.0, 8.0, 0.07
-TEXTURE, DOUBTED = 3.0, 0.3  # of the points that planes are fitted to: see `_trust`
+WEIGHT, EDGE_SCALE, FLOOR = 38.0, 7.0, 0.055
+TEXTURE, DOUBTED = 1.5, 0.15  # of the points that planes are fitted to: see `_trust`
 
 # The costs of a disparity, in the units of the matching cost. Pairs are for a pixel that passed
 # the left-right check, and for one that failed.
 MATCH = np.float32(1.0), np.float32(0.15)
 PULL, PULL_REACH = (np.float32(0.2), np.float32(0.5)), np.float32(1.5)  # toward its own value
-UNSEEN = np.float32(18)  # in place of a match that is hidden, or off the image
+UNSEEN = np.float32(17)  # in place of a match that is hidden, or off the image
 HIDING, DEPTH_STEP = np.float32(2), np.float32(2)  # for hiding what the right view does see
 TOO_FAR = np.float32(60)
-OWN, OWN_ROUGH, OWN_FAILED = 0.7, 2.0, 2.0  # for keeping its own value
+OWN, OWN_ROUGH, OWN_FAILED = 0.4, 2.0, 2.0  # for keeping its own value
 # A plane may leave the range of disparities if it matches this well at so many pixels out there.
 PROOF_COST, PROOF_SHARE, PROOF_PIXELS = 13.0, 0.3, 100
 
@@ -81,6 +81,7 @@ def run(scene: Scene) -> None:
     _evaluate(planes, chosen, disparity := evidence.disparity.copy())
     if not effort.iterations:
         _keep_better(*terms, disparity)
+    scene.unfitted = scene.disparity
     scene.disparity = _within_range(scene.census, chosen, disparity)
 
 
@@ -152,6 +153,8 @@ def _cost(
 ) -> np.float32:
     failed = np.uint8(evidence.failed[y, x])
     cost = PULL[failed] * min(abs(value - evidence.disparity[y, x]), PULL_REACH)
+    if evidence.disparity[y, x] > x:  # it was filled in along its row, which knows no slant
+        cost = np.float32(0)
     if len(evidence.hint):
         cost += evidence.hint_weight[y, x] * min(abs(value - evidence.hint[y, x]), PULL_REACH)
     column = np.float32(x) - value + np.float32(0.5)
@@ -229,7 +232,7 @@ def _keep_better(
             value = evidence.disparity[y, x]
             if not evidence.failed[y, x] and abs(disparity[y, x] - value) > PULL_REACH:
                 pixel = pixel_at(features, y, x)
-                cost = _cost(features, evidence, least, pixel, y, x, value) + keeping[y, x]
+                cost = _cost(features, evidence, least, pixel, y, x, value) + keeping[y, x] / 4
                 if cost < _cost(features, evidence, least, pixel, y, x, disparity[y, x]):
                     disparity[y, x] = value
 
