@@ -14,6 +14,17 @@ from hstcut.pipeline.workforce import Workforce
 if TYPE_CHECKING:
     from hstcut.pipeline.export.function import Exported
 
+MinConfidence = Annotated[
+    float | None,
+    Option(metavar="C", help="Leave out less sure pixels. For point clouds 0.5, and 0 keeps all."),
+]
+MaxDepth = Annotated[
+    float | None,
+    Option(
+        metavar="METRES",
+        help="Leave out further pixels. For point clouds, where the parallax is 2; inf keeps all.",
+    ),
+]
 NAMED = 5  # failed instances that the warning names
 
 
@@ -47,14 +58,17 @@ def export(
     fps: Annotated[
         float | None, Option(help="Frames per second of an mp4. Default: the input's, or 10.")
     ] = None,
+    min_confidence: MinConfidence = None,
+    max_depth: MaxDepth = None,
     overwrite: Annotated[
         bool, Option("--overwrite", help="Replace files that this command did not write.")
     ] = False,
 ) -> None:
     """Write results as images, a video or a table. Run it again to write only what is missing."""
+    from hstcut.outputs.limits import Limits
     from hstcut.pipeline.export.function import export_with
 
-    what = format, instance or None, variable, fps, overwrite
+    what = format, instance or None, variable, fps, Limits(min_confidence, max_depth), overwrite
     with (
         display("What was written stays") as progress,
         Workforce(split(context.params)[1]) as workforce,

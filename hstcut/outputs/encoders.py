@@ -13,6 +13,7 @@ from hstcut.formats.images.nifti import write_nifti
 from hstcut.formats.images.tiff import write_tiff
 from hstcut.formats.ply import write_ply
 from hstcut.outputs.colours import Palette
+from hstcut.outputs.limits import Limits
 from hstcut.outputs.solutions import Solutions
 from hstcut.outputs.targets import FORMATS, Target
 
@@ -28,7 +29,7 @@ def encoder_for(
 ) -> Encoder:
     variable = palette.variable
     if target.kind == "ply":
-        return partial(_points, solutions)
+        return partial(_points, solutions, target.limits, warn)
     if target.kind == "png" and variable == "depth":
         return partial(_millimetres, warn)
     if (plain := FORMATS[target.kind].write) is None:
@@ -37,9 +38,22 @@ def encoder_for(
     return lambda path, values, _: plain(path, paint(values))
 
 
-def _points(solutions: Solutions, path: Path, depth: np.ndarray, index: int) -> None:
+def _points(
+    solutions: Solutions,
+    limits: Limits,
+    warn: Callable[[str], None],
+    path: Path,
+    _: Any,
+    index: int,
+) -> None:
     solutions.check_input(index)
-    write_ply(path, *solutions.corpus.points(int(solutions.rows[index]), depth))
+    corpus, row, answer = solutions.corpus, int(solutions.rows[index]), solutions.answer(index)
+    offset = corpus.geometry(row).get("projection", {}).get("offset", 0.0)
+    kept = limits.kept_as_points(answer, offset)
+    if not kept.any():
+        warn("A point cloud is empty: --min-confidence 0 --max-depth inf keeps every point")
+    confidence = answer["confidence"][kept] if "confidence" in answer else None
+    write_ply(path, *corpus.points(row, np.where(kept, answer["depth"], np.nan)), confidence)
 
 
 def _millimetres(warn: Callable[[str], None], path: Path, depth: np.ndarray, _: int) -> None:

@@ -25,6 +25,7 @@ from hstcut.datasets.results.store import (
 from hstcut.datasets.results.summary import SOLVER_FIGURES
 from hstcut.errors import InputError
 from hstcut.formats.times import playing_order
+from hstcut.outputs.limits import Limits
 
 Choice = Iterable[str | int] | str | int | None
 
@@ -155,6 +156,17 @@ class Solutions:
 
     def read(self, variable: str, index: int) -> np.ndarray:
         """One solved instance's values, without the padding."""
+        values = self.answer(index)[variable]
+        self._check_unchanged(variable, index, values)
+        return values
+
+    def within(self, limits: Limits, variable: str, index: int) -> np.ndarray:
+        """The same, with NaN at the pixels that are beyond the limits."""
+        answer = self.answer(index)
+        kept = limits.kept(answer)
+        return answer[variable] if kept.all() else np.where(kept, answer[variable], np.nan)
+
+    def answer(self, index: int) -> dict[str, np.ndarray]:
         row = int(self.rows[index])
         answer = self._results.read_pictures(row)
         answer |= {name: values[index] for name, values in self._tables.items()}
@@ -164,8 +176,7 @@ class Solutions:
                 f"instance {self.names[index]} of {self.location} was changed or partly lost "
                 f"since it was solved: run `hstcut verify {self.location} --reset` and resume"
             )
-        self._check_unchanged(variable, index, answer[variable])
-        return answer[variable]
+        return answer
 
     def check_unedited(self, variable: str, indices: Iterable[int]) -> None:
         """Refuse a dataset whose values are no longer the store's, which is what workers read."""

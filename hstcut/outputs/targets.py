@@ -10,6 +10,7 @@ import numpy as np
 from hstcut.datasets.location import FILE_ENDING, Location
 from hstcut.errors import InputError
 from hstcut.formats.images import write
+from hstcut.outputs.limits import Limits
 from hstcut.outputs.paths import local_path, names_folder
 
 NO_DEPTH = (
@@ -50,12 +51,13 @@ class Target:
     is_file: bool
     kind: str
     overwrite: bool
+    limits: Limits
 
     def file(self, stem: str) -> Path:
         return self.path if self.is_file else self.path / (stem + FORMATS[self.kind].suffix)
 
 
-def target_of(place: Location, format: str | None, overwrite: bool) -> Target:
+def target_of(place: Location, format: str | None, overwrite: bool, limits: Limits) -> Target:
     path = local_path(place)
     ending = None if names_folder(place) else FILE_ENDING.search(path.name)
     fitting = [
@@ -77,7 +79,7 @@ def target_of(place: Location, format: str | None, overwrite: bool) -> Target:
             f"{place} is named like a {ending[0]} file, but the format {kind} writes "
             f"{FORMATS[kind].suffix}: end the name in that, or give a folder"
         )
-    return Target(path, bool(ending), kind, overwrite)
+    return Target(path, bool(ending), kind, overwrite, limits)
 
 
 def chosen_variable(variables: Sequence[str], origin: str, kind: str, wanted: str | None) -> str:

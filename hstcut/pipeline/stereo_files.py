@@ -21,6 +21,7 @@ from hstcut.datasets.results.summary import Summary
 from hstcut.errors import Conflict, InputError
 from hstcut.outputs.colours import SCALE_SAMPLE, spread
 from hstcut.outputs.ledger import Ledger
+from hstcut.outputs.limits import Limits
 from hstcut.outputs.paths import file_stems, local_path, names_folder
 from hstcut.outputs.solutions import Solutions
 from hstcut.outputs.targets import Target, chosen_variable, target_of
@@ -50,6 +51,7 @@ class Wanted:
     format: str | None
     variable: str | None
     fps: float | None
+    limits: Limits
     overwrite: bool
 
 
@@ -74,7 +76,9 @@ def stereo_to_files(
     for path in filter(None, (left, right)):
         if "://" not in path and local_path(path).resolve() == local_path(out).resolve():
             raise InputError(f"{out} is an input, and cannot be OUT as well: choose another name")
-    target = target_of(out, wanted.format or (None if is_named else "png"), wanted.overwrite)
+    target = target_of(
+        out, wanted.format or (None if is_named else "png"), wanted.overwrite, wanted.limits
+    )
     exports.check_options(target, wanted.variable, wanted.fps)
     work = Path(f"{target.path}{WORK_ENDING}")
     index = index_stereo(
@@ -234,6 +238,7 @@ class _Output:
 def _variable(index: Index, target: Target, wanted: str | None) -> str:
     """Choose what to export, and check that the target can hold it."""
     variable = "" if target.kind in exports.TABLES else _picture(index, target, wanted)
+    target.limits.check(_held(index), variable)
     holds_one = target.kind == "npz" or (target.is_file and target.kind not in ("mp4", "csv"))
     if holds_one and len(index.entries) > 1:
         folder = "" if target.kind == "npz" else f"a folder with --format {target.kind}, or "
@@ -247,10 +252,9 @@ def _variable(index: Index, target: Target, wanted: str | None) -> str:
 def _picture(index: Index, target: Target, wanted: str | None) -> str:
     if target.kind == "nifti":
         raise InputError("nifti holds volumes, and stereo gives images: use --format tiff")
-    held = [
-        "disparity",
-        *["depth"] * ("calibrated" in index.layout.parameters),
-        "confidence",
-        "labels",
-    ]
-    return chosen_variable(held, "this footage", target.kind, wanted)
+    return chosen_variable(_held(index), "this footage", target.kind, wanted)
+
+
+def _held(index: Index) -> list[str]:
+    depth = ["depth"] * ("calibrated" in index.layout.parameters)
+    return ["disparity", *depth, "confidence", "labels"]

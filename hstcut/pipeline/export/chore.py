@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -79,7 +80,7 @@ class ExportChore(Chore[Solutions]):
         warnings: list[str] = []
         encode, stamps = encoder_for(solutions, self.target, batch.palette, warnings.append), []
         for index, path in enumerate(batch.paths):
-            values = solutions.read(self.variable, index)
+            values = solutions.within(self.target.limits, self.variable, index)
             with writing(path, overwrite=batch.may_replace) as aside:
                 try:
                     encode(aside, values, index)
@@ -90,9 +91,9 @@ class ExportChore(Chore[Solutions]):
 
     def _stretch(self, solutions: Solutions, batch: Stretch) -> None:
         sizes, places = solutions.sizes(self.variable), iter(range(len(solutions.rows)))
+        read = partial(solutions.within, self.target.limits, self.variable)
         pictures = (
-            batch.palette.paint(solutions.read(self.variable, next(places))) if row >= 0 else None
-            for row in batch.rows
+            batch.palette.paint(read(next(places))) if row >= 0 else None for row in batch.rows
         )
         with writing(batch.path) as aside:
             encode_stretch(aside, pictures, (sizes["y"], sizes["x"]), batch.rate)

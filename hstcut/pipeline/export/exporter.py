@@ -19,6 +19,7 @@ from hstcut.formats.video.encoding import join_stretches, library
 from hstcut.outputs.colours import SCALE_SAMPLE, SCALED, Palette, palette_spanning, spread
 from hstcut.outputs.encoders import is_painted
 from hstcut.outputs.ledger import WHOLE, Stamp
+from hstcut.outputs.limits import Limits
 from hstcut.outputs.paths import aside_of, file_stems, writing
 from hstcut.outputs.solutions import Solutions
 from hstcut.outputs.timeline import timeline_of
@@ -180,7 +181,7 @@ class Exporter:
         solutions, ledger, look = (
             self._solutions,
             self.destination.ledger,
-            digest_of(astuple(palette)),
+            digest_of(self._look(palette)),
         )
         done = [index for index in self._indices if solutions.status[index] == DONE]
         contents = {self.path_of(i): f"{solutions.checksums[i]}:{look}" for i in done}
@@ -244,7 +245,7 @@ class Exporter:
         pending = np.flatnonzero(solutions.status[indices] == PENDING)
         if not is_final and len(pending):
             indices = indices[: pending[0] - pending[0] % length or pending[0]]
-        look = [astuple(palette), str(rate), solutions.sizes(self._variable)]
+        look = [self._look(palette), str(rate), solutions.sizes(self._variable)]
         stretches = []
         for part in (indices[start : start + length] for start in range(0, len(indices), length)):
             name = digest_of([look, [solutions.checksums[index] for index in part]])
@@ -267,6 +268,12 @@ class Exporter:
                     f"a stretch of {path} was damaged ({error}): run the same command again"
                 ) from error
         self.written.add(path)
+
+    def _look(self, palette: Palette) -> tuple[Any, ...]:
+        """Return all that a file depends on besides its instance's answer."""
+        target = self.destination.target
+        is_limited = target.kind == "ply" or target.limits != Limits()
+        return astuple(palette) + (repr(target.limits),) * is_limited
 
     def _tally(self, total: int, due: int) -> Tally:
         is_long = self._seconds * due > SMALL_SECONDS / 2

@@ -19,6 +19,7 @@ from hstcut.errors import InputError
 from hstcut.formats.video.encoding import checked_rate, is_exported, library
 from hstcut.outputs.figures import is_table, write_table
 from hstcut.outputs.ledger import WHOLE, Ledger, Stamp
+from hstcut.outputs.limits import Limits
 from hstcut.outputs.paths import file_stems, local_path, names_folder, writing
 from hstcut.outputs.reproducer import write_reproducer
 from hstcut.outputs.solutions import Choice, Solutions
@@ -52,6 +53,8 @@ def export(
     instances: Choice = None,
     variable: str | None = None,
     fps: float | None = None,
+    min_confidence: float | None = None,
+    max_depth: float | None = None,
     overwrite: bool = False,
     client: Client | None = None,
     progress: bool = True,
@@ -66,13 +69,16 @@ def export(
     `variable` chooses among disparity, depth, confidence, flow, restored, labels, warped and
     occluded. A video keeps its input's rate and gaps, unless `fps` is given.
 
+    Stereo's pixels are left out where their confidence is below `min_confidence`, or their depth
+    beyond `max_depth`. A point cloud has limits of its own, which 0 and `math.inf` lift.
+
     The same call again writes only what is missing or outdated. A file that it did not write is
     replaced only under `overwrite`, and an input never. A large export is done by workers:
     `client`, `progress` and the cluster's `options` are as in `run`.
     """
     refuse_unknown(options, "export", OF_CLUSTER)
     with Workforce(split(options)[1], client) as workforce:
-        what = format, instances, variable, fps, overwrite
+        what = format, instances, variable, fps, Limits(min_confidence, max_depth), overwrite
         return export_with(results, folder, *what, workforce, progress_for(progress)).paths
 
 
@@ -83,15 +89,17 @@ def export_with(
     instances: Choice,
     variable: str | None,
     fps: float | None,
+    limits: Limits,
     overwrite: bool,
     workforce: Workforce,
     progress: Progress,
 ) -> Exported:
     solutions = Solutions(results)
     indices = solutions.select(instances)
-    target = target_of(folder, _as_it_came(solutions, folder, format), overwrite)
+    target = target_of(folder, _as_it_came(solutions, folder, format), overwrite, limits)
     check_options(target, variable, fps)
     variable = "" if target.kind in TABLES else _variable(solutions, target.kind, variable)
+    limits.check(solutions.variables, variable)
     ledger = Ledger(target.path, f"{target.kind} {variable} {solutions.location}")
     video = target.file(variable)
     destination = Destination(target, ledger, video.with_name(f".{video.name}.stretches"))
