@@ -4,31 +4,26 @@ import argparse
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import cv2
 import numpy as np
+from scipy.ndimage import distance_transform_edt, gaussian_filter
 
 import hstcut
 from benchmarks.markdown import heading, row, verdict
 from benchmarks.peers import timed
+from benchmarks.stereo_sets import SETS, Pair, ingested, pairs, pairs_of
 from hstcut.applications.register.measures import flow_measures
 from hstcut.applications.registry import open_corpus
 from hstcut.applications.stereo.stages.left_right_check import fill_from_background
 from hstcut.pipeline.answers import solve_instance
 from hstcut.solver.settings import Settings
 
-# The error that counts, the disparities, and the most errors under each preset, as SGBM's share.
-SETS = {
-    "middlebury-2014Q": (1, None, {"fast": 0.7, "balanced": 0.5}),
-    "kitti2012": (3, 128, {"fast": 0.85, "balanced": 0.6}),
-    "eth3d": (1, 64, {"fast": 0.5, "balanced": 0.35}),
-    "tartanair": (1, 64, {"fast": 0.85, "balanced": 0.7}),
-}
-TIMES = {"fast": 4, "balanced": 12}
+TIMES = {"fast": 5, "balanced": 16}  # the most, over SGBM's 3WAY mode
+SURE = 0.9
 # The peak is the whole process's, and the kernels are loaded before the clock starts.
 MEASURED = """
 import sys, time
@@ -42,23 +37,9 @@ print(time.process_time() - start, open("/proc/self/status").read().split("VmHWM
 """
 
 
-class Pair(NamedTuple):
-    left: np.ndarray
-    right: np.ndarray
-    disparities: int
-    truth: np.ndarray  # NaN where it is unknown or occluded
-
-
-def pairs(store: Path) -> Iterator[Pair]:
-    corpus = open_corpus(store)
-    for index in range(len(corpus)):
-        read = partial(corpus.source.read, index=index)
-        seen = "visible" not in corpus.source.dims or read("visible") > 0
-        truth = np.where(seen, read("truth"), np.nan)
-        yield Pair(read("left"), read("right"), corpus.label_count(index), truth)
-
-
-def semi_global(left: np.ndarray, right: np.ndarray, disparities: int) -> np.ndarray:
+def semi_global(
+    left: np.ndarray, right: np.ndarray, disparities: int, mode: int = cv2.STEREO_SGBM_MODE_HH
+) -> np.ndarray:
     """StereoSGBM with its blind left border padded. Negative where it gives no answer."""
     count, channels = -(-disparities // 16) * 16, left.shape[2]
     first, second = (np.pad(view, ((0, 0), (count, 0), (0, 0)), "edge") for view in (left, right))
@@ -71,7 +52,7 @@ def semi_global(left: np.ndarray, right: np.ndarray, disparities: int) -> np.nda
         uniquenessRatio=10,
         speckleWindowSize=100,
         speckleRange=2,
-        mode=cv2.STEREO_SGBM_MODE_HH,
+        mode=mode,
     )
     return matcher.compute(first, second)[:, count:] / np.float32(16)
 
@@ -85,42 +66,69 @@ def wrong(disparity: np.ndarray, pair: Pair, limit: float) -> np.ndarray:
     return ~(np.abs(disparity - pair.truth) <= limit)[np.isfinite(pair.truth)]
 
 
-def ingested(data: Path, name: str, store: Path, **options: Any) -> Path:
-    hstcut.ingest_stereo(
-        data / name, None, store, disparities=SETS[name][1], overwrite=True, **options
-    )
-    return store
-
-
 def accuracy(data: Path, store: Path) -> None:
-    columns = (
-        "Preset",
-        "Errors (%)",
-        "SGBM's",
-        "Share",
-        "Seconds",
-        "Times SGBM's",
-        "In the least sure fifth",
-    )
-    heading("Errors and time", "Data", *columns, "Target")
-    for name, (limit, _, targets) in SETS.items():
-        frames = list(pairs(ingested(data, name, store)))
+    columns = "Preset", "Errors (%)", "SGBM's", "Share", "Seconds", "Times 3WAY's", "Sure (%)"
+    heading("Errors and time", "Data", *columns, "Of those, wrong (%)", "Target")
+    for name, (limit, _, fitted, targets) in SETS.items():
+        frames = pairs_of(data, name, store)
+        is_fitted = np.zeros(len(frames), bool)
+        is_fitted[fitted] = True
         for preset, target in targets.items():
             hstcut.stereo(*frames[0][:3], preset)
-            rows = []
-            for pair in frames:
-                found, seconds = timed(partial(hstcut.stereo, *pair[:3], preset))
-                peer, peer_seconds = timed(partial(semi_global, *pair[:3]))
-                errors, sure = wrong(found.disparity.values, pair, limit), found.confidence.values
-                sure = sure[np.isfinite(pair.truth)]
-                dropped = errors[sure <= np.quantile(sure, 0.2)].sum() / errors.size
-                theirs = wrong(filled(peer), pair, limit).mean()
-                rows.append((errors.mean(), theirs, seconds, peer_seconds, dropped))
-            ours, theirs, seconds, peer_seconds, dropped = np.mean(rows, axis=0)
-            share, times, caught = ours / theirs, seconds / peer_seconds, dropped / ours
-            met = verdict(share <= target and times <= TIMES[preset] and caught >= 0.5)
-            figures = [f"{each:.2f}" for each in (100 * ours, 100 * theirs, share, seconds, times)]
-            row(name, preset, *figures, f"{caught:.0%}", f"{target}, {TIMES[preset]} times: {met}")
+            scores = np.array([_score(pair, preset, limit) for pair in frames])
+            parts = {name: scores} | {"kept back": scores[~is_fitted]}
+            for part, rows in filter(lambda item: len(item[1]), parts.items()):
+                ours, theirs, seconds, peer_seconds, sure, sure_wrong = rows.mean(axis=0)
+                share, times = ours / theirs, seconds / peer_seconds
+                met = (
+                    share <= target and times <= TIMES[preset] and sure >= 65 and sure_wrong <= 2.5
+                )
+                figures = ours, theirs, share, seconds, times, sure, sure_wrong
+                goal = f"{target}, {TIMES[preset]} times, 65, 2.5: {verdict(met)}" * (part == name)
+                row(part, preset, *(f"{figure:.2f}" for figure in figures), goal)
+
+
+def _score(pair: Pair, preset: str, limit: float) -> tuple[float, ...]:
+    result, seconds = timed(partial(hstcut.stereo, *pair[:3], preset, threads=1))
+    peer_seconds = timed(partial(semi_global, *pair[:3], cv2.STEREO_SGBM_MODE_SGBM_3WAY))[1]
+    errors = wrong(result.disparity.values, pair, limit)
+    theirs = wrong(filled(semi_global(*pair[:3])), pair, limit)
+    is_sure = result.confidence.values[np.isfinite(pair.truth)] >= SURE
+    ours, peer, sure, sure_wrong = (
+        100 * v.mean() for v in (errors, theirs, is_sure, errors[is_sure])
+    )
+    return ours, peer, seconds, peer_seconds, sure, sure_wrong
+
+
+def simulated_priors(pair: Pair) -> dict[str, dict[str, Any]]:
+    """From the truth: a noisy sensor's 2% of the pixels, a blurred network, and one turned over."""
+    rng, shape, is_known = np.random.default_rng(1), pair.truth.shape, np.isfinite(pair.truth)
+    samples = pair.truth + rng.normal(0, 0.25, shape)
+    samples = np.where(rng.random(shape) < 0.03, rng.uniform(1, pair.disparities, shape), samples)
+    nearest = distance_transform_edt(~is_known, return_distances=False, return_indices=True)
+    drift = 1 + 0.04 * cv2.resize(rng.normal(size=(3, 4)), shape[::-1], None, 0, 0, cv2.INTER_CUBIC)
+    relative = 3 * gaussian_filter(pair.truth[tuple(nearest)], 2) * drift + 20
+    return {
+        "sparse": {"prior": np.where(is_known & (rng.random(shape) < 0.02), samples, np.nan)},
+        "relative": {"prior": relative, "prior_kind": "relative"},
+        "wrong": {"prior": relative[::-1, ::-1], "prior_kind": "relative"},
+    }
+
+
+def priors(data: Path, store: Path) -> None:
+    targets = {"sparse": 0.35, "relative": 0.5, "wrong": 1.1}
+    heading("Errors with a simulated prior, over those without", "Data", *targets, "Target")
+    for name in list(SETS)[:2]:
+        errors = [
+            [
+                wrong(hstcut.stereo(*pair[:3], **options).disparity.values, pair, 1).mean()
+                for options in (*simulated_priors(pair).values(), {})
+            ]
+            for pair in pairs_of(data, name, store)
+        ]
+        *shares, _ = np.mean(errors, axis=0) / np.mean(errors, axis=0)[-1]
+        met = verdict(bool((np.array(shares) <= list(targets.values())).all()))
+        row(name, *(f"{share:.2f}" for share in shares), f"{list(targets.values())}: {met}")
 
 
 def flicker(maps: list[np.ndarray], frames: list[Pair], folder: Path) -> float:
@@ -171,7 +179,7 @@ def measured(small: Path, store: Path, preset: str) -> tuple[float, float]:
 
 
 def large(data: Path, store: Path) -> None:
-    """SGBM would take 19 GB at 4K, so its time there is scaled from the smaller frame."""
+    """The time of SGBM's 3WAY mode at 4K is scaled from the smaller frame."""
     heading("Large frames", "Size", "Preset", "Seconds", "Times SGBM's", "Peak (GB)", "Target")
     scene, small = data / "middlebury-2014Q" / "Motorcycle", store.with_name("small.zarr")
     hstcut.ingest_stereo(scene, None, small, overwrite=True)
@@ -183,7 +191,8 @@ def large(data: Path, store: Path) -> None:
         ]
         left, right = (np.array(zoomed) + noise).clip(0, 255).astype(np.uint8)
         costs = height * width * count
-        per_cost = per_cost or timed(partial(semi_global, left, right, count), 2)[1] / costs
+        peer = partial(semi_global, left, right, count, cv2.STEREO_SGBM_MODE_SGBM_3WAY)
+        per_cost = per_cost or timed(peer, 2)[1] / costs
         hstcut.ingest_stereo(left, right, store, disparities=count, overwrite=True)
         for preset, multiple in TIMES.items():
             seconds, peak = measured(small, store, preset)
@@ -231,7 +240,7 @@ def registration(data: Path, store: Path) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (accuracy, video, large, registration)}
+    parts = {part.__name__: part for part in (accuracy, priors, video, large, registration)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))

@@ -44,6 +44,10 @@ class Level(ABC):
     @abstractmethod
     def listed_problem(self, candidates: Candidates) -> Problem: ...
 
+    def suggested(self) -> np.ndarray | None:
+        """Return a further candidate for each pixel at half size, or a negative number for none."""
+        return None
+
     def guide(self) -> Problem:
         """Pose the level's problem, over candidates unless it takes every label."""
         if self.takes_every_label:
@@ -57,5 +61,10 @@ class Level(ABC):
         """Choose each pixel's labels from the beliefs at half size, which may be given."""
         coarse = coarse or self.halved().beliefs()
         return pyramid.finer(
-            coarse, self.children(), self.shape, reach=self.reach, most=self.most_candidates
+            coarse,
+            self.children(),
+            self.shape,
+            reach=self.reach,
+            most=self.most_candidates,
+            suggested=self.suggested(),
         )

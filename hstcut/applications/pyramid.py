@@ -91,15 +91,19 @@ def finer(
     factor: int = 2,
     reach: int = 1,
     most: int | None = None,
+    suggested: np.ndarray | None = None,
 ) -> Candidates:
     """For a grid of `shape`, `factor` times as fine. `children[label]` are what a label stands for.
 
     A pixel takes those of the best labels within `reach` cells, nearest first, and then those of
-    the labels that came near there, until it has `most`.
+    the labels that came near there, until it has `most`. Before all comes its cell's `suggested`
+    label, unless that is negative.
     """
     most = most or (FEWER_CANDIDATES if shape[0] * shape[1] > LARGE else MOST_CANDIDATES)
     cells, around = coarse.best.shape, nearest_first(reach)
-    lists, counts = np.empty((*cells, most), LABEL), np.empty(cells, np.uint8)
+    lists, counts = np.empty((*cells, most), LABEL), np.zeros(cells, np.uint8)
+    if suggested is not None:
+        lists[..., 0], counts[:] = suggested, suggested >= 0
     by_rows(_gather, len(lists), coarse, around, children.astype(LABEL), lists, counts)
     rows, columns = (np.arange(length) // factor for length in shape)
     start = np.zeros(shape[0] * shape[1] + 1, np.int64)
@@ -123,12 +127,14 @@ def _gather(
     counts: np.ndarray,
     rows: Band,
 ) -> None:
-    """Fill in each cell's candidates, (y, x, most), and how many it has."""
+    """Fill in each cell's candidates, (y, x, most), and their count. It may have one already."""
     (best, (_, start, near)), (height, width, most) = coarse, lists.shape
     used, listed = np.full(len(children), -1), np.full(children.max() + 1, -1)
     for cell in range(rows[0] * width, rows[1] * width):
-        y, x, count = cell // width, cell % width, 0
-        own = lists[y, x]
+        y, x = cell // width, cell % width
+        own, count = lists[y, x], np.int64(counts[y, x])
+        if count:
+            listed[own[0]] = cell
         for turn in range(len(around) + min(len(around), 9)):
             down, across = around[turn if turn < len(around) else turn - len(around)]
             row, column = min(max(y + down, 0), height - 1), min(max(x + across, 0), width - 1)

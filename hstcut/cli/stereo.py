@@ -8,7 +8,7 @@ from typer import Argument, BadParameter, Context, Exit, Option
 from hstcut.applications import flags
 from hstcut.applications.stereo import flags as own
 from hstcut.cli import run_options as o
-from hstcut.cli.export import tell
+from hstcut.cli.export import MaxDepth, MinConfidence, tell
 from hstcut.cli.printing import print_causes, say
 from hstcut.cli.progress import display
 from hstcut.pipeline.options import split as split_options
@@ -34,6 +34,8 @@ def stereo(
     left_topic: own.LeftTopic = None,
     right_topic: own.RightTopic = None,
     offset: own.Offset = None,
+    prior: own.Prior = None,
+    prior_kind: own.PriorKind = "disparity",
     temporal: own.Temporal = False,
     variable: Annotated[
         str | None, Option(help="disparity (the default), depth or confidence.")
@@ -48,6 +50,8 @@ def stereo(
     downscale: flags.Downscale = 1.0,
     bits: flags.Bits = None,
     preset: o.Preset = "balanced",
+    min_confidence: MinConfidence = None,
+    max_depth: MaxDepth = None,
     overwrite: Annotated[
         bool, Option("--overwrite", help="Start anew, and replace what OUT holds.")
     ] = False,
@@ -63,13 +67,14 @@ def stereo(
             "the shell leaves it alone"
         )
     from hstcut.applications.stereo.inputs.ingest import StereoOptions
+    from hstcut.outputs.limits import Limits
     from hstcut.pipeline.session import checked_settings
     from hstcut.pipeline.stereo_files import Wanted, stereo_to_files
 
     left, right, given = paths[0], paths[1] if len(paths) == 3 else None, context.params
     options: Any = {name: given[name] for name in StereoOptions.__annotations__ if name in given}
     wanted, (of_solver, where) = (
-        Wanted(paths[-1], format, variable, fps, overwrite),
+        Wanted(paths[-1], format, variable, fps, Limits(min_confidence, max_depth), overwrite),
         split_options(given),
     )
     with display() as progress:

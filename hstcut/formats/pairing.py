@@ -19,7 +19,7 @@ log = logging.getLogger("hstcut")
 Row = dict[str, Frame | None]
 Rule = Callable[[list[str]], list[Hashable]]  # from names to what two partners have in common
 # What a role may do besides giving exactly one frame for each of the leading sequence's.
-PARTIAL = ("truth", "visible")  # leave some frames out
+PARTIAL = ("truth", "visible", "prior")  # leave some frames out
 SHARED = ("mask",)  # give one file for all
 VIEWS = ("right", "second")  # these may not have frames to spare either
 

@@ -27,6 +27,8 @@ def stereo(
     left_topic: own.LeftTopic = None,
     right_topic: own.RightTopic = None,
     offset: own.Offset = None,
+    prior: own.Prior = None,
+    prior_kind: own.PriorKind = "disparity",
     temporal: own.Temporal = False,
     truth: Annotated[str | None, Option(help="True disparity or depth: PFM, PNG or .npy.")] = None,
     truth_kind: Annotated[str, Option(help="disparity, or depth.")] = "disparity",

@@ -17,9 +17,11 @@ from hstcut.applications.stereo.levels import StereoLevel
 from hstcut.applications.stereo.measures import DISPARITY_MEASURES, disparity_measures
 from hstcut.applications.stereo.models import StereoModel
 from hstcut.applications.stereo.pair import Pair
+from hstcut.applications.stereo.priors import FIT_TERMS
 from hstcut.applications.stereo.rounding import in_bits, in_steps
 from hstcut.applications.stereo.stages import alignment
 from hstcut.applications.stereo.stages.order import AFTER_THE_MRF, BEFORE_THE_MRF
+from hstcut.applications.stereo.stages.prior import with_prior
 from hstcut.applications.stereo.stages.scene import Scene, run_stages
 from hstcut.applications.stereo.warmup import alignment_kernels, surface_kernels
 from hstcut.datasets.inputs.source import Source
@@ -29,6 +31,7 @@ from hstcut.solver.energy.problem import Problem
 from hstcut.solver.kernels.warmup import cut_kernels
 from hstcut.solver.settings import Settings
 
+NOTES = "row_offset", "prior_fit"  # what the energy depends on besides the store
 NOT_OCCLUDED = "_nonocc"
 # Over candidates, further work would lower the energy by a trifle, and the errors not at all.
 EFFORT: dict[str, dict[str, Any]] = {
@@ -76,6 +79,8 @@ class StereoCorpus(Corpus):
             outputs["confidence"], outputs["warning"] = self._picture("float32"), TEXT
             outputs["mean_confidence"] = Output()
             outputs["row_offset"] = Output(("term",), (alignment.TERMS,))
+        if self._model.prior:
+            outputs["prior_fit"] = Output(("prior_term",), (FIT_TERMS,))
         if self._model.left_right_check:
             outputs["occluded"] = self._picture("uint8", 0)
         for variable, suffix in (("truth", ""), ("visible", NOT_OCCLUDED)):
@@ -115,11 +120,13 @@ class StereoCorpus(Corpus):
         return self.pose(index).problem
 
     def pose(self, index: int) -> Posed:
-        scene = run_stages(BEFORE_THE_MRF, Scene(self._pair(index), self._model))
+        scene = Scene(self._pair(index), self._model, prior=self._turned("prior", index))
+        run_stages(BEFORE_THE_MRF, scene)
         level, scene.coarse = StereoLevel(scene.pair, self._model, self.projection(index)), None
         if scene.candidates is None:
             return Posed(level.dense_problem(), {})
-        return Posed(level.listed_problem(scene.candidates), {"row_offset": scene.row_offset})
+        notes = {name: getattr(scene, name) for name in NOTES if name in self.outputs}
+        return Posed(level.listed_problem(scene.candidates), notes)
 
     def energy(self, index: int, answer: Mapping[str, Any]) -> float:
         """No energy depends on the range, which another release may estimate otherwise."""
@@ -127,9 +134,9 @@ class StereoCorpus(Corpus):
         pair = self._pair(index, int(self._ranges[index] or labels.max() + 1))
         if not self._model.coarse_to_fine:
             return StereoLevel(pair, self._model, projection).dense_problem().energy(labels)
-        if not np.isfinite(answer["row_offset"]).all():
+        if not all(np.isfinite(answer[name]).all() for name in NOTES if name in self.outputs):
             return np.nan
-        pair = alignment.aligned(pair, answer["row_offset"])
+        pair = self._as_posed(index, pair, answer)
         chosen = pyramid.only(along_rows(labels, projection))
         return StereoLevel(pair, self._model, projection).listed_problem(chosen).energy(labels)
 
@@ -195,23 +202,41 @@ class StereoCorpus(Corpus):
         return f"disparities {first} to {last}"
 
     def _solved_scene(self, index: int, labels: np.ndarray, context: Context) -> Scene:
-        offset = context.notes.get("row_offset", np.zeros(alignment.TERMS))
-        pair = alignment.aligned(self._pair(index), offset)
-        projection, truth = self.projection(index), self.truth(index)
+        pair, projection = (
+            self._as_posed(index, self._pair(index), context.notes),
+            self.projection(index),
+        )
         whole = np.ascontiguousarray(along_rows(labels, projection), np.int32)
+        notes: dict[str, Any] = dict(context.notes)
         return Scene(
             pair,
             self._model,
             quick=context.settings.preset == "fast",
             is_calibrated=projection is not None,
             misfit=self.geometry(index).get("misfit", ""),
-            truth=None if truth is None else along_rows(truth, projection),
+            prior=self._turned("prior", index),
+            truth=self._turned("truth", index),
             neighbours=partial(self._neighbours, index),
             solve=lambda other: context.solve(StereoLevel(other, self._model).dense_problem()),
-            row_offset=offset,
             whole=whole + pair.first,
             disparity=(whole + pair.first).astype(np.float32),
+            **notes,
         )
+
+    def _as_posed(self, index: int, pair: Pair, notes: Mapping[str, Any]) -> Pair:
+        """Return the pair with what the stages before the MRF found and noted."""
+        if self._model.coarse_to_fine:
+            pair = alignment.aligned(pair, notes["row_offset"])
+        if not self._model.prior:
+            return pair
+        is_relative = self._model.prior == "relative"
+        return with_prior(pair, self._turned("prior", index), notes["prior_fit"], is_relative)
+
+    def _turned(self, name: str, index: int) -> np.ndarray | None:
+        """Read a picture that the store may lack, and turn it for matching."""
+        if name not in self.source.dims:
+            return None
+        return along_rows(self.source.read(name, index), self.projection(index))
 
     def _pair(self, index: int, count: int | None = None) -> Pair:
         """Read the views, and turn them for matching."""

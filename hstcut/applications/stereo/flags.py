@@ -37,6 +37,13 @@ Offset = Annotated[
     str | None,
     Option(metavar="SECONDS|auto", help="How much later the right camera was started."),
 ]
+Prior = Annotated[
+    str | None,
+    Option(metavar="FRAMES", help="A range sensor's or a network's depth for each left view."),
+]
+PriorKind = Annotated[
+    str, Option(help="disparity, depth, or relative: inverse depth of unknown scale and shift.")
+]
 Temporal = Annotated[
     bool, Option("--temporal", help="Draw on the frames before and after, for steadier video.")
 ]

@@ -51,13 +51,24 @@ class StereoLevel(Level):
         doubled = 2 * np.arange(pair.first // 2, pair.last // 2 + 1) - pair.first
         return (doubled[:, None] + [0, -1, 1]).clip(0, pair.count - 1)
 
+    def suggested(self) -> np.ndarray | None:
+        if not (hint := self.pair.hint):
+            return None
+        labels = np.rint(hint.disparity[::2, ::2]).astype(np.int64) - self.pair.first
+        return np.where((hint.weight[::2, ::2] > 0) & (labels < self.pair.count), labels, -1)
+
     def dense_problem(self) -> Problem:
-        costs = upright(matching_cost(self.pair, self.model).dense(), self.projection)
+        costs = matching_cost(self.pair, self.model).dense()
+        if self.pair.hint:
+            self.pair.hint.add_to(costs, self.pair.first)
+        costs = upright(costs, self.projection)
         distance = self.model.distance(self.pair.count)
         return Problem.grid(costs, distance, self._weights(), copy=False)
 
     def listed_problem(self, candidates: Candidates) -> Problem:
         costs, projection = matching_cost(self.pair, self.model).listed(candidates), self.projection
+        if self.pair.hint:
+            self.pair.hint.add_to(costs, self.pair.first, candidates)
         if projection and (projection.vertical or projection.backward):
             pixels = np.arange(math.prod(self.shape)).reshape(self.shape)
             candidates, slots = candidates.rearranged(upright(pixels, projection))

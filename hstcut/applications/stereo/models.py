@@ -41,6 +41,7 @@ class StereoModel:
     left_right_check: bool = False
     calibrated: bool = later(False)  # whether there is depth
     temporal: bool = later(False)
+    prior: str = later("")  # what the store's prior is, if it has one: disparity or relative
     # Whether a pixel has candidates from a solve at half size, or else every disparity. Such a
     # model also gets aligned rows, surfaces, confidence and warnings. Stores that do not record
     # this have it exactly if their cost is the default model's.
@@ -157,4 +158,6 @@ def choose_stereo_model(name: str, cost: str | None, **changes: Any) -> StereoMo
             "--temporal works on the default model's sub-pixel surfaces: leave it out, or leave "
             "out --model, --cost and --no-subpixel"
         )
+    if model.prior and not model.coarse_to_fine:
+        raise InputError("--prior works with the default model: leave out --model and --cost")
     return model

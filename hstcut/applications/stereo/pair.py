@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hstcut.applications.pyramid import shrunk, shrunk_masks
+from hstcut.applications.stereo.hints import Hint
 
 LEAST_SIDE, FEWEST_LABELS = 32, 5  # of a pair that is worth halving
 
@@ -17,6 +18,7 @@ class Pair(NamedTuple):
     missing: np.ndarray | None  # (view, y, x)
     first: int
     count: int  # type: ignore[assignment]
+    hint: Hint | None = None  # from a prior, and part of the energy
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -33,10 +35,18 @@ class Pair(NamedTuple):
     def halved(self) -> "Pair":
         first, last = self.first // 2, self.last // 2
         views = shrunk(self.left), shrunk(self.right)
-        return Pair(*views, shrunk_masks(self.missing), first, last - first + 1)
+        return Pair(
+            *views,
+            shrunk_masks(self.missing),
+            first,
+            last - first + 1,
+            self.hint and self.hint.halved(),
+        )
 
     def mirrored(self) -> "Pair":
         """In a mirror the right view is the left one, with the same disparities."""
         missing = None if self.missing is None else self.missing[::-1, :, ::-1]
         left, right = (np.ascontiguousarray(view[:, ::-1]) for view in (self.right, self.left))
-        return self._replace(left=left, right=right, missing=missing)
+        return self._replace(
+            left=left, right=right, missing=missing, hint=self.hint and self.hint.mirrored()
+        )

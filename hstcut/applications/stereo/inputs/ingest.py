@@ -20,6 +20,7 @@ from hstcut.applications.stereo.inputs.cameras import (
 )
 from hstcut.applications.stereo.inputs.layouts import calibration_files, range_file
 from hstcut.applications.stereo.inputs.maker import StereoMaker, check_range, geometry_in
+from hstcut.applications.stereo.inputs.prior import KINDS as PRIOR_KINDS
 from hstcut.applications.stereo.inputs.views import offset_by, open_views
 from hstcut.applications.stereo.models import EARLIER_DEFAULT, StereoModel, choose_stereo_model
 from hstcut.datasets.location import Location
@@ -53,6 +54,8 @@ class StereoOptions(Options, total=False):
     split: str | None  # side-by-side or top-bottom, where each frame holds both views
     left_topic: str | None  # in a ROS recording, where the names do not tell
     right_topic: str | None
+    prior: Frames | None  # for each frame, on the pixels of its left view
+    prior_kind: str  # disparity, depth, or relative: inverse depth of unknown scale and shift
     truth: Frames | None
     truth_kind: str  # disparity or depth
     truth_scale: float | None
@@ -100,6 +103,7 @@ def index_stereo(
         split=options.get("split"),
         extras=list(extras),
         truth_scale=(scale := options.get("truth_scale")) and float(scale),
+        prior_kind=_prior_kind(options),
         truth_kind="depth" if _kind(options, "truth_kind", TRUTH_KINDS) == "depth" else None,
         truth_is_depth="truth" in partners and partners["truth"].is_depth,
         calibration_is_given=bool(given),
@@ -116,13 +120,21 @@ def index_stereo(
         _note_frames_without_depth(entries, calibrated)
     # Each instance records its own number of labels.
     model = replace(model, labels=None, calibrated=calibrated)
-    return Index(indexer.layout("stereo", model, VARIABLES | extras), maker, entries)
+    variables = VARIABLES | extras | ({"prior": EXTRAS["truth"]} if model.prior else {})
+    return Index(indexer.layout("stereo", model, variables), maker, entries)
 
 
 def _kind(options: Mapping[str, Any], name: str, kinds: tuple[str, ...]) -> str:
     if (kind := options.get(name) or kinds[0]) not in kinds:
         raise InputError(f"{name} is {kind!r}: choose from {', '.join(kinds)}")
     return kind
+
+
+def _prior_kind(options: StereoOptions) -> str | None:
+    kind = _kind(options, "prior_kind", PRIOR_KINDS)
+    if options.get("prior") is None and kind != PRIOR_KINDS[0]:
+        raise InputError("--prior-kind says what a prior holds: give --prior as well")
+    return None if options.get("prior") is None else kind
 
 
 def _focal_and_baseline(options: StereoOptions) -> list[float] | None:
@@ -158,6 +170,8 @@ def _model(options: StereoOptions, indexer: Indexer) -> StereoModel:
     """A store keeps the default model that it was begun with, which may be the classic one."""
     name, cost, old = options.get("model", "default"), options.get("cost"), indexer.old
     changes: dict[str, Any] = {key: options.get(key) for key in MODEL_OPTIONS}
+    if kind := _prior_kind(options):
+        changes["prior"] = kind if kind == "relative" else "disparity"
     if (first := changes["min_disparity"]) is not None:
         changes["min_disparity"] = checks.whole_number("min_disparity", first, -(1 << 30))
     was_default = old is not None and old.parameters.get("name") == "default"
@@ -186,7 +200,7 @@ def _sides(
     }
     if (offset := options.get("offset")) is not None:
         sides["right"] = offset_by(sides["left"], sides.get("right"), offset)
-    for role, given in (("truth", truth), ("visible", mask)):
+    for role, given in (("truth", truth), ("visible", mask), ("prior", options.get("prior"))):
         if given is not None:
             sides[role] = open_frames(given, role, arrays=True)
     if "truth" not in sides:

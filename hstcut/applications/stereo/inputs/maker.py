@@ -12,8 +12,9 @@ import numpy as np
 from hstcut.applications.ingest.entries import Entry, Recipe
 from hstcut.applications.ingest.maker import Maker, Views
 from hstcut.applications.stereo.inputs.cameras import Cameras
+from hstcut.applications.stereo.inputs.prior import prior_from
 from hstcut.applications.stereo.inputs.projection import Projection, along_rows
-from hstcut.applications.stereo.inputs.rectify import Rectifier
+from hstcut.applications.stereo.inputs.rectify import Rectifier, depth_as_disparity
 from hstcut.applications.stereo.inputs.views import halved
 from hstcut.applications.stereo.models import STEREO_MODELS
 from hstcut.applications.stereo.pair import Pair
@@ -59,6 +60,7 @@ class StereoMaker(Maker):
     ) -> tuple[dict[str, Any], Views | None]:
         left = rasters["left"]
         views = self._raw_views(entry, rasters)
+        raw = views.images[0].shape[:2]
         views, rectifier = self._cameras.rectified(entry, views, self.downscale)
         if rectifier and rectifier.moves_pixels and "truth" in rasters:
             raise InputError(
@@ -70,6 +72,13 @@ class StereoMaker(Maker):
         )
         width = along_rows(arrays["left"], rectifier.projection if rectifier else None).shape[1]
         arrays["disparities"] = self._stated_range(entry, left.origin, width)
+        if kind := self.recipe.get("prior_kind"):
+            stored, prior = arrays["left"].shape[:2], rasters.get("prior")
+            arrays["prior"] = (
+                prior_from(prior, kind, raw, rectifier, stored)
+                if prior
+                else np.full(stored, np.nan)
+            )
         return arrays | self._truth(rasters, views.images[0], rectifier), views
 
     def completed(self, instance: Instance) -> Instance:
@@ -105,7 +114,7 @@ class StereoMaker(Maker):
                 values = np.full(left.shape[:2], np.nan if role == "truth" else 0)
             elif role == "truth" and self.recipe.get("truth_kind") == "depth":
                 depth = true_depth(raster, self.recipe["truth_scale"])
-                values = _projection(rectifier, raster).disparity(depth)
+                values = depth_as_disparity(depth, rectifier, raster.origin)
             elif role == "truth":
                 disparity = tartanair_disparity(raster) if self.recipe["truth_is_depth"] else raster
                 values = true_disparity(disparity, self.recipe["truth_scale"])
@@ -118,15 +127,6 @@ class StereoMaker(Maker):
                 self.warnings.append("The truth is negative throughout: check its sign")
             arrays["truth"] = arrays["truth"] * (arrays["truth"].shape[1] / left.shape[1])
         return arrays
-
-
-def _projection(rectifier: Rectifier | None, depth: Raster) -> Projection:
-    if rectifier is None:
-        raise InputError(
-            f"{depth.origin} is depth, which needs the cameras to become disparity: give "
-            "--calibration, or --focal and --baseline"
-        )
-    return rectifier.projection
 
 
 def geometry_in(instance: Instance) -> dict[str, Any]:

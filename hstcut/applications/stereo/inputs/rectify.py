@@ -23,6 +23,7 @@ class Rectifier:
     def __init__(self, rig: Rig, size: Size) -> None:
         views = rig.views or _views(rig, size)
         self.projection = projection_of(rig, views)
+        self._left_view = views[0]
         self.size = rig.rectified_size or size
         self._maps: list[tuple[np.ndarray, np.ndarray]] = []
         if rig.lenses and not all(map(_is_rectified, rig.lenses, views)):
@@ -52,9 +53,28 @@ class Rectifier:
             missing.append(outside if outside.any() else None)
         return views._replace(images=images, missing=missing, geometry={})
 
+    def carried(self, values: np.ndarray, *, is_depth: bool) -> np.ndarray:
+        """Bring float32 (y, x) from the raw left view to the rectified one, without blending."""
+        if not self._maps:
+            return values
+        cv2 = _opencv()
+        moved = cv2.remap(values, *self._maps[0], cv2.INTER_NEAREST, borderValue=np.nan)
+        if is_depth:  # which is along the optical axis, and rectifying turns that
+            moved /= self.projection.points(np.ones_like(moved)) @ self._left_view.rotation[:, 2]
+        return moved
+
     @property
     def moves_pixels(self) -> bool:
         return bool(self._maps)
+
+
+def depth_as_disparity(depth: np.ndarray, rectifier: Rectifier | None, origin: str) -> np.ndarray:
+    if rectifier is None:
+        raise InputError(
+            f"{origin} is depth, which needs the cameras to become disparity: give "
+            "--calibration, or --focal and --baseline"
+        )
+    return rectifier.projection.disparity(depth)
 
 
 def rectified_points(rig: Rig, size: Size, matches: Matches) -> tuple[np.ndarray, np.ndarray]:

@@ -5,6 +5,7 @@ another. A pixel heeds a neighbour only where the two frames look alike, and the
 agree once the camera's motion is allowed for. So moving things and cuts pass nothing on.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from skimage.registration import optical_flow_ilk
 from hstcut.applications import pyramid
 from hstcut.applications.contrast import brightness
 from hstcut.applications.stereo.fitting import robust_fit
+from hstcut.applications.stereo.hints import Hint
 from hstcut.applications.stereo.levels import StereoLevel
 from hstcut.applications.stereo.models import StereoModel
 from hstcut.applications.stereo.pair import Pair
@@ -43,7 +45,7 @@ def applies(scene: Scene) -> bool:
 def run(scene: Scene) -> None:
     pairs = (aligned(pair, scene.row_offset) for pair in scene.neighbours())
     if others := [_glanced(pair, scene.model, at_half_size=scene.quick) for pair in pairs]:
-        scene.hint, scene.hint_weight = _hint(_frame(scene), others)
+        scene.hint = _hint(_frame(scene), others)
 
 
 def _glanced(pair: Pair, model: StereoModel, at_half_size: bool) -> Frame:
@@ -60,15 +62,9 @@ def _frame(scene: Scene) -> Frame:
     return Frame(scene.pair.left, scene.disparity, confidence_of(scene))
 
 
-def _hint(current: Frame, others: list[Frame]) -> tuple[np.ndarray, np.ndarray]:
-    """float32 (y, x): the disparity of the most trusted neighbour, and how much it counts."""
-    best, weight = current.disparity.copy(), np.zeros_like(current.disparity)
-    for other in others:
-        disparity, trust = _carried(current, other)
-        agrees = np.abs(disparity - best) < 1
-        best = np.where(trust > weight, disparity, best)
-        weight = np.where(agrees, weight + trust, np.abs(weight - trust))
-    return best, np.float32(WEIGHT) * weight
+def _hint(current: Frame, others: list[Frame]) -> Hint:
+    carried = (_carried(current, other) for other in others)
+    return reduce(Hint.joined, (Hint(values, np.float32(WEIGHT) * say) for values, say in carried))
 
 
 def _carried(current: Frame, other: Frame) -> tuple[np.ndarray, np.ndarray]:

@@ -7,6 +7,7 @@ from hstcut.applications.stereo.stages import (
     disparity_range,
     left_right_check,
     neighbours,
+    prior,
     subpixel,
     surfaces,
     truth,
@@ -19,6 +20,7 @@ ON_READING: tuple[Stage, ...] = (
 )
 BEFORE_THE_MRF: tuple[Stage, ...] = (
     alignment,  # measure how far the right view's rows are off, and undo it
+    prior,  # bring a prior to scale, and see how far the images agree with it
     candidates,  # choose each pixel's disparities from a solve at half size
 )
 AFTER_THE_MRF: tuple[Stage, ...] = (

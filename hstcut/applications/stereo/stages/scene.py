@@ -9,6 +9,7 @@ import numpy as np
 
 from hstcut.applications.pyramid import Beliefs, Candidates
 from hstcut.applications.stereo.costs.census import WIDE, Census
+from hstcut.applications.stereo.hints import Hint
 from hstcut.applications.stereo.models import StereoModel
 from hstcut.applications.stereo.pair import Pair
 
@@ -26,12 +27,14 @@ class Scene:
     quick: bool = False  # under the fast preset
     is_calibrated: bool = False
     misfit: str = ""  # what is wrong with the calibration, if the ingest found anything
+    prior: np.ndarray | None = None  # float32, and NaN where it says nothing
     truth: np.ndarray | None = None  # which is only questioned, and never used
     neighbours: Callable[[], list[Pair]] = list  # reads the frames before and after
     solve: Callable[[Pair], np.ndarray] | None = None  # labels another pair as this one was
 
     # What the stages before the MRF find. Without candidates, a pixel has every disparity.
     row_offset: np.ndarray = field(default_factory=_nothing)  # (term,): see alignment.py
+    prior_fit: np.ndarray = field(default_factory=_nothing)  # (term,): see priors.py
     coarse: Beliefs | None = None  # of the aligned pair at half size
     candidates: Candidates | None = None
 
@@ -42,8 +45,7 @@ class Scene:
     unfitted: np.ndarray = field(default_factory=_nothing)  # the same before it took planes
     failed: np.ndarray = field(default_factory=_nothing)  # bool: the left-right check
     right: np.ndarray = field(default_factory=_nothing)  # that view's disparity, NaN if it failed
-    hint: np.ndarray = field(default_factory=_nothing)  # the disparity that other frames suggest
-    hint_weight: np.ndarray = field(default_factory=_nothing)
+    hint: Hint | None = None  # from the frames before and after
     confidence: np.ndarray = field(default_factory=_nothing)
     warnings: list[str] = field(default_factory=list)
 

@@ -5,6 +5,7 @@ a hidden strip at no cost. The MRF is solved over blocks with every plane, a few
 new planes in place of unused ones. Its pixels then choose among the planes of the blocks nearby.
 """
 
+from functools import reduce
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -13,6 +14,7 @@ from scipy.ndimage import uniform_filter
 from hstcut.applications import pyramid
 from hstcut.applications.contrast import contrast_weights
 from hstcut.applications.stereo.costs.census import Census, Features, Pixel, cost_between, pixel_at
+from hstcut.applications.stereo.hints import NO_HINT, Hint, hint_cost
 from hstcut.applications.stereo.pair import Pair
 from hstcut.applications.stereo.stages.planes import more_planes
 from hstcut.applications.stereo.stages.scene import Scene
@@ -56,8 +58,7 @@ class Evidence(NamedTuple):
     disparity: np.ndarray  # float32, filled from the background where the check failed
     failed: np.ndarray  # the left-right check
     right: np.ndarray  # float32: the right view's disparity; NaN where it failed the check
-    hint: np.ndarray  # float32: what neighbouring frames say
-    hint_weight: np.ndarray  # float32; both are empty without any
+    hint: Hint  # from a prior and from neighbouring frames; empty without any
 
 
 # With the cost of keeping its own value at each pixel, and the least disparity.
@@ -70,7 +71,8 @@ def applies(scene: Scene) -> bool:
 
 def run(scene: Scene) -> None:
     pair, features, effort = scene.pair, scene.census.features, QUICK if scene.quick else THOROUGH
-    evidence = Evidence(scene.disparity, scene.failed, scene.right, scene.hint, scene.hint_weight)
+    hints = [hint for hint in (pair.hint, scene.hint) if hint] or [NO_HINT]
+    evidence = Evidence(scene.disparity, scene.failed, scene.right, reduce(Hint.joined, hints))
     keeping = _cost_of_keeping(evidence)
     terms = features, evidence, keeping, np.float32(pair.first - 0.5)
     planes, coarse = _over_blocks(pair, terms, effort)
@@ -155,8 +157,8 @@ def _cost(
     cost = PULL[failed] * min(abs(value - evidence.disparity[y, x]), PULL_REACH)
     if evidence.disparity[y, x] > x:  # it was filled in along its row, which knows no slant
         cost = np.float32(0)
-    if len(evidence.hint):
-        cost += evidence.hint_weight[y, x] * min(abs(value - evidence.hint[y, x]), PULL_REACH)
+    if len(evidence.hint.weight):
+        cost += hint_cost(evidence.hint, y, x, value)
     column = np.float32(x) - value + np.float32(0.5)
     if value < least:
         return TOO_FAR

@@ -31,6 +31,11 @@ def run(scene: Scene) -> None:
     if scene.misfit:
         scene.warnings.append(scene.misfit)
         return
+    if scene.prior is not None and not scene.prior_fit[0]:
+        scene.warnings.append(
+            "the prior is not used, as it is empty or the images contradict it: check that it is "
+            "of this frame's left view, and its --prior-kind and unit"
+        )
     poor = _unmatched_share(scene) - QUICK_EXCESS * scene.quick
     if poor >= SUSPECT or (scene.whole == scene.pair.last).mean() >= AT_THE_END:
         of_the_rows = _of_the_rows(scene) if poor >= SUSPECT else ""
