@@ -17,9 +17,10 @@ def test_the_reference_example_prints_its_result(tmp_path):
 def test_the_recipes_do_what_they_say(tmp_path):
     # All that the first recipe asks of PyTorch, which is too large to install for it.
     (tmp_path / "torch.py").write_text(TORCH)
-    noisy, smooth, crossing, frames = follow("recipes.md", tmp_path).splitlines()
+    noisy, smooth, crossing, frames, depth = follow("recipes.md", tmp_path).splitlines()
     assert float(smooth.split()[-1]) < float(noisy.split()[-1]) / 3
     assert int(crossing.split()[0]) > 90 and frames == "('time', 'y', 'x') (4, 30, 40)"
+    assert depth == "1.7 m"
 
 
 def test_the_migration_example_gives_an_image_of_labels(tmp_path):

@@ -7,6 +7,8 @@ import zlib
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from scipy.io import loadmat
+
 from hstcut.errors import InputError
 
 MAGIC, HDF5_MAGIC = b"MATLAB", b"MATLAB 7.3"
@@ -15,8 +17,6 @@ HEADER, TAG, COMPRESSED = 128, 8, 15  # bytes; bytes; and the type of such an el
 
 def matlab_variables(path: Path, most_bytes: int) -> dict[str, Any]:
     """Return them with structs as dictionaries. An object is a `scipy.io.matlab.MatlabOpaque`."""
-    from scipy.io import loadmat
-
     try:
         with path.open("rb") as file, warnings.catch_warnings():
             warnings.simplefilter("ignore")

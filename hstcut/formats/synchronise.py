@@ -14,7 +14,8 @@ from hstcut.formats.readers import Readers
 
 MOST_FRAMES, BANDS = 900, 24  # that are looked at in each view
 FEWEST_SHARED = 8  # frames
-CLEAR = 1.3  # times the score of any offset that is not next to it, for the best to be believed
+# The best offset must score so many times any that is not next to it, and their spread.
+CLEAR, UNLIKELY = 1.3, 4.5
 
 
 def offset_between(left: Sequence, right: Sequence) -> float:
@@ -31,7 +32,8 @@ def offset_between(left: Sequence, right: Sequence) -> float:
     scores[counts < FEWEST_SHARED] = 0
     best = int(scores.argmax())
     rivals = np.delete(scores, np.s_[max(best - 2, 0) : best + 3])
-    if scores[best] <= CLEAR * rivals.max(initial=0):
+    chance = 1.5 * np.median(np.abs(scores[counts >= FEWEST_SHARED]))
+    if scores[best] <= max(CLEAR * rivals.max(initial=0), UNLIKELY * chance):
         raise _unclear(left, right, f"no movement in their first {MOST_FRAMES} frames ties them")
     return float(np.median(apart.ravel()[lags == best]))
 

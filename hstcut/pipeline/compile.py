@@ -42,6 +42,9 @@ def range_kernels() -> None:
 def stereo_kernels() -> None:
     for preset, model in (("fast", "default"), ("balanced", "default"), ("fast", "tsukuba")):
         _solve(index_stereo(*_views(), None, None, {"model": model}), preset)
+    samples = np.full((64, 64), np.nan)
+    samples[::4, ::4] = 2
+    _solve(index_stereo(*_views(), None, None, {"prior": samples}), "balanced")
 
 
 def registration_kernels() -> None:

@@ -42,7 +42,9 @@ def stereo(
     """The disparity of one pair, with the variables and values that `run` would store for it.
 
     `left` and `right` are image files or arrays. With a `calibration`, raw frames are rectified and
-    there is `depth`. `disparities` is how many to try; None estimates it. `preset` is fast,
+    there is `depth`, which `focal` (pixels) and `baseline` (metres) give for rectified frames.
+    `prior` is a sensor's or a network's (y, x) values, of the `prior_kind` disparity, depth or
+    relative. `disparities` is how many to try; None estimates it. `preset` is fast,
     balanced or best. `threads` is how many to use, by default one for each core; the result does
     not depend on it. Other options are those of `ingest_stereo` and of `solve`.
     """

@@ -79,10 +79,31 @@ def test_one_pair_in_this_process_is_the_pipelines(footage):
         np.testing.assert_array_equal(found[name], stored[name], name)
 
 
+def test_exports_leave_out_what_is_beyond_their_limits(footage, tmp_path):
+    results = footage[0] / "depth.mp4.hstcut/results.zarr"
+    stored = hstcut.open_results(results).isel(instance=0).load()
+    [cloud] = hstcut.export(results, tmp_path / "wall.ply", instances=0)
+    sure = plyfile.PlyData.read(cloud)["vertex"]["confidence"]
+    assert sure.min() >= 0.5 and len(sure) > 0.6 * stored.depth.size
+    for least, most in ((0.9, None), (None, float(stored.depth.median())), (None, None)):
+        limits = {"min_confidence": least, "max_depth": most}
+        [path] = hstcut.export(results, tmp_path / "d.npy", instances=0, **limits)
+        is_out = (stored.confidence < (least or 0)) | (most is not None and ~(stored.depth <= most))
+        np.testing.assert_array_equal(np.load(path), stored.disparity.where(~is_out))
+    for options, message in (
+        ({"min_confidence": 90}, "from 0 to 1"),
+        ({"max_depth": 2, "variable": "labels"}, "leave it out"),
+    ):
+        with pytest.raises(hstcut.InputError, match=message):
+            hstcut.export(results, tmp_path / "bad", format="png", **options)
+
+
 def test_points_and_millimetres(footage, tmp_path):
     results = footage[0] / "depth.mp4.hstcut/results.zarr"
     depth = hstcut.open_results(results).depth[0].values
-    [cloud] = hstcut.export(results, tmp_path / "wall.ply", instances=0)
+    [cloud] = hstcut.export(
+        results, tmp_path / "wall.ply", instances=0, min_confidence=0, max_depth=np.inf
+    )
     points, known = plyfile.PlyData.read(cloud)["vertex"], np.isfinite(depth)
     np.testing.assert_array_equal(points["z"], depth[known])
     assert np.abs(points["red"].astype(int) + points["blue"] - 255).max() <= 1

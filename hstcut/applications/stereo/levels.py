@@ -1,7 +1,7 @@
 """The stereo MRF at one size of a pair."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -18,7 +18,7 @@ from hstcut.solver.energy.problem import Problem
 
 ROUGH_ITERATIONS = 2  # of messages, for a glance
 MARGIN = 1.6  # in the model's weight
-MOST_DENSE = 12e6  # costs of a level that takes every label
+MOST_DENSE, GLANCE_DENSE = 12e6, 2e6  # costs of a level that takes every label
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class StereoLevel(Level):
     pair: Pair
     model: StereoModel
     projection: Projection | None = None
+    most_dense: float = MOST_DENSE
     iterations = 3
 
     @property
@@ -40,10 +41,10 @@ class StereoLevel(Level):
 
     @property
     def takes_every_label(self) -> bool:
-        return not self.pair.can_halve or math.prod(self.shape) * self.pair.count <= MOST_DENSE
+        return not self.pair.can_halve or math.prod(self.shape) * self.pair.count <= self.most_dense
 
     def halved(self) -> Self:
-        return type(self)(self.pair.halved(), self.model)
+        return replace(self, pair=self.pair.halved(), projection=None)
 
     def children(self) -> np.ndarray:
         """Each disparity at half size stands for its double, and for the two beside that."""
@@ -82,8 +83,10 @@ class StereoLevel(Level):
 
     def narrowed_disparity(self) -> np.ndarray:
         """Return int32 (y, x) over candidates, which is quicker even where every label fits."""
-        problem = self.listed_problem(self.candidates()) if self.pair.can_halve else self.guide()
-        return self._disparity(problem)
+        if not self.pair.can_halve:
+            return self.rough_disparity()
+        candidates = replace(self, most_dense=GLANCE_DENSE).candidates()
+        return self._disparity(self.listed_problem(candidates))
 
     def _disparity(self, problem: Problem) -> np.ndarray:
         return pyramid.rough_labels(problem, ROUGH_ITERATIONS).astype(np.int32) + self.pair.first

@@ -12,6 +12,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import yaml
+from scipy.io.matlab import MatlabOpaque
 
 from hstcut.errors import InputError
 from hstcut.formats import matlab
@@ -145,8 +146,6 @@ def _of_npy(file: Any) -> np.ndarray | None:
 
 
 def _of_matlab(path: Path, start: bytes) -> dict[str, Any]:
-    from scipy.io.matlab import MatlabOpaque
-
     if start.startswith(matlab.HDF5_MAGIC):
         raise InputError(f"{path} is a MATLAB file of version 7.3, which is HDF5. {SAVE_STRUCT}")
     variables = matlab.matlab_variables(path, MOST_MATLAB_BYTES)

@@ -67,8 +67,9 @@ def ingest_stereo(
     holds both views as `split` says. Disparities are in pixels of the stored images; None
     estimates them by frame.
 
-    The options are the flags of `hstcut ingest stereo`: `calibration`, `min_disparity`,
-    `temporal`, `split`, `left_topic`, `right_topic`, `truth`, `truth_scale`, `truth_mask`, `model`,
+    The options are the flags of `hstcut ingest stereo`: `calibration`, `unit`, `focal`,
+    `baseline`, `offset`, `min_disparity`, `temporal`, `split`, `left_topic`, `right_topic`,
+    `prior`, `prior_kind`, `truth`, `truth_kind`, `truth_scale`, `truth_mask`, `model`,
     `cost`, `weight`, `truncation`, `subpixel` and `left_right_check`.
     """
     return _ingest(partial(index_stereo, left, right, store, disparities), store, options)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hstcut.solver.kernels.jit import bare_kernel, step
+from hstcut.solver.kernels.jit import step
 
 FREE, SOURCE, SINK = 0, 1, 2
 # Slots 0 of the nodes and 0 and 1 of the arcs are not used, so that these can mark "none".
@@ -79,7 +79,7 @@ def _add_arc(network: Network, arc: int, tail: int, head: int, capacity: float) 
     network.nodes[tail].first = arc
 
 
-@bare_kernel
+@step
 def minimum_cut(network: Network, end: int) -> None:
     """Cut the nodes before `end`. The smallest source side is left with `tree == SOURCE`."""
     search = network.search[0]

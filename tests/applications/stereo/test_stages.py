@@ -122,3 +122,9 @@ def test_bad_calls_are_named():
         hstcut.stereo(LEFT, RIGHT, calibraton="a")
     with pytest.raises(hstcut.InputError, match="--temporal works on the default model"):
         hstcut.ingest_stereo(LEFT, RIGHT, "unused", model="paper", temporal=True)
+
+
+def test_neighbours_of_a_single_row_are_asked_without_a_fault(tmp_path):
+    rows = np.stack([texture(1, 50, seed) for seed in range(3)])
+    hstcut.ingest_stereo(rows, rows, tmp_path / "s", disparities=4, temporal=True)
+    assert np.abs(solved(tmp_path / "s", 1)["disparity"]).max() < 0.6

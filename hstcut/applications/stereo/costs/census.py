@@ -247,4 +247,6 @@ def _fill_beside_zero(features: Features, costs: np.ndarray) -> None:
         for x in range(costs.shape[1]):
             pixel = pixel_at(features, y, x)
             below = whole_cost(features, pixel, y, x, -1)
-            costs[y, x] = (below + whole_cost(features, pixel, y, x, 1)) / 2
+            above = whole_cost(features, pixel, y, x, 1)
+            is_seen = below != features.outside and above != features.outside
+            costs[y, x] = (below + above) / 2 if is_seen else 0
