@@ -58,7 +58,7 @@ def test_ingest_says_what_it_found(pairs):
     ("options", "message"),
     [
         ({"disparities": 6}, "disparities = 4, and now 6"),
-        ({"weight": 3}, "weight = 12, but the new instances have 3"),
+        ({"weight": 3}, "weight = 6.5, but the new instances have 3"),
         ({"truth": "truth"}, r"truth = None, but the new instances have \(y, x\)"),
     ],
 )

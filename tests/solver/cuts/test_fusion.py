@@ -1,4 +1,5 @@
 import maxflow
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -14,6 +15,11 @@ from hstcut.solver.terms import terms_of
 from tests.solver.problems import KINDS, METRICS, random_graph, random_grid
 
 SEEDS = st.integers(0, 10_000)
+
+
+@numba.njit
+def cut(network, end):
+    native.minimum_cut(network, end)
 
 
 def random_labels(seed, arrays):
@@ -35,7 +41,7 @@ def test_the_cut_of_a_random_network_equals_pymaxflows_flow(seed):
         for arc, tail, head, capacity in ((2 + 2 * k, a, b, forward), (3 + 2 * k, b, a, backward)):
             network.arcs[arc] = capacity[k], head, network.nodes["first"][tail]
             network.nodes["first"][tail] = arc
-    native.minimum_cut(network, count + 1)
+    cut(network, count + 1)
     side = network.nodes["tree"][1:] == native.SOURCE
     cut = forward[side[tails] & ~side[heads]].sum() + backward[side[heads] & ~side[tails]].sum()
     cut += np.maximum(np.where(side, -excess, excess), 0).sum()

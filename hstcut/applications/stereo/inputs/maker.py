@@ -62,6 +62,8 @@ class StereoMaker(Maker):
         views = self._raw_views(entry, rasters)
         raw = views.images[0].shape[:2]
         views, rectifier = self._cameras.rectified(entry, views, self.downscale)
+        if "misfit" in views.geometry and not self.reading.records_misfit:
+            self.warnings.append(views.geometry.pop("misfit"))
         if rectifier and rectifier.moves_pixels and "truth" in rasters:
             raise InputError(
                 f"the truth of {entry.name} is disparity in rectified frames, but the calibration "
