@@ -36,6 +36,8 @@ ARRAY_ENDING = re.compile(r"\.(np[yz]|pfm|flo|nii|nii\.gz)$", re.IGNORECASE)
 SIDECAR_ENDING = re.compile(
     r"\.(txt|csv|json|xml|ya?ml|md|db|ini|log|zip|msk|ovr|wav)$", re.IGNORECASE
 )
+# These count only where there is nothing else, as they may hold a calibration or notes.
+CONTAINER_ENDING = re.compile(r"\.(h5|hdf5?|mat)$", re.IGNORECASE)
 SURVEYED, VIDEO_STRIDE = 16, 20  # frames that stand for a sequence; in a video, this far apart
 
 
@@ -163,7 +165,8 @@ def _frame_files(paths: list[Path], arrays: bool, origin: Path) -> list[Path]:
     images = [path for path in visible if IMAGE_ENDING.search(path.name)]
     numbers = [path for path in visible if ARRAY_ENDING.search(path.name)]
     usual = images + numbers if arrays else images or numbers
-    stems, known = {path.with_suffix("") for path in usual}, {*images, *numbers}
+    containers = [path for path in visible if CONTAINER_ENDING.search(path.name)]
+    stems, known = {path.with_suffix("") for path in usual}, {*images, *numbers, *containers}
     videos: list[Path] = []
     for path in visible:
         if (
@@ -175,7 +178,7 @@ def _frame_files(paths: list[Path], arrays: bool, origin: Path) -> list[Path]:
                 (usual if frames_in(path) or open_video(path).is_still else videos).append(path)
     if usual and videos:
         log.warning("%s holds images, so its video %s is passed over", origin, videos[0].name)
-    return usual or videos
+    return usual or videos or containers
 
 
 def _stem(name: str) -> str:

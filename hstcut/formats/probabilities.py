@@ -1,31 +1,96 @@
 """What the samples of a classifier's output mean."""
 
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 
 from hstcut.errors import InputError
 from hstcut.formats.images.raster import Raster
 from hstcut.formats.limits import MAX_LABELS, check_pixels
+from hstcut.formats.truth import true_classes
 
 CLASS_AXES = {"first": 0, "last": -1}
 TOLERANCE = 0.05  # of a sum of probabilities that were rounded to 8 bits or to half precision
+ROUNDING = 1e-4  # by which a scaled probability may exceed 1
+UNEVEN = 0.25  # of their mean: sums that vary by more are not those of probabilities
+SURE = 0.9  # the probability of a class that is given by its number
+AS_CLASSES = "give --classes, their count"
+log = logging.getLogger("hstcut")
 
 
-def is_volume(raster: Raster, class_axis: str | None, logits: bool) -> bool:
+class Encoding(NamedTuple):
+    """What the user says of the samples."""
+
+    class_axis: str | None = None
+    logits: bool = False
+    scale: float | None = None  # the value that stands for a probability of 1
+    classes: int | None = None  # if the samples are class numbers: how many there are
+
+
+def with_axes(raster: Raster, encoding: Encoding, may_be_stack: bool) -> Raster:
+    """Name the four axes of a plain array that is one volume, and no stack of maps."""
+    values, logits = raster.values, encoding.logits
+    if raster.axes or values.ndim != 4 or len(values) == 1:
+        return raster
+    sample = _fractions(raster, values[:, :1, :: -(-values.shape[2] // 64)], encoding)
+    is_stack = may_be_stack and _sums_to_one(_fractions(raster, values[0], encoding), 0, logits)
+    if _sums_to_one(sample, 0, logits) and not is_stack:
+        return replace(raster, axes="CZYX")
+    if may_be_stack:
+        return raster
+    return replace(raster, axes="CZYX" if encoding.class_axis == "first" else "ZYXC")
+
+
+def is_volume(raster: Raster, encoding: Encoding) -> bool:
     """Whether the file has slices. ImageJ calls any stack's pages so, also those of classes."""
-    if "Z" not in raster.axes or raster.geometry["format"] == "nifti":
+    if raster.axes != "ZYX" or raster.geometry.get("format") != "tiff" or encoding.classes:
         return "Z" in raster.axes
-    if raster.axes != "ZYX":
-        return True
-    return not class_axis and not _sums_to_one(_fractions(raster, raster.values, logits), 0, logits)
+    fractions = _fractions(raster, raster.values, encoding)
+    return not encoding.class_axis and not _sums_to_one(fractions, 0, encoding.logits)
+
+
+def check_encoding(rasters: list[Raster], encoding: Encoding, volume: bool) -> None:
+    """Refuse or question some maps of a sequence, where the usual reading is likely wrong."""
+    first = rasters[0]
+    if encoding.classes or encoding.logits:
+        return
+    if first.indices is not None:
+        raise InputError(f"{first.origin} has a palette, as pictures of classes do: {AS_CLASSES}")
+    most = max(np.nan_to_num(r.values[~r.is_nodata(r.values)]).max(initial=0) for r in rasters)
+    usual = {np.dtype(np.uint8): 100, np.dtype(np.uint16): 10_000}.get(first.values.dtype, 0)
+    is_single = np.squeeze(first.values).ndim - volume <= 2
+    is_stated = encoding.scale or first.white or first.scaling is not None
+    if is_single and not is_stated and 1 < most <= usual:
+        raise InputError(
+            f"{first.origin} holds whole numbers up to {most}, so what they mean is unclear. If "
+            f"they are class numbers, {AS_CLASSES}. If they are probabilities, give --scale, the "
+            f"value that stands for 1: {usual} or {np.iinfo(first.values.dtype).max}, perhaps"
+        )
+    if most and all(np.isin(r.values[~r.is_nodata(r.values)], (0, most)).all() for r in rasters):
+        log.warning(
+            "%s holds only 0 and %g, which leaves no doubt for smoothing to settle. To clean a "
+            "mask or class numbers, %s",
+            *(first.origin, most, AS_CLASSES),
+        )
 
 
 def class_probabilities(
-    raster: Raster, class_axis: str | None, logits: bool, size: tuple[int, ...] | None, volume: bool
+    raster: Raster,
+    encoding: Encoding,
+    size: tuple[int, ...] | None,
+    volume: bool,
+    warn: Callable[[str], None],
 ) -> np.ndarray:
     """float32 (y, x, class) or (z, y, x, class) that sums to 1, and is NaN where it is missing.
 
     `size` is the image's, where there is one.
     """
+    class_axis, logits = encoding.class_axis, encoding.logits
+    if encoding.classes:
+        return _of_class_numbers(raster, encoding.classes, volume)
     if class_axis is not None and class_axis not in CLASS_AXES:
         raise InputError(f"class_axis is {class_axis!r}: choose from {', '.join(CLASS_AXES)}")
     stored = raster.values[0] if raster.values.shape[:-3] == (1,) and not volume else raster.values
@@ -39,7 +104,7 @@ def class_probabilities(
             f"{raster.origin} has the shape {raster.values.shape}: a map of probabilities is "
             f"{wanted}"
         )
-    values = _fractions(raster, stored, logits)
+    values = _fractions(raster, stored, encoding)
     if values.ndim - volume == 2:
         values = values[..., None]
     elif volume:
@@ -58,23 +123,47 @@ def class_probabilities(
             "check --class-axis"
         )
     if values.shape[-1] == 1:
-        if not logits and values.max() > 1:
+        if not logits and values.max() > 1 + ROUNDING:
             raise InputError(
                 f"{raster.origin} has one value for each pixel, up to {values.max():g}: the "
-                "probability of a foreground is at most 1. For scores, give --logits"
+                "probability of a foreground is at most 1. Give --scale, the value that stands for 1; "
+                f"or --logits, for scores; or, for class numbers, --classes"
             )
-        values = np.concatenate([np.zeros_like(values) if logits else 1 - values, values], axis=-1)
+        values = np.concatenate(
+            [np.zeros_like(values) if logits else (1 - values).clip(0), values], axis=-1
+        )
     if logits:
         values = np.exp(values - values.max(-1, keepdims=True))
     values = np.ascontiguousarray(values)
     total = values.sum(-1, keepdims=True)
+    sums = total[total > 0]
+    if not logits and sums.size and np.ptp(np.percentile(sums, [10, 90])) > UNEVEN * sums.mean():
+        warn(
+            "The classes' values have no constant sum, and are scaled to one. For scores, give "
+            "--logits; a picture with a colour for each class must become class numbers first"
+        )
     uniform = np.full_like(values, 1 / values.shape[-1])  # where a classifier gave no opinion
     uniform[missing] = np.nan
     return np.divide(values, total, out=uniform, where=(total > 0) & ~missing[..., None])
 
 
-def _fractions(raster: Raster, stored: np.ndarray, logits: bool) -> np.ndarray:
-    values = stored.astype(np.float32)
+def _of_class_numbers(raster: Raster, classes: int, volume: bool) -> np.ndarray:
+    space = raster.values.shape[: 2 + volume]
+    flat = replace(raster, values=raster.values.reshape(space[0], -1)) if volume else raster
+    numbers = true_classes(flat, classes).reshape(space)
+    rows = np.full((classes + 1, classes), (1 - SURE) / (classes - 1), np.float32)
+    rows[range(classes), range(classes)], rows[-1] = SURE, np.nan
+    return rows[numbers]
+
+
+def _fractions(raster: Raster, stored: np.ndarray, encoding: Encoding) -> np.ndarray:
+    values, logits, is_scaled = stored.astype(np.float32), encoding.logits, True
+    if encoding.scale:
+        values /= np.float32(encoding.scale)
+    elif raster.scaling is not None:
+        values = (values * raster.scaling[0] + raster.scaling[1]).astype(np.float32)
+    else:
+        is_scaled = False
     if raster.nodata is not None and (raster.nodata != 0 or stored.ndim == 2):  # or it is a share
         values[raster.is_nodata(stored)] = np.nan
     if logits:
@@ -87,7 +176,7 @@ def _fractions(raster: Raster, stored: np.ndarray, logits: bool) -> np.ndarray:
             f"{raster.origin} has the value {values[at]:g} at {at}, which is no probability: "
             + (cure if np.isfinite(values[at]) else "every value must be finite")
         )
-    if stored.dtype in (np.uint8, np.uint16) and not logits and stored.max() > 1:
+    if stored.dtype in (np.uint8, np.uint16) and not (logits or is_scaled) and stored.max() > 1:
         return values / (raster.white or np.iinfo(stored.dtype).max)
     return values
 
@@ -100,17 +189,19 @@ def _sums_to_one(values: np.ndarray, axis: int, logits: bool) -> bool:
 def _find_axis(
     raster: Raster, values: np.ndarray, logits: bool, size: tuple[int, ...] | None
 ) -> int:
-    """The axis that leaves the image's size, or else the one along which the values sum to 1."""
+    """The axis that the file names, that leaves the image's size, or along which all sums to 1."""
     axes = [0, 2]
     fitting = [a for a in axes if values.shape[:a] + values.shape[a + 1 :] == size]
     summing = [a for a in axes if _sums_to_one(values, a, logits)]
     single = [a for a in axes if values.shape[a] == 1]
-    for found in (fitting, summing, single):
+    named = [a for a in axes if len(raster.axes) == 3 and raster.axes[a] in "CS"]
+    for found in (named, fitting, summing, single):
         if len(found) == 1:
             return found[0]
     if len(summing) == 2:
         return axes[1]
     raise InputError(
         f"{raster.origin} has the shape {values.shape} and sums to 1 along neither its first axis "
-        "nor its last, so which holds the classes is unclear: give --class-axis first or last"
+        "nor its last, so which holds the classes is unclear: give --class-axis first or last. "
+        "A volume of one foreground must be NIfTI, or a TIFF with a Z axis"
     )

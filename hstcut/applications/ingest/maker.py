@@ -89,9 +89,7 @@ class Maker(ABC):
         contrast = Contrast(self.recipe["bits"], list, not self.reading.fits_stretch, known)
         is_deep = any(raster.is_deep for raster in rasters)
         stretch = (entry.stretch if is_deep else None) or contrast.stretch_for(rasters)
-        geometry = {}
-        if (place := rasters[0].geometry.get("georeference")) and self.reading.records_views:
-            geometry = {"georeference": place, "shape": rasters[0].values.shape[:2]}
+        geometry = place_of(rasters[0]) if self.reading.records_views else {}
         missing = [raster.missing() for raster in rasters]
         return Views(to_pictures(rasters, stretch), missing, stretch, geometry)
 
@@ -132,6 +130,12 @@ class Maker(ABC):
     def _size(self, values: np.ndarray) -> tuple[int, int]:
         height, width = (downscaled(length, self.downscale) for length in values.shape[:2])
         return height, width
+
+
+def place_of(raster: Raster) -> dict[str, Any]:
+    """Return the georeference of a raster with the (y, x) that it is for, or else nothing."""
+    place = raster.geometry.get("georeference")
+    return {"georeference": place, "shape": raster.values.shape[:2]} if place else {}
 
 
 def stored_geometry(geometry: dict[str, Any]) -> np.ndarray:

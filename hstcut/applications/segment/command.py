@@ -10,7 +10,7 @@ from hstcut.applications import flags
 def segment(
     context: Context,
     probabilities: Annotated[
-        str, Argument(help="A .npy, .npz, TIFF, NIfTI or PNG file, a folder or a quoted glob.")
+        str, Argument(help="A NumPy, TIFF, NIfTI, HDF5, .mat or PNG file, folder or glob.")
     ],
     store: flags.Store,
     images: Annotated[str | None, Option(help="The pictures, whose edges guide labels.")] = None,
@@ -20,6 +20,12 @@ def segment(
         str | None, Option(help="first or last; else the axis that sums to 1.")
     ] = None,
     logits: Annotated[bool, Option("--logits", help="The values are scores for softmax.")] = False,
+    scale: Annotated[
+        float | None, Option(help="The value that stands for a probability of 1, as in 100.")
+    ] = None,
+    classes: Annotated[
+        int | None, Option(help="The maps hold class numbers, or masks: how many classes.")
+    ] = None,
     model: Annotated[
         str, Option(help="default or uniform.", rich_help_panel=flags.MODEL)
     ] = "default",

@@ -1,8 +1,11 @@
 """Maps of class probabilities: their index, and the making of an instance."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache, partial
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -10,18 +13,26 @@ import numpy as np
 
 from hstcut.applications.ingest.entries import Entry
 from hstcut.applications.ingest.indexer import Index, Indexer, Options
-from hstcut.applications.ingest.maker import Maker, Views, stored_geometry
+from hstcut.applications.ingest.maker import Maker, Views, place_of, stored_geometry
 from hstcut.applications.parameters import choose
-from hstcut.applications.segment.corpus import SEGMENT_MODELS
+from hstcut.applications.segment.guides import bands_last, enlarged, is_multiband, stretched_bands
+from hstcut.applications.segment.models import SEGMENT_MODELS
 from hstcut.datasets.location import Location
 from hstcut.errors import InputError
 from hstcut.formats.addresses import MAP, MEMORY, Address
 from hstcut.formats.class_distances import read_table
-from hstcut.formats.frames import Frame, Frames, Sequence, open_frames
+from hstcut.formats.frames import SURVEYED, Frame, Frames, Sequence, open_frames
 from hstcut.formats.images.pictures import check_same_size
 from hstcut.formats.images.raster import Raster
+from hstcut.formats.limits import MAX_LABELS, check_declared
 from hstcut.formats.pairing import pair
-from hstcut.formats.probabilities import class_probabilities, is_volume
+from hstcut.formats.probabilities import (
+    Encoding,
+    check_encoding,
+    class_probabilities,
+    is_volume,
+    with_axes,
+)
 from hstcut.formats.readers import map_of
 from hstcut.formats.truth import true_classes
 from hstcut.solver.energy import checks
@@ -34,6 +45,8 @@ class SegmentOptions(Options, total=False):
     truth: Frames | None
     class_axis: str | None
     logits: bool
+    scale: float | None  # the value that stands for a probability of 1
+    classes: int | None  # how many there are, where the maps hold class numbers
     model: str  # default or uniform
     weight: float | None
 
@@ -41,16 +54,17 @@ class SegmentOptions(Options, total=False):
 def index_segment(probabilities: Frames, store: Location, options: SegmentOptions) -> Index:
     indexer = Indexer(store, options, SegmentOptions)
     model = choose(SEGMENT_MODELS, options.get("model", "default"), weight=options.get("weight"))
-    class_axis, logits = options.get("class_axis"), bool(options.get("logits"))
-    may_be_volumes = indexer.may_add("z_size")
-    leading = _unstacked(
-        open_frames(probabilities, "probabilities", arrays=True, whole=True), may_be_volumes
-    )
-    volume = may_be_volumes and is_volume(next(indexer.select(leading)).load(), class_axis, logits)
+    encoding, may_be_volumes = _encoding(options), indexer.may_add("z_size")
+    files = open_frames(probabilities, "probabilities", arrays=True, whole=True)
+    leading = _unstacked(files, encoding, may_be_volumes)
+    first = with_axes(next(indexer.select(leading)).load(), encoding, may_be_stack=False)
+    volume = may_be_volumes and is_volume(first, encoding)
+    check_encoding([first, *_surveyed(leading)], encoding, volume)
+    model = replace(model, follows_spacing=volume and indexer.reading.keeps_bands)
     space = ("z", "y", "x") if volume else ("y", "x")
     variables, others = {"probability": ((*space, "label"), "float32")}, {}
     if (images := options.get("images")) is not None:
-        others["image"] = open_frames(images, "image", arrays=volume, whole=volume)
+        others["image"] = _images(images, leading, volume)
         variables["image"] = ((*space, "channel"), "uint8")
     if (truth := options.get("truth")) is not None:
         others["truth"] = open_frames(truth, "truth", arrays=True, whole=volume)
@@ -67,8 +81,7 @@ def index_segment(probabilities: Frames, store: Location, options: SegmentOption
     recipe = indexer.recipe(
         entries,
         None if volume else others.get("image"),
-        class_axis=class_axis,
-        logits=logits,
+        **encoding._asdict(),
         volume=volume,
         has_truth="truth" in others,
         distance=table,
@@ -78,17 +91,53 @@ def index_segment(probabilities: Frames, store: Location, options: SegmentOption
     return Index(indexer.layout("segment", model, variables), maker, entries)
 
 
+def _encoding(options: SegmentOptions) -> Encoding:
+    scale, classes = options.get("scale"), options.get("classes")
+    if scale is not None and not (isinstance(scale, Real) and 0 < scale < math.inf):
+        raise InputError(f"scale is {scale!r}: it must be a number above 0")
+    if classes is not None:
+        check_declared(classes := checks.whole_number("classes", classes, 2), "classes", MAX_LABELS)
+        if scale or options.get("logits"):
+            raise InputError("--classes is for class numbers: leave out --scale and --logits")
+    logits = bool(options.get("logits"))
+    return Encoding(options.get("class_axis"), logits, scale and float(scale), classes)
+
+
+def _surveyed(maps: Sequence) -> Iterator[Raster]:
+    """A faint map says nothing of the encoding, so others from all over are looked at too."""
+    for frame in maps.frames[:: -(-len(maps.frames) // SURVEYED) or 1][1:]:
+        with suppress(InputError):
+            yield frame.load()
+
+
+def _images(images: Frames, maps: Sequence, volume: bool) -> Sequence:
+    """A file's pages or planes are its bands, unless it is the only one for several maps."""
+    whole = open_frames(images, "image", arrays=volume, whole=True)
+    is_stack = (
+        whole.is_one_frame
+        and not volume
+        and (len(maps.frames) != 1 or whole.frames[0].load().values.ndim > 3)
+    )
+    return open_frames(images, "image") if is_stack else whole
+
+
 class SegmentMaker(Maker):
     views_roles = ("probabilities", "image")
 
     def _arrays(
         self, entry: Entry, rasters: Mapping[str, Raster]
     ) -> tuple[dict[str, Any], Views | None]:
-        recipe, raster = self.recipe, rasters["probabilities"]
-        size = rasters["image"].values.shape[:2] if "image" in rasters else None
-        values = class_probabilities(
-            raster, recipe["class_axis"], recipe["logits"], size, recipe["volume"]
-        )
+        recipe, volume, is_current = self.recipe, self.recipe["volume"], self.reading.keeps_bands
+        encoding = Encoding(*map(recipe.get, Encoding._fields))  # type: ignore[arg-type]
+        raster = with_axes(rasters["probabilities"], encoding, may_be_stack=not volume)
+        guides = {role: rasters[role] for role in ("image", "truth") if role in rasters}
+        if "image" in guides and not volume and (is_current or guides["image"].axes == "CYX"):
+            guides["image"] = bands_last(guides["image"])
+        size = guides["image"].values.shape[:2] if "image" in guides else None
+        values = class_probabilities(raster, encoding, size, volume, self.warnings.append)
+        place = place_of(replace(raster, values=values))
+        if "image" in guides and not volume:
+            values = enlarged(values, raster.origin, guides["image"])
         classes = values.shape[-1]
         if (earlier := recipe["learned"].get("classes", classes)) != classes:
             raise InputError(
@@ -101,14 +150,18 @@ class SegmentMaker(Maker):
         elif recipe["distance"] is not None:
             arrays["distance"] = _checked_table("distance", np.array(recipe["distance"]), classes)
         space, views = values.shape[:-1], None
-        if recipe["volume"]:
+        if volume:
             arrays["geometry"] = stored_geometry(raster.geometry | {"shape": space})
         # A volume's slices are read as one tall image.
-        guides = (role for role in ("image", "truth") if role in rasters)
-        tall = {role: _as_tall_image(rasters[role], raster.origin, space) for role in guides}
-        if "image" in tall:
+        tall = {role: _as_tall_image(guide, raster.origin, space) for role, guide in guides.items()}
+        if "image" in tall and is_current and is_multiband(tall["image"]):
+            views = Views([stretched_bands(tall["image"])], [None], None, place_of(tall["image"]))
+        elif "image" in tall:
             views = self.views(entry, [tall["image"]])._replace(missing=[None])
+        if views:
             arrays["image"] = self.shrink(views.images[0].reshape(*space, -1))
+        if is_current and place and not volume:
+            arrays["geometry"] = stored_geometry(place)
         if recipe["has_truth"]:
             arrays["truth"] = self._truth(tall.get("truth"), raster.origin, values)
         return arrays, views
@@ -123,9 +176,9 @@ class SegmentMaker(Maker):
 
 def _as_tall_image(raster: Raster, origin: str, space: tuple[int, ...]) -> Raster:
     if len(space) == 2:
-        check_same_size(raster.origin, raster.planes(), origin, np.empty(space, bool))
+        check_same_size(raster.origin, raster.values, origin, np.empty(space, bool))
         return raster
-    values = np.moveaxis(raster.values, 1, -1) if raster.axes == "ZCYX" else raster.values
+    values = np.moveaxis(raster.values, raster.axes.find("C"), -1)
     if values.shape[:3] != space:
         raise InputError(
             f"{raster.origin} has the shape {values.shape} but {origin} has {space} voxels: they "
@@ -134,12 +187,12 @@ def _as_tall_image(raster: Raster, origin: str, space: tuple[int, ...]) -> Raste
     return replace(raster, values=values.reshape(space[0] * space[1], space[2], -1), masked=None)
 
 
-def _unstacked(sequence: Sequence, volumes: bool) -> Sequence:
+def _unstacked(sequence: Sequence, encoding: Encoding, volumes: bool) -> Sequence:
     """The maps or volumes in a single file, which pair with other frames by position."""
     if not sequence.is_one_frame:
         return sequence
     [frame] = sequence.frames
-    raster = frame.load()
+    raster = with_axes(frame.load(), encoding, may_be_stack=True)
     stacked = raster.axes.startswith("T") and raster.values.ndim > 3
     if (
         not (stacked or (raster.values.ndim == 4 and not (volumes and "Z" in raster.axes)))

@@ -30,6 +30,7 @@ class Raster:
     indices: np.ndarray | None = None  # of a palette image, whose colours are in `values`
     nodata: float | None = None  # the value that stands for "missing"
     masked: np.ndarray | None = None  # (y, x), true where missing
+    scaling: np.ndarray | None = None  # (2, band): the factor and offset that give real values
     axes: str = ""  # a letter for each, where the file names them: T, Z, Y, X, C or S
     geometry: dict[str, Any] = field(default_factory=dict)  # to write a result like it
 
@@ -92,3 +93,15 @@ def oriented(values: np.ndarray, orientation: int | None, y: int = 0) -> np.ndar
     swap, *flips = ORIENTATIONS.get(orientation or 1, (False, False, False))
     values = values.swapaxes(y, y + 1) if swap else values
     return np.flip(values, tuple(y + axis for axis, flip in enumerate(flips) if flip))
+
+
+def voxel_size(geometry: dict[str, Any], shape: tuple[int, ...]) -> np.ndarray:
+    """Return the (z, y, x) size of the voxels of a volume, which is stored at this shape."""
+    size = np.ones(3)
+    if "affine" in geometry:
+        size = np.linalg.norm(np.array(geometry["affine"])[:3, :3], axis=0)[::-1]
+    elif "spacing" in geometry.get("imagej", {}) and all(geometry["resolution"]):
+        across, down = geometry["resolution"]
+        size = np.abs([geometry["imagej"]["spacing"], 1 / down, 1 / across])
+    size = size * np.divide(geometry.get("shape", shape), shape)
+    return size if (np.isfinite(size) & (size > 0)).all() else np.ones(3)

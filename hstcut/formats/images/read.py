@@ -11,7 +11,7 @@ from pathlib import Path
 from PIL import Image
 
 from hstcut.errors import InputError
-from hstcut.formats.images import arrays, codecs, netpbm, nifti, tiff
+from hstcut.formats.images import arrays, codecs, containers, netpbm, nifti, tiff
 from hstcut.formats.images.raster import Raster
 from hstcut.formats.limits import MAX_PIXELS, check_pixels
 from hstcut.formats.video.container import Video
@@ -85,6 +85,8 @@ def _frames(path: Path, start: bytes) -> list[Load]:
         return [lambda: Raster(str(path), netpbm.read_flo(path))]
     if start.startswith(arrays.MAGIC):
         return arrays.numpy_frames(path)
+    if start.startswith(containers.MAGIC):
+        return [partial(containers.read_container, path, start)]
     if start.startswith(tiff.MAGIC):
         return tiff.tiff_frames(path)
     if version := nifti.version_of(path, start):

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
@@ -19,7 +20,7 @@ from hstcut.formats.images.raster import Raster, as_raster, oriented
 from hstcut.formats.limits import check_pixels, check_values
 
 MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-ORIENTATION, NODATA = 274, 42113
+ORIENTATION, GDAL_METADATA, NODATA = 274, 42112, 42113
 ALPHA = (tifffile.EXTRASAMPLE.ASSOCALPHA, tifffile.EXTRASAMPLE.UNASSALPHA)
 JPEGS = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
 # tifffile gives these colour spaces as they are stored, and Pillow converts them.
@@ -174,4 +175,17 @@ def _interpreted(
         geometry["georeference"] = place
     white = top if 1 < top < 255 else None
     more = {"nodata": nodata, "masked": mask, "axes": axes, "geometry": geometry}
-    return as_raster(values, origin, white=white, indices=indices, **more)
+    return as_raster(values, origin, white=white, indices=indices, scaling=_scaling(page), **more)
+
+
+def _scaling(page: Any) -> np.ndarray | None:
+    """Return the (2, band) factors and offsets that GDAL declares, if it does."""
+    scaling, text = (
+        np.outer([1.0, 0], np.ones(page.samplesperpixel)),
+        page.tags.valueof(GDAL_METADATA),
+    )
+    with suppress(ElementTree.ParseError, TypeError, ValueError, IndexError):
+        for item in ElementTree.fromstring(text):
+            if (role := item.get("role")) in ("scale", "offset"):
+                scaling[int(role == "offset"), int(item.get("sample", 0))] = float(item.text or "")
+    return None if (scaling.T == [1, 0]).all() else scaling
