@@ -173,7 +173,7 @@ class Corpus(ABC):
             return None
         image = self.source.read(self.shown, index)
         image = image[len(image) // 2] if image.ndim > 3 else image
-        return image[..., 0] if image.shape[2] == 1 else image
+        return image[..., 0] if image.shape[2] < 3 else image[..., :3]
 
     def describe(self) -> str:
         """The instances' sizes, labels and truth, in a line."""
@@ -219,6 +219,7 @@ class GridCorpus(Corpus):
     is_grid = True
     # Bytes for each variable, for statistics of a whole instance and for its `interpret`.
     whole_bytes = 0
+    margin = 0  # pixels around a box that are read with it, and worked on
 
     def problem(self, index: int) -> Problem:
         return self._part(index, corner(self.shape(index)))

@@ -16,6 +16,7 @@ WORKER_BYTES = 400_000_000  # the interpreter with Dask, zarr and the compiled k
 # For each variable of a tiled instance: its label on the way to the store, and its pixel.
 LABEL_BYTES, KEPT_BYTES = 12, 2
 COARSEST_BYTES = 100_000_000  # more, for the small copy of an instance that has every label
+MARGIN_BYTES = 24  # for each cost of a box and its margin, while the box is posed
 WAITING_BOX_BYTES = 8 << 20
 # Of tiles that are chosen for memory. Larger boxes would gain little, and leave workers idle.
 SIDES, LARGEST_BOX_BYTES = (1024, 512, 256, 128, 64, 32, 16), 1 << 30
@@ -99,7 +100,11 @@ def fitted(
 def _box_bytes(corpus: GridCorpus, settings: Settings, index: int, side: int) -> int:
     nodes, edges, labels = corpus.size(index)
     inside = math.prod(Tiling(corpus.shape(index), side).largest)
-    return peak_bytes(inside, edges * inside // nodes, labels, corpus.label_count(index), settings)
+    solving = peak_bytes(
+        inside, edges * inside // nodes, labels, corpus.label_count(index), settings
+    )
+    read = math.prod(min(side + 2 * corpus.margin, length) for length in corpus.shape(index))
+    return max(solving, MARGIN_BYTES * read * labels * bool(corpus.margin))
 
 
 def together(needs: Sequence[Need], threads: int) -> int:

@@ -16,6 +16,7 @@ from hstcut.datasets.claim import Claim, claim_name, read_claim
 from hstcut.datasets.folder import Folder
 from hstcut.datasets.inputs.opening import open_source
 from hstcut.datasets.location import Location
+from hstcut.datasets.results.class_counts import CLASS_COUNTS
 from hstcut.datasets.results.layout import Variable, has_room, publish, remove, variables
 from hstcut.datasets.results.records import delete_records
 from hstcut.datasets.results.store import (
@@ -235,9 +236,14 @@ class Session:
 
     def _layout(self, mixtures: int) -> dict[str, Variable]:
         corpus, shard = self._corpus, self._scope.shard
+        outputs = {"labels": corpus.labels, **corpus.outputs}
+        if not self._overwrite and read_root(self._output):
+            # Results that were begun without it go on so, since checksums cover every answer.
+            for name in {CLASS_COUNTS} - Results(self._output.location).dims.keys():
+                outputs.pop(name, None)
         return variables(
             [corpus.shape(index) for index in range(len(corpus))],
-            {"labels": corpus.labels, **corpus.outputs},
+            outputs,
             corpus.max_labels,
             self._settings.components,
             mixtures,

@@ -1,34 +1,24 @@
 """Segmentation: smooth a classifier's per-pixel probabilities along the edges of the image."""
 
-from dataclasses import dataclass
 from functools import lru_cache
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from hstcut.applications.contrast import squared_steps, summed_squared_steps
 from hstcut.applications.corpus import Context, Drawing, GridCorpus
 from hstcut.applications.parameters import restore
-from hstcut.applications.segment.measures import CLASS_MEASURES, class_measures
-from hstcut.datasets.inputs.source import Source, Window
+from hstcut.applications.segment.far_votes import after_votes, margin_of
+from hstcut.applications.segment.measures import CLASS_MEASURES, class_counts, class_measures
+from hstcut.applications.segment.models import SegmentModel
+from hstcut.datasets.inputs.source import BLOCK_BYTES, Source, Window
+from hstcut.datasets.results.class_counts import CLASS_COUNTS, ROWS
 from hstcut.datasets.results.layout import Output
+from hstcut.errors import InputError
+from hstcut.formats.images.raster import voxel_size
 from hstcut.solver.energy import distances
 from hstcut.solver.energy.problem import Problem
-from hstcut.solver.tiles.tiling import Box
-
-
-@dataclass(frozen=True)
-class SegmentModel:
-    name: str
-    weight: float
-    floor: float  # share of the weight that is left across the strongest edge
-    least_probability: float = 1e-6  # keeps a classifier's certainty from forbidding a class
-
-
-SEGMENT_MODELS = {
-    "default": SegmentModel("default", weight=2.0, floor=0.2),
-    "uniform": SegmentModel("uniform", weight=1.0, floor=1.0),
-}
+from hstcut.solver.tiles.tiling import Box, widened, within
 
 
 class SegmentCorpus(GridCorpus):
@@ -41,10 +31,16 @@ class SegmentCorpus(GridCorpus):
         super().__init__(source)
         self._model = restore(SegmentModel, self.parameters)
         self.label_dims = source.dims["probability"][:-1]
+        self.margin = margin_of(self._model)
         self._contrast = lru_cache(maxsize=64)(self._mean_contrast)
         # An append may have brought another table or another number of classes.
         classes = np.unique(source.whole("label_size"))
         self.shared_distance = "distance" not in source.dims and len(classes) == 1
+        if self._model.class_costs and len(self._model.class_costs) != self.max_labels:
+            raise InputError(
+                f"class_costs has {len(self._model.class_costs)} numbers, but {source} has "
+                f"{self.max_labels} classes: give one for each"
+            )
 
     @property
     def max_labels(self) -> int:
@@ -52,7 +48,10 @@ class SegmentCorpus(GridCorpus):
 
     @property
     def outputs(self) -> dict[str, Output]:
-        return self._measured()
+        if "truth" not in self.source.dims:
+            return {}
+        counts = Output(("count", "class"), (len(ROWS), self.max_labels), "int64", 0)
+        return {**self._measured(), CLASS_COUNTS: counts}
 
     def label_count(self, index: int) -> int:
         return self.source.extent("label", index)
@@ -66,25 +65,58 @@ class SegmentCorpus(GridCorpus):
         return distances.potts(self.label_count(index))
 
     def _part(self, index: int, box: Box) -> Problem:
-        probability = self.source.read("probability", index, self._window(box))
-        unary = -np.log(np.maximum(probability, np.float32(self._model.least_probability)))
+        model, planes = self._model, box[:-2]
+        outer = (*planes, *widened(box[-2:], self.margin, self.shape(index)[-2:]))
+        probability = self.source.read("probability", index, self._window(outer))
+        unary = -np.log(np.maximum(probability, np.float32(model.least_probability)))
+        if model.class_costs:
+            unary += np.array(model.class_costs[: unary.shape[-1]], np.float32)
         unary[np.isnan(unary)] = 0  # missing
+        if model.far_weight:
+            has_image = "image" in self.source.dims
+            image = self.source.read("image", index, self._window(outer)) if has_image else None
+            for plane in np.ndindex(unary.shape[:-3]):
+                unary[plane] = after_votes(
+                    unary[plane], None if image is None else image[plane], model
+                )
+            unary = np.ascontiguousarray(unary[within(box, outer)])
         return self._grid(index, unary, self._weights(index, self._window(box)))
 
     def interpret(self, index: int, labels: np.ndarray, context: Context) -> dict[str, np.ndarray]:
         if "truth" not in self.source.dims:
             return {}
-        measures = class_measures(labels, self.source.read("truth", index))
-        return {name: np.asarray(value) for name, value in measures.items()}
+        truth, classes = self.source.read("truth", index), self.label_count(index)
+        measures = {name: np.asarray(v) for name, v in class_measures(labels, truth).items()}
+        alone = class_counts(self._likeliest(index), truth, classes)[1:]
+        return measures | {CLASS_COUNTS: np.vstack([class_counts(labels, truth, classes), alone])}
 
-    def _weights(self, index: int, window: Window) -> float | tuple[np.ndarray, ...]:
+    def _likeliest(self, index: int) -> np.ndarray:
+        """Return the classifier's own labels. Only some rows of its map are in memory at once."""
+        labels = np.empty(self.shape(index), np.int16)
+        rows = max(1, BLOCK_BYTES // (4 * labels[0].size * self.label_count(index)))
+        for start in range(0, len(labels), rows):
+            window = {self.label_dims[0]: slice(start, start + rows)}
+            labels[start : start + rows] = self.source.read("probability", index, window).argmax(-1)
+        return labels
+
+    def _weights(self, index: int, window: Window) -> tuple[Any, ...]:
         """Boykov and Jolly's Gaussian, whose width follows the image's own mean contrast."""
-        weight, floor = self._model.weight, self._model.floor
+        model, by_axis = self._model, self._axis_weights(index)
         if "image" not in self.source.dims:
-            return weight
+            return by_axis
         steps = squared_steps(self.source.read("image", index, window))
-        mean = self._contrast(index)
-        return tuple(weight * (floor + (1 - floor) * np.exp(-s / (2 * mean or 1))) for s in steps)
+        width = 2 * self._contrast(index) * model.contrast**2 or 1
+        return tuple(
+            weight * (model.floor + (1 - model.floor) * np.exp(-step / width))
+            for weight, step in zip(by_axis, steps, strict=True)
+        )
+
+    def _axis_weights(self, index: int) -> tuple[float, ...]:
+        """A boundary costs by its area, so the face between two thick slices costs less."""
+        spacing = np.ones(len(self.label_dims))
+        if self._model.follows_spacing:
+            spacing = voxel_size(self.geometry(index), self.shape(index))
+        return tuple((self._model.weight * (spacing.min() / spacing)).tolist())
 
     def _mean_contrast(self, index: int) -> float:
         total = summed_squared_steps(self.source.read("image", index))

@@ -18,3 +18,9 @@ def class_measures(labels: np.ndarray, truth: np.ndarray) -> dict[str, float]:
     either = np.bincount(true, minlength=classes) + np.bincount(found, minlength=classes) - both
     overlap = both[either > 0] / either[either > 0]
     return {"accuracy": 100 * mean(found == true), "mean_iou": 100 * mean(overlap)}
+
+
+def class_counts(labels: np.ndarray, truth: np.ndarray, classes: int) -> np.ndarray:
+    """Return (3, class): the pixels that are of each class, rightly given it, and given it."""
+    given, true = labels[truth >= 0], truth[truth >= 0]
+    return np.array([np.bincount(v, minlength=classes) for v in (true, true[given == true], given)])

@@ -23,6 +23,7 @@ from hstcut.datasets.results.store import (
     SOLVED_BY,
     TILE_RECORDS,
     VARIABLES,
+    WIDE_TABLES,
     Results,
     read_root,
 )
@@ -128,10 +129,11 @@ def variables(
     is_small = count >= MANY_INSTANCES and largest <= SMALL_PICTURE_BYTES
     sharing = _dividing(rows, SHARED_PICTURE_BYTES // largest) if is_small else 1
     for name, output in outputs.items():
+        sizes = dict(zip(output.dims, output.shape, strict=True))
         layout[name] = (
             _picture(count, output, usual, sharing)
-            if output.dims
-            else by_instance(output.dtype, output.fill)
+            if output.dims and name not in WIDE_TABLES
+            else by_instance(output.dtype, output.fill, **sizes)
         )
     return layout
 

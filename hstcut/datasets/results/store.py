@@ -20,6 +20,7 @@ from hstcut.datasets.claim import CLAIM, is_unused
 from hstcut.datasets.folder import ROOT, Folder
 from hstcut.datasets.inputs.source import TIME
 from hstcut.datasets.location import Location, absolute, check_store_name, is_local
+from hstcut.datasets.results.class_counts import CLASS_COUNTS
 from hstcut.datasets.zarr_store import FolderStore
 from hstcut.errors import InputError
 
@@ -51,6 +52,7 @@ BOOKKEEPING = (
     "tile",
     SOLVED_BY,
 )
+WIDE_TABLES = ("component_energy", CLASS_COUNTS)  # answers with further axes, but no pictures
 CHECKED_BOOKKEEPING = ("tile", SOLVED_BY)  # which the checksum covers, where they are set
 
 
@@ -118,7 +120,7 @@ class Results:
     @cached_property
     def pictures(self) -> list[str]:
         """The answers that have a value for each variable, or other further axes."""
-        return [n for n in self.answers if len(self.dims[n]) > 1 and n != "component_energy"]
+        return [n for n in self.answers if len(self.dims[n]) > 1 and n not in WIDE_TABLES]
 
     def has_own_chunks(self, name: str) -> bool:
         """Whether workers write this variable. Small pictures share chunks, as numbers do."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from hstcut.datasets.claim import CLAIM, read_claim, seems_alive, shard_claims
 from hstcut.datasets.location import Location
+from hstcut.datasets.results.class_counts import CLASS_COUNTS, pooled_measures
 from hstcut.datasets.results.store import DONE, EVERY, FAILED, Results, Rows
 
 SOLVER_FIGURES = ("energy", "lower_bound", "gap", "seconds")
@@ -44,6 +45,8 @@ def summarize(location: Location, rows: Rows = EVERY) -> Summary:
     status = results.read("status", rows)
     done, failed = status == DONE, status == FAILED
     means = {name: _mean(results.read(name, rows)[done]) for name in results.figures}
+    if CLASS_COUNTS in results.dims:
+        means |= pooled_measures(results.read(CLASS_COUNTS, rows)[done].sum(axis=0))
     warnings = np.where(done, results.warnings(rows), "") if len(status) else np.array([], str)
     failures, warned = [], []
     if failed.any() or (warnings != "").any():

@@ -209,7 +209,7 @@ def _as_it_came(solutions: Solutions, place: Location, format: str | None) -> st
     volumes = solutions.attrs["model"] != "arrays" and "z" in solutions.sizes("labels")
     if not volumes or format not in (None, "labels"):
         return format
-    return None if named else solutions.corpus.geometry(0)["format"]
+    return None if named else solutions.corpus.geometry(0).get("format", "tiff")
 
 
 def _variable(solutions: Solutions, kind: str, wanted: str | None) -> str:

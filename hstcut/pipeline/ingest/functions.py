@@ -103,6 +103,7 @@ def ingest_segment(probabilities: Frames, store: Location, **options: Unpack[Seg
     A map is (y, x, class), (class, y, x), or (y, x) for a foreground; an array with four axes is
     a stack of maps. A TIFF with a Z axis and a NIfTI file are volumes, segmented in 3-D.
     `class_axis` is first or last, and `logits` says that the values are scores for softmax.
+    `scale` is the value that stands for 1; with `classes`, their count, maps hold class numbers.
     `images` are the pictures whose edges guide the labels, and `truth` the true classes.
     `distance` is (class, class), as an array, CSV or .npy; None means Potts. `model` and `weight`
     choose the smoothness.
