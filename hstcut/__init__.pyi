@@ -14,6 +14,7 @@ from .pipeline.ingest.functions import ingest_segment as ingest_segment
 from .pipeline.ingest.functions import ingest_stereo as ingest_stereo
 from .pipeline.pair import stereo as stereo
 from .pipeline.run import run as run
+from .pipeline.tuning.function import tune as tune
 from .solver.energy.problem import Problem as Problem
 from .solver.fuse import fuse as fuse
 from .solver.result import Result as Result

@@ -58,6 +58,9 @@ MAY_NAME_AN_APPLICATION = {
     "pipeline.ingest.functions",
     "pipeline.pair",
     "pipeline.stereo_files",
+    "pipeline.survey",
+    "pipeline.tuning.chore",
+    "pipeline.tuning.function",
 }
 
 

@@ -9,7 +9,9 @@ from typing import Any, ClassVar, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
+from hstcut.applications.adjusting import Adjustable, Span, regions_of
 from hstcut.applications.measures import Measure
+from hstcut.applications.user_functions import UserFunction
 from hstcut.datasets.chunks import corner
 from hstcut.datasets.inputs.source import Source
 from hstcut.datasets.results.layout import Output
@@ -56,6 +58,12 @@ class Corpus(ABC):
     pixel_bytes = 0
     # Of the kernels that a solve needs late, so that idle cores can compile them meanwhile.
     warm_ups: ClassVar[tuple[WarmUp, ...]] = (cut_kernels,)
+    # The parameters that a run may replace, what tuning goes by, and what switches smoothing off.
+    adjustable: ClassVar[dict[str, Adjustable]] = {}
+    objective = Measure("right labels (%)", larger_is_better=True)
+    unsmoothed: ClassVar[dict[str, Any] | None] = {"weight": 0.0}
+    function: UserFunction | None = None  # that poses the problems, in place of a model
+    _model: Any  # the parameters, as a dataclass
 
     def __init__(self, source: Source) -> None:
         self.source = source
@@ -158,6 +166,32 @@ class Corpus(ABC):
     def interpret(self, index: int, labels: np.ndarray, context: Context) -> dict[str, Any]:
         """The unpadded value of each of `outputs`."""
         return {}
+
+    def search_space(self) -> dict[str, Span]:
+        return {name: each.searched for name, each in self.adjustable.items() if each.searched}
+
+    def value_of(self, name: str) -> Any:
+        """Return the present value of something that can be searched."""
+        return getattr(self._model, name)
+
+    def parameters_at(self, point: dict[str, Any], unsmoothed: np.ndarray) -> dict[str, Any]:
+        """Return the parameters that a point of the search stands for, given a sum of `tallies`."""
+        return point
+
+    def tallies(self, index: int, answer: Mapping[str, Any], regions: int) -> np.ndarray:
+        """Return (region, ...) counts against the truth. They add up over regions and instances."""
+        scores = self._scores(index, answer)
+        is_known = np.isfinite(scores)
+        region = regions_of(scores.shape, regions)[is_known]
+        return np.column_stack([np.bincount(region, v, regions) for v in (scores[is_known], None)])
+
+    def score(self, tally: np.ndarray) -> float:
+        """Return the `objective` of a sum of `tallies`."""
+        return float(tally[0] / tally[1]) if tally[1] else math.nan
+
+    def _scores(self, index: int, answer: Mapping[str, Any]) -> np.ndarray:
+        """Return what each variable adds to the objective's mean, or NaN where it has no truth."""
+        raise NotImplementedError
 
     def truth(self, index: int) -> np.ndarray | None:
         """What the first of `pictures` should be, if that is known and is a number by pixel."""

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 from functools import partial
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 from hstcut.errors import InputError
 
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
     from hstcut.applications.corpus import Corpus
     from hstcut.applications.ingest.entries import Recipe
     from hstcut.applications.ingest.maker import Maker
+    from hstcut.applications.posing import Posing
+    from hstcut.datasets.inputs.source import Source
     from hstcut.datasets.location import Location
 
 
@@ -31,6 +34,7 @@ APPLICATIONS = (
     Application("denoise", corpus="DenoiseCorpus", verb="denoise", maker="ingest.DenoiseMaker"),
     Application("register", corpus="RegisterCorpus", verb="register", maker="ingest.RegisterMaker"),
     Application("segment", corpus="SegmentCorpus", verb="segment", maker="ingest.SegmentMaker"),
+    Application("function", corpus="FunctionCorpus"),
     Application("modelfiles", verb="models"),
 )
 
@@ -59,14 +63,32 @@ def new_maker(model: str, recipe: Recipe) -> Maker:
     return getattr(import_module(f"{__package__}.{model}.{module}"), name)(recipe)
 
 
-def open_corpus(given: Location | xr.Dataset) -> Corpus:
+def open_corpus(given: Location | xr.Dataset, posing: Posing | None = None) -> Corpus:
     """Open a path, an fsspec URL or a dataset in memory, and check its layout."""
     from hstcut.applications.ingest.linked import LinkedSource
     from hstcut.datasets.inputs.native import NativeSource
     from hstcut.datasets.inputs.opening import open_source
 
+    variables = getattr(given, "data_vars", {}) if posing and posing.function else {}
+    if texts := [name for name, values in variables.items() if values.dtype.kind not in "biuf"]:
+        given = cast("xr.Dataset", given).set_coords(texts)  # which the workers' copy keeps
     source = open_source(given)
-    corpus = corpus_class(source.model, source)
     if isinstance(source, NativeSource) and source.is_linked:
+        corpus_class(source.model, source)
         source = LinkedSource(source, partial(new_maker, source.model))
-    return corpus(source)
+    return corpus_on(source, posing)
+
+
+def corpus_on(source: Source, posing: Posing | None) -> Corpus:
+    from hstcut.applications.adjusting import check_values
+    from hstcut.applications.posing import FUNCTION
+
+    if posing and (posing.function or posing.recorded == FUNCTION):
+        return cast(Any, corpus_class(FUNCTION, source))(source, posing)
+    kind = corpus_class(source.model, source)
+    if posing and posing.parameters and posing.recorded in (None, source.model):
+        if not posing.recorded:
+            check_values(posing.parameters, kind.adjustable, f"the model {source.model}")
+        source = copy.copy(source)
+        source.parameters = {**source.parameters, **posing.parameters}
+    return kind(source)

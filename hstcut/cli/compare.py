@@ -26,6 +26,8 @@ def compare(
     ],
     # An option takes one word, so the others of `--methods a b c` arrive here.
     more: Annotated[list[str] | None, Argument(hidden=True, metavar="METHOD")] = None,
+    problem: o.Problem = None,
+    parameters: o.Parameters = None,
     preset: o.Preset = "balanced",
     seed: o.Seed = 0,
     overwrite: o.Overwrite = False,
@@ -33,11 +35,14 @@ def compare(
     """Solve one corpus with several methods, and tabulate energy, gap and time."""
     of_solver, of_cluster = split(context.params)
     with display() as progress, cluster_for(out, overwrite, of_cluster) as started:
+        from hstcut.applications.posing import checked_posing
         from hstcut.outputs.comparison_table import PLOT, TABLE, rows
         from hstcut.pipeline.compare import compare_corpus
 
-        named = [*methods, *(more or [])]
-        table = rows(compare_corpus(store, out, named, of_solver, started, progress, overwrite))
+        named, posing = [*methods, *(more or [])], checked_posing(problem, parameters)
+        table = rows(
+            compare_corpus(store, out, named, of_solver, posing, started, progress, overwrite)
+        )
     print_comparison(table)
     typer.echo(f"\nWrote {out}, with {TABLE} and {PLOT}")
     if any(row.failed for row in table):

@@ -22,6 +22,7 @@ VERBS = (
     "stereo",
     "generate",
     "ingest",
+    "tune",
     "run",
     "status",
     "verify",

@@ -17,6 +17,8 @@ def run(
     context: typer.Context,
     store: Annotated[str, typer.Argument(help="The input store: a path or a URL.")],
     results: o.Results,
+    problem: o.Problem = None,
+    parameters: o.Parameters = None,
     preset: o.Preset = "balanced",
     method: o.Method = "hst",
     seed: o.Seed = 0,
@@ -49,18 +51,29 @@ def run(
         display() as progress,
         cluster_for(None if dry_run else results, overwrite, of_cluster) as running,
     ):
+        from hstcut.applications.posing import checked_posing
         from hstcut.pipeline.forecast import forecast
         from hstcut.pipeline.scope import Scope
         from hstcut.pipeline.session import checked_settings, solve_corpus
         from hstcut.pipeline.shards import checked_shard
 
         settings, scope = checked_settings(of_solver), Scope(checked_shard(shard))
+        posing = checked_posing(problem, parameters)
         if dry_run:
-            expected = forecast(store, results, settings, running, overwrite=overwrite, scope=scope)
+            expected = forecast(
+                store, results, settings, running, overwrite=overwrite, scope=scope, posing=posing
+            )
             (print_json if json else print_forecast)(expected)
             return
         summary = solve_corpus(
-            store, results, settings, running, progress, overwrite=overwrite, scope=scope
+            store,
+            results,
+            settings,
+            running,
+            progress,
+            overwrite=overwrite,
+            scope=scope,
+            posing=posing,
         )
     (print_json if json else partial(print_summary, shard=shard))(summary)
     if summary.failed:

@@ -113,3 +113,13 @@ def with_parameters(
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Discard existing results first.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
 Results = Annotated[str, typer.Argument(help="The results store: a path or a URL.")]
+Problem = Annotated[
+    str | None,
+    typer.Option(
+        metavar="MODULE:FUNCTION", help="Your own function from an instance to a Problem."
+    ),
+]
+Parameters = Annotated[
+    str | None,
+    typer.Option(metavar="FILE", help="JSON with the function's keywords, or the model's values."),
+]

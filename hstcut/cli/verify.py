@@ -19,6 +19,7 @@ def verify(
     source: Annotated[
         str | None, typer.Option("--input", metavar="STORE", help="The input, if it has moved.")
     ] = None,
+    problem: o.Problem = None,
     reset: Annotated[
         bool, typer.Option("--reset", help="Mark wrong instances failed, for `run` to solve again.")
     ] = False,
@@ -28,7 +29,9 @@ def verify(
     from hstcut.pipeline.verify import verify as check
 
     with watching() as progress, Workforce(split(context.params)[1]) as workforce:
-        findings = check(results, progress, source=source, workforce=workforce, reset=reset)
+        findings = check(
+            results, progress, source=source, problem=problem, workforce=workforce, reset=reset
+        )
     if json:
         print_json(findings)
     else:
@@ -41,6 +44,7 @@ def verify(
         print_causes("damaged", list(findings.damaged.items()))
         if findings.wrong or findings.damaged:
             moved = ["--input", source] if source else []
+            moved += ["--problem", problem] if problem else []
             first = (
                 ""
                 if reset

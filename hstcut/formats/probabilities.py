@@ -126,8 +126,8 @@ def class_probabilities(
         if not logits and values.max() > 1 + ROUNDING:
             raise InputError(
                 f"{raster.origin} has one value for each pixel, up to {values.max():g}: the "
-                "probability of a foreground is at most 1. Give --scale, the value that stands for 1; "
-                f"or --logits, for scores; or, for class numbers, --classes"
+                "probability of a foreground is at most 1. Give --scale, the value that stands "
+                "for 1; or --logits, for scores; or, for class numbers, --classes"
             )
         values = np.concatenate(
             [np.zeros_like(values) if logits else (1 - values).clip(0), values], axis=-1

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from hstcut.applications.corpus import Corpus
+from hstcut.applications.posing import Posing
 from hstcut.applications.registry import corpus_class, open_corpus
 from hstcut.datasets.chunks import corner
 from hstcut.datasets.location import Location
@@ -131,7 +132,9 @@ class Solutions:
     @property
     def corpus(self) -> Corpus:
         if "corpus" not in self._input:
-            self._input["corpus"] = open_corpus(input_location(self.location))
+            self._input["corpus"] = open_corpus(
+                input_location(self.location), Posing.of_results(self.attrs)
+            )
         return self._input["corpus"]
 
     def select(self, instances: Choice) -> list[int]:

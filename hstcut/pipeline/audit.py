@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from hstcut.applications.corpus import Corpus, as_grids
+from hstcut.applications.posing import Posing
 from hstcut.applications.registry import open_corpus
 from hstcut.datasets.results.store import CorruptChunk, Results
 from hstcut.errors import InputError, RunError
@@ -32,6 +33,7 @@ class Audit(Chore[tuple[Results, Corpus]]):
     name = "verify"
     results: str
     source: str
+    posing: Posing
     token: str
 
     def check(self) -> None:
@@ -44,7 +46,7 @@ class Audit(Chore[tuple[Results, Corpus]]):
         return {claimed.place: _fault(*self.opened(), claimed) for claimed in batch}
 
     def _open(self) -> tuple[Results, Corpus]:
-        return Results(self.results), open_corpus(self.source)
+        return Results(self.results), open_corpus(self.source, self.posing)
 
 
 def _fault(results: Results, corpus: Corpus, claimed: Claimed) -> str | None:

@@ -9,6 +9,7 @@ import xarray as xr
 from distributed import Client
 
 from hstcut.applications.corpus import Corpus
+from hstcut.applications.posing import Function, Parameters, Posing, checked_posing
 from hstcut.applications.registry import open_corpus
 from hstcut.datasets.location import Location
 from hstcut.errors import InputError
@@ -18,6 +19,7 @@ from hstcut.pipeline.methods import Methods, settings_by_method
 from hstcut.pipeline.options import RunOptions, refuse_unknown, split
 from hstcut.pipeline.progress import Progress, progress_for
 from hstcut.pipeline.session import solve_corpus
+from hstcut.pipeline.survey import survey
 from hstcut.solver.energy import metric
 from hstcut.solver.energy.problem import model_of
 from hstcut.solver.settings import Settings
@@ -31,6 +33,8 @@ def compare(
     client: Client | None = None,
     *,
     preset: str = "balanced",
+    problem: Function | None = None,
+    parameters: Parameters | None = None,
     overwrite: bool = False,
     progress: bool = True,
     **options: Unpack[RunOptions],
@@ -38,7 +42,8 @@ def compare(
     """Solve a corpus with each of `methods`, and return their figures by (method, instance).
 
     A method is a name such as "swap", "fast", "paper+em" or "trws+iterations=100"; or give a
-    mapping from names of your own to options of `run`. `options` are those of `run`, for all.
+    mapping from names of your own to options of `run`. `problem`, `parameters` and `options` are
+    those of `run`, for all.
     The dataset has `energy`, `lower_bound`, `gap` (to the best bound of any method), `seconds`,
     `status` and `applicable`. It is stored at `output`, with a table, a plot and each run.
     Pick one method with `.sel({"method": name})`: as a keyword, xarray takes `method` for its own.
@@ -46,8 +51,10 @@ def compare(
     refuse_unknown(options, "compare")
     of_solver, where = split({"preset": preset, **options})
     with Cluster(where, client) as cluster:
-        shown = progress_for(progress)
-        return compare_corpus(dataset, output, methods, of_solver, cluster, shown, overwrite)
+        shown, posing = progress_for(progress), checked_posing(problem, parameters)
+        return compare_corpus(
+            dataset, output, methods, of_solver, posing, cluster, shown, overwrite
+        )
 
 
 def compare_corpus(
@@ -55,11 +62,13 @@ def compare_corpus(
     output: Location,
     methods: Methods,
     shared: Mapping[str, Any],
+    posing: Posing,
     cluster: Cluster,
     progress: Progress,
     overwrite: bool,
 ) -> xr.Dataset:
-    chosen, corpus = settings_by_method(methods, shared), open_corpus(dataset).outlined()
+    chosen, corpus = settings_by_method(methods, shared), open_corpus(dataset, posing).outlined()
+    survey(corpus, cluster, progress)
     places = comparison.reserve(output, list(chosen))
     runs = []
     for number, (name, settings) in enumerate(chosen.items(), 1):
@@ -67,7 +76,15 @@ def compare_corpus(
         heading = f"Method {number} of {len(chosen)}: {name}"
         if applicable.any():
             progress.notice(heading)
-            solve_corpus(dataset, places[name], settings, cluster, progress, overwrite=overwrite)
+            solve_corpus(
+                dataset,
+                places[name],
+                settings,
+                cluster,
+                progress,
+                overwrite=overwrite,
+                posing=posing,
+            )
         else:
             progress.notice(f"{heading} does not apply to the distances of this corpus")
         runs.append(comparison.Run(name, places[name], settings, applicable))

@@ -1,6 +1,7 @@
 """Filling the cache with every kernel, by solving a tiny problem of each kind."""
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,8 @@ import hstcut
 from hstcut.applications.ingest.indexer import Index
 from hstcut.applications.register.ingest import index_register
 from hstcut.applications.registry import corpus_class
+from hstcut.applications.segment.far_votes import after_votes
+from hstcut.applications.segment.models import SEGMENT_MODELS
 from hstcut.applications.stereo.corpus import StereoCorpus
 from hstcut.applications.stereo.inputs.ingest import index_stereo
 from hstcut.datasets.inputs.single import SingleSource
@@ -26,7 +29,7 @@ from hstcut.solver.steps import solve_with
 def compile_everything() -> Path:
     """Return the folder under which the kernels are kept."""
     others = (general_kernels, exact_kernels, range_kernels, stereo_kernels, registration_kernels)
-    warm_all((*StereoCorpus.warm_ups, *SEMI_METRIC, *others), machine_cores())
+    warm_all((*StereoCorpus.warm_ups, *SEMI_METRIC, *others, segmentation_kernels), machine_cores())
     if (mark := mark_of(range_kernels)) is None:
         raise RunError("no cache can be written: set NUMBA_CACHE_DIR to a folder that has room")
     package = Path(hstcut.__file__).parent
@@ -45,6 +48,11 @@ def stereo_kernels() -> None:
     samples = np.full((64, 64), np.nan)
     samples[::4, ::4] = 2
     _solve(index_stereo(*_views(), None, None, {"prior": samples}), "balanced")
+
+
+def segmentation_kernels() -> None:
+    model = replace(SEGMENT_MODELS["default"], far_weight=1.0)
+    after_votes(np.zeros((2, 2, 2), np.float32), None, model)
 
 
 def registration_kernels() -> None:

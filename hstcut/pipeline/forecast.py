@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 
+from hstcut.applications.posing import AS_STORED, Posing
 from hstcut.datasets.location import Location
 from hstcut.datasets.results.store import DONE
 from hstcut.pipeline.clusters.cluster import Cluster
@@ -38,9 +39,10 @@ def forecast(
     *,
     overwrite: bool,
     scope: Scope = EVERYTHING,
+    posing: Posing = AS_STORED,
 ) -> Forecast:
     """Makes every check that a run makes first, but writes nothing and starts no worker."""
-    plan = Session(store, output, settings, overwrite, scope).plan(cluster)
+    plan = Session(store, output, settings, overwrite, scope, posing).plan(cluster)
     count, mixtures = len(plan.needs), plan.mixtures
     slots = {slot for slot in mixtures.slots[list(plan.needs)].tolist() if slot >= 0}
     workers = script = None

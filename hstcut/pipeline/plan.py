@@ -193,12 +193,15 @@ def _assign_mixtures(
     return Mixtures(np.array(keys, np.uint64), slots, stored)
 
 
+def distance_key(distance: np.ndarray | metric.Distance) -> int:
+    values = distance.values if isinstance(distance, metric.Distance) else distance
+    return digest({"distance": np.asarray(values, np.float64)})
+
+
 def _distance_keys(corpus: Corpus, indices: list[int]) -> list[int | None]:
     def key(index: int) -> int | None:
         try:
-            distance = corpus.distance(index)
-            values = distance.values if isinstance(distance, metric.Distance) else distance
-            return digest({"distance": np.asarray(values, np.float64)})
+            return distance_key(corpus.distance(index))
         except InputError:
             return None  # its own task will fail, and say why
 

@@ -1,12 +1,15 @@
 """Whether existing results belong to this input and these settings, and what they still lack."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from hstcut.applications.corpus import Corpus
+from hstcut.applications.posing import FUNCTION
+from hstcut.applications.user_functions import UserFunction
 from hstcut.datasets.results.store import DONE, FAILED, PENDING, SOLVED_BY, Results
 from hstcut.errors import InputError
 from hstcut.pipeline.scope import Scope
@@ -18,6 +21,7 @@ NAMED = 5
 def identity(corpus: Corpus, settings: Settings) -> dict[str, Any]:
     """The attributes that must stay the same for as long as the results do."""
     found = {"model": corpus.model, "parameters": corpus.parameters, "settings": asdict(settings)}
+    found |= {"problem": corpus.function.record} if corpus.function else {}
     return json.loads(json.dumps(found, default=lambda number: number.item()))
 
 
@@ -74,9 +78,22 @@ def _other_settings(old: Results, corpus: Corpus, settings: Settings) -> str | N
             f"other settings: the preset had {components} trees in hstcut "
             f"{old.attrs['hstcut_version']}, and now has {settings.components}"
         )
+    if other := other_function(old.attrs, corpus.function):
+        return other
     before = {"model": old.attrs["model"], **old.attrs["parameters"]}
     if changes := _changes(before, {"model": now["model"], **now["parameters"]}):
-        return f"another input: {changes}"
+        return f"another input or other parameters: {changes}"
+    return None
+
+
+def other_function(attrs: Mapping[str, Any], function: UserFunction | None) -> str | None:
+    """Say how results were posed, if not by this function. The name of its module may differ."""
+    recorded = attrs["problem"] if attrs["model"] == FUNCTION else None
+    if recorded is None:
+        return function and f"the model {attrs['model']}, and not the function {function.name}"
+    if function is None or function.digest != recorded["digest"]:
+        is_edited = function and function.name == recorded["name"]
+        return f"{'an earlier version of ' if is_edited else ''}the function {recorded['name']}"
     return None
 
 
@@ -88,7 +105,7 @@ def _changes(before: dict[str, Any], now: dict[str, Any]) -> str:
 def _other_instances(old: Results, corpus: Corpus) -> str | None:
     if len(corpus) < len(old):
         return f"another input: it had {len(old)} instances and now has {len(corpus)}"
-    if old.dims["labels"][1:] != corpus.label_dims:
+    if corpus.label_dims and old.dims["labels"][1:] != corpus.label_dims:
         return f"another input: its axes were {old.dims['labels'][1:]}, now {corpus.label_dims}"
     return None
 

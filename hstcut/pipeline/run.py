@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     import xarray as xr
     from distributed import Client
 
+    from hstcut.applications.posing import Function, Parameters
     from hstcut.datasets.location import Location
     from hstcut.pipeline.clusters.cluster import Cluster
 
@@ -30,6 +31,8 @@ def run(
     client: Client | None = None,
     preset: str = "balanced",
     *,
+    problem: Function | None = None,
+    parameters: Parameters | None = None,
     overwrite: bool = False,
     progress: bool = True,
     shard: str | tuple[int, int] | None = None,
@@ -40,6 +43,10 @@ def run(
     `dataset` is an input store (a path or an fsspec URL) or a dataset in memory. An instance that
     fails does not raise: its `status` is 2 and its `error` says why. Bad input raises InputError,
     and a fault of the cluster or the storage raises RunError; calling again resumes.
+
+    `problem` is a function that workers call with one instance, as a Dataset, and that returns its
+    Problem. `parameters`, a mapping or a JSON file, are its keywords; without it, they replace
+    those of the store's model.
 
     `client` is a Dask client to use. `overwrite` discards the results at `output`. `progress`
     prints lines on standard error. `shard`, such as "2/8", solves one part of the store while
@@ -57,14 +64,24 @@ def run(
     refuse_unknown(options, "run")
     of_solver, of_cluster = split({"preset": preset, **options})
     with cluster_for(output, overwrite, of_cluster, client) as cluster:
+        from hstcut.applications.posing import checked_posing
         from hstcut.datasets.results.dataset import open_results
         from hstcut.pipeline.scope import Scope
         from hstcut.pipeline.session import checked_settings, solve_corpus
         from hstcut.pipeline.shards import checked_shard
 
         settings, scope = checked_settings(of_solver), Scope(checked_shard(shard))
-        shown = progress_for(progress)
-        solve_corpus(dataset, output, settings, cluster, shown, overwrite=overwrite, scope=scope)
+        shown, posing = progress_for(progress), checked_posing(problem, parameters)
+        solve_corpus(
+            dataset,
+            output,
+            settings,
+            cluster,
+            shown,
+            overwrite=overwrite,
+            scope=scope,
+            posing=posing,
+        )
     return open_results(output)
 
 

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hstcut.applications.registry import open_corpus
+from hstcut.applications.posing import AS_STORED, FUNCTION, Posing
+from hstcut.applications.registry import corpus_on, open_corpus
 from hstcut.build import this_build
 from hstcut.datasets.claim import Claim, claim_name, read_claim
 from hstcut.datasets.folder import Folder
@@ -23,6 +24,7 @@ from hstcut.datasets.results.store import (
     DATASET_COPY,
     DONE,
     EVERY,
+    FAILED,
     PENDING,
     Results,
     check_writable,
@@ -35,7 +37,7 @@ from hstcut.errors import InputError, writing
 from hstcut.pipeline.clusters.cluster import Cluster
 from hstcut.pipeline.dispatch.execute import execute
 from hstcut.pipeline.plan import Plan, make_plan
-from hstcut.pipeline.progress import Progress, by_build
+from hstcut.pipeline.progress import Progress, Silent, by_build
 from hstcut.pipeline.resume import current_status, identity
 from hstcut.pipeline.scope import EVERYTHING, Scope
 from hstcut.pipeline.shards import claimed
@@ -62,12 +64,13 @@ def solve_corpus(
     *,
     overwrite: bool = False,
     scope: Scope = EVERYTHING,
+    posing: Posing = AS_STORED,
 ) -> Summary:
     """`run` for callers that keep a cluster and a display over several corpora or settings.
 
     The summary is of the instances in the scope.
     """
-    session = Session(dataset, output, settings, overwrite, scope)
+    session = Session(dataset, output, settings, overwrite, scope, posing)
     session.run(cluster, progress)
     return summarize(output, EVERY if scope == EVERYTHING else session.chosen(Results(output)))
 
@@ -80,9 +83,10 @@ class Session:
         settings: Settings,
         overwrite: bool,
         scope: Scope = EVERYTHING,
+        posing: Posing = AS_STORED,
     ) -> None:
         self._settings, self._overwrite, self._scope = settings, overwrite, scope
-        self._corpus = open_corpus(dataset).outlined()
+        self._posing, self._corpus = posing, open_corpus(dataset, posing).outlined()
         self._output = Folder(output)
         self._copy = self._output / DATASET_COPY
         if scope.shard and overwrite:
@@ -96,9 +100,15 @@ class Session:
             self._use_copy_if_opened_there(dataset)
         self._source = self._corpus.location or self._copy.location
         check_writable(self._output)
+        if posing.function and not scope.shard and read_root(self._output):
+            # A function that has solved nothing may be mended, or be given other parameters.
+            old = Results(self._output.location)
+            is_empty = old.attrs["model"] == FUNCTION and not (old.read("status") == DONE).any()
+            self._overwrite |= is_empty and not read_claim(self._output)
 
     def plan(self, cluster: Cluster) -> Plan:
         """What `run` would do. Writes nothing and starts nothing."""
+        self._survey(None, Silent())
         return self._plan(*self._compare(), cluster.worker_memory())
 
     def run(self, cluster: Cluster, progress: Progress) -> None:
@@ -106,6 +116,7 @@ class Session:
             self._note_idle_shard(progress)
             progress.notice(f"Nothing to do: all {finished} instances{self._of_shard} are done")
             return
+        self._survey(cluster, progress)
         with ExitStack() as stack:
             with writing(self._output.location):
                 claim = stack.enter_context(self._claim(progress))
@@ -128,7 +139,15 @@ class Session:
             # Old results are discarded only once nothing else can refuse the run.
             cluster.connect(plan.largest, plan.parallel_tasks, progress)
             self._prepare_store(plan)
-            execute(plan, self._source, claim, cluster, progress, self._scope)
+            execute(plan, self._source, self._posing, claim, cluster, progress, self._scope)
+
+    def _survey(self, cluster: Cluster | None, progress: Progress) -> None:
+        """An instance may have failed for being larger than the others, so it is looked at."""
+        if self._posing.function:
+            from hstcut.pipeline.survey import survey  # which loads xarray
+
+            failed = np.flatnonzero(self._compare()[1] == FAILED).tolist()
+            survey(self._corpus, cluster, progress, failed)
 
     def chosen(self, old: Results | None) -> np.ndarray:
         """Return the instances that this run is for, in the order of playing."""
@@ -203,7 +222,7 @@ class Session:
         origins = (each.encoding.get("source") for each in (dataset, *dataset.variables.values()))
         if not any(origin and Folder(origin) == self._copy for origin in origins):
             return
-        kept = open_corpus(self._copy.location)
+        kept = open_corpus(self._copy.location, self._posing)
         if not np.array_equal(kept.fingerprints(), self._fingerprints):
             raise InputError(
                 f"the dataset was opened from {self._copy} and then changed. A run into the same "
@@ -261,8 +280,9 @@ class Session:
                 # A run on a store starts without xarray and pandas.
                 from hstcut.datasets.results.dataset_copy import keep_copy
 
+                kept = keep_copy(corpus.source, self._copy)
                 # Of what workers will read, which a lazy dataset need not compute twice alike.
-                self._fingerprints = keep_copy(corpus.source, self._copy).fingerprints()
+                self._fingerprints = corpus_on(kept, self._posing).fingerprints()
             columns = {
                 "instance": np.array(corpus.names, np.dtypes.StringDType()),
                 "fingerprint": self._fingerprints,

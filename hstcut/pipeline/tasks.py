@@ -15,12 +15,13 @@ import time
 from collections import OrderedDict
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from hstcut.applications.corpus import Context, as_grids
+from hstcut.applications.posing import Posing
 from hstcut.applications.registry import open_corpus
 from hstcut.build import this_build
 from hstcut.datasets.claim import Claim, is_claimed_by
@@ -30,9 +31,10 @@ from hstcut.datasets.results.mixtures import read_mixture
 from hstcut.datasets.results.records import Records
 from hstcut.datasets.results.store import Results
 from hstcut.datasets.results.writer import write_pictures
-from hstcut.errors import RunError, writing
+from hstcut.errors import InputError, RunError, writing
 from hstcut.pipeline.answers import answer_of, plain_context
 from hstcut.pipeline.outcome import Outcome, cause_of
+from hstcut.pipeline.plan import distance_key
 from hstcut.solver import steps
 from hstcut.solver.energy import metric
 from hstcut.solver.energy.metric import Distance, matrix_of
@@ -51,11 +53,12 @@ _opening = threading.Lock()
 
 
 def describe_job(
-    source: str, claim: Claim, settings: Settings, threads: int, is_watched: bool
+    source: str, posing: Posing, claim: Claim, settings: Settings, threads: int, is_watched: bool
 ) -> str:
     """All that a worker must know of a run, as text, which any release can read and refuse."""
     job: dict[str, Any] = {
         "input": source,
+        "posing": vars(posing),
         "results": claim.folder.location,
         "settings": asdict(settings),
         "threads": threads,
@@ -77,8 +80,10 @@ class OpenJob:
         self._claim, self.token = fields["claim"], fields["token"]
         self.threads: int = fields["threads"]  # for one instance
         self._picture_due = 0.0 if fields["is_watched"] else math.inf
+        posing = Posing.from_json(fields["posing"])
+        _ = posing.function and posing.function.signature  # which loads it
         try:
-            self.corpus = open_corpus(fields["input"])
+            self.corpus = open_corpus(fields["input"], posing)
             self.results = Results(fields["results"], writable=True)
         except Exception as error:  # each file system raises its own kinds
             raise RunError(
@@ -98,6 +103,35 @@ class OpenJob:
                 f"a worker sees {self.results.location} without this run's claim: it is another "
                 "folder on that machine, or the store was deleted or taken over"
             )
+
+    def check_room(self, problem: Problem) -> None:
+        """The sizes of a function's problems were planned from some of its instances."""
+        room = self.results["labels"].shape[1:]
+        if len(problem.shape) != len(room):
+            raise InputError(
+                f"its labels have the shape {problem.shape}, but those of other instances have "
+                f"{len(room)} axes: solve them in separate runs"
+            )
+        if any(length > most for length, most in zip(problem.shape, room, strict=True)):
+            raise InputError(
+                f"its labels have the shape {problem.shape}, and the results have room for {room}: "
+                "repeat the run, which makes room"
+            )
+
+    def is_planned(self, index: int, distance: Distance) -> bool:
+        """Whether an instance has the distance of its mixture, which a function need not give."""
+        if self.corpus.function is None:
+            return True
+        slot = int(self._slots[index])
+        return slot >= 0 and int(self._keys[slot]) == distance_key(distance)
+
+    @cached_property
+    def _slots(self) -> np.ndarray:
+        return self.results.read("mixture_index")
+
+    @cached_property
+    def _keys(self) -> np.ndarray:
+        return self.results.read("mixture_key")
 
     def picture(self, answer: Mapping[str, Any]) -> bytes | None:
         """Draw an answer for the dashboard, if it is watched and no other was drawn just now."""
@@ -171,7 +205,9 @@ class Solved:
 def mixture(description: str, index: int) -> dict[str, np.ndarray]:
     """Learn the mixture for the distance of instance `index`, which others share."""
     job = open_job(description)
-    return job.settings.learn(metric.checked(job.corpus.distance(index))).to_arrays()
+    if not job.is_planned(index, distance := metric.checked(job.corpus.distance(index))):
+        raise InputError("its distance is not the one that other instances share")
+    return job.settings.learn(distance).to_arrays()
 
 
 def prepare(description: str, index: int, slot: int | None) -> PreparedInstance:
@@ -179,8 +215,11 @@ def prepare(description: str, index: int, slot: int | None) -> PreparedInstance:
     job = open_job(description)
     with allowing(job.threads):
         problem, notes = job.corpus.pose(index)
+        if job.corpus.function:
+            job.check_room(problem)
         prepared = steps.prepare(problem, job.settings)
     distance, own = model_of(problem).distance, None
+    slot = slot if job.is_planned(index, distance) else UNSTORED_MIXTURE
     if job.settings.components and slot in (None, UNSTORED_MIXTURE):
         own = job.settings.learn(distance) if slot is None else job.learned(distance)
     return PreparedInstance(description, index, prepared, slot, own, notes, len(distance.row))

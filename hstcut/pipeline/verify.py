@@ -9,7 +9,9 @@ from itertools import filterfalse
 import numpy as np
 
 from hstcut.applications.corpus import Corpus
+from hstcut.applications.posing import FUNCTION, Function, Posing
 from hstcut.applications.registry import open_corpus
+from hstcut.applications.user_functions import user_function
 from hstcut.datasets.claim import Claim
 from hstcut.datasets.location import Location
 from hstcut.datasets.results.layout import UNSTORED_MIXTURE
@@ -28,6 +30,8 @@ from hstcut.pipeline.audit import Audit, Claimed, side_of
 from hstcut.pipeline.chores import batch_size, values_of
 from hstcut.pipeline.memory import estimate
 from hstcut.pipeline.progress import Progress, Tally
+from hstcut.pipeline.resume import other_function
+from hstcut.pipeline.survey import survey
 from hstcut.pipeline.workforce import STRETCH_FRAMES, Workforce
 from hstcut.solver.settings import Settings
 
@@ -53,16 +57,22 @@ def verify(
     progress: Progress,
     *,
     source: Location | None = None,
+    problem: Function | None = None,
     workforce: Workforce | None = None,
     reset: bool = False,
 ) -> Findings:
     """Recompute the energy of every finished instance, and compare every stored chunk.
 
-    `source` is the input, if it has moved. `reset` marks wrong instances failed and removes
-    corrupt chunks, so that the next run solves them again.
+    `source` is the input, if it has moved. `problem` is the function that posed the problems, if
+    one did: code is never loaded because a store names it. `reset` marks wrong instances failed
+    and removes corrupt chunks, so that the next run solves them again.
     """
     results = Results(location, writable=reset)
-    corpus = _open_input(results, source).outlined()
+    function = None if problem is None else user_function(problem, "problem")
+    if other := other_function(results.attrs, function):
+        cure = "give that as" if results.attrs["model"] == FUNCTION else "leave out"
+        raise InputError(f"{results.location} holds results for {other}: {cure} --problem")
+    corpus = _open_input(results, source, Posing.of_results(results.attrs, function)).outlined()
     with ExitStack() as stack:
         if reset:
             with writing(results.location):
@@ -95,9 +105,9 @@ def verify(
     )
 
 
-def _open_input(results: Results, source: Location | None) -> Corpus:
+def _open_input(results: Results, source: Location | None, posing: Posing) -> Corpus:
     try:
-        corpus = open_corpus(source or input_location(results.location))
+        corpus = open_corpus(source or input_location(results.location), posing)
     except InputError as error:
         hint = "" if source else ". If the input has moved, name it with --input"
         raise InputError(f"cannot open the input of {results.location}: {error}{hint}") from error
@@ -163,6 +173,8 @@ def _faults(
 ) -> Iterator[tuple[int, str]]:
     if not done:
         return
+    if corpus.function:
+        survey(corpus, workforce.cluster, progress)
     has_input = tables["fingerprint"] == corpus.fingerprints()[: len(results)]
     lacks_mixture = _lacks_mixture(results, tables["mixture_index"])
     names = [
@@ -183,7 +195,12 @@ def _faults(
     assert corpus.location is not None
     starts, tally = range(0, len(done), size), Tally(progress, "checked", len(done))
     crew = workforce.crew(
-        Audit(results.location, corpus.location, uuid.uuid4().hex),
+        Audit(
+            results.location,
+            corpus.location,
+            Posing.of_results(results.attrs, corpus.function),
+            uuid.uuid4().hex,
+        ),
         batch,
         progress,
         seconds=seconds * len(done),

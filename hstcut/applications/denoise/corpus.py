@@ -1,16 +1,18 @@
 """Denoising and inpainting: a label is a grey level, and each colour channel is its own layer."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
+from hstcut.applications.adjusting import SHARE, SMALLEST, Adjustable, Span
 from hstcut.applications.contrast import contrast_weights
 from hstcut.applications.corpus import Context, Drawing, GridCorpus
 from hstcut.applications.denoise.holes import fill_holes
-from hstcut.applications.denoise.measures import IMAGE_MEASURES, psnr
+from hstcut.applications.denoise.measures import IMAGE_MEASURES, psnr, psnr_of
 from hstcut.applications.parameters import restore
 from hstcut.datasets.inputs.source import Source
 from hstcut.datasets.results.layout import Output
@@ -55,6 +57,13 @@ class DenoiseCorpus(GridCorpus):
     pictures: ClassVar[dict[str, Drawing]] = {"restored": "image", "labels": "labels"}
     measures = IMAGE_MEASURES
     shown = "image"
+    adjustable: ClassVar[dict[str, Adjustable]] = {
+        "weight": Adjustable(Span(0.2, 100)),
+        "truncation": Adjustable(None),
+        "edge_scale": Adjustable(Span(0.1, 5), SMALLEST),
+        "floor": SHARE,
+    }
+    objective = IMAGE_MEASURES["psnr"]
 
     def __init__(self, source: Source) -> None:
         super().__init__(source)
@@ -118,6 +127,18 @@ class DenoiseCorpus(GridCorpus):
         if "truth" in self.source.dims:
             found["psnr"] = np.asarray(psnr(restored, self.source.read("truth", index)))
         return found
+
+    def search_space(self) -> dict[str, Span]:
+        """The published models have no edges to follow."""
+        space = super().search_space()
+        return space if self._model.adaptive else {"weight": space["weight"]}
+
+    def score(self, tally: np.ndarray) -> float:
+        return psnr_of(super().score(tally))
+
+    def _scores(self, index: int, answer: Mapping[str, Any]) -> np.ndarray:
+        errors = np.atleast_3d(answer["restored"]) - self.source.read("truth", index)
+        return np.square(errors, dtype=np.float64).mean(axis=2)
 
 
 def _adaptive_weights(

@@ -12,5 +12,8 @@ MAX_PSNR = 100.0  # stands for identical images, so that a mean over instances s
 
 def psnr(restored: np.ndarray, truth: np.ndarray) -> float:
     """In decibels, for a peak of 255."""
-    squared = mean(((restored - truth) ** 2)[np.isfinite(truth)])
+    return psnr_of(mean(((restored - truth) ** 2)[np.isfinite(truth)]))
+
+
+def psnr_of(squared: float) -> float:
     return MAX_PSNR if squared == 0 else 10 * math.log10(255**2 / squared)

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.ndimage import map_coordinates
 
+from hstcut.applications.adjusting import SHARE, SMALLEST, Adjustable, Span
 from hstcut.applications.corpus import Context, Corpus, Drawing
 from hstcut.applications.parameters import restore
 from hstcut.applications.pyramid import only
@@ -26,6 +27,13 @@ class RegisterCorpus(Corpus):
     pictures: ClassVar[dict[str, Drawing]] = {"flow": "flow", "labels": "labels", "warped": "image"}
     measures = FLOW_MEASURES
     shown = "first"
+    adjustable: ClassVar[dict[str, Adjustable]] = {
+        "weight": Adjustable(Span(0.2, 40)),
+        "truncation": Adjustable(Span(1, 12)),
+        "edge_scale": Adjustable(Span(2, 40), SMALLEST),
+        "floor": SHARE,
+    }
+    objective = FLOW_MEASURES["endpoint_error"]
 
     def __init__(self, source: Source) -> None:
         super().__init__(source)
@@ -80,6 +88,9 @@ class RegisterCorpus(Corpus):
             measures = flow_measures(found["flow"], self.source.read("truth", index))
             found |= {name: np.asarray(value) for name, value in measures.items()}
         return found
+
+    def _scores(self, index: int, answer: Mapping[str, Any]) -> np.ndarray:
+        return np.linalg.norm(answer["flow"] - self.source.read("truth", index), axis=2)
 
     def _level(self, index: int) -> RegisterLevel:
         first, second = (self.source.read(name, index) for name in ("first", "second"))

@@ -1,18 +1,21 @@
 """Segmentation: smooth a classifier's per-pixel probabilities along the edges of the image."""
 
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
 
+from hstcut.applications.adjusting import SHARE, SMALLEST, Adjustable, Span, regions_of
 from hstcut.applications.contrast import squared_steps, summed_squared_steps
 from hstcut.applications.corpus import Context, Drawing, GridCorpus
+from hstcut.applications.measures import Measure
 from hstcut.applications.parameters import restore
 from hstcut.applications.segment.far_votes import after_votes, margin_of
 from hstcut.applications.segment.measures import CLASS_MEASURES, class_counts, class_measures
 from hstcut.applications.segment.models import SegmentModel
 from hstcut.datasets.inputs.source import BLOCK_BYTES, Source, Window
-from hstcut.datasets.results.class_counts import CLASS_COUNTS, ROWS
+from hstcut.datasets.results.class_counts import CLASS_COUNTS, ROWS, mean_iou
 from hstcut.datasets.results.layout import Output
 from hstcut.errors import InputError
 from hstcut.formats.images.raster import voxel_size
@@ -20,12 +23,27 @@ from hstcut.solver.energy import distances
 from hstcut.solver.energy.problem import Problem
 from hstcut.solver.tiles.tiling import Box, widened, within
 
+# How far class costs favour rare classes, and those that the classifier gives too seldom.
+CLASS_SPANS = {"rarity": Span(-0.5, 1), "shortfall": Span(-0.5, 2)}
+ABSENT = 0.05  # of an average class's pixels: added to each, so that an absent one is not extreme
+
 
 class SegmentCorpus(GridCorpus):
     pictures: ClassVar[dict[str, Drawing]] = {"labels": "classes"}
     measures = CLASS_MEASURES
     shown = "image"
     whole_bytes = 20
+    adjustable: ClassVar[dict[str, Adjustable]] = {
+        "weight": Adjustable(Span(0.1, 150)),
+        "floor": SHARE,
+        "contrast": Adjustable(Span(0.2, 4), SMALLEST),
+        "far_weight": Adjustable(Span(0.2, 60)),
+        "far_reach": Adjustable(Span(4, 100), 1, 500),
+        "far_colour": Adjustable(Span(3, 60), SMALLEST),
+        "class_costs": Adjustable(None, -1e6, 1e6, is_list=True),
+    }
+    objective = Measure("pooled mean IoU (%)", larger_is_better=True)
+    unsmoothed: ClassVar[dict[str, Any]] = {"weight": 0.0, "far_weight": 0.0}
 
     def __init__(self, source: Source) -> None:
         super().__init__(source)
@@ -89,6 +107,31 @@ class SegmentCorpus(GridCorpus):
         measures = {name: np.asarray(v) for name, v in class_measures(labels, truth).items()}
         alone = class_counts(self._likeliest(index), truth, classes)[1:]
         return measures | {CLASS_COUNTS: np.vstack([class_counts(labels, truth, classes), alone])}
+
+    def search_space(self) -> dict[str, Span]:
+        """A cost for each class would overfit, so the two of CLASS_SPANS stand for all."""
+        unused = () if "image" in self.source.dims else ("floor", "contrast", "far_colour")
+        space = {name: span for name, span in super().search_space().items() if name not in unused}
+        return space | CLASS_SPANS
+
+    def value_of(self, name: str) -> Any:
+        return 0.0 if name in CLASS_SPANS else super().value_of(name)
+
+    def parameters_at(self, point: dict[str, Any], unsmoothed: np.ndarray) -> dict[str, Any]:
+        point, (true, _, given) = dict(point), unsmoothed + ABSENT * unsmoothed[0].mean()
+        rarity, shortfall = (point.pop(name, 0.0) for name in CLASS_SPANS)
+        if (costs := rarity * np.log(true) + shortfall * np.log(given / true)).any():
+            point["class_costs"] = (costs - costs.min()).round(2).tolist()
+        return point
+
+    def tallies(self, index: int, answer: Mapping[str, Any], regions: int) -> np.ndarray:
+        labels, truth = answer["labels"], self.source.read("truth", index)
+        region = regions_of(truth.shape, regions)
+        parts = (np.where(region == number, truth, -1) for number in range(regions))
+        return np.array([class_counts(labels, part, self.max_labels) for part in parts])
+
+    def score(self, tally: np.ndarray) -> float:
+        return mean_iou(*tally)
 
     def _likeliest(self, index: int) -> np.ndarray:
         """Return the classifier's own labels. Only some rows of its map are in memory at once."""

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from hstcut.applications import pyramid
+from hstcut.applications.adjusting import SHARE, SMALLEST, Adjustable, Span
 from hstcut.applications.corpus import Context, Corpus, Drawing, Posed
 from hstcut.applications.measures import Measure, mean
 from hstcut.applications.parameters import restore
@@ -55,6 +56,13 @@ class StereoCorpus(Corpus):
         "mean_confidence": Measure("mean confidence", True)
     }
     shown = "left"
+    adjustable: ClassVar[dict[str, Adjustable]] = {
+        "weight": Adjustable(Span(1, 100)),
+        "truncation": Adjustable(Span(1, 12)),
+        "edge_scale": Adjustable(Span(2, 40), SMALLEST),
+        "floor": SHARE,
+    }
+    objective = DISPARITY_MEASURES["bad_2"]
     warm_ups = (surface_kernels, cut_kernels, alignment_kernels)
 
     def __init__(self, source: Source) -> None:
@@ -200,6 +208,10 @@ class StereoCorpus(Corpus):
             else f"between {first + fewest - 1} and {first + most - 1}"
         )
         return f"disparities {first} to {last}"
+
+    def _scores(self, index: int, answer: Mapping[str, Any]) -> np.ndarray:
+        errors = np.abs(answer["disparity"] - self.source.read("truth", index))
+        return np.where(np.isfinite(errors), 100.0 * (errors > 2), np.nan)
 
     def _solved_scene(self, index: int, labels: np.ndarray, context: Context) -> Scene:
         pair, projection = (

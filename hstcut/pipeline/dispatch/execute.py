@@ -5,6 +5,7 @@ from functools import partial
 
 from dask.task_spec import Task
 
+from hstcut.applications.posing import Posing
 from hstcut.datasets.claim import Claim
 from hstcut.datasets.results.records import delete_records
 from hstcut.errors import writing
@@ -28,11 +29,17 @@ LONGEST_STRETCH = 64
 
 
 def execute(
-    plan: Plan, source: str, claim: Claim, cluster: Cluster, progress: Progress, scope: Scope
+    plan: Plan,
+    source: str,
+    posing: Posing,
+    claim: Claim,
+    cluster: Cluster,
+    progress: Progress,
+    scope: Scope,
 ) -> None:
     """Solve the plan's instances of the input at `source` into the claimed results."""
     threads = max(cluster.local_cores // max(plan.units, 1), 1)
-    job = describe_job(source, claim, plan.settings, threads, cluster.dashboard is not None)
+    job = describe_job(source, posing, claim, plan.settings, threads, cluster.dashboard is not None)
     graphs = Graphs(job, claim.token, plan.settings.components)
     workers = Workers(cluster, partial(open_job, job), progress)
     with ExitStack() as stack:

@@ -18,7 +18,7 @@ SEEDS = st.integers(0, 10_000)
 
 
 @numba.njit
-def cut(network, end):
+def cut_natively(network, end):
     native.minimum_cut(network, end)
 
 
@@ -41,7 +41,7 @@ def test_the_cut_of_a_random_network_equals_pymaxflows_flow(seed):
         for arc, tail, head, capacity in ((2 + 2 * k, a, b, forward), (3 + 2 * k, b, a, backward)):
             network.arcs[arc] = capacity[k], head, network.nodes["first"][tail]
             network.nodes["first"][tail] = arc
-    cut(network, count + 1)
+    cut_natively(network, count + 1)
     side = network.nodes["tree"][1:] == native.SOURCE
     cut = forward[side[tails] & ~side[heads]].sum() + backward[side[heads] & ~side[tails]].sum()
     cut += np.maximum(np.where(side, -excess, excess), 0).sum()

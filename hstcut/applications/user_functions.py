@@ -1,0 +1,209 @@
+"""A user's function: what tells it from another, and how it gets to the workers."""
+
+import ast
+import base64
+import hashlib
+import inspect
+import sys
+import sysconfig
+import textwrap
+import traceback
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from functools import lru_cache, partial
+from importlib import import_module, util
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any, NamedTuple
+
+import cloudpickle
+import numpy as np
+
+from hstcut.errors import InputError, RunError
+
+
+class UserFunction(NamedTuple):
+    """All is text, so that it can travel in a job. No store ever holds `pickled`."""
+
+    name: str  # MODULE:FUNCTION
+    digest: str  # of its code, and of the numbers and helpers that the code names
+    pickled: str
+    file: str
+    lines: Mapping[str, str]  # of its source by number, which a worker may have no file for
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        function = _unpickled(self.pickled, self.name)
+        try:
+            return function(*arguments, **keywords)
+        except (Exception, SystemExit) as error:
+            raise InputError(self._describe(error)) from error
+
+    @property
+    def signature(self) -> inspect.Signature:
+        return inspect.signature(_unpickled(self.pickled, self.name))
+
+    @property
+    def record(self) -> dict[str, str]:
+        return {"name": self.name, "digest": self.digest}
+
+    def _describe(self, error: BaseException) -> str:
+        """Name the error, and the last line of the user's own file that it came through."""
+        cause, stack = f"{type(error).__name__}: {error}", traceback.extract_tb(error.__traceback__)
+        if not (frames := [frame for frame in stack if frame.filename == self.file] or stack[1:2]):
+            return f"{self.name} raised {cause}"
+        frame = frames[-1]
+        line = self.lines.get(str(frame.lineno)) if frame.filename == self.file else None
+        where = f"{Path(frame.filename).name}, line {frame.lineno}, in {frame.name}"
+        return f"{cause} ({where}: {line or frame.line or '...'})"
+
+
+def user_function(given: Callable[..., Any] | str, role: str) -> UserFunction:
+    """`given` is a function, or MODULE:FUNCTION, where MODULE may also be a .py file."""
+    function = _imported(given, role) if isinstance(given, str) else given
+    if not callable(function):
+        raise InputError(
+            f"{role} is a {type(function).__name__}: give a function that takes one instance"
+        )
+    inner, parts = _innermost(function), list(_parts(function, set()))
+    lines = {}
+    with suppress(OSError, TypeError):
+        source, first = inspect.getsourcelines(inner)
+        lines = {str(number): line.strip() for number, line in enumerate(source, first)}
+    return UserFunction(
+        f"{inner.__module__}:{getattr(inner, '__qualname__', type(inner).__name__)}",
+        hashlib.sha256("\n".join(parts).encode(errors="replace")).hexdigest()[:16],
+        base64.b64encode(_pickled(function, inner, role)).decode(),
+        inner.__code__.co_filename if isinstance(inner, FunctionType) else "",
+        lines,
+    )
+
+
+def _imported(text: str, role: str) -> Any:
+    """The working folder is searched first, as `python -m` does."""
+    place, _, name = text.rpartition(":")
+    if not (place and name):
+        raise InputError(f"{role} is {text!r}: give MODULE:FUNCTION, as in energy:pose")
+    is_file = place.endswith(".py")
+    folder = str(Path(place).absolute().parent if is_file else Path.cwd())
+    sys.path.insert(0, folder)
+    try:
+        value: Any = _module_at(Path(place)) if is_file else import_module(place)
+    except (Exception, SystemExit) as error:
+        frames = list(traceback.extract_tb(error.__traceback__))
+        frames = [frame for frame in frames if Path(frame.filename).parent == Path(folder)]
+        where = f" (line {frames[-1].lineno}: {frames[-1].line})" if frames else ""
+        raise InputError(
+            f"cannot import {place}: {type(error).__name__}: {error}{where}"
+        ) from error
+    finally:
+        sys.path.remove(folder)
+    for part in name.split("."):
+        if (value := getattr(value, part, None)) is None:
+            raise InputError(f"{place} has no function {name}")
+    return value
+
+
+def _module_at(path: Path) -> ModuleType:
+    specification = util.spec_from_file_location(path.stem, path.absolute())
+    assert specification and specification.loader
+    module = util.module_from_spec(specification)
+    sys.modules.setdefault(path.stem, module)
+    specification.loader.exec_module(module)
+    return module
+
+
+def _innermost(function: Any) -> Any:
+    """Return the plain function behind partials, decorators, methods and callable objects."""
+    while isinstance(function, partial):
+        function = function.func
+    function = inspect.unwrap(getattr(function, "__func__", function))
+    return function if inspect.isroutine(function) else type(function).__call__
+
+
+def _parts(value: Any, seen: set[int]) -> Iterator[str]:
+    """Give what a function's result depends on, as far as that can be told."""
+    if isinstance(value, str | int | float | np.number):
+        yield repr(value.item() if isinstance(value, np.number) else value)
+    elif isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
+        yield hashlib.sha256(value.tobytes()).hexdigest()
+    elif isinstance(value, tuple):
+        yield from (part for item in value for part in _parts(item, seen))
+    elif isinstance(value, partial):
+        yield from _parts((value.func, value.args, *sorted(value.keywords.items())), seen)
+    elif callable(value) and id(value) not in seen and not inspect.isclass(value):
+        seen.add(id(value))
+        holder = getattr(value, "__self__", None if inspect.isroutine(value) else value)
+        yield from _parts(tuple(getattr(holder, "__dict__", {}).values()), seen)
+        if isinstance(function := _innermost(value), FunctionType):
+            yield from _parts_of_code(function, seen)
+
+
+def _parts_of_code(function: FunctionType, seen: set[int]) -> Iterator[str]:
+    """Comments and layout do not count, and neither does the code of installed libraries."""
+    if len(seen) > 1 and _is_installed(function.__code__.co_filename):
+        yield function.__qualname__
+        return
+    codes = list(_nested(function.__code__))
+    try:
+        if function.__name__ == "<lambda>":
+            raise OSError("a lambda's source is its whole line")
+        yield ast.unparse(ast.parse(textwrap.dedent(inspect.getsource(function))))
+    except (OSError, SyntaxError):
+        for code in codes:
+            yield from (code.co_code.hex(), *code.co_names, *_parts(code.co_consts, seen))
+    cells = [cell.cell_contents for cell in function.__closure__ or ()]
+    named = [function.__globals__.get(name) for code in codes for name in code.co_names]
+    defaults = function.__defaults__, tuple((function.__kwdefaults__ or {}).values())
+    yield from _parts((*cells, *named, *defaults), seen)
+
+
+def _nested(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for inner in (value for value in code.co_consts if isinstance(value, CodeType)):
+        yield from _nested(inner)
+
+
+def _is_installed(file: str | None) -> bool:
+    if file is None or {"site-packages", "dist-packages"} & set(Path(file).parts):
+        return True
+    libraries = Path(sysconfig.get_path("stdlib")), Path(__file__).parents[1]
+    return any(Path(file).is_relative_to(folder) for folder in libraries)
+
+
+def _pickled(function: Any, inner: Any, role: str) -> bytes:
+    """Workers need not be able to import the user's own modules: those travel as values."""
+    names = {inner.__module__}
+    for value in getattr(inner, "__globals__", {}).values():
+        names.add(value.__name__ if inspect.ismodule(value) else getattr(value, "__module__", None))
+    modules = [sys.modules[name] for name in names if isinstance(name, str) and name in sys.modules]
+    registered = cloudpickle.list_registry_pickle_by_value()
+    modules = [
+        module
+        for module in modules
+        if not (module.__name__ in registered or _is_installed(getattr(module, "__file__", None)))
+    ]
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        with suppress(Exception):  # one of them holds a lock or the like, so it must be imported
+            return cloudpickle.dumps(function)
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+    try:
+        return cloudpickle.dumps(function)
+    except Exception as error:  # anything that it refers to may object
+        raise InputError(
+            f"{role} cannot be sent to the workers ({error}): open files and connections inside it"
+        ) from error
+
+
+@lru_cache(maxsize=4)
+def _unpickled(pickled: str, name: str) -> Callable[..., Any]:
+    try:
+        return cloudpickle.loads(base64.b64decode(pickled))
+    except Exception as error:  # an import may raise anything
+        raise RunError(
+            f"a worker cannot load {name} ({type(error).__name__}: {error}): install what it "
+            "imports on every worker, with the same version of Python"
+        ) from error
