@@ -28,8 +28,8 @@ class UserFunction(NamedTuple):
     name: str  # MODULE:FUNCTION
     digest: str  # of its code, and of the numbers and helpers that the code names
     pickled: str
-    file: str
-    lines: Mapping[str, str]  # of its source by number, which a worker may have no file for
+    # The source of it and its helpers, by name and line. A worker may have no file to look in.
+    lines: Mapping[str, str]
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         function = _unpickled(self.pickled, self.name)
@@ -47,14 +47,12 @@ class UserFunction(NamedTuple):
         return {"name": self.name, "digest": self.digest}
 
     def _describe(self, error: BaseException) -> str:
-        """Name the error, and the last line of the user's own file that it came through."""
+        """Name the error, and the last line of the user's own code that it came through."""
         cause, stack = f"{type(error).__name__}: {error}", traceback.extract_tb(error.__traceback__)
-        if not (frames := [frame for frame in stack if frame.filename == self.file] or stack[1:2]):
-            return f"{self.name} raised {cause}"
-        frame = frames[-1]
-        line = self.lines.get(str(frame.lineno)) if frame.filename == self.file else None
-        where = f"{Path(frame.filename).name}, line {frame.lineno}, in {frame.name}"
-        return f"{cause} ({where}: {line or frame.line or '...'})"
+        lines = [self.lines.get(f"{frame.name} {frame.lineno}") for frame in stack]
+        if line := next(filter(None, reversed(lines)), None):
+            return f"{cause} ({line})"
+        return f"{cause} (in {self.name}{f', line {stack[1].lineno}' if stack[1:] else ''})"
 
 
 def user_function(given: Callable[..., Any] | str, role: str) -> UserFunction:
@@ -64,18 +62,26 @@ def user_function(given: Callable[..., Any] | str, role: str) -> UserFunction:
         raise InputError(
             f"{role} is a {type(function).__name__}: give a function that takes one instance"
         )
-    inner, parts = _innermost(function), list(_parts(function, set()))
-    lines = {}
-    with suppress(OSError, TypeError):
-        source, first = inspect.getsourcelines(inner)
-        lines = {str(number): line.strip() for number, line in enumerate(source, first)}
+    seen: dict[int, Any] = {}
+    inner, parts = _innermost(function), list(_parts(function, seen))
     return UserFunction(
         f"{inner.__module__}:{getattr(inner, '__qualname__', type(inner).__name__)}",
         hashlib.sha256("\n".join(parts).encode(errors="replace")).hexdigest()[:16],
         base64.b64encode(_pickled(function, inner, role)).decode(),
-        inner.__code__.co_filename if isinstance(inner, FunctionType) else "",
-        lines,
+        dict(line for each in seen.values() for line in _lines_of(_innermost(each))),
     )
+
+
+def _lines_of(function: Any) -> Iterator[tuple[str, str]]:
+    if not isinstance(function, FunctionType) or _is_installed(function.__code__.co_filename):
+        return
+    with suppress(OSError):
+        source, first = inspect.getsourcelines(function)
+        file = Path(function.__code__.co_filename)
+        for code in _nested(function.__code__):
+            for number in {number for *_, number in code.co_lines() if number}:
+                text = "".join(source[number - first : number - first + 1]).strip()
+                yield f"{code.co_name} {number}", f"{file.name}, line {number}: {text}"
 
 
 def _imported(text: str, role: str) -> Any:
@@ -120,7 +126,7 @@ def _innermost(function: Any) -> Any:
     return function if inspect.isroutine(function) else type(function).__call__
 
 
-def _parts(value: Any, seen: set[int]) -> Iterator[str]:
+def _parts(value: Any, seen: dict[int, Any]) -> Iterator[str]:
     """Give what a function's result depends on, as far as that can be told."""
     if isinstance(value, str | int | float | np.number):
         yield repr(value.item() if isinstance(value, np.number) else value)
@@ -131,14 +137,14 @@ def _parts(value: Any, seen: set[int]) -> Iterator[str]:
     elif isinstance(value, partial):
         yield from _parts((value.func, value.args, *sorted(value.keywords.items())), seen)
     elif callable(value) and id(value) not in seen and not inspect.isclass(value):
-        seen.add(id(value))
+        seen[id(value)] = value
         holder = getattr(value, "__self__", None if inspect.isroutine(value) else value)
         yield from _parts(tuple(getattr(holder, "__dict__", {}).values()), seen)
         if isinstance(function := _innermost(value), FunctionType):
             yield from _parts_of_code(function, seen)
 
 
-def _parts_of_code(function: FunctionType, seen: set[int]) -> Iterator[str]:
+def _parts_of_code(function: FunctionType, seen: dict[int, Any]) -> Iterator[str]:
     """Comments and layout do not count, and neither does the code of installed libraries."""
     if len(seen) > 1 and _is_installed(function.__code__.co_filename):
         yield function.__qualname__

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from hstcut.applications.adjusting import Span
 from hstcut.applications.measures import Measure
@@ -31,9 +32,8 @@ class Tuned:
     trials: list[tuple[dict[str, Any], float]]  # each point of the search, and its score
 
     def lines(self) -> list[str]:
-        rows: list[tuple[str, ...]] = [
-            (self.objective.title, "fitted", f"kept back ({self.kept_back})")
-        ]
+        headings = self.objective.title, "fitted", f"kept back ({self.kept_back})"
+        rows: list[tuple[str, ...]] = [headings]
         for name, scores in self.scores.items():
             rows.append((name, *("-" if math.isnan(s) else f"{s:.4g}" for s in scores)))
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -71,6 +71,9 @@ class Tuned:
                 axes.axhline(self.scores[line].fitted, color=colour, linewidth=1, label=line)
             if name in self.space and self.space[name].is_logarithmic:
                 axes.set_xscale("log")
+                axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+                axes.xaxis.set_major_formatter("{x:g}")
+                axes.minorticks_off()
             axes.set_xlabel(name)
             axes.spines[["top", "right"]].set_visible(False)
         for axes in grid.flat[len(panels) :]:

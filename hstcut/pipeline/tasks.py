@@ -90,6 +90,7 @@ class OpenJob:
                 f"a worker cannot see the stores ({error}). Put both where every worker reads and "
                 "writes them under the same name, and give workers any credentials they need"
             ) from error
+        self.corpus.label_dims = self.results.dims["labels"][1:]  # which a function does not tell
         self.settings = self.corpus.suited(Settings(**fields["settings"]))
         self.check_claim()
         self._mixtures: OrderedDict[int, tuple[Mixture, int]] = OrderedDict()

@@ -1,5 +1,6 @@
 """Checking results against their input, trusting nothing that the run wrote down."""
 
+import math
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, suppress
@@ -203,7 +204,7 @@ def _faults(
         ),
         batch,
         progress,
-        seconds=seconds * len(done),
+        seconds=math.inf if corpus.function else seconds * len(done),  # only workers call it
         batches=len(starts),
         peak_bytes=peak,
         longest_stretch=-(-STRETCH_FRAMES // size) if corpus.source.is_linked else 1,

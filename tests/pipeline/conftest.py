@@ -44,3 +44,8 @@ def probe(tmp_path):
 @pytest.fixture
 def results(tmp_path):
     return tmp_path / "results.zarr"
+
+
+@pytest.fixture
+def client(cluster):
+    return cluster.connect(1, 2, Silent())

@@ -7,13 +7,13 @@ sample of its edges. They change only the costs, so the MRF stays a grid that ca
 import math
 
 import numpy as np
-from scipy.special import softmax
 
 from hstcut.applications.segment.models import SegmentModel
 from hstcut.solver.kernels.jit import kernel
 
 VOTERS, ROUNDS = 48, 4
 GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
+FAINTEST = 30.0  # the largest exponent. Products of smaller numbers would be slow denormals
 ABSTAINING = 1.0  # added to a pixel's voters, so that a lone one counts for little
 
 
@@ -28,34 +28,45 @@ def after_votes(costs: np.ndarray, image: np.ndarray | None, model: SegmentModel
     turns = np.arange(VOTERS)
     places = model.far_reach * ((turns + 1) / VOTERS) ** 0.75 * np.exp(1j * GOLDEN_ANGLE * turns)
     steps = np.rint(np.column_stack([places.imag, places.real])).astype(np.int64)
-    likeness = np.exp(-np.arange(256**2) / (2 * model.far_colour**2)).astype(np.float32)
-    voted = costs
+    likeness = np.exp(-(np.arange(256**2) / (2 * model.far_colour**2)).clip(max=FAINTEST))
+    likeness = likeness.astype(np.float32)
+    bands, voted = (np.ascontiguousarray(np.moveaxis(v, 2, 0)) for v in (image, costs))
+    planes = voted
     for _ in range(ROUNDS):
-        votes = _votes(softmax(-voted, axis=2), np.ascontiguousarray(image), steps, likeness)
-        voted = costs + np.float32(model.far_weight) * (1 - votes)
-    return voted
+        beliefs = np.exp(np.maximum(voted.min(axis=0) - voted, -FAINTEST))
+        votes = _votes(beliefs / beliefs.sum(axis=0), bands, steps, likeness)
+        voted = planes + np.float32(model.far_weight) * (1 - votes)
+    return np.moveaxis(voted, 0, 2)
 
 
 @kernel
 def _votes(
-    beliefs: np.ndarray, image: np.ndarray, steps: np.ndarray, likeness: np.ndarray
+    beliefs: np.ndarray, bands: np.ndarray, steps: np.ndarray, likeness: np.ndarray
 ) -> np.ndarray:
-    """Return the mean belief of each pixel's voters. `likeness` is by mean squared difference."""
-    (height, width, channels), votes = image.shape, np.zeros_like(beliefs)
+    """Return the (class, y, x) mean belief of the voters. `likeness` is by mean squared step."""
+    (channels, height, width), votes = bands.shape, np.zeros_like(beliefs)
+    squares, (say, total) = np.empty(width, np.int32), np.empty((2, width), np.float32)
     for y in range(height):
-        for x in range(width):
-            total, out = np.float32(ABSTAINING), votes[y, x]
-            for k in range(len(steps)):
-                row, column, squares = np.uint64(y + steps[k, 0]), np.uint64(x + steps[k, 1]), 0
-                if row >= np.uint64(height) or column >= np.uint64(width):
-                    continue
-                for channel in range(channels):
-                    squares += (np.int32(image[y, x, channel]) - image[row, column, channel]) ** 2
-                say = likeness[np.uint32(squares) // np.uint32(channels)]
-                if say > 1e-3:
-                    total += say
-                    for label in range(len(out)):
-                        out[label] += say * beliefs[row, column, label]
-            for label in range(len(out)):
-                out[label] /= total
+        total[:] = ABSTAINING
+        for down, across in steps:
+            here, there, count = max(-across, 0), max(across, 0), width - abs(across)
+            if count <= 0 or not 0 <= y + down < height:
+                continue
+            squares[:] = 0
+            for channel in range(channels):
+                mine, theirs = bands[channel, y, here:], bands[channel, y + down, there:]
+                for x in range(count):
+                    step = np.int32(np.int32(mine[x]) - theirs[x])
+                    squares[x] += step * step
+            totals, share = total[here:], np.float32(1 / channels)
+            for x in range(count):
+                say[x] = likeness[np.uint32(np.float32(squares[x]) * share)]
+                totals[x] += say[x]
+            for label in range(len(beliefs)):
+                out, voters = votes[label, y, here:], beliefs[label, y + down, there:]
+                for x in range(count):
+                    out[x] += say[x] * voters[x]
+        for label in range(len(beliefs)):
+            for x in range(width):
+                votes[label, y, x] /= total[x]
     return votes

@@ -1,16 +1,9 @@
 """What hstcut uses of Dask beyond its documented client. If one fails, Dask has changed it."""
 
-import pytest
 from distributed import LocalCluster
 
 from hstcut.pipeline.clusters.calls import dashboard_pages, in_background, task_states, worker_info
-from hstcut.pipeline.progress import Silent
 from tests.pipeline.processes import until
-
-
-@pytest.fixture
-def client(cluster):
-    return cluster.connect(1, 2, Silent())
 
 
 def test_the_scheduler_still_describes_every_worker(client):
