@@ -139,7 +139,8 @@ def _parts(value: Any, seen: dict[int, Any]) -> Iterator[str]:
     elif callable(value) and id(value) not in seen and not inspect.isclass(value):
         seen[id(value)] = value
         holder = getattr(value, "__self__", None if inspect.isroutine(value) else value)
-        yield from _parts(tuple(getattr(holder, "__dict__", {}).values()), seen)
+        if not _is_installed(getattr(sys.modules.get(type(holder).__module__), "__file__", "")):
+            yield from _parts(tuple(getattr(holder, "__dict__", {}).values()), seen)
         if isinstance(function := _innermost(value), FunctionType):
             yield from _parts_of_code(function, seen)
 

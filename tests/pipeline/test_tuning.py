@@ -1,6 +1,7 @@
 """Searching parameters against the truth."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -58,10 +59,13 @@ def test_a_measure_choices_and_fixed_parameters(tune, capsys):
     def flatness(labels, instance):
         return -len(np.unique(labels))
 
+    def without_default(instance, weight, labels):
+        return pose(instance, weight, labels)
+
     data, search = pictures(8).drop_vars("truth"), {"weight": [0.1, 1000]}
     options = {"search": search, "measure": flatness, "parameters": {"labels": 4}, "trials": 6}
-    assert tune(data, problem=pose, **options) == {"weight": 1000, "labels": 4}
-    assert "2 of 8 instances" in capsys.readouterr().err
+    assert tune(data, problem=without_default, **options) == {"weight": 1000, "labels": 4}
+    assert re.search(r"2 of 8 instances.*\n.*unsmoothed +-\d", capsys.readouterr().err)
 
 
 def test_no_smoothing_wins_where_the_classifier_is_right(tune, tmp_path, capsys):

@@ -251,4 +251,6 @@ class ArrayCorpus(GridCorpus):
         else:
             others = ", ".join(self.source.content) or "none"
             found = f"{self.source} has no numeric variable {name} (it has: {others})"
-        return InputError(f"{found}: {name} needs the dimensions {wanted}")
+        is_raw = name == "unary" and name not in self.source.dims
+        cure = ". Or give --problem, a function that makes the costs" * is_raw
+        return InputError(f"{found}: {name} needs the dimensions {wanted}{cure}")

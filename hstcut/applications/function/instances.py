@@ -20,6 +20,8 @@ def instance_of(source: Source, index: int) -> xr.Dataset:
     instance = instance.drop_vars(
         [FINGERPRINT, *(d + SIZE_SUFFIX for d in padded)], errors="ignore"
     )
+    if INSTANCE not in instance.variables:
+        instance = instance.assign_coords({INSTANCE: index})
     try:
         return instance.compute().copy(deep=True)
     except Exception as error:  # each codec and file system raises its own kinds

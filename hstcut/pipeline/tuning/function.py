@@ -127,18 +127,20 @@ def tune_corpus(
     functions = [each and each.digest for each in (posing.function, measure)]
     identity = [corpus.fingerprints().tolist(), functions, corpus.parameters, asdict(settings)]
     work = Folder(f"{path}.hstcut")
-    journal = _journal(path, work, digest_of(identity), request.overwrite)
+    journal = _journal(path, work, digest := digest_of(identity), request.overwrite)
 
     def hire(batch_of: Any) -> Any:
         source = corpus.location or keep_copy(corpus.source, work / DATASET_COPY).location
         assert source is not None
-        planned = corpus
+        planned, completed = corpus, posing
         if posing.function:
             middle = {n: s.at(0.5) for n, s in space.items() if corpus.value_of(n) is None}
-            planned = open_corpus(source, Posing(posing.function, {**posing.parameters, **middle}))
-            survey(planned, workforce.cluster, progress)
+            completed = replace(posing, parameters={**posing.parameters, **middle})
+            survey(planned := open_corpus(source, completed), workforce.cluster, progress)
         peak = max(estimate(planned, Settings(preset=settings.preset), indices).values()).peak
-        chore = TrialChore(source, posing, measure, settings, regions, uuid.uuid4().hex)
+        chore = TrialChore(source, completed, measure, settings, regions, uuid.uuid4().hex)
+        with errors.writing(work.location):
+            journal.add({IDENTITY: digest})
         return hired(workforce.cluster, chore, batch_of, progress, 4 * len(indices), peak, 1)
 
     progress.notice(
@@ -216,5 +218,5 @@ def _journal(path: Path, work: Folder, identity: int, overwrite: bool) -> Journa
             for key, values in (journal.entries if is_same and not overwrite else {}).items()
             if key != IDENTITY and not any(isinstance(value, str) for value in values.values())
         }
-        journal.rewrite({IDENTITY: identity, **kept})
+        journal.rewrite({IDENTITY: identity, **kept} if kept else {})
     return journal
