@@ -39,11 +39,11 @@ EFFORT: dict[str, dict[str, Any]] = {
     "fast": {"iterations": 2, "gap": 0.1},
     "balanced": {"iterations": 12, "gap": 0.01},
 }
-PIXEL_BYTES, TEMPORAL_BYTES = 420, 60  # the most that a solve over candidates takes, as measured
+PIXEL_BYTES, TEMPORAL_BYTES = 420, 60  # measured peak memory per pixel, solving over candidates
 
 
 class StereoCorpus(Corpus):
-    """Matching runs along rows, so the pair of a vertical rig is turned for it, and turned back."""
+    """A corpus of stereo pairs. Matching runs along rows, so a vertical rig is turned for it."""
 
     pictures: ClassVar[dict[str, Drawing]] = {
         "disparity": "shades",
@@ -113,9 +113,9 @@ class StereoCorpus(Corpus):
         return self._model.distance(self.label_count(index))
 
     def projection(self, index: int) -> Projection | None:
-        """None without a calibration."""
-        found = self.geometry(index).get("projection")
-        return Projection.from_json(found) if found else None
+        """Return the projection of an instance's left view, or None without a calibration."""
+        fields = self.geometry(index).get("projection")
+        return Projection.from_json(fields) if fields else None
 
     def suited(self, settings: Settings) -> Settings:
         is_chosen = settings.method != "hst" or settings.gap is not None
@@ -137,7 +137,7 @@ class StereoCorpus(Corpus):
         return Posed(level.listed_problem(scene.candidates), notes)
 
     def energy(self, index: int, answer: Mapping[str, Any]) -> float:
-        """No energy depends on the range, which another release may estimate otherwise."""
+        """Return the stored labels' energy. It is the same for any range, so none is estimated."""
         labels, projection = answer["labels"], self.projection(index)
         pair = self._pair(index, int(self._ranges[index] or labels.max() + 1))
         if not self._model.coarse_to_fine:
@@ -181,21 +181,21 @@ class StereoCorpus(Corpus):
         return projection.points(depth)[known], self.source.read("left", index)[known]
 
     def describe(self) -> str:
-        turn = None
+        projection = None
         with suppress(InputError):  # a frame that cannot be read says so when it is solved
-            turn = self.projection(0) if self._model.calibrated else None
-        if turn is None:
+            projection = self.projection(0) if self._model.calibrated else None
+        if projection is None:
             return super().describe()
-        unit = "m" if turn.metric else "in the calibration's unit"
-        return f"{super().describe()}, with depth (baseline {turn.baseline:.4g} {unit})"
+        unit = "m" if projection.metric else "in the calibration's unit"
+        return f"{super().describe()}, with depth (baseline {projection.baseline:.4g} {unit})"
 
     @property
     def _likely_range(self) -> int:
-        """What is planned for a frame whose range is not known yet."""
+        """Return the number of disparities to plan for a frame whose range is not known yet."""
         return max(self.source.sizes["x"] // 4, 1)
 
     @cached_property
-    def _beside(self) -> np.ndarray | None:
+    def _neighbour_indices(self) -> np.ndarray | None:
         return self.neighbours(len(self))
 
     def _label_range(self, fewest: int, most: int) -> str:
@@ -236,7 +236,7 @@ class StereoCorpus(Corpus):
         )
 
     def _as_posed(self, index: int, pair: Pair, notes: Mapping[str, Any]) -> Pair:
-        """Return the pair with what the stages before the MRF found and noted."""
+        """Return the pair as the MRF saw it: with the noted row offset and prior applied."""
         if self._model.coarse_to_fine:
             pair = alignment.aligned(pair, notes["row_offset"])
         if not self._model.prior:
@@ -264,10 +264,10 @@ class StereoCorpus(Corpus):
         return Pair(left, right, gaps, self._model.min_disparity, count or self.label_count(index))
 
     def _neighbours(self, index: int) -> list[Pair]:
-        """The frames before and after, if they are from the same kind of camera and can be read."""
+        """Return the previous and next pairs that are readable and of the same size and camera."""
         pairs: list[Pair] = []
-        assert self._beside is not None
-        for other in self._beside[index][self._beside[index] >= 0].tolist():
+        assert self._neighbour_indices is not None
+        for other in self._neighbour_indices[index][self._neighbour_indices[index] >= 0].tolist():
             with suppress(InputError):
                 kinds = {(self.source.shape("left", i), self.projection(i)) for i in (index, other)}
                 pairs += [self._pair(other)] if len(kinds) == 1 else []

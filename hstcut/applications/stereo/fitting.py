@@ -1,4 +1,4 @@
-"""Least squares that outliers do not sway."""
+"""Robust least squares, by iterative reweighting."""
 
 from collections.abc import Iterable
 
@@ -13,10 +13,10 @@ def robust_fit(
     stiffness: float,
     misfit: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Fit the (point, term) `basis` to `values`. Return the factors, and each point's misfit.
+    """Fit the (point, term) `basis` to `values`. Return the coefficients and the residuals.
 
-    Each round gives less say to points whose last misfit is beyond its scale, as Geman and McClure
-    do. The first starts from `misfit`, or else from the median. `stiffness` pulls the factors to 0.
+    Each round reweights the points by Geman and McClure's function, at the next of `scales`. The
+    first starts from the residuals `misfit`, or else from the median. `stiffness` is a ridge term.
     """
     misfit = values - np.median(values) if misfit is None else misfit
     for scale in scales:

@@ -1,4 +1,4 @@
-"""Hints: what a prior or another frame says of each pixel's disparity, and how much that counts."""
+"""Hints: the disparity that a prior or another frame suggests at each pixel, and its weight."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ REACH = np.float32(1.5)
 
 
 class Hint(NamedTuple):
-    """float32 (y, x) each."""
+    """A suggested disparity and its weight, both float32 (y, x)."""
 
     disparity: np.ndarray
     weight: np.ndarray  # in units of the matching cost, for each pixel of disparity
@@ -21,13 +21,16 @@ class Hint(NamedTuple):
         return Hint(self.disparity[::2, ::2] / 2, self.weight[::2, ::2].copy())
 
     def mirrored(self) -> "Hint":
-        """Return the hint of the right view, in a mirror. What is nearer hides the rest."""
+        """Return the hint of the mirrored right view, where nearer points hide further ones."""
         other = Hint(np.zeros_like(self.disparity), np.zeros_like(self.weight))
         _carry_over(self, other)
         return other
 
     def joined(self, other: "Hint") -> "Hint":
-        """The stronger one stands. The other adds to it where they agree, and else weakens it."""
+        """Combine two hints, keeping the stronger one's disparity at each pixel.
+
+        The weights add where the hints agree, and subtract where they do not.
+        """
         agrees = np.abs(self.disparity - other.disparity) < 1
         return Hint(
             np.where(other.weight > self.weight, other.disparity, self.disparity),
@@ -35,7 +38,10 @@ class Hint(NamedTuple):
         )
 
     def add_to(self, costs: np.ndarray, first: int, candidates: Candidates | None = None) -> None:
-        """`costs` are (y, x, label), or those of the candidates. Label 0 is disparity `first`."""
+        """Add the hint's cost in place to (y, x, label) `costs`, or to those of the candidates.
+
+        Label 0 is the disparity `first`.
+        """
         if candidates is None:
             _add_dense(self, first, costs)
         else:

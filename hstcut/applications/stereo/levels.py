@@ -16,14 +16,14 @@ from hstcut.applications.stereo.pair import Pair
 from hstcut.solver.energy import metric
 from hstcut.solver.energy.problem import Problem
 
-ROUGH_ITERATIONS = 2  # of messages, for a glance
-MARGIN = 1.6  # in the model's weight
-MOST_DENSE, GLANCE_DENSE = 12e6, 2e6  # costs of a level that takes every label
+ROUGH_ITERATIONS = 2  # of TRW-S, for a rough disparity
+MARGIN = 1.6  # in units of the model's weight
+MOST_DENSE, ROUGH_DENSE = 12e6, 2e6  # the most costs in a level that takes every label
 
 
 @dataclass(frozen=True)
 class StereoLevel(Level):
-    """If the pair was turned for matching, `projection` turns its problems back."""
+    """The stereo MRF at one size. `projection` turns the problems of a turned pair upright."""
 
     pair: Pair
     model: StereoModel
@@ -47,7 +47,7 @@ class StereoLevel(Level):
         return replace(self, pair=self.pair.halved(), projection=None)
 
     def children(self) -> np.ndarray:
-        """Each disparity at half size stands for its double, and for the two beside that."""
+        """Map each disparity at half size to its double and the two beside that."""
         pair = self.pair
         doubled = 2 * np.arange(pair.first // 2, pair.last // 2 + 1) - pair.first
         return (doubled[:, None] + [0, -1, 1]).clip(0, pair.count - 1)
@@ -78,14 +78,14 @@ class StereoLevel(Level):
         return candidates.problem(costs, distance, self._weights())
 
     def rough_disparity(self) -> np.ndarray:
-        """Return int32 (y, x) after a glance, at every disparity if the level is small enough."""
+        """Return a rough int32 (y, x) disparity, over every label if the level is small enough."""
         return self._disparity(self.guide())
 
     def narrowed_disparity(self) -> np.ndarray:
-        """Return int32 (y, x) over candidates, which is quicker even where every label fits."""
+        """Return a rough int32 (y, x) disparity over candidates, which is the quicker way."""
         if not self.pair.can_halve:
             return self.rough_disparity()
-        candidates = replace(self, most_dense=GLANCE_DENSE).candidates()
+        candidates = replace(self, most_dense=ROUGH_DENSE).candidates()
         return self._disparity(self.listed_problem(candidates))
 
     def _disparity(self, problem: Problem) -> np.ndarray:

@@ -10,11 +10,11 @@ from hstcut.applications.contrast import brightness
 from hstcut.applications.pyramid import shrunk
 from hstcut.solver.kernels.jit import kernel, step
 
-RADIUS, STEPS = 4, 5  # of a patch that is tracked, and of Lucas and Kanade's method
-FURTHEST = 3.0  # pixels that it may move
+RADIUS, STEPS = 4, 5  # a tracked patch's radius, and the Lucas-Kanade iterations
+FURTHEST = 3.0  # pixels that a tracked patch may move
 MOST_PIXELS = 500_000  # of the copy in which corners are found
 CORNERS, REACH = 2000, 10  # in each view, and the radius of the patch that describes one
-LEAST_LIKENESS, RATIO = 0.75, 0.7  # its correlation; and its unlikeness over the runner-up's
+LEAST_LIKENESS, RATIO = 0.75, 0.7  # a match's least correlation, and Lowe's ratio test
 USUAL_WIDTH = 1280  # in wider frames, rows may be further off in proportion
 FEWEST = 20  # matches, for anything to be concluded
 
@@ -26,14 +26,14 @@ class Matches(NamedTuple):
 
     @property
     def rise(self) -> np.ndarray:
-        """How much lower each point lies in the right view."""
+        """Return how much lower each point lies in the right view, in pixels."""
         return self.right[:, 1] - self.left[:, 1]
 
 
 def along_disparity(
     left: np.ndarray, right: np.ndarray, disparity: np.ndarray, scale: int, patches: int
 ) -> Matches:
-    """Track about so many patches from a whole `disparity`, found `scale` times smaller."""
+    """Track about `patches` patches, starting from an integer disparity at 1 / `scale` size."""
     height, width = left.shape[:2]
     stride = max(RADIUS, round(math.sqrt(height * width / patches)))
     y, x = np.mgrid[:height:stride, :width:stride].reshape(2, -1)
@@ -45,14 +45,14 @@ def anywhere(left: np.ndarray, right: np.ndarray) -> Matches:
     """Match corners wherever they lie. The views are uint8 (y, x, channel)."""
     factor = math.ceil(math.sqrt(left.shape[0] * left.shape[1] / MOST_PIXELS))
     greys = [brightness(shrunk(view, factor)) for view in (left, right)]
-    (here, one), (there, other) = map(_corners, greys)
+    (left_corners, left_patches), (right_corners, right_patches) = map(_corners, greys)
     starts = np.empty((0, 4), np.int64)
-    if min(len(here), len(there)) >= FEWEST:
-        unlike = 1 - np.einsum("ak,bk->ab", one, other)
+    if min(len(left_corners), len(right_corners)) >= FEWEST:
+        unlike = 1 - np.einsum("ak,bk->ab", left_patches, right_patches)
         best, (least, runner_up) = unlike.argmin(axis=1), np.partition(unlike, 1, axis=1).T[:2]
         is_clear = (least < 1 - LEAST_LIKENESS) & (least < RATIO * runner_up)
         is_clear &= unlike.argmin(axis=0)[best] == np.arange(len(best))
-        starts = _coherent(np.column_stack([here, there[best]])[is_clear])
+        starts = _coherent(np.column_stack([left_corners, right_corners[best]])[is_clear])
     first, second, variance = _tracked(greys[0], greys[1], starts)
     shift = (factor - 1) / 2
     return Matches(factor * first + shift, factor * second + shift, factor**2 * variance)
@@ -75,7 +75,7 @@ def _corners(grey: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _coherent(pairs: np.ndarray) -> np.ndarray:
-    """Keep the (pair, 4) places that two others nearby move with, as a false match's do not."""
+    """Keep the (pair, 4) matches that move like two others nearby, as false ones seldom do."""
     places, moves = pairs[:, :2], pairs[:, 2:] - pairs[:, :2]
     apart, differing = (np.abs(v[:, None] - v).max(axis=2, initial=0) for v in (places, moves))
     return pairs[((apart < 6 * REACH) & (differing <= 2 + apart / 10)).sum(axis=1) > 2]
@@ -88,7 +88,10 @@ def _tracked(left: np.ndarray, right: np.ndarray, starts: np.ndarray) -> Matches
 
 @kernel
 def _track(left: np.ndarray, right: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """Return the two places and the variance of each start, (x, y, x, y), that settles."""
+    """Refine each (x, y, x, y) start by Lucas-Kanade, and drop those that do not converge.
+
+    Each row of the result holds both points, and then the variance of the right one's y.
+    """
     height, width = left.shape
     margin, side = RADIUS + int(FURTHEST) + 2, 2 * RADIUS + 1
     rows, count = np.empty((len(starts), 5)), 0
@@ -138,6 +141,7 @@ def _dot(first: np.ndarray, second: np.ndarray) -> float:
 
 @step
 def _patch(image: np.ndarray, y: float, x: float, out: np.ndarray) -> None:
+    """Fill `out` with the patch around a fractional position, by bilinear interpolation."""
     down, across, side = y - int(y), x - int(x), 2 * RADIUS + 1
     for k in range(side * side):
         j, i = int(y) + k // side - RADIUS, int(x) + k % side - RADIUS

@@ -1,4 +1,4 @@
-"""Disparity against the truth."""
+"""The accuracy of a disparity map, measured against the truth."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ DISPARITY_MEASURES = {
 
 
 def disparity_measures(disparity: np.ndarray, truth: np.ndarray) -> dict[str, float]:
-    """Percentages of the known pixels, and the mean error in pixels."""
+    """Return the error rates as percentages of the known pixels, and the mean error in pixels."""
     known = np.isfinite(truth + disparity)
     error = np.abs(disparity - truth)[known]
     rates = {f"bad_{limit}": 100 * mean(error > limit) for limit in (1, 2, 3)}

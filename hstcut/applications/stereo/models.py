@@ -12,7 +12,10 @@ from hstcut.errors import InputError
 
 @dataclass(frozen=True, kw_only=True)
 class StereoModel:
-    """Matching costs, plus weight * min(|i - j| ** power - ease, truncation) where i != j."""
+    """A stereo energy: matching costs, plus weight * min(|i - j| ** power - ease, truncation).
+
+    Neighbours with equal labels add nothing.
+    """
 
     name: str = "default"
     cost: str
@@ -59,13 +62,13 @@ class StereoModel:
         if self.gradual:
             return contrast_weights(left, self.weight, self.edge_scale, self.floor)
         flat = (step < self.edge_scale**2 for step in squared_steps(left))
-        return tuple(np.where(each, self.weight, self.weight * self.floor) for each in flat)
+        return tuple(np.where(is_flat, self.weight, self.weight * self.floor) for is_flat in flat)
 
 
 def _published(name: str, **parameters: Any) -> StereoModel:
     defaults: dict[str, Any] = {"cost": "birchfield-tomasi", "floor": 1.0}
-    given = defaults | {"outside": parameters["cost_cap"]} | parameters
-    return StereoModel(name=name, gradual=False, subpixel=False, **given)
+    values = defaults | {"outside": parameters["cost_cap"]} | parameters
+    return StereoModel(name=name, gradual=False, subpixel=False, **values)
 
 
 _COLOUR: dict[str, Any] = {"weight": 26.0, "truncation": 3.0, "ease": 0.4}
@@ -129,7 +132,7 @@ STEREO_MODELS = {
 }
 
 
-# What the default model has otherwise in a store that does not record `shared_noise`.
+# The default model's values that differ in a store that does not record `shared_noise`.
 EARLIER_DEFAULT: dict[str, Any] = {
     "cost_cap": 24,
     "outside": 15,
@@ -145,7 +148,7 @@ EARLIER_DEFAULT: dict[str, Any] = {
 
 
 def choose_stereo_model(name: str, cost: str | None, **changes: Any) -> StereoModel:
-    """`cost` is an option of the classic model, so with it the name may be left at its default."""
+    """Return the named model with `changes`. Another `cost` selects the classic model."""
     model = choose(STEREO_MODELS, name, **changes)
     if cost is not None and cost != model.cost:
         if cost not in CLASSIC_MODELS:

@@ -44,7 +44,7 @@ class Pair(NamedTuple):
         )
 
     def mirrored(self) -> "Pair":
-        """In a mirror the right view is the left one, with the same disparities."""
+        """Return the mirrored pair, whose left view is the right one, at the same disparities."""
         missing = None if self.missing is None else self.missing[::-1, :, ::-1]
         left, right = (np.ascontiguousarray(view[:, ::-1]) for view in (self.right, self.left))
         return self._replace(

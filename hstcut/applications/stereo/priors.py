@@ -17,9 +17,9 @@ BUMPS = 5, 7  # down and across. They let the scale and shift of a relative prio
 # A fit is its trust from 0 to 1, then a scale and a shift, and then those of each bump.
 FIT_TERMS = 3 + 2 * math.prod(BUMPS)
 WEIGHT = 9.0  # of a hint that is fully trusted. Leaving it then costs less than a bad match
-ENOUGH = 0.2  # the say of samples at which a pixel trusts them fully
-SPACINGS, FURTHEST = 2.0, 20  # how far a sample speaks: in their mean spacing, and at most
-DECAY, COLOUR = 4.0, 6.0  # its say falls by e to the first over that, and by e over these levels
+ENOUGH = 0.2  # the total weight of samples at which a pixel trusts them fully
+SPACINGS, FURTHEST = 2.0, 20  # a sample's reach in mean spacings, and its limit in pixels
+DECAY, COLOUR = 4.0, 6.0  # its weight falls by e**DECAY over its reach, and e per COLOUR levels
 ALIKE = 1.5  # pixels of disparity, within which samples are of one surface
 STEEPEST = 1.5  # of such a surface, down the picture, in pixels of disparity for each row
 NEIGHBOURS = 12
@@ -27,19 +27,21 @@ BLUR = 7  # the width of a depth edge in a dense prior
 
 
 def hint_of(prior: np.ndarray, left: np.ndarray, fit: np.ndarray, is_relative: bool) -> Hint:
-    """`prior` is float32 (y, x), and NaN where it says nothing."""
+    """Turn a prior into a hint. `prior` is float32 (y, x), and NaN where it is unknown."""
     disparity = scaled(prior, fit[1:]) if is_relative else prior
     spacing = 1 / math.sqrt(max(np.isfinite(disparity).mean(), 1e-6))
     if spacing < 2:
-        disparity, say = _sharpened(disparity)
+        disparity, weight = _sharpened(disparity)
     else:
         reach = min(SPACINGS * spacing, FURTHEST)
-        disparity, say = _spread(_supported(disparity), left, reach)
-    return Hint(*(np.ascontiguousarray(v, np.float32) for v in (disparity, WEIGHT * fit[0] * say)))
+        disparity, weight = _spread(_supported(disparity), left, reach)
+    return Hint(
+        *(np.ascontiguousarray(v, np.float32) for v in (disparity, WEIGHT * fit[0] * weight))
+    )
 
 
 def _sharpened(disparity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A pixel on a blurred step takes the side that it is nearer to. Return each one's say too."""
+    """Snap each pixel of a blurred depth edge to the nearer side. Return its weight too."""
     is_known = np.isfinite(disparity)
     lows, highs = (np.where(is_known, disparity, np.float32(far)) for far in (1e6, -1e6))
     low, high = minimum_filter(lows, BLUR), maximum_filter(highs, BLUR)
@@ -52,7 +54,7 @@ def _sharpened(disparity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _supported(disparity: np.ndarray) -> np.ndarray:
-    """Return the (sample, 5) row, column, disparity and two slopes of those that are no outliers.
+    """Return the (sample, 5) row, column, disparity and two slopes of the inlier samples.
 
     A sample takes the plane through it that most of its neighbours lie on.
     """
@@ -99,7 +101,7 @@ def standardised(prior: np.ndarray) -> np.ndarray:
 
 
 def scaled(prior: np.ndarray, terms: np.ndarray) -> np.ndarray:
-    """Return the float32 disparity that a relative prior stands for, in sixteenths of a pixel."""
+    """Return the float32 disparity that a relative prior stands for, rounded to 1/16 pixel."""
     down, across = (bumps(n, count) for n, count in zip(prior.shape, BUMPS, strict=True))
     scale, shift = (
         base + np.einsum("yj,xj->yx", np.einsum("yi,ij->yj", down, drift), across)
@@ -115,7 +117,7 @@ def bumps(length: int, count: int) -> np.ndarray:
 
 @kernel
 def _spread(samples: np.ndarray, image: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray]:
-    """Give each pixel the mean of the samples that agree with its likeliest one, and their say."""
+    """Return each pixel's mean of the samples that agree with its strongest, and its weight."""
     (height, width, channels), radius = image.shape, int(reach)
     best, most, total, agreeing, summed = np.zeros((5, height, width), np.float32)
     for turn in range(2 * len(samples)):
@@ -127,15 +129,15 @@ def _spread(samples: np.ndarray, image: np.ndarray, reach: float) -> tuple[np.nd
                 for channel in range(channels):
                     unlike += abs(float(image[y, x, channel]) - float(image[row, column, channel]))
                 away = DECAY * math.sqrt((y - row) ** 2 + (x - column) ** 2) / reach
-                say = math.exp(-away - unlike / (channels * COLOUR))
+                weight = math.exp(-away - unlike / (channels * COLOUR))
                 value = sample[2] + sample[3] * (y - row) + sample[4] * (x - column)
                 if turn < len(samples):
-                    total[y, x] += say
-                    if say > most[y, x]:
-                        best[y, x], most[y, x] = value, say
+                    total[y, x] += weight
+                    if weight > most[y, x]:
+                        best[y, x], most[y, x] = value, weight
                 elif abs(value - best[y, x]) < ALIKE:
-                    agreeing[y, x] += say
-                    summed[y, x] += say * value
+                    agreeing[y, x] += weight
+                    summed[y, x] += weight * value
     tiny = np.float32(1e-20)
     unanimity = (agreeing / (total + tiny)) ** 2
     return summed / (agreeing + tiny), np.minimum(agreeing / np.float32(ENOUGH), 1) * unanimity

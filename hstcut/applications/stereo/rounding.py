@@ -1,4 +1,4 @@
-"""Results keep no digits that are only noise, which makes them a fifth of the size on disk."""
+"""The rounding of results. Without the digits that are noise, they take a fifth of the space."""
 
 import numpy as np
 
@@ -7,9 +7,11 @@ DEPTH_BITS = 12  # of float32's 23 after the point
 
 
 def in_steps(values: np.ndarray) -> np.ndarray:
+    """Round values to multiples of 1 / STEPS."""
     return np.rint(values * STEPS) / STEPS + np.float32(0)  # adding 0 turns -0.0 into 0.0
 
 
 def in_bits(depth: np.ndarray) -> np.ndarray:
+    """Round depth to DEPTH_BITS bits of mantissa."""
     fraction, exponent = np.frexp(depth)
     return np.ldexp(np.rint(np.ldexp(fraction, DEPTH_BITS + 1)), exponent - DEPTH_BITS - 1)

@@ -1,4 +1,4 @@
-"""The signs that a disparity is right or wrong, for each cell of 2 x 2 pixels."""
+"""The features ("signs") from which confidence is predicted, for each cell of 2 x 2 pixels."""
 
 import numpy as np
 from scipy.ndimage import maximum_filter, minimum_filter, uniform_filter
@@ -11,7 +11,7 @@ _CELLS = np.s_[::CELL, ::CELL]
 
 
 def signs_of(scene: Scene) -> np.ndarray:
-    """Return float32 (sign, y, x), each of about the size of 1."""
+    """Return the features of a scene as float32 (sign, y, x), each of the order of 1."""
     disparity = scene.disparity
     unfitted = scene.unfitted if scene.unfitted.size else disparity
     values, features = np.ascontiguousarray(disparity[_CELLS]), scene.census.features
@@ -29,7 +29,7 @@ def signs_of(scene: Scene) -> np.ndarray:
         *_means(scene.failed[_CELLS], 3, 13),
         *_means(np.fmin(np.abs(back), 2) / 2, 1, 5),  # how far the right view differs
         *_means(_jumps(values), 1, 3, 7, 19),
-        *_means(np.minimum(np.abs(unfitted[_CELLS] - values), 2) / 2, 1, 5, 15),  # the plane's
+        *_means(np.minimum(np.abs(unfitted[_CELLS] - values), 2) / 2, 1, 5, 15),  # plane's shift
         *(np.log(np.abs(mean) + np.float32(0.05)) / 2 for mean in _means(texture, 1, 3, 9, 29)),
         *(np.minimum(np.abs(extreme - values), 6) / 3 for extreme in around),
         brightness(scene.pair.left[_CELLS]) / 128,

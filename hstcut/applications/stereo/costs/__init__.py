@@ -1,1 +1,1 @@
-"""Matching costs. `cost.py` is what each offers, and `named.py` lists them."""
+"""Matching costs. `cost.py` defines their interface, and `named.py` lists them."""

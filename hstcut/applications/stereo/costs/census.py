@@ -20,15 +20,15 @@ from hstcut.solver.threads import Band, by_rows, side_by_side
 FINE_BLUR, WIDE_BLUR = 1, 2  # sixteenths that a pixel takes from each neighbour
 RING_TOLERANCE = 7  # the places of the wide ring need a closer colour than those of the square
 SHEAR_COST = np.float32(1)  # in bits
-BESIDE_ZERO = np.float32(0.85)  # of the costs at -1 and 1, that a faint pixel pays at least for 0
+BESIDE_ZERO = np.float32(0.85)  # in faint texture, 0 costs at least this share of -1 and 1
 BITS = np.float32(48)  # what a code that differs everywhere costs, before the cap
 
 
 class Window(NamedTuple):
-    """What a pixel is compared with."""
+    """The census window: the places that a pixel is compared with, and how they count."""
 
     pattern: np.ndarray  # (place, 3): the layer, y and x. Layer 1 is the more blurred
-    blurred: bool  # or census would lock on to noise that both views share
+    blurred: bool  # without a blur, census locks on to noise that both views share
     always: int  # places this near the pixel count whatever their colour
     strict: bool  # whether a colour that differs by exactly the model's tolerance is too far
     doubt: float  # n differing bits among m places cost BITS * n / (m + doubt)
@@ -48,7 +48,10 @@ WIDE = Window(
 
 
 class Features(NamedTuple):
-    """(y, x) arrays. The right view's are mirrored, so that disparities run forwards in memory."""
+    """The (y, x) arrays and constants from which census costs are computed.
+
+    The right view's arrays are mirrored, so that disparities run forwards in memory.
+    """
 
     code: np.ndarray
     mask: np.ndarray  # 0 at a missing pixel
@@ -71,7 +74,7 @@ class Pixel(NamedTuple):
 
 
 class Census(MatchingCost):
-    """Kernels may take its `features`, and call `cost_between` at any pixel."""
+    """The census matching cost. Kernels may take its `features` and call `cost_between`."""
 
     def __init__(self, pair: Pair, model: StereoModel, window: Window) -> None:
         super().__init__(pair)
@@ -89,7 +92,7 @@ class Census(MatchingCost):
         return costs
 
     def at(self, disparity: np.ndarray, stride: int = 1) -> np.ndarray:
-        """`disparity` may hold only every `stride`-th row and column."""
+        """Return the costs of fractional disparities, given at every `stride`-th row and column."""
         _fill_at(self.features, disparity, stride, costs := np.empty_like(disparity))
         return costs
 
@@ -125,9 +128,10 @@ def _features(pair: Pair, model: StereoModel, window: Window) -> Features:
 
 
 def _without_shared_noise(features: Features, model: StereoModel) -> np.ndarray:
-    """Noise that both views share, such as dithering, matches at the disparity 0 and no other.
+    """Return the least cost that the disparity 0 may have at each pixel.
 
-    So where texture is faint, 0 may cost little less than the two beside it.
+    Noise that both views share, such as dithering, matches at the disparity 0 and no other. So
+    where texture is faint, 0 may cost only a little less than -1 and 1.
     """
     _fill_beside_zero(features, beside := np.empty_like(features.slope))
     texture = uniform_filter(np.abs(features.slope), 7) / np.float32(model.gradient_weight)
@@ -179,6 +183,7 @@ def _compared(
 
 @step
 def whole_cost(features: Features, pixel: Pixel, y: int, x: int, disparity: int) -> np.float32:
+    """Return a pixel's cost at an integer disparity."""
     width = features.code.shape[1]
     at = np.uint64(width - 1 - x + disparity)
     if not pixel.mask:
@@ -192,6 +197,7 @@ def whole_cost(features: Features, pixel: Pixel, y: int, x: int, disparity: int)
 
 @step
 def cost_between(features: Features, pixel: Pixel, y: int, x: int, disparity: float) -> np.float32:
+    """Return a pixel's cost at a fractional disparity, by linear interpolation."""
     below = np.floor(disparity)
     low = whole_cost(features, pixel, y, x, np.int64(below))
     high = whole_cost(features, pixel, y, x, np.int64(below) + 1)

@@ -9,7 +9,7 @@ GROUP = 16  # bits that are gathered at once. A pattern has a multiple of this m
 
 
 def ring(radius: int, stride: int = 1, plane: int = 0) -> list[tuple[int, int, int]]:
-    """The plane, y and x of the places on a square."""
+    """Return the (plane, y, x) of the places on the outline of a square."""
     span = range(-radius, radius + 1)
     return [
         (plane, stride * y, stride * x) for y in span for x in span if max(abs(y), abs(x)) == radius
@@ -24,13 +24,13 @@ def padded(plane: np.ndarray) -> np.ndarray:
 
 
 def sum_of_three(image: np.ndarray) -> np.ndarray:
-    """Brightness in whole numbers, the same for a grey image as for its colour copy."""
+    """Return the sum of red, green and blue as int16. Grey counts as three equal channels."""
     channels = np.moveaxis(image, 2, 0)
     return sum(channels[1:], channels[0].astype(np.int16)) * np.int16(3 // len(channels))
 
 
 def slope(grey: np.ndarray) -> np.ndarray:
-    """Sobel's horizontal derivative of a `sum_of_three`, in grey levels per pixel."""
+    """Return Sobel's horizontal derivative of a `sum_of_three`, in grey levels per pixel."""
     around = np.pad(grey, 1, "edge")
     across = around[:, 2:] - around[:, :-2]
     return (across[:-2] + 2 * across[1:-1] + across[2:]) * np.float32(1 / 24)
@@ -38,7 +38,7 @@ def slope(grey: np.ndarray) -> np.ndarray:
 
 @kernel
 def codes_of(planes: np.ndarray, pattern: np.ndarray, shear: float) -> np.ndarray:
-    """uint64 (y, x) from padded int16 (plane, y, x) below 4096.
+    """Return the uint64 (y, x) census codes of padded int16 (plane, y, x) values below 4096.
 
     Each row of the pattern is moved left by `shear` pixels more than the one above it.
     """
@@ -62,9 +62,9 @@ def codes_of(planes: np.ndarray, pattern: np.ndarray, shear: float) -> np.ndarra
 
 
 def support(image: np.ndarray, pattern: np.ndarray, tolerances: np.ndarray) -> np.ndarray:
-    """The bits of each code that count: places whose colour is within their tolerance.
+    """Return each code's mask of the places whose colour is within tolerance of the centre's.
 
-    That keeps a foreground from spreading over what is beside it.
+    The mask keeps a foreground from spreading over the background beside it.
     """
     planes = np.stack([padded(channel) for channel in np.moveaxis(image, 2, 0)])
     return _support(planes, pattern, tolerances.astype(np.uint8))
@@ -99,7 +99,7 @@ def _append(row: np.ndarray, bits: np.ndarray) -> None:
 
 @step
 def count_bits(word: np.uint64) -> np.int32:
-    """The compiler knows this pattern, and puts the processor's own instruction in its place."""
+    """Count the set bits of a word. The compiler turns this pattern into one instruction."""
     pairs, nibbles = np.uint64(0x5555555555555555), np.uint64(0x3333333333333333)
     word = word - ((word >> np.uint64(1)) & pairs)
     word = (word & nibbles) + ((word >> np.uint64(2)) & nibbles)

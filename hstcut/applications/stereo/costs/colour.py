@@ -13,7 +13,7 @@ from hstcut.solver.kernels.jit import kernel
 
 
 class Colour(MatchingCost):
-    """Differences to the model's power, summed over red, green and blue, up to its cap.
+    """Colour differences to the model's power, summed over red, green and blue, up to its cap.
 
     With `half_pixel` they are Birchfield and Tomasi's, which ignore where a pixel was sampled.
     """
@@ -42,14 +42,14 @@ def _fill_outside(costs: np.ndarray, first: int, cost: float) -> None:
 
 
 def _mirrored(right: np.ndarray, first: int, labels: int) -> np.ndarray:
-    """Along the last axis, entry width - 1 - x + k is the match of column x under label k."""
+    """Mirror and pad the last axis, so that entry width - 1 - x + k matches x under label k."""
     width = right.shape[-1]
     columns = width - 1 - first - np.arange(width + labels - 1)
     return np.ascontiguousarray(right.take(columns.clip(0, width - 1), axis=-1))
 
 
 def _ranges(image: np.ndarray, half_pixel: bool) -> np.ndarray:
-    """float32 (y, channel, 3, x): each value, and the least and most within half a pixel."""
+    """Return float32 (y, channel, 3, x): each value, and its extremes within half a pixel."""
     values = image.transpose(0, 2, 1).astype(np.int16)
     padded = np.pad(values, ((0, 0), (0, 0), (1, 1)), "edge")
     halves = [(values + padded[..., at : at + image.shape[1]]) // 2 for at in (0, 2)]

@@ -1,4 +1,4 @@
-"""What every matching cost offers."""
+"""The interface of the matching costs."""
 
 from abc import ABC, abstractmethod
 
@@ -12,7 +12,7 @@ from hstcut.applications.stereo.pair import Pair
 class MatchingCost(ABC):
     """The cost of matching left[y, x] with right[y, x - disparity], in float32.
 
-    A cost need only give `dense`. It overrides the other two to spare that volume's memory.
+    A subclass need only define `dense`. It may override `listed` and `at` to save memory.
     """
 
     def __init__(self, pair: Pair) -> None:
@@ -37,7 +37,7 @@ class MatchingCost(ABC):
 
 
 class Discounted(MatchingCost):
-    """Allow for the pair's missing pixels in a `cost` that knows nothing of them."""
+    """A wrapper that allows for missing pixels in a `cost` that does not handle them."""
 
     def __init__(self, pair: Pair, cost: MatchingCost) -> None:
         super().__init__(pair)

@@ -1,1 +1,1 @@
-"""From what the user gave to rectified pairs: views, layouts, cameras and ingest."""
+"""The reading of stereo input into rectified pairs: views, layouts, cameras and ingest."""

@@ -52,7 +52,7 @@ def length_in_metres(unit: str | float) -> float:
 
 
 class Cameras:
-    """Rectifies by the files in an entry, by a recording's `camera_info`, or by two numbers."""
+    """The rectification of frames by calibration files, `camera_info`, or focal and baseline."""
 
     def __init__(self, recipe: Recipe, warn: Callable[[str], None]) -> None:
         self._is_given, self._camera_info = recipe["calibration_is_given"], recipe["camera_info"]
@@ -63,7 +63,10 @@ class Cameras:
     def rectified(
         self, entry: Entry, views: Views, downscale: float
     ) -> tuple[Views, Rectifier | None]:
-        """The views record the projection for the stored size, and any misfit of the rows."""
+        """Return the rectified views and their rectifier, which is None without a calibration.
+
+        The views' geometry records the projection at the stored size, and any misfit of the rows.
+        """
         files, shot = _files_of(entry), _shot(entry, views)
         with _naming(entry):
             rectifier = self._rectifier(files, shot)
@@ -114,7 +117,11 @@ class Cameras:
         return Rectifier(chosen, shot.size)
 
     def _rig(self, files: tuple[Address, ...], shot: Shot) -> Rig | None:
-        """Frames that need no rectifying are still of use without a file that was only found."""
+        """Return the frames' rig, or None if they have none.
+
+        A faulty file that the user did not name only gives a warning. EuRoC's is an error, as its
+        frames are raw.
+        """
         if self._pinhole:
             (focal, baseline), (width, height) = self._pinhole, shot.size
             matrix = camera_matrix(focal, focal, (width - 1) / 2, (height - 1) / 2)
@@ -140,7 +147,7 @@ class Cameras:
         return rig.in_metres(self._unit) if self._unit else rig
 
     def _recorded_rig(self, shot: Shot) -> Rig:
-        """A driver that was never calibrated publishes zeros, or cameras with no baseline."""
+        """Read the rig from `camera_info`, and refuse the zero baseline of an uncalibrated one."""
         assert self._camera_info is not None
         rig = ros.read([Fields(info["topic"], info) for info in self._camera_info], shot)
         assert rig.views is not None
@@ -149,7 +156,7 @@ class Cameras:
 
 
 def _resized(rig: Rig, size: Size) -> Rig:
-    """Middlebury's calib.txt is often left beside smaller copies of its images."""
+    """Scale a rectified rig to `size`. Middlebury's calib.txt often lies beside smaller copies."""
     if rig.lenses or not rig.views or not rig.size:
         return rig
     scale = size[0] / rig.size[0]
@@ -176,6 +183,7 @@ def _left_file(entry: Entry) -> Path | None:
 
 @contextmanager
 def _naming(entry: Entry) -> Iterator[None]:
+    """Put the frame's name before the message of an InputError."""
     try:
         yield
     except InputError as error:
@@ -183,6 +191,7 @@ def _naming(entry: Entry) -> Iterator[None]:
 
 
 def _kitti_camera(left: Path | None, channels: int) -> int:
+    """Return KITTI's number of the left camera, 0 or 2, by its folder or else its channels."""
     for folder in left.absolute().parents[:2] if left else ():
         if match := KITTI_FOLDER.fullmatch(folder.name):
             return 2 if match[2] else int(match[1]) // 2 * 2

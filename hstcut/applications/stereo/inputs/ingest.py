@@ -75,20 +75,20 @@ def index_stereo(
     disparities: int | None,
     options: StereoOptions,
 ) -> Index:
-    """The first frame is decoded, since it decides whether the store has depth."""
+    """Index stereo frames. The first is decoded, as it decides whether the store has depth."""
     indexer = Indexer(store, options, StereoOptions)
-    model, given = _model(options, indexer), given_files(options.get("calibration"))
+    model, calibration = _model(options, indexer), given_files(options.get("calibration"))
     if (count := model.labels if disparities is None else disparities) is not None:
         check_range("disparities", count)
     had_depth = indexer.old is not None and "calibrated" in indexer.old.parameters
     pinhole, unit = _focal_and_baseline(options), options.get("unit")
-    searches = not (given or pinhole) and (indexer.old is None or had_depth)
+    searches = not (calibration or pinhole) and (indexer.old is None or had_depth)
     partners = _sides(left, right, options, indexer)
     leading, entries = partners.pop("left"), []
     for frame, row in indexer.rows(pair(leading, **partners)):
-        files = calibration_files(frame.path, leading.single) if searches else given
+        files = calibration_files(frame.path, leading.single) if searches else calibration
         sidecars = calibration_roles(files)
-        if count is None and (stated := _range_file(frame, given)):
+        if count is None and (stated := _range_file(frame, calibration)):
             sidecars["range"] = stated
         name = _name(frame) if leading.single else frame.name
         entries.append(indexer.entry(name, {"left": frame} | row, sidecars))
@@ -106,7 +106,7 @@ def index_stereo(
         prior_kind=_prior_kind(options),
         truth_kind="depth" if _kind(options, "truth_kind", TRUTH_KINDS) == "depth" else None,
         truth_is_depth="truth" in partners and partners["truth"].is_depth,
-        calibration_is_given=bool(given),
+        calibration_is_given=bool(calibration),
         focal_and_baseline=pinhole,
         unit=None if unit is None else length_in_metres(unit),
         camera_info=camera_info if searches and all(camera_info) else None,
@@ -138,19 +138,19 @@ def _prior_kind(options: StereoOptions) -> str | None:
 
 
 def _focal_and_baseline(options: StereoOptions) -> list[float] | None:
-    given = {name: options.get(name) for name in ("focal", "baseline")}
+    values = {name: options.get(name) for name in ("focal", "baseline")}
     if options.get("unit") is not None and not options.get("calibration"):
         raise InputError("--unit is that of a --calibration: leave it out. --baseline is in metres")
-    if all(value is None for value in given.values()):
+    if all(value is None for value in values.values()):
         return None
     if options.get("calibration"):
         raise InputError("--focal and --baseline stand in for --calibration: give one or the other")
-    for name, value in given.items():
+    for name, value in values.items():
         if value is None:
             raise InputError(f"depth needs both --focal and --baseline: give --{name} too")
         if not isinstance(value, Real) or not 0 < float(value) < math.inf:
             raise InputError(f"{name} is {value!r}: it must be a number above 0")
-    return [float(value) for value in given.values() if isinstance(value, Real)]
+    return [float(value) for value in values.values() if isinstance(value, Real)]
 
 
 def _range_file(frame: Frame, calibration: tuple[Path, ...]) -> Path | None:
@@ -167,7 +167,7 @@ def _note_frames_without_depth(entries: list[Entry], calibrated: bool) -> None:
 
 
 def _model(options: StereoOptions, indexer: Indexer) -> StereoModel:
-    """A store keeps the default model that it was begun with, which may be the classic one."""
+    """Return the model that the options choose. An append keeps the store's earlier default."""
     name, cost, old = options.get("model", "default"), options.get("cost"), indexer.old
     changes: dict[str, Any] = {key: options.get(key) for key in MODEL_OPTIONS}
     if kind := _prior_kind(options):
@@ -186,7 +186,7 @@ def _model(options: StereoOptions, indexer: Indexer) -> StereoModel:
 def _sides(
     left: Frames, right: Frames | None, options: StereoOptions, indexer: Indexer
 ) -> dict[str, Sequence]:
-    """The views, and any truth and mask, by role."""
+    """Return the sequences of the views, and of any truth, mask and prior, by role."""
     truth, scale, mask = options.get("truth"), options.get("truth_scale"), options.get("truth_mask")
     if scale is not None and not 0 < scale < math.inf:
         raise InputError(f"truth_scale is {scale}: it must be above 0")
@@ -194,15 +194,17 @@ def _sides(
         (options.get("left_topic"), options.get("right_topic")),
         scale is not None or truth is not None,
     )
-    found = open_views(left, right, options.get("split"), scaled, topics)
+    views = open_views(left, right, options.get("split"), scaled, topics)
     sides = {
-        role: own for role, own in found.items() if role not in EXTRAS or indexer.may_add(role)
+        role: sequence
+        for role, sequence in views.items()
+        if role not in EXTRAS or indexer.may_add(role)
     }
     if (offset := options.get("offset")) is not None:
         sides["right"] = offset_by(sides["left"], sides.get("right"), offset)
-    for role, given in (("truth", truth), ("visible", mask), ("prior", options.get("prior"))):
-        if given is not None:
-            sides[role] = open_frames(given, role, arrays=True)
+    for role, frames in (("truth", truth), ("visible", mask), ("prior", options.get("prior"))):
+        if frames is not None:
+            sides[role] = open_frames(frames, role, arrays=True)
     if "truth" not in sides:
         if mask is not None:
             raise InputError("--truth-mask says where to judge the truth: give --truth as well")
@@ -213,5 +215,5 @@ def _sides(
 
 
 def _name(frame: Frame) -> str:
-    """Every Middlebury scene calls its left view im0, so the folder tells them apart."""
+    """Return a frame's name, or its folder's for im0, which every Middlebury scene has."""
     return frame.path.resolve().parent.name if frame.path and frame.name == "im0" else frame.name

@@ -31,18 +31,18 @@ MIDDLEBURY_EXTRAS = {
 
 
 def find_layout(folder: Path, scaled: bool) -> dict[str, Sequence]:
-    """Sequences for `left` and `right`, and for `truth` and `visible` where they exist.
+    """Return sequences for `left` and `right`, and for `truth` and `visible` where they exist.
 
-    Empty if the folder has no known layout. Truth in whole numbers counts only if `scaled`.
+    The result is empty if the folder has no known layout. Integer truth counts only if `scaled`.
     """
     for inner in ("", "training", "testing", "mav0"):
-        if found := _kitti(folder / inner):
-            return found
+        if sequences := _kitti(folder / inner):
+            return sequences
     return _middlebury(folder, scaled)
 
 
 def calibration_files(left: Path | None, single: bool) -> tuple[Path, ...]:
-    """Of EuRoC, KITTI or Middlebury, from where its left image lies. Empty if there is none.
+    """Return the calibration files that EuRoC, KITTI or Middlebury keep for a left image.
 
     A `single` image, given by itself, is never rectified unasked.
     """
@@ -57,12 +57,12 @@ def calibration_files(left: Path | None, single: bool) -> tuple[Path, ...]:
     else:
         scene = left.stem.partition("_")[0]
         places = [folder.parent / name / f"{scene}.txt" for name in ("calib", "calib_cam_to_cam")]
-    found = next((path for path in places if path.is_file()), None) or range_file(left)
-    return (found,) if found else ()
+    file = next((path for path in places if path.is_file()), None) or range_file(left)
+    return (file,) if file else ()
 
 
 def range_file(left: Path | None) -> Path | None:
-    """The calib.txt beside a left image, or beside its folder."""
+    """Return the calib.txt beside a left image or beside its folder, if there is one."""
     for folder in left.absolute().parents[:2] if left else ():
         for name in ("calib.txt", "calib.TXT", "CALIB.TXT", "Calib.txt"):
             if (folder / name).is_file():
@@ -84,10 +84,10 @@ def _kitti(folder: Path) -> dict[str, Sequence]:
                 "truth": truth or visible or depth,
                 "visible": truth and visible,
             }
-            found = {role: open_frames(path, role) for role, path in places.items() if path}
+            sequences = {role: open_frames(path, role) for role, path in places.items() if path}
             if depth and places["truth"] == depth:
-                found["truth"] = replace(found["truth"], is_depth=True)
-            return found
+                sequences["truth"] = replace(sequences["truth"], is_depth=True)
+            return sequences
     return {}
 
 
@@ -106,24 +106,25 @@ def _middlebury(folder: Path, scaled: bool) -> dict[str, Sequence]:
             "The truth %s is passed over: to use it, give --truth-scale to `hstcut ingest stereo`",
             unscaled[0],
         )
-    return {role: Sequence(str(folder), own) for role, own in frames.items()}
+    return {role: Sequence(str(folder), role_frames) for role, role_frames in frames.items()}
 
 
 def _subfolders(folder: Path) -> list[Path]:
-    found = [path for path in folder.iterdir() if path.is_dir() and not path.name.startswith(".")]
-    return sorted(found, key=lambda path: natural_key(path.name))
+    folders = [path for path in folder.iterdir() if path.is_dir() and not path.name.startswith(".")]
+    return sorted(folders, key=lambda path: natural_key(path.name))
 
 
 def _scene(folder: Path) -> dict[str, Path]:
+    """Return the files of a Middlebury scene by role, or nothing if the folder is no scene."""
     files = {path.name.lower(): path for path in sorted(folder.iterdir()) if path.is_file()}
     images = {p.stem.lower(): p for p in files.values() if p.suffix.lower() not in (".txt", ".pfm")}
     for left, right in MIDDLEBURY_VIEWS:
         if left in images and right in images:
-            found = {"left": images[left], "right": images[right]}
+            by_role = {"left": images[left], "right": images[right]}
             for role, names in MIDDLEBURY_EXTRAS.items():
                 if name := next((name for name in names if name in files), None):
-                    found[role] = files[name]
-            return found
+                    by_role[role] = files[name]
+            return by_role
     for left, right in MIDDLEBURY_VIEWS:
         if left in images or right in images:
             present, absent = (left, right) if left in images else (right, left)

@@ -109,7 +109,7 @@ class StereoMaker(Maker):
     def _truth(
         self, rasters: Mapping[str, Raster], left: np.ndarray, rectifier: Rectifier | None
     ) -> dict[str, np.ndarray]:
-        """Where a frame lacks the truth or the mask that its store has, all is unknown."""
+        """Return the truth and the visibility mask. One that a frame lacks is all unknown."""
         arrays, name = {}, rasters["left"].origin
         for role in self.recipe["extras"]:
             if (raster := rasters.get(role)) is None:

@@ -18,7 +18,7 @@ def prior_from(
     rectifier: Rectifier | None,
     stored: tuple[int, ...],
 ) -> np.ndarray:
-    """Return float32 of the `stored` shape, with NaN where the prior says nothing.
+    """Return a prior as float32 of the `stored` shape, with NaN where it is unknown.
 
     Depth is on the pixels of the `raw` left view, and disparity on those of the rectified one.
     """
@@ -41,7 +41,7 @@ def prior_from(
 
 
 def _values(raster: Raster, kind: str) -> np.ndarray:
-    """0 marks a pixel that a sensor did not measure. In relative depth it is the far end."""
+    """Return a prior's values as float32. 0 is unknown, but in relative depth it means far."""
     if kind == "depth":
         return true_depth(raster, None).astype(np.float32)
     is_whole = raster.values.dtype.kind != "f"
@@ -54,7 +54,7 @@ def _values(raster: Raster, kind: str) -> np.ndarray:
 
 
 def _resized(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """Nothing is blended, and a sparse sample that falls between the new pixels is kept."""
+    """Resize by nearest neighbour, keeping any sparse sample that falls between the new pixels."""
     if values.shape == tuple(shape):
         return values
     sizes = list(zip(values.shape, shape, strict=True))

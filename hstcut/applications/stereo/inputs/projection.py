@@ -11,7 +11,7 @@ from hstcut.formats.calibration.rig import Rig, View
 
 @dataclass(frozen=True)
 class Projection:
-    """Of the left view, in its pixels. Pairs are x first."""
+    """The camera of a rectified left view, in its pixels. `focal` and `centre` are (x, y)."""
 
     focal: tuple[float, float]
     centre: tuple[float, float]
@@ -19,7 +19,7 @@ class Projection:
     offset: float  # added to a disparity, where the principal points differ
     metric: bool  # whether the baseline is in metres
     vertical: bool  # whether the second camera is below the first
-    backward: bool  # or, in place of right and below, left and above
+    backward: bool  # whether it is to the left or above, rather than to the right or below
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> "Projection":
@@ -27,7 +27,7 @@ class Projection:
         return cls(**fields | pairs)
 
     def scaled(self, across: float, down: float) -> "Projection":
-        """For images that were resized by these factors."""
+        """Return the projection of images that were resized by these factors."""
         return replace(
             self,
             focal=(self.focal[0] * across, self.focal[1] * down),
@@ -36,17 +36,17 @@ class Projection:
         )
 
     def depth(self, disparity: np.ndarray) -> np.ndarray:
-        """float32 along the optical axis. NaN where the rays do not meet."""
+        """Return float32 depth along the optical axis, with NaN where the rays do not meet."""
         shift = disparity + np.float32(self.offset)
         product = np.float32(self.focal[self.vertical] * self.baseline)
         return product / np.where(shift > 0, shift, np.float32(np.nan))
 
     def disparity(self, depth: np.ndarray) -> np.ndarray:
-        """The inverse of `depth`."""
+        """Return the disparity at a depth. This is the inverse of `depth`."""
         return self.focal[self.vertical] * self.baseline / depth - self.offset
 
     def points(self, depth: np.ndarray) -> np.ndarray:
-        """float32 (y, x, 3): x to the right, y down and z ahead."""
+        """Return a depth map's float32 (y, x, 3) points: x to the right, y down and z ahead."""
         y, x = np.indices(depth.shape, np.float32)
         across, down = (
             (p - c) / f for p, c, f in zip((x, y), self.centre, self.focal, strict=True)
@@ -73,12 +73,12 @@ def projection_of(rig: Rig, views: tuple[View, View]) -> Projection:
 
 
 def along_rows(values: np.ndarray, projection: Projection | None) -> np.ndarray:
-    """A view of (y, x, ...) in which matches lie to the left, as matching expects."""
+    """Return a view of (y, x, ...) values, turned so that matches lie to the left along rows."""
     values = values.swapaxes(0, 1) if projection and projection.vertical else values
     return values[:, ::-1] if projection and projection.backward else values
 
 
 def upright(values: np.ndarray, projection: Projection | None) -> np.ndarray:
-    """The inverse of `along_rows`."""
+    """Turn values back to the stored orientation. This is the inverse of `along_rows`."""
     values = values[:, ::-1] if projection and projection.backward else values
     return values.swapaxes(0, 1) if projection and projection.vertical else values

@@ -15,7 +15,7 @@ from hstcut.formats.calibration.rig import Rig, Size, View, pose_of, straight
 # Rows are off by a median of at most 1.3 pixels under the real calibrations that fit, and by 3.4 or
 # more under those that do not.
 FITS = 2.0
-WORST, NOISE = 5.0, 0.1  # pixels: the most that one match counts for, and what none is free of
+WORST, NOISE = 5.0, 0.1  # pixels: the cap on one match's error, and a floor added to their mean
 # How many times better a reading must fit than the first: where the file leaves the question open,
 # and where it goes against the file's convention.
 OPEN, UNUSUAL = 1.05, 2.0
@@ -34,7 +34,7 @@ class Verdict(NamedTuple):
 
 
 def readings_of(rig: Rig) -> Iterator[Reading]:
-    """Give every reading. The first is the usual one."""
+    """Yield every way to read a calibration, beginning with the usual one."""
     for lens in _lens_models(rig):
         for changes, placed, handicap in _placings(lens.rig):
             yield Reading(lens.changes + changes, placed, lens.handicap * handicap)
@@ -53,12 +53,12 @@ def verdict_on(rig: Rig, size: Size, samples: Sequence[Matches]) -> Verdict:
             f"the frames show too little to tell whether the four terms of distortion in "
             f"{rig.origin} are a pinhole's or a fisheye's: add a distortion_model to it"
         )
-        misfit = _of_the_size(rig, size, []) if rig.knows_lens_model else doubt
+        misfit = _size_warning(rig, size, []) if rig.knows_lens_model else doubt
         return Verdict(usual.changes, misfit)
     best = min([usual, *others], key=lambda r: r.handicap * _misfit(r.rig, size, samples))
     allowed = FITS * max(1, size[0] / USUAL_WIDTH)
     if _rows_off(best.rig, size, samples) <= allowed:
-        return Verdict(best.changes, _of_the_size(best.rig, size, samples))
+        return Verdict(best.changes, _size_warning(best.rig, size, samples))
     cause = (
         "It may be for other cameras or another crop or binning, the cameras may have been moved "
         "since, or the views may be of different moments (see --offset)"
@@ -72,23 +72,25 @@ def verdict_on(rig: Rig, size: Size, samples: Sequence[Matches]) -> Verdict:
     return Verdict(
         usual.changes,
         f"the calibration {rig.origin} does not fit the frames, so the depth is wrong: with it, "
-        f"their rows are {off:.1f} pixels apart. {_of_the_size(rig, size, samples) or cause}",
+        f"their rows are {off:.1f} pixels apart. {_size_warning(rig, size, samples) or cause}",
     )
 
 
 def _lens_models(rig: Rig) -> Iterator[Reading]:
+    """Yield the rig's reading, and one with the other lens model if four terms allow both."""
     words = {True: ("with fisheye lenses",), False: ("with pinhole lenses",)}
     if not rig.lenses or any(len(k.distortion) != 4 or not k.distortion.any() for k in rig.lenses):
         yield Reading((), rig)
         return
     is_fisheye = rig.lenses[0].fisheye
     yield Reading(() if rig.knows_lens_model else words[is_fisheye], rig)
-    one, other = (replace(lens, fisheye=not is_fisheye) for lens in rig.lenses)
+    left, right = (replace(lens, fisheye=not is_fisheye) for lens in rig.lenses)
     handicap = UNUSUAL if rig.knows_lens_model else OPEN
-    yield Reading(words[not is_fisheye], replace(rig, lenses=(one, other)), handicap)
+    yield Reading(words[not is_fisheye], replace(rig, lenses=(left, right)), handicap)
 
 
 def _placings(rig: Rig) -> Iterator[Reading]:
+    """Yield the rig as it is, and under each common mix-up of its cameras' order and pose."""
     yield Reading((), rig)
     swapped = replace(rig, lenses=rig.lenses and rig.lenses[::-1])
     other_first, reversed_baseline = "with its second camera first", "with its baseline reversed"
@@ -121,18 +123,21 @@ def _errors(rig: Rig, size: Size, matches: Matches) -> np.ndarray:
 
 
 def _misfit(rig: Rig, size: Size, samples: Sequence[Matches]) -> float:
-    """A mean, since a wrong lens model shows only near the rim."""
+    """Return the matches' trimmed mean error. A median would miss a wrong lens model's rim."""
     errors = np.concatenate([_errors(rig, size, matches) for matches in samples])
     return NOISE + float(np.sort(errors.clip(max=WORST))[: len(errors) * 19 // 20].mean())
 
 
 def _rows_off(rig: Rig, size: Size, samples: Sequence[Matches]) -> float:
-    """One pair that fits clears the calibration. What is wrong with others is then their own."""
+    """Return the median error of the pair that fits best. One good pair clears the calibration."""
     return min(float(np.median(_errors(rig, size, matches))) for matches in samples)
 
 
-def _of_the_size(rig: Rig, size: Size, samples: Sequence[Matches]) -> str:
-    """Where a file gives no size, rows may line up although the frames were resized."""
+def _size_warning(rig: Rig, size: Size, samples: Sequence[Matches]) -> str:
+    """Return a warning if a file that states no size seems to be for another image size.
+
+    Rows may line up although the frames were resized, so this looks at the principal point.
+    """
     scales = np.array(size) / np.maximum(2 * rig.centre + 1, 1)
     if rig.size or not ((scales > 1 + OTHER_SIZE).all() or (scales < 1 - OTHER_SIZE).all()):
         return ""

@@ -1,4 +1,4 @@
-"""Raw frames into rectified ones, by OpenCV."""
+"""The rectification of raw frames, by OpenCV."""
 
 import threading
 from typing import Any
@@ -12,13 +12,13 @@ from hstcut.errors import InputError
 from hstcut.formats.calibration.rig import Lens, Rig, Size, View, camera_matrix
 from hstcut.formats.extras import require
 
-LEAST_SEEN = 0.1  # of a rectified view, for the calibration to be believed
+LEAST_SEEN = 0.1  # share of a rectified view that the raw frame must cover
 
 DASK_THREAD = "Dask-"
 
 
 class Rectifier:
-    """For the frames of one rig and size. Those that are rectified already need no OpenCV."""
+    """The rectification of one rig's frames of one size. Rectified frames need no OpenCV."""
 
     def __init__(self, rig: Rig, size: Size) -> None:
         views = rig.views or _views(rig, size)
@@ -27,7 +27,9 @@ class Rectifier:
         self.size = rig.rectified_size or size
         self._maps: list[tuple[np.ndarray, np.ndarray]] = []
         if rig.lenses and not all(map(_is_rectified, rig.lenses, views)):
-            self._maps = [_map(*each, self.size) for each in zip(rig.lenses, views, strict=True)]
+            self._maps = [
+                _map(*camera, self.size) for camera in zip(rig.lenses, views, strict=True)
+            ]
         self._outside = [
             ~((x > -0.5) & (x < size[0] - 0.5) & (y > -0.5) & (y < size[1] - 0.5))
             for x, y in self._maps
@@ -39,7 +41,7 @@ class Rectifier:
             )
 
     def __call__(self, views: Views) -> Views:
-        """What a raw frame does not cover is missing."""
+        """Rectify both views, and mark the pixels that a raw frame does not cover as missing."""
         if not self._maps:
             return views
         cv2, images, missing = _opencv(), [], []
@@ -117,14 +119,17 @@ def _is_rectified(lens: Lens, view: View) -> bool:
 
 
 def _views(rig: Rig, size: Size) -> tuple[View, View]:
-    """Pinhole views are cropped to what both frames cover. A fisheye keeps its central scale."""
+    """Compute the rig's rectification.
+
+    Pinhole views are cropped to what both frames cover. A fisheye keeps its central scale.
+    """
     assert rig.lenses and rig.pose is not None
     cv2, rotation, translation = _opencv(), rig.pose[:3, :3].copy(), rig.pose[:3, 3:].copy()
     if not translation.any():
         raise InputError(f"{rig.origin} puts both cameras in one place: its baseline is 0")
     fisheye = any(lens.fisheye for lens in rig.lenses)
-    lenses = [part for e in rig.lenses for part in (e.matrix, e.distortion * (not fisheye))]
-    *turns, first, second = cv2.stereoRectify(
+    lenses = [part for k in rig.lenses for part in (k.matrix, k.distortion * (not fisheye))]
+    *rotations, first, second = cv2.stereoRectify(
         *lenses, size, rotation, translation, flags=cv2.CALIB_ZERO_DISPARITY, alpha=0
     )[:4]
     focal = float(np.mean([lens.matrix.diagonal()[:2] for lens in rig.lenses]))
@@ -132,12 +137,12 @@ def _views(rig: Rig, size: Size) -> tuple[View, View]:
     if fisheye or not focal / 2 < first[0, 0] < 2 * focal:
         matrix = camera_matrix(focal, focal, (size[0] - 1) / 2, (size[1] - 1) / 2)
         first = np.column_stack([matrix, np.zeros(3)])
-        second = np.column_stack([matrix, matrix @ turns[1] @ translation])
-    return View(turns[0], first), View(turns[1], second)
+        second = np.column_stack([matrix, matrix @ rotations[1] @ translation])
+    return View(rotations[0], first), View(rotations[1], second)
 
 
 def _map(lens: Lens, view: View, size: Size) -> tuple[np.ndarray, np.ndarray]:
-    """The x and y in the raw frame of each rectified pixel."""
+    """Return the x and y in the raw frame of each rectified pixel."""
     cv2 = _opencv()
     model, matrix = cv2.fisheye if lens.fisheye else cv2, view.projection[:, :3].copy()
     return model.initUndistortRectifyMap(

@@ -32,7 +32,10 @@ def open_views(
     scaled: bool,
     topics: tuple[str | None, str | None],
 ) -> dict[str, Sequence]:
-    """By role. `scaled` says that truth in whole numbers can be used, if a layout has it."""
+    """Return the views, and any truth that a known layout has, as sequences by role.
+
+    `scaled` says that truth in whole numbers can be used.
+    """
     if split is not None and split not in SPLITS:
         raise InputError(f"split is {split!r}: choose from {', '.join(SPLITS)}")
     if right is not None and split:
@@ -45,8 +48,8 @@ def open_views(
             f"a topic is given, but {folder or 'LEFT'} is no ROS recording: leave it out"
         )
     if right is None and not split and folder and folder.is_dir():
-        if found := find_layout(folder, scaled):
-            return found
+        if sequences := find_layout(folder, scaled):
+            return sequences
         if not any(path.suffix.lower() == ".mpo" for path in folder.iterdir()):
             raise InputError(
                 f"{folder} is laid out neither as KITTI (image_2 and image_3) nor as Middlebury "
@@ -91,6 +94,7 @@ def offset_by(left: Sequence, right: Sequence | None, offset: float | str) -> Se
 
 
 def halved(views: Views, split: str, origin: str) -> Views:
+    """Split a frame that holds both views into its two halves."""
     [both], [missing], axis = views.images, views.missing, SPLITS[split]
     if both.shape[axis] % 2:
         raise InputError(
@@ -104,6 +108,7 @@ def halved(views: Views, split: str, origin: str) -> Views:
 def _recorded(
     path: Path, right: Frames | None, split: str | None, topics: tuple[str | None, str | None]
 ) -> dict[str, Sequence]:
+    """Return the views in a ROS recording, by role."""
     if right is not None or (split and (topics[1] or not topics[0])):
         raise InputError(
             "topics choose both views from one recording: leave out RIGHT. With --split, give "
@@ -119,9 +124,9 @@ def _recorded(
     return dict(zip(("left", "right"), recorded_frames(recording, list(chosen)), strict=True))
 
 
-def _both_in_one(given: Sequence) -> dict[str, Sequence]:
-    """Of MPO photographs, or of videos with a stream for each eye."""
-    for clip in given.clips:
+def _both_in_one(sequence: Sequence) -> dict[str, Sequence]:
+    """Return both views of MPO photographs or of two-stream videos by role, or else nothing."""
+    for clip in sequence.clips:
         if clip.video.is_multiview():
             raise InputError(
                 f"{clip.video.path} is MV-HEVC, with both views in one stream. Split it with "
@@ -129,17 +134,17 @@ def _both_in_one(given: Sequence) -> dict[str, Sequence]:
                 f"ffmpeg -i {shlex.quote(str(clip.video.path))} "
                 "-map 0:v:vpos:left -c:v ffv1 left.mkv -map 0:v:vpos:right -c:v ffv1 right.mkv"
             )
-    if given.clips and all(clip.video.streams == 2 for clip in given.clips):
-        others = [Clip(clip.name, Video(clip.video.path, 1)) for clip in given.clips]
-        return {"left": given, "right": replace(given, clips=others)}
+    if sequence.clips and all(clip.video.streams == 2 for clip in sequence.clips):
+        others = [Clip(clip.name, Video(clip.video.path, 1)) for clip in sequence.clips]
+        return {"left": sequence, "right": replace(sequence, clips=others)}
     views: tuple[list[Frame], list[Frame]] = [], []
-    for frame in given.frames:
+    for frame in sequence.frames:
         if frame.path is None or not mpo_views(frame.path):
             return {}
         for number, side in enumerate(views):
             side.append(frame._replace(address=Address(VIEW, str(frame.path), (number,))))
     return (
-        {"left": replace(given, frames=views[0]), "right": replace(given, frames=views[1])}
+        {"left": replace(sequence, frames=views[0]), "right": replace(sequence, frames=views[1])}
         if views[0]
         else {}
     )

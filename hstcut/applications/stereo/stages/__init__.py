@@ -1,1 +1,1 @@
-"""The way from a pair to its disparity. `order.py` lists the stages from top to bottom."""
+"""The stages that lead from a pair to its disparity. `order.py` lists them in order."""

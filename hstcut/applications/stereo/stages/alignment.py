@@ -15,8 +15,8 @@ from hstcut.solver.kernels.jit import kernel
 
 TERMS = 6
 PATCHES = 1500
-FEWEST = 60  # patches that must agree, and as a share of those that were tracked:
-AGREEING, AGREEMENT = 0.4, 0.35  # pixels
+FEWEST = 60  # patches that must agree with the fitted offset
+AGREEING, AGREEMENT = 0.4, 0.35  # the share of tracked patches that must, and within these pixels
 NEGLIGIBLE = 0.06  # mean offset in pixels, below which resampling would only blur
 FLOOR = 0.08  # least standard error of a patch, in pixels
 LOOK_AGAIN = 0.75  # mean offset in pixels, beyond which the solve at half size was misled
@@ -37,7 +37,10 @@ def run(scene: Scene) -> None:
 
 
 def row_offset(pair: Pair, disparity: np.ndarray) -> np.ndarray:
-    """(term,), from a rough disparity at half size. Zero unless many patches agree on more."""
+    """Fit the (term,) row offset, starting from a rough disparity at half size.
+
+    The terms are 0 unless many patches agree on an offset that is not negligible.
+    """
     matches = along_disparity(pair.left, pair.right, disparity, 2, PATCHES)
     y, x, offset, variance = matches.left[:, 1], matches.right[:, 0], matches.rise, matches.variance
     if len(y) < FEWEST:
@@ -52,11 +55,12 @@ def row_offset(pair: Pair, disparity: np.ndarray) -> np.ndarray:
 
 
 def _mean_offset(terms: np.ndarray) -> float:
-    """In pixels, over the view."""
+    """Return the mean absolute row offset over the view, in pixels."""
     return float(np.abs(quadratic(*np.indices((9, 9)).reshape(2, -1) / 8) @ terms).mean())
 
 
 def aligned(pair: Pair, terms: np.ndarray) -> Pair:
+    """Return the pair with its right view resampled to undo the row offset `terms`."""
     if not terms.any():
         return pair
     return pair._replace(right=_resampled(np.ascontiguousarray(pair.right), terms))
@@ -70,7 +74,7 @@ def quadratic(down: np.ndarray, across: np.ndarray) -> np.ndarray:
 
 @kernel
 def _resampled(image: np.ndarray, terms: np.ndarray) -> np.ndarray:
-    """By Catmull and Rom's cubic, down each column."""
+    """Shift each pixel vertically by the row offset, with Catmull-Rom interpolation."""
     (height, width, channels), moved = image.shape, np.empty_like(image)
     for y in range(height):
         v = 2 * y / height - 1

@@ -10,7 +10,7 @@ def applies(scene: Scene) -> bool:
 
 
 def run(scene: Scene) -> None:
-    """The solver's settings play no part, so that every method is given the same problem."""
+    """Choose the candidates, whatever the solver's settings, so all methods get one problem."""
     pair = scene.pair
     if pair.can_halve:
         scene.candidates = StereoLevel(pair, scene.model).candidates(scene.coarse)

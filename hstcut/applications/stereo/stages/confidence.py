@@ -37,7 +37,7 @@ def run(scene: Scene) -> None:
 
 
 def confidence_of(scene: Scene) -> np.ndarray:
-    """Return float32 (y, x) from 0 to 1."""
+    """Return the float32 (y, x) probability that each disparity is right."""
     signs = signs_of(scene)
     by_rows(_fill_odds, signs.shape[1], signs, _network(), odds := np.empty_like(signs[0]))
     if hint := scene.pair.hint:

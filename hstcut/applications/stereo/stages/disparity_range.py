@@ -19,7 +19,7 @@ MOST_PIXELS = 50_000  # of the small copy
 FURTHEST = 0.5  # the largest disparity that is looked for, as a share of the width
 GOOD_MATCH, TEXTURED = 12.0, 1.5  # in the units of the matching cost
 FEWEST_SURE = 0.03  # share of the pixels, for anything to be concluded
-HEADROOM, GRAIN = 1.2, 16  # of an estimated range, which frames can then share
+HEADROOM, GRAIN = 1.2, 16  # a range is widened, and rounded up so that frames share it
 
 
 class SureMatches(NamedTuple):
@@ -27,7 +27,7 @@ class SureMatches(NamedTuple):
     scale: int  # how coarse they are
 
     def count_from(self, first: int) -> int:
-        """Return how many disparities from `first` on hold them, with room to spare."""
+        """Return how many disparities from `first` on cover the matches, with room to spare."""
         top = max(float(np.percentile(self.disparities, 99.9)), 0) * HEADROOM + self.scale
         return GRAIN * max(1, math.ceil((top + 1 - first) / GRAIN))
 
@@ -44,9 +44,9 @@ def run(scene: Scene) -> None:
 
 
 def sure_matches(pair: Pair, least: float, pixels: int) -> SureMatches | None:
-    """Match a copy of at most so many `pixels`, from the disparity `least` times its width on.
+    """Return the reliable matches in a copy of at most `pixels` pixels, or None if too few.
 
-    Return None if next to nothing matches.
+    The disparities that are tried begin at `least` times the copy's width.
     """
     scale = 1
     while math.prod(pair.shape) > pixels and min(pair.shape) >= LEAST_SIDE:

@@ -32,7 +32,7 @@ def _right_disparity(scene: Scene) -> np.ndarray:
 
 
 def inconsistent(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """(y, x) bool: the match is off the right image, or its own disparity differs by over 1."""
+    """Return the (y, x) mask of pixels whose match is off the image, or disagrees by over 1."""
     width = left.shape[1]
     match = np.arange(width) - left
     back = np.take_along_axis(right, match.clip(0, width - 1), axis=1)
@@ -40,7 +40,10 @@ def inconsistent(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 
 def fill_from_background(disparity: np.ndarray, flagged: np.ndarray) -> np.ndarray:
-    """What is hidden lies behind: take the lesser of the nearest sound values along the row."""
+    """Give each flagged pixel the lesser of the nearest unflagged disparities in its row.
+
+    An occluded pixel lies behind what hides it, so the lesser disparity is the likelier.
+    """
     width = disparity.shape[1]
     columns = np.arange(width)
     before = np.maximum.accumulate(np.where(flagged, -1, columns), axis=1)

@@ -1,8 +1,8 @@
-"""What the frames before and after say of a frame's disparity.
+"""Hints for a frame's disparity from the frames before and after it.
 
-Each is solved quickly by itself and carried over along the optical flow, so no task waits for
-another. A pixel heeds a neighbour only where the two frames look alike, and their disparities
-agree once the camera's motion is allowed for. So moving things and cuts pass nothing on.
+Each neighbour is solved quickly by itself and warped along the optical flow, so no task waits for
+another. A pixel uses a neighbour only where the two frames look alike, and their disparities
+agree once the camera's motion is allowed for. So moving objects and cuts pass nothing on.
 """
 
 from functools import reduce
@@ -24,8 +24,8 @@ from hstcut.applications.stereo.stages.alignment import aligned
 from hstcut.applications.stereo.stages.confidence import confidence_of
 from hstcut.applications.stereo.stages.scene import Scene, run_stages
 
-FLOW_PIXELS = 40_000  # the most at which flow is found
-UNLIKE = 6.0  # grey levels between the frames, at which a neighbour's say is halved
+FLOW_PIXELS = 40_000  # the most pixels of the copy on which flow is computed
+UNLIKE = 6.0  # grey levels between the frames, at which a neighbour's weight is halved
 AGREEING = 0.5  # share of pixels within 1 of the neighbour's disparity; fewer make a cut
 WEIGHT = 1.5  # of a hint, for each pixel of disparity, in the units of the matching cost
 SAMPLES = 8  # pixels between those that the camera's motion is fitted to
@@ -44,14 +44,14 @@ def applies(scene: Scene) -> bool:
 
 def run(scene: Scene) -> None:
     pairs = (aligned(pair, scene.row_offset) for pair in scene.neighbours())
-    if others := [_glanced(pair, scene.model, at_half_size=scene.quick) for pair in pairs]:
+    if others := [_solved_quickly(pair, scene.model, at_half_size=scene.quick) for pair in pairs]:
         scene.hint = _hint(_frame(scene), others)
 
 
-def _glanced(pair: Pair, model: StereoModel, at_half_size: bool) -> Frame:
+def _solved_quickly(pair: Pair, model: StereoModel, at_half_size: bool) -> Frame:
     """Solve another frame of the sequence in the quickest way."""
     if at_half_size and pair.can_halve:
-        _, *small = _glanced(pair.halved(), model, at_half_size=False)
+        _, *small = _solved_quickly(pair.halved(), model, at_half_size=False)
         disparity, confidence = (pyramid.enlarged(values, pair.shape) for values in small)
         return Frame(pair.left, 2 * disparity, HALF_SIZE_TRUST * confidence)
     scene = Scene(pair, model, quick=True, whole=StereoLevel(pair, model).narrowed_disparity())
@@ -64,11 +64,13 @@ def _frame(scene: Scene) -> Frame:
 
 def _hint(current: Frame, others: list[Frame]) -> Hint:
     carried = (_carried(current, other) for other in others)
-    return reduce(Hint.joined, (Hint(values, np.float32(WEIGHT) * say) for values, say in carried))
+    return reduce(
+        Hint.joined, (Hint(values, np.float32(WEIGHT) * trust) for values, trust in carried)
+    )
 
 
 def _carried(current: Frame, other: Frame) -> tuple[np.ndarray, np.ndarray]:
-    """The other frame's disparity as it would be in this one, and how far to trust it."""
+    """Return the other frame's disparity warped into the current one, and how far to trust it."""
     shape = current.disparity.shape
     factor = max(1, int(np.ceil(np.sqrt(current.disparity.size / FLOW_PIXELS))))
     here, there = (brightness(pyramid.shrunk(frame.left, factor)) for frame in (current, other))
@@ -90,16 +92,20 @@ def _carried(current: Frame, other: Frame) -> tuple[np.ndarray, np.ndarray]:
 def _after_motion(
     current: Frame, before: np.ndarray, trust: np.ndarray
 ) -> tuple[np.ndarray, float]:
-    """Under a rigid motion, the ratio of the disparities is linear in x, y and the disparity."""
+    """Correct `before` for the camera's motion, and return the share of pixels that then agree.
+
+    Under a rigid motion, the ratio of the disparities is linear in x, y and the disparity.
+    """
     y, x = (np.linspace(-1, 1, length, dtype=np.float32) for length in before.shape)
-    y, x, some = y[:, None], x[None], (slice(None, None, SAMPLES),) * 2
-    terms = [before * each for each in (1, x, y, before / (np.abs(before).max() + 1))]
-    basis = np.stack([term[some].ravel() for term in terms]).astype(np.float64)
+    y, x, sampled = y[:, None], x[None], (slice(None, None, SAMPLES),) * 2
+    terms = [before * factor for factor in (1, x, y, before / (np.abs(before).max() + 1))]
+    basis = np.stack([term[sampled].ravel() for term in terms]).astype(np.float64)
     change, weights = (
-        (current.disparity - before)[some].ravel(),
-        (trust * current.confidence)[some].ravel(),
+        (current.disparity - before)[sampled].ravel(),
+        (trust * current.confidence)[sampled].ravel(),
     )
     factors, misfit = robust_fit(basis.T, change, weights, (4.0, 2.0, 1.0, 0.5), 1.0, change)
-    sure = current.confidence[some].ravel()
-    agreeing = (sure * (np.abs(misfit) < 1) * (trust[some].ravel() > 0.1)).sum() / (sure.sum() + 1)
+    sure = current.confidence[sampled].ravel()
+    support = sure * (np.abs(misfit) < 1) * (trust[sampled].ravel() > 0.1)
+    agreeing = support.sum() / (sure.sum() + 1)
     return before + sum(term * float(f) for term, f in zip(terms, factors, strict=True)), agreeing

@@ -26,7 +26,7 @@ BEFORE_THE_MRF: tuple[Stage, ...] = (
 AFTER_THE_MRF: tuple[Stage, ...] = (
     subpixel,  # refine whole disparities to fractions
     left_right_check,  # find the pixels that the right view does not confirm, and fill them
-    neighbours,  # ask the frames before and after
+    neighbours,  # take hints from the frames before and after
     surfaces,  # let each pixel take a slanted plane
     confidence,  # say how likely each disparity is to be right
     warnings,  # name the likely cause of a bad result

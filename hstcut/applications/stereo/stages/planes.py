@@ -14,14 +14,14 @@ USUAL_PIXELS = 400_000  # windows grow with a larger image
 POINTS, FEWEST_POINTS, TRIES = 128, 12, 40
 COLOUR = 15.0  # grey levels from a window's centre, at which a point is half as likely to be drawn
 NEAR = np.float32(0.5)  # pixels of disparity, within which a plane explains a point
-LEAST_SHARE = 0.3  # of its window's points
-KNOWN = 0.95  # a plane is left out if an earlier one explains this share as many
+LEAST_SHARE = 0.3  # of its window's points that a plane must explain
+KNOWN = 0.95  # a plane is left out if an earlier one explains this share of its inlier count
 STEEPEST_ACROSS, STEEPEST_DOWN = 0.7, 2.0
 STIFFNESS = 30.0  # pulls the slopes of a fit toward 0
 
 
 class Points(NamedTuple):
-    """Around a window's centre."""
+    """The points drawn from a window, with x and y relative to its centre."""
 
     x: np.ndarray
     y: np.ndarray
@@ -37,7 +37,7 @@ def more_planes(
     seed: int,
     sides: tuple[int, ...],
 ) -> np.ndarray:
-    """float32 (plane, 3): these and new ones, from the largest windows down.
+    """Return float32 (plane, 3): `planes` and new ones up to `most`, from windows of `sides`.
 
     `trust` (y, x) is how likely each pixel is to be drawn, from 0 to 1.
     """
@@ -48,10 +48,10 @@ def more_planes(
         cells = rng.permutation(np.indices(counts).reshape(2, -1).T)
         centres = (cells + rng.random(cells.shape)) / counts * disparity.shape
         windows.append(np.column_stack([centres, np.full(len(cells), 1.5 * scale * side)]))
-    found = np.zeros((most, 3), np.float32)
-    found[: len(planes)] = planes
+    extended = np.zeros((most, 3), np.float32)
+    extended[: len(planes)] = planes
     places = np.concatenate(windows).astype(np.int64)
-    return found[: _search(found, len(planes), places, disparity, trust, image, rng)]
+    return extended[: _search(extended, len(planes), places, disparity, trust, image, rng)]
 
 
 @kernel
@@ -64,15 +64,16 @@ def _search(
     image: np.ndarray,
     rng: np.random.Generator,
 ) -> int:
-    room = np.empty((3, POINTS), np.float32)
+    """Add each window's plane to the first `count` planes if it is new, and return the count."""
+    samples = np.empty((3, POINTS), np.float32)
     for y, x, side in windows:
         if count == len(planes):
             break
-        drawn = _draw(room, y, x, side, disparity, trust, image, rng)
+        drawn = _draw(samples, y, x, side, disparity, trust, image, rng)
         if drawn < FEWEST_POINTS:
             continue
-        points = Points(room[0, :drawn], room[1, :drawn], room[2, :drawn])
-        a, b, c = _best_of_three(points, rng)
+        points = Points(samples[0, :drawn], samples[1, :drawn], samples[2, :drawn])
+        a, b, c = _ransac(points, rng)
         for _ in range(3):
             a, b, c = _refitted(points, a, b, c)
         explained = _explained(points, a, b, c)
@@ -93,7 +94,7 @@ def _search(
 
 @step
 def _draw(
-    room: np.ndarray,
+    samples: np.ndarray,
     y: int,
     x: int,
     side: int,
@@ -102,7 +103,7 @@ def _draw(
     image: np.ndarray,
     rng: np.random.Generator,
 ) -> int:
-    """Points that are trusted, and coloured like the centre. Returns how many."""
+    """Draw trusted points that are coloured like the window's centre, and return how many."""
     (height, width, channels), drawn = image.shape, 0
     top, start = max(y - side // 2, 0), max(x - side // 2, 0)
     rows, columns = min(y + side // 2, height) - top, min(x + side // 2, width) - start
@@ -113,8 +114,8 @@ def _draw(
         for channel in range(channels):
             unlike += abs(float(image[row, column, channel]) - float(image[y, x, channel]))
         if rng.random() * (1 + (unlike / (channels * COLOUR)) ** 2) < trust[row, column]:
-            room[0, drawn], room[1, drawn] = column - x, row - y
-            room[2, drawn] = disparity[row, column]
+            samples[0, drawn], samples[1, drawn] = column - x, row - y
+            samples[2, drawn] = disparity[row, column]
             drawn += 1
             if drawn == POINTS:
                 break
@@ -122,7 +123,8 @@ def _draw(
 
 
 @step
-def _best_of_three(points: Points, rng: np.random.Generator) -> tuple[float, float, float]:
+def _ransac(points: Points, rng: np.random.Generator) -> tuple[float, float, float]:
+    """Return the plane with the most inliers, among TRIES planes through three random points."""
     (x, y, disparity), count = points, len(points.x)
     best, most = (0.0, 0.0, np.float64(disparity[0])), 0
     for _ in range(TRIES):
@@ -141,6 +143,7 @@ def _best_of_three(points: Points, rng: np.random.Generator) -> tuple[float, flo
 
 @step
 def _explained(points: Points, a: float, b: float, c: float) -> int:
+    """Count the inliers of a plane."""
     across, down, level, count = np.float32(a), np.float32(b), np.float32(c), 0
     for k in range(len(points.x)):
         count += abs(across * points.x[k] + down * points.y[k] + level - points.disparity[k]) < NEAR
@@ -149,7 +152,7 @@ def _explained(points: Points, a: float, b: float, c: float) -> int:
 
 @step
 def _refitted(points: Points, a: float, b: float, c: float) -> tuple[float, float, float]:
-    """One step of least squares with Tukey's weights."""
+    """Return the plane after one step of least squares with Tukey's weights."""
     total = sx = sy = sd = xx = xy = yy = xd = yd = 0.0
     for k in range(len(points.x)):
         x, y, d = points.x[k], points.y[k], points.disparity[k]

@@ -1,4 +1,4 @@
-"""What is known of one pair so far, which the stages hand on to each other."""
+"""The state of one pair, which the stereo stages hand on to each other."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -20,15 +20,15 @@ def _nothing() -> np.ndarray:
 
 @dataclass(eq=False)
 class Scene:
-    """Pictures are (y, x), and empty until a stage has filled them in."""
+    """A pair and the stages' results so far. Maps are (y, x), and empty until filled in."""
 
     pair: Pair  # its `count` is 0 until the range is known
     model: StereoModel
     quick: bool = False  # under the fast preset
     is_calibrated: bool = False
     misfit: str = ""  # what is wrong with the calibration, if the ingest found anything
-    prior: np.ndarray | None = None  # float32, and NaN where it says nothing
-    truth: np.ndarray | None = None  # which is only questioned, and never used
+    prior: np.ndarray | None = None  # float32, and NaN where it is unknown
+    truth: np.ndarray | None = None  # checked for mistakes, and never used for the result
     neighbours: Callable[[], list[Pair]] = list  # reads the frames before and after
     solve: Callable[[Pair], np.ndarray] | None = None  # labels another pair as this one was
 
@@ -44,19 +44,19 @@ class Scene:
     disparity: np.ndarray = field(default_factory=_nothing)  # float32
     unfitted: np.ndarray = field(default_factory=_nothing)  # the same before it took planes
     failed: np.ndarray = field(default_factory=_nothing)  # bool: the left-right check
-    right: np.ndarray = field(default_factory=_nothing)  # that view's disparity, NaN if it failed
+    right: np.ndarray = field(default_factory=_nothing)  # right disparity, NaN where it failed
     hint: Hint | None = None  # from the frames before and after
     confidence: np.ndarray = field(default_factory=_nothing)
     warnings: list[str] = field(default_factory=list)
 
     @cached_property
     def census(self) -> Census:
-        """The cost by which surfaces, confidence and warnings judge a match."""
+        """Return the cost by which surfaces, confidence and warnings judge a match."""
         return Census(self.pair, self.model, WIDE)
 
 
 class Stage(Protocol):
-    """A module of this folder."""
+    """The interface of a stereo stage, which each stage's module implements."""
 
     def applies(self, scene: Scene) -> bool: ...
 

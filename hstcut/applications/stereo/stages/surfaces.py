@@ -23,7 +23,7 @@ from hstcut.solver.energy.problem import Problem
 from hstcut.solver.kernels.jit import bare_kernel, step
 from hstcut.solver.threads import Band, by_rows
 
-BLOCK, SAMPLED = 8, 4  # a block's side, and how far apart the pixels are that speak for it
+BLOCK, SAMPLED = 8, 4  # a block's side, and the spacing of the pixels sampled for its costs
 MOST_PLANES, MOST_KEPT = 127, 80
 WEIGHT, EDGE_SCALE, FLOOR = 38.0, 7.0, 0.055
 TEXTURE, DOUBTED = 1.5, 0.15  # of the points that planes are fitted to: see `_trust`
@@ -35,7 +35,7 @@ PULL, PULL_REACH = (np.float32(0.2), np.float32(0.5)), np.float32(1.5)  # toward
 UNSEEN = np.float32(17)  # in place of a match that is hidden, or off the image
 HIDING, DEPTH_STEP = np.float32(2), np.float32(2)  # for hiding what the right view does see
 TOO_FAR = np.float32(60)
-OWN, OWN_ROUGH, OWN_FAILED = 0.4, 2.0, 2.0  # for keeping its own value
+KEEP, KEEP_ROUGH, KEEP_FAILED = 0.4, 2.0, 2.0  # for keeping its own value
 # A plane may leave the range of disparities if it matches this well at so many pixels out there.
 PROOF_COST, PROOF_SHARE, PROOF_PIXELS = 13.0, 0.3, 100
 
@@ -61,7 +61,7 @@ class Evidence(NamedTuple):
     hint: Hint  # from a prior and from neighbouring frames; empty without any
 
 
-# With the cost of keeping its own value at each pixel, and the least disparity.
+# The last two are each pixel's cost of keeping its own value, and the least disparity.
 Terms: TypeAlias = tuple[Features, Evidence, np.ndarray, np.float32]
 
 
@@ -90,6 +90,7 @@ def run(scene: Scene) -> None:
 def _over_pixels(
     pair: Pair, terms: Terms, planes: np.ndarray, coarse: pyramid.Beliefs, effort: Effort
 ) -> np.ndarray:
+    """Return each pixel's plane, chosen among those of the blocks nearby."""
     keep = len(planes)  # the label with which a pixel keeps its own value
     children = np.column_stack([np.arange(keep + 1), np.full(keep + 1, keep)])
     candidates = pyramid.finer(coarse, children, pair.shape, factor=BLOCK, reach=effort.reach)
@@ -102,36 +103,38 @@ def _over_pixels(
 
 
 def _cost_of_keeping(evidence: Evidence) -> np.ndarray:
-    cost = np.float32(OWN) + np.float32(OWN_FAILED) * evidence.failed
-    cost[1:] += OWN_ROUGH * np.minimum(np.abs(np.diff(evidence.disparity, axis=0)), 3)
-    cost[:, 1:] += OWN_ROUGH * np.minimum(np.abs(np.diff(evidence.disparity, axis=1)), 3)
+    cost = np.float32(KEEP) + np.float32(KEEP_FAILED) * evidence.failed
+    cost[1:] += KEEP_ROUGH * np.minimum(np.abs(np.diff(evidence.disparity, axis=0)), 3)
+    cost[:, 1:] += KEEP_ROUGH * np.minimum(np.abs(np.diff(evidence.disparity, axis=1)), 3)
     return cost
 
 
 def _trust(features: Features, failed: np.ndarray) -> np.ndarray:
+    """Return how likely RANSAC is to draw each pixel, by its texture and left-right check."""
     texture = uniform_filter(np.abs(features.slope), 3)
     return (texture + 0.075) / (texture + TEXTURE) * np.where(failed, np.float32(DOUBTED), 1)
 
 
 def _over_blocks(pair: Pair, terms: Terms, effort: Effort) -> tuple[np.ndarray, pyramid.Beliefs]:
+    """Find planes and solve the MRF over blocks. Return the planes and the blocks' beliefs."""
     (features, evidence, *_), small = terms, pyramid.shrunk(pair.left, BLOCK)
-    trust, kept = _trust(features, evidence.failed), np.empty((0, 3), np.float32)
+    trust, used_planes = _trust(features, evidence.failed), np.empty((0, 3), np.float32)
     weights = contrast_weights(small, WEIGHT, 1.5 * EDGE_SCALE, FLOOR)
     for seed in range(effort.rounds):
         planes = more_planes(
-            kept, MOST_PLANES, evidence.disparity, trust, pair.left, seed, effort.windows
+            used_planes, MOST_PLANES, evidence.disparity, trust, pair.left, seed, effort.windows
         )
         costs = np.zeros((*small.shape[:2], len(planes) + 1), np.float32)
         by_rows(_fill_blocks, len(costs), *terms, planes, costs)
         problem = Problem.grid(costs, distances.potts(len(planes) + 1), weights, copy=False)
         coarse = pyramid.beliefs(problem, effort.block_iterations, WEIGHT)
         uses = np.bincount(coarse.best.ravel(), minlength=len(planes))[: len(planes)]
-        kept = planes[np.argsort(-uses, kind="stable")[: min(MOST_KEPT, (uses > 1).sum())]]
+        used_planes = planes[np.argsort(-uses, kind="stable")[: min(MOST_KEPT, (uses > 1).sum())]]
     return planes, coarse
 
 
 def _within_range(census: Census, chosen: np.ndarray, disparity: np.ndarray) -> np.ndarray:
-    """A plane may go beyond the last disparity, but only where its matching cost is low."""
+    """Clip disparities to the range, but let a plane that matches well exceed the last one."""
     pair = census.pair
     clipped = disparity.clip(pair.first, pair.last)
     beyond = (disparity > pair.last + 1) & (disparity <= np.arange(pair.shape[1]))
@@ -153,6 +156,7 @@ def _cost(
     x: int,
     value: float,
 ) -> np.float32:
+    """Return the cost of the disparity `value` at a pixel."""
     failed = np.uint8(evidence.failed[y, x])
     cost = PULL[failed] * min(abs(value - evidence.disparity[y, x]), PULL_REACH)
     if evidence.disparity[y, x] > x:  # it was filled in along its row, which knows no slant
@@ -228,7 +232,7 @@ def _keep_better(
     least: np.float32,
     disparity: np.ndarray,
 ) -> None:
-    """A pixel that passed the check leaves its block's plane if that is far off, and costs more."""
+    """Restore a checked pixel's own disparity if its block's plane is far off and costs more."""
     for y in range(len(disparity)):
         for x in range(disparity.shape[1]):
             value = evidence.disparity[y, x]

@@ -36,27 +36,29 @@ def run(scene: Scene) -> None:
             "the prior is not used, as it is empty or the images contradict it: check that it is "
             "of this frame's left view, and its --prior-kind and unit"
         )
-    poor = _unmatched_share(scene) - QUICK_EXCESS * scene.quick
-    if poor >= SUSPECT or (scene.whole == scene.pair.last).mean() >= AT_THE_END:
-        of_the_rows = _of_the_rows(scene) if poor >= SUSPECT else ""
-        cause = of_the_rows or _of_the_range(scene.pair) or _of_the_matching(scene, poor)
+    unmatched = _unmatched_share(scene) - QUICK_EXCESS * scene.quick
+    if unmatched >= SUSPECT or (scene.whole == scene.pair.last).mean() >= AT_THE_END:
+        row_warning = _row_warning(scene) if unmatched >= SUSPECT else ""
+        cause = row_warning or _range_warning(scene.pair) or _matching_warning(scene, unmatched)
         scene.warnings += [cause] * bool(cause)
 
 
 def _unmatched_share(scene: Scene) -> float:
-    """Of the textured pixels whose match is in the picture, those that failed the check."""
+    """Return the share that failed the check, of the textured pixels that match in the image."""
     pair, whole, failed, features = scene.pair, scene.whole, scene.failed, scene.census.features
-    some = np.s_[::3, ::3]
-    columns = np.arange(pair.shape[1])[::3] - whole[some]
-    judged = (np.abs(features.slope[some]) > TEXTURED) & (columns >= 0) & (columns < pair.shape[1])
+    sampled = np.s_[::3, ::3]
+    columns = np.arange(pair.shape[1])[::3] - whole[sampled]
+    judged = (
+        (np.abs(features.slope[sampled]) > TEXTURED) & (columns >= 0) & (columns < pair.shape[1])
+    )
     if pair.missing is not None:
         there = np.take_along_axis(pair.missing[1, ::3], columns.clip(0, pair.shape[1] - 1), 1)
-        judged &= ~(pair.missing[0][some] | there)
-    return float((failed[some] & judged).sum() / (judged.sum() + FEW_PIXELS))
+        judged &= ~(pair.missing[0][sampled] | there)
+    return float((failed[sampled] & judged).sum() / (judged.sum() + FEW_PIXELS))
 
 
-def _of_the_rows(scene: Scene) -> str:
-    """Rows that are off in a way that a lens or a moved camera explains are no chance matches."""
+def _row_warning(scene: Scene) -> str:
+    """Return a warning if rows are off in a pattern that a lens or a moved camera explains."""
     pair = scene.pair
     if len((matches := anywhere(pair.left, pair.right)).left) < FEWEST:
         return ""
@@ -82,7 +84,7 @@ def _cure(scene: Scene) -> str:
     )
 
 
-def _of_the_range(pair: Pair) -> str:
+def _range_warning(pair: Pair) -> str:
     if (matches := sure_matches(pair, -FURTHEST, MOST_PIXELS)) is None:
         return ""
     sure, slack = matches
@@ -106,7 +108,7 @@ def _of_the_range(pair: Pair) -> str:
     return ""
 
 
-def _of_the_matching(scene: Scene, poor: float) -> str:
-    if poor < HOPELESS + ALLOWANCE * bool(scene.row_offset.any()):
+def _matching_warning(scene: Scene, unmatched: float) -> str:
+    if unmatched < HOPELESS + ALLOWANCE * bool(scene.row_offset.any()):
         return ""
-    return f"{poor:.0%} of the textured pixels find no match, {_cure(scene)}"
+    return f"{unmatched:.0%} of the textured pixels find no match, {_cure(scene)}"
