@@ -1,1 +1,1 @@
-"""What turns images and model files into problems, and labels back into answers."""
+"""The applications, which turn images and model files into problems, and labels into answers."""

@@ -9,11 +9,14 @@ import numpy as np
 
 from hstcut.errors import InputError
 
-REGIONS = 16  # into which an instance is cut, where there are too few to keep some back
+REGIONS = 16  # per instance, for validation when there are too few instances to hold out
 
 
 class Span(NamedTuple):
-    """A range, which is spread by ratios if it is positive and wide; or else a list of choices."""
+    """The values that tuning tries: a range, or else a list of choices.
+
+    A range that is positive and wide is searched on a logarithmic scale.
+    """
 
     low: float = 0.0
     high: float = 1.0
@@ -25,7 +28,7 @@ class Span(NamedTuple):
         return 0 < 4 * self.low <= self.high and not self.choices
 
     def at(self, place: float) -> Any:
-        """Return the value at a place from 0 to 1, with no more digits than matter."""
+        """Return the value at a position from 0 to 1, rounded to about three digits."""
         if self.choices:
             return self.choices[min(int(place * len(self.choices)), len(self.choices) - 1)]
         low, high = self.low, self.high
@@ -34,6 +37,7 @@ class Span(NamedTuple):
         return round(value) if self.is_whole else min(max(round(float(value), digits), low), high)
 
     def place_of(self, value: Any) -> float:
+        """Return the position of a value, from 0 to 1. This is the inverse of `at`."""
         if self.choices:
             number = self.choices.index(value) if value in self.choices else 0
             return (number + 0.5) / len(self.choices)
@@ -45,7 +49,7 @@ class Span(NamedTuple):
 
 
 class Adjustable(NamedTuple):
-    """The values that a parameter may take, and those that tuning tries, if any."""
+    """The limits of a parameter, and the span that tuning searches, if there is one."""
 
     searched: Span | None
     least: float = 0.0
@@ -66,22 +70,24 @@ class Adjustable(NamedTuple):
 SHARE, SMALLEST = Adjustable(Span(0, 1), most=1), 1e-3
 
 
-def refuse_unknown_names(given: Iterable[str], known: Iterable[str], owner: str) -> None:
+def refuse_unknown_names(names: Iterable[str], known: Iterable[str], owner: str) -> None:
     known = list(known)
-    for name in (name for name in given if name not in known):
+    for name in (name for name in names if name not in known):
         near = get_close_matches(name, known, 1)
         cure = f"did you mean {near[0]}?" if near else f"it has {', '.join(known) or 'none'}"
         raise InputError(f"{owner} has no parameter {name!r}: {cure}")
 
 
-def check_values(given: Mapping[str, Any], known: Mapping[str, Adjustable], owner: str) -> None:
-    refuse_unknown_names(given, known, owner)
-    for name, value in given.items():
+def check_values(
+    parameters: Mapping[str, Any], known: Mapping[str, Adjustable], owner: str
+) -> None:
+    refuse_unknown_names(parameters, known, owner)
+    for name, value in parameters.items():
         known[name].check(name, value)
 
 
 def regions_of(shape: tuple[int, ...], count: int) -> np.ndarray:
-    """Number each place by its region: blocks over the last two axes, or stretches along one."""
+    """Return each variable's region: a block of the last two axes, or a run of the only axis."""
     if len(shape) == 1:
         return np.arange(shape[0]) * count // shape[0]
     side = math.isqrt(count)

@@ -1,4 +1,4 @@
-"""Coarse to fine: a quick solve at half size names the candidate labels of the full size."""
+"""Coarse to fine: a quick solve at half size chooses the candidate labels of the full size."""
 
 from abc import ABC, abstractmethod
 from typing import ClassVar, Self
@@ -13,7 +13,7 @@ from hstcut.solver.energy.problem import Problem
 class Level(ABC):
     """The MRF of a pair of images at one size. Stereo and registration each have a subclass."""
 
-    iterations: ClassVar[int]  # of messages, in a solve that only guides the next size
+    iterations: ClassVar[int]  # of TRW-S, in a solve that only guides the next size
     reach: ClassVar[int] = 1  # a pixel takes the labels of the coarse pixels this near it
     most_candidates: ClassVar[int | None] = None  # None leaves it to `pyramid.finer`
 
@@ -24,19 +24,19 @@ class Level(ABC):
     @property
     @abstractmethod
     def margin(self) -> float:
-        """A label whose belief is this near the best is handed on to the next size."""
+        """Return how near the best belief a label must be to be passed on to the next size."""
 
     @property
     @abstractmethod
     def takes_every_label(self) -> bool:
-        """Whether the level is small enough to need no candidates, which ends the halving."""
+        """Return whether the level is small enough to need no candidates. Halving ends there."""
 
     @abstractmethod
     def halved(self) -> Self: ...
 
     @abstractmethod
     def children(self) -> np.ndarray:
-        """For each label at half size, the (label, child) labels that it stands for here."""
+        """Return the (coarse label, child) labels of this level that each coarse one stands for."""
 
     @abstractmethod
     def dense_problem(self) -> Problem: ...
@@ -58,7 +58,7 @@ class Level(ABC):
         return pyramid.beliefs(self.guide(), self.iterations, self.margin)
 
     def candidates(self, coarse: Beliefs | None = None) -> Candidates:
-        """Choose each pixel's labels from the beliefs at half size, which may be given."""
+        """Choose each pixel's labels from the beliefs at half size, computed unless passed in."""
         coarse = coarse or self.halved().beliefs()
         return pyramid.finer(
             coarse,

@@ -2,22 +2,22 @@
 
 import numpy as np
 
-_BLOCK = 1 << 20  # values
+_BLOCK = 1 << 20  # values that are converted to float at a time
 
 
 def brightness(image: np.ndarray) -> np.ndarray:
-    """float32 (y, x): the mean of the channels."""
+    """Return the mean of an image's channels, as float32 (y, x)."""
     return np.einsum("yxc->yx", image.astype(np.float32)) / np.float32(image.shape[2])
 
 
 def squared_steps(image: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Mean over channels of the squared difference between neighbours, along each other axis."""
+    """Return each spatial axis's squared differences of neighbours, averaged over channels."""
     values = image.astype(np.float32)
     return tuple(_squared_step(values, axis) for axis in range(image.ndim - 1))
 
 
 def summed_squared_steps(image: np.ndarray) -> float:
-    """The sum of all `squared_steps`, in a fraction of their memory."""
+    """Return the sum of all `squared_steps`, using a fraction of their memory."""
     total, rows = 0.0, max(1, _BLOCK // image[0].size)
     for axis in range(image.ndim - 1):
         steps = np.empty(
@@ -38,7 +38,10 @@ def _squared_step(values: np.ndarray, axis: int) -> np.ndarray:
 def contrast_weights(
     image: np.ndarray, weight: float, scale: float, floor: float
 ) -> tuple[np.ndarray, ...]:
-    """`weight` in flat parts, falling to `floor` times that over steps of about `scale` levels."""
+    """Return contrast-sensitive edge weights, as one array for each spatial axis.
+
+    They are `weight` in flat areas, and fall to `floor` times that over about `scale` grey levels.
+    """
     return tuple(
         weight * (floor + (1 - floor) * np.exp(-np.sqrt(step) / scale))
         for step in squared_steps(image)

@@ -31,12 +31,14 @@ Drawing: TypeAlias = Literal[
 
 
 class Posed(NamedTuple):
+    """An instance's problem, with the notes that were taken while building it."""
+
     problem: Problem
-    notes: dict[str, np.ndarray]  # small findings on the way to it, which `interpret` needs
+    notes: dict[str, np.ndarray]  # small intermediate results that `interpret` needs
 
 
 class Context(NamedTuple):
-    """What `interpret` has besides the labels."""
+    """The inputs of `Corpus.interpret` besides the labels."""
 
     settings: Settings
     solve: Solve  # labels any further problem
@@ -44,21 +46,21 @@ class Context(NamedTuple):
 
 
 class Corpus(ABC):
-    """What every model offers. Only `problem`, `interpret` and `preview` read bulk data."""
+    """The base class of every model. Only `problem`, `interpret` and `preview` read bulk data."""
 
     label_dims: tuple[str, ...] = ("y", "x")
     shared_distance = True
     # What can be exported and how it is drawn. The first is the default.
     pictures: ClassVar[dict[str, Drawing]] = {"labels": "labels"}
-    # Figures against truth. A report ranks the instances by the first.
+    # Measures of accuracy against the truth. A report ranks the instances by the first.
     measures: ClassVar[dict[str, Measure]] = {}
     # The input variable that shows an instance to a person.
     shown: ClassVar[str | None] = None
-    # Where the model chooses its own candidates, what solving takes for each variable.
+    # The bytes per variable that a solve takes, if the model chooses its own candidates.
     pixel_bytes = 0
-    # Of the kernels that a solve needs late, so that idle cores can compile them meanwhile.
+    # Warm-ups of the kernels that a solve needs late, which idle cores can compile meanwhile.
     warm_ups: ClassVar[tuple[WarmUp, ...]] = (cut_kernels,)
-    # The parameters that a run may replace, what tuning goes by, and what switches smoothing off.
+    # For tuning: the parameters, the objective, and the values that switch smoothing off.
     adjustable: ClassVar[dict[str, Adjustable]] = {}
     objective = Measure("right labels (%)", larger_is_better=True)
     unsmoothed: ClassVar[dict[str, Any] | None] = {"weight": 0.0}
@@ -78,25 +80,25 @@ class Corpus(ABC):
         return self.source.names
 
     def outlined(self) -> Self:
-        """Return the corpus for planning. Of a linked store, it decodes no frame to tell a size."""
+        """Return the corpus for planning, which reports sizes without decoding linked frames."""
         return type(self)(self.source.outlined()) if self.source.is_linked else self
 
     @cached_property
     def order(self) -> list[int]:
-        """The indices in the order of playing. Instances that are not frames keep their own."""
+        """Return the indices in playback order, or in stored order if they are not frames."""
         if self.shown is None:
             return list(range(len(self)))
         return playing_order(self.names, self.source.times.tolist())
 
     def neighbours(self, count: int) -> np.ndarray | None:
-        """Return the (instance, 2) others that each of the first `count` draws on, or -1 for none.
+        """Return the (instance, 2) indices of the instances that each depends on, or -1 for none.
 
-        Only those count as there. Most models draw on no other instance, and return None.
+        Only the first `count` instances are considered. Models without dependencies return None.
         """
         return None
 
     def knows_distance(self, index: int) -> bool:
-        """Whether an outlined corpus can give this instance's distance without decoding it."""
+        """Return whether an outlined corpus has this instance's distance without decoding it."""
         return True
 
     @property
@@ -116,18 +118,19 @@ class Corpus(ABC):
         return {}
 
     def shape(self, index: int) -> tuple[int, ...]:
-        """The shape of one instance's labels."""
+        """Return the shape of one instance's labels."""
         return tuple(self.source.extent(dim, index) for dim in self.label_dims)
 
     def size(self, index: int) -> tuple[int, int, int]:
-        """The numbers of nodes and edges, and the most labels that one node chooses among."""
+        """Return the numbers of nodes and edges, and the most labels that a node chooses among."""
         return math.prod(self.shape(index)), self.edge_count(index), self.choice_count(index)
 
     def general_values(self, index: int) -> int:
-        """How many entries of tables and label costs it stores."""
+        """Return how many entries of pairwise tables and label costs an instance stores."""
         return 0
 
     def choice_count(self, index: int) -> int:
+        """Return the most labels that one variable of an instance chooses among."""
         return self.label_count(index)
 
     def edge_count(self, index: int) -> int:
@@ -139,43 +142,51 @@ class Corpus(ABC):
 
     @abstractmethod
     def distance(self, index: int) -> np.ndarray | Distance:
-        """(label, label), unless that would be too large."""
+        """Return the (label, label) distances, or a `Distance` if a matrix would be too large."""
 
     @abstractmethod
     def problem(self, index: int) -> Problem: ...
 
     def pose(self, index: int) -> Posed:
+        """Return an instance's problem, with the notes that `interpret` needs."""
         return Posed(self.problem(index), {})
 
     def suited(self, settings: Settings) -> Settings:
-        """The settings with which this model's problems are solved."""
+        """Return the settings, adapted to this model's problems."""
         return settings
 
     def energy(self, index: int, answer: Mapping[str, Any]) -> float:
-        """Of the stored answer's labels, without solving anything, and without the offset."""
+        """Return the energy of a stored answer's labels, without the offset. Nothing is solved."""
         return self.problem(index).energy(answer["labels"])
 
     def offset(self, index: int) -> float:
-        """The constant that turns the problem's energy into the energy of the original model."""
+        """Return the constant that turns the problem's energy into that of the original model."""
         return float(self.source.read("offset", index)) if "offset" in self.source.dims else 0.0
 
     def fingerprints(self) -> np.ndarray:
-        """A uint64 for each instance. Appending instances leaves the earlier ones unchanged."""
+        """Return a uint64 hash of each instance. An append leaves the earlier ones unchanged."""
         return self.source.fingerprints()
 
     def interpret(self, index: int, labels: np.ndarray, context: Context) -> dict[str, Any]:
-        """The unpadded value of each of `outputs`."""
+        """Turn an instance's labels into the unpadded value of each of `outputs`."""
         return {}
 
     def search_space(self) -> dict[str, Span]:
-        return {name: each.searched for name, each in self.adjustable.items() if each.searched}
+        return {
+            name: parameter.searched
+            for name, parameter in self.adjustable.items()
+            if parameter.searched
+        }
 
     def value_of(self, name: str) -> Any:
-        """Return the present value of something that can be searched."""
+        """Return the current value of a parameter of the search space."""
         return getattr(self._model, name)
 
     def parameters_at(self, point: dict[str, Any], unsmoothed: np.ndarray) -> dict[str, Any]:
-        """Return the parameters that a point of the search stands for, given a sum of `tallies`."""
+        """Return the model parameters that a point of the search space stands for.
+
+        `unsmoothed` is the sum of the `tallies` of the labels without smoothing.
+        """
         return point
 
     def tallies(self, index: int, answer: Mapping[str, Any], regions: int) -> np.ndarray:
@@ -194,15 +205,15 @@ class Corpus(ABC):
         raise NotImplementedError
 
     def truth(self, index: int) -> np.ndarray | None:
-        """What the first of `pictures` should be, if that is known and is a number by pixel."""
+        """Return the truth of the first of `pictures`, if it is known and one number per pixel."""
         return None
 
     def points(self, index: int, depth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The (point, 3) places and uint8 (point, channel) colours of the pixels with a depth."""
+        """Return the (point, 3) positions and uint8 (point, channel) colours of a depth map."""
         raise InputError("it was ingested without a calibration, so it has no points")
 
     def preview(self, index: int) -> np.ndarray | None:
-        """The input picture as uint8, (y, x) or (y, x, 3), if the instance has one."""
+        """Return the input image as uint8 (y, x) or (y, x, 3), if the instance has one."""
         if self.shown is None or self.shown not in self.source.dims:
             return None
         image = self.source.read(self.shown, index)
@@ -210,9 +221,9 @@ class Corpus(ABC):
         return image[..., 0] if image.shape[2] < 3 else image[..., :3]
 
     def describe(self) -> str:
-        """The instances' sizes, labels and truth, in a line."""
+        """Return one line that describes the instances' sizes, labels and truth."""
         shapes = sorted({self.shape(index) for index in range(len(self))}, key=math.prod)
-        sizes = dict.fromkeys(" x ".join(map(str, each[::-1])) for each in (shapes[0], shapes[-1]))
+        sizes = dict.fromkeys(" x ".join(map(str, size[::-1])) for size in (shapes[0], shapes[-1]))
         unit = (
             "variables" if self.label_dims == ("node",) else f"({', '.join(self.label_dims[::-1])})"
         )
@@ -226,40 +237,41 @@ class Corpus(ABC):
         return f"{most} labels" if fewest == most else f"{fewest} to {most} labels"
 
     def geometry(self, index: int) -> dict[str, Any]:
-        """What the instance's file said of its place and scale, for writing a result like it."""
+        """Return an instance's georeference, voxel size or camera projection, if it has any."""
         stored = self.source.has("geometry", index)
         return json.loads(self.source.read("geometry", index).tobytes()) if stored else {}
 
     def _missing(self, index: int) -> np.ndarray | None:
-        """(view, y, x) bool, if the instance's images lack any pixel."""
+        """Return the (view, y, x) mask of missing pixels, or None if no pixel is missing."""
         return self.source.read("missing", index) > 0 if self.source.has("missing", index) else None
 
     def _measured(self) -> dict[str, Output]:
+        """Return an output for each measure, if the store has truth."""
         return dict.fromkeys(self.measures if "truth" in self.source.dims else (), Output())
 
     def _grid(self, index: int, unary: np.ndarray, weights: Any) -> Problem:
-        """Adopts `unary`."""
+        """Return an instance's grid problem, which takes over `unary` without a copy."""
         return Problem.grid(unary, self.distance(index), weights, copy=False)
 
-    def _picture(self, dtype: str, fill: float = math.nan, **more: int) -> Output:
-        """An output with a value at each pixel, and along any further dimensions."""
-        sizes = {"y": self.source.sizes["y"], "x": self.source.sizes["x"], **more}
+    def _picture(self, dtype: str, fill: float = math.nan, **extra_sizes: int) -> Output:
+        """Return an output with a value at each pixel, and along any further dimensions."""
+        sizes = {"y": self.source.sizes["y"], "x": self.source.sizes["x"], **extra_sizes}
         return Output(tuple(sizes), tuple(sizes.values()), dtype, fill)
 
 
 class GridCorpus(Corpus):
-    """One whose instances can be read a box at a time, if `is_grid`."""
+    """A corpus whose instances can be read a box at a time, if `is_grid` is true."""
 
     is_grid = True
-    # Bytes for each variable, for statistics of a whole instance and for its `interpret`.
+    # The bytes per variable that statistics of a whole instance and its `interpret` take.
     whole_bytes = 0
-    margin = 0  # pixels around a box that are read with it, and worked on
+    margin = 0  # pixels around a box that are read and processed with it
 
     def problem(self, index: int) -> Problem:
         return self._part(index, corner(self.shape(index)))
 
     def part(self, index: int, box: Box) -> Problem:
-        """The variables in the box and the edges between them, as `problem` has them."""
+        """Return the part of `problem` in a box: its variables and the edges between them."""
         try:
             return self._part(index, box)
         except InputError as error:
@@ -274,5 +286,5 @@ class GridCorpus(Corpus):
 
 
 def as_grids(corpus: Corpus) -> GridCorpus | None:
-    """The corpus, if it can be solved in tiles."""
+    """Return the corpus if it can be solved in tiles, and otherwise None."""
     return corpus if isinstance(corpus, GridCorpus) and corpus.is_grid else None

@@ -1,4 +1,4 @@
-"""What the measures of accuracy share. Each is NaN where no truth is known."""
+"""Shared parts of the accuracy measures. A measure is NaN where no truth is known."""
 
 import math
 from typing import NamedTuple
@@ -7,14 +7,14 @@ import numpy as np
 
 
 class Measure(NamedTuple):
-    """How a report names a figure, and which end of it is bad."""
+    """The title of a measure in reports, and whether a larger value is better."""
 
     title: str
     larger_is_better: bool = False
 
 
 def outliers(error: np.ndarray, size: np.ndarray) -> float:
-    """KITTI's rule: off by more than 3 pixels and by more than 5%."""
+    """Return the percentage of errors above both 3 pixels and 5% of `size`, as in KITTI."""
     return 100 * mean((error > 3) & (error > 0.05 * size))
 
 

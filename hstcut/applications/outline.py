@@ -1,4 +1,4 @@
-"""What planning must know of a problem that only a user's function can pose."""
+"""The sizes of a problem that a user's function poses, which planning needs in advance."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""How a run turns instances into problems, where that is not just as their store says."""
+"""The options by which a run poses other problems than its input store describes."""
 
 import json
 import math
@@ -20,11 +20,11 @@ Parameters: TypeAlias = Mapping[str, Any] | str | os.PathLike[str]
 
 @dataclass(frozen=True)
 class Posing:
-    """`parameters` are the function's keywords, or else replace those of the store's model."""
+    """A user's function with its keywords, or else parameters that replace the stored model's."""
 
     function: UserFunction | None = None
     parameters: Mapping[str, Any] = field(default_factory=dict)
-    # The model, if the parameters are those that results record. They need no check then.
+    # The model's name, if the parameters come from a results store and so need no check.
     recorded: str | None = None
 
     @classmethod
@@ -45,25 +45,27 @@ def checked_posing(problem: Function | None, parameters: Parameters | None) -> P
     return Posing(function, {} if parameters is None else _read(parameters))
 
 
-def _read(given: Parameters) -> dict[str, Any]:
-    is_file = isinstance(given, str | os.PathLike)
+def _read(source: Parameters) -> dict[str, Any]:
+    """Return the parameters in a JSON file or a mapping, as plain JSON values."""
+    is_file = isinstance(source, str | os.PathLike)
     try:
-        if isinstance(given, str | os.PathLike):
-            values = json.loads(read_text(Path(given).expanduser()), object_pairs_hook=_distinct)
+        if isinstance(source, str | os.PathLike):
+            values = json.loads(read_text(Path(source).expanduser()), object_pairs_hook=_distinct)
         else:
-            values = json.loads(json.dumps(given, default=_plain), object_pairs_hook=_distinct)
+            values = json.loads(json.dumps(source, default=_plain), object_pairs_hook=_distinct)
     except InputError:
         raise
     except (TypeError, ValueError, RecursionError) as error:
         raise InputError(
-            f"cannot read {given if is_file else 'the parameters'} as JSON: {error}. {EXAMPLE}"
+            f"cannot read {source if is_file else 'the parameters'} as JSON: {error}. {EXAMPLE}"
         ) from error
     if not isinstance(values, dict):
-        raise InputError(f"{given if is_file else 'parameters'} has no names. {EXAMPLE}")
+        raise InputError(f"{source if is_file else 'parameters'} has no names. {EXAMPLE}")
     return values
 
 
 def _plain(value: Any) -> Any:
+    """Convert a NumPy value or a mapping to a type that `json` can write."""
     if hasattr(value, "tolist"):
         return value.tolist()
     if isinstance(value, Mapping):
@@ -72,6 +74,7 @@ def _plain(value: Any) -> Any:
 
 
 def _distinct(items: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Return a JSON object as a dictionary, and refuse repeated names and NaN."""
     names = [name for name, _ in items]
     for name, value in items:
         if names.count(name) > 1:

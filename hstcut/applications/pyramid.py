@@ -16,7 +16,7 @@ from hstcut.solver.messages.vector_passing import VectorPassing
 from hstcut.solver.reduce.region import narrowed
 from hstcut.solver.threads import Band, by_rows
 
-# Of a pixel: as many as fill one vector of the messages, or fewer on a large grid, for memory.
+# Candidates per pixel: enough to fill one SIMD vector, or fewer above LARGE pixels to save memory.
 MOST_CANDIDATES, FEWER_CANDIDATES, LARGE = 16, 10, 1_500_000
 
 
@@ -28,13 +28,16 @@ class Candidates(NamedTuple):
     label: np.ndarray  # (slot,) LABEL
 
     def rearranged(self, pixels: np.ndarray) -> tuple["Candidates", np.ndarray]:
-        """Those of a grid that holds these pixels, and the slot that each of its slots was."""
+        """Return the candidates of a grid of these pixel indices, and each slot's old index."""
         counts = np.diff(self.start)[pixels.ravel()]
         slots = runs(self.start[pixels.ravel()], counts)
         return Candidates(pixels.shape, np.r_[0, counts.cumsum()], self.label[slots]), slots
 
     def problem(self, costs: np.ndarray, distance: Distance, weights: Any) -> Problem:
-        """Adopts the finite float32 (slot,) `costs`."""
+        """Return the grid problem over the candidates.
+
+        It takes over `costs`, which are finite float32 (slot,), without a copy.
+        """
         floor = _least(costs, self.start)
         graph = graph_of(len(floor), *grid_edges(self.shape, weights, None))
         listed = make_costs(costs, self.start, self.label)
@@ -43,6 +46,7 @@ class Candidates(NamedTuple):
 
 @kernel
 def _least(costs: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """Return each pixel's least cost."""
     floor = np.empty(len(start) - 1)
     for pixel in range(len(floor)):
         floor[pixel] = least_of(costs, start[pixel], start[pixel + 1] - start[pixel])
@@ -51,33 +55,34 @@ def _least(costs: np.ndarray, start: np.ndarray) -> np.ndarray:
 
 class Beliefs(NamedTuple):
     best: np.ndarray  # (y, x) LABEL
-    near: Candidates  # those that are almost as good
+    near: Candidates  # the labels that are almost as good
 
 
 def only(labels: np.ndarray) -> Candidates:
-    """One candidate for each pixel, which is all that its energy needs."""
+    """Return `labels` as each pixel's only candidate, which is enough to compute their energy."""
     return Candidates(labels.shape, np.arange(labels.size + 1), labels.astype(LABEL).ravel())
 
 
 def every(shape: tuple[int, ...], count: int) -> Candidates:
+    """Return candidates that give each pixel all `count` labels."""
     pixels = shape[0] * shape[1]
     labels = np.tile(np.arange(count, dtype=LABEL), pixels)
     return Candidates(shape, count * np.arange(pixels + 1), labels)
 
 
 def rough_labels(problem: Problem, iterations: int) -> np.ndarray:
-    """By TRW-S alone, for problems that only guide another."""
-    return _passed(problem, iterations).decode().reshape(problem.shape)
+    """Return labels from TRW-S alone, for a problem that only guides another."""
+    return _run_messages(problem, iterations).decode().reshape(problem.shape)
 
 
 def beliefs(problem: Problem, iterations: int, margin: float) -> Beliefs:
-    """`rough_labels`, and the labels whose belief is within `margin` of the best."""
-    best, bits = _passed(problem, iterations).decode_with_near(margin)
+    """Return the `rough_labels`, and the labels whose belief is within `margin` of the best."""
+    best, bits = _run_messages(problem, iterations).decode_with_near(margin)
     near = narrowed(model_of(problem), np.arange(len(best), dtype=INDEX), bits).costs
     return Beliefs(best.reshape(problem.shape), Candidates(problem.shape, near.start, near.label))
 
 
-def _passed(problem: Problem, iterations: int) -> VectorPassing:
+def _run_messages(problem: Problem, iterations: int) -> VectorPassing:
     passing = VectorPassing(model_of(problem))
     passing.run(iterations)
     return passing
@@ -93,11 +98,12 @@ def finer(
     most: int | None = None,
     suggested: np.ndarray | None = None,
 ) -> Candidates:
-    """For a grid of `shape`, `factor` times as fine. `children[label]` are what a label stands for.
+    """Return the candidates of a grid of `shape`, which is `factor` times as fine as `coarse`.
 
-    A pixel takes those of the best labels within `reach` cells, nearest first, and then those of
-    the labels that came near there, until it has `most`. Before all comes its cell's `suggested`
-    label, unless that is negative.
+    `children[label]` lists the fine labels that a coarse label stands for. A pixel takes up to
+    `most` candidates: its cell's `suggested` label, unless that is negative; then the children of
+    the best labels within `reach` cells, nearest first; then the children of the near-best labels
+    of the nine nearest cells.
     """
     most = most or (FEWER_CANDIDATES if shape[0] * shape[1] > LARGE else MOST_CANDIDATES)
     cells, around = coarse.best.shape, nearest_first(reach)
@@ -113,7 +119,7 @@ def finer(
 
 @cache
 def nearest_first(reach: int) -> np.ndarray:
-    """The (offset, 2) steps down and across, within a square."""
+    """Return the (offset, 2) steps down and across within a square, nearest first."""
     offsets = np.indices((2 * reach + 1,) * 2).reshape(2, -1).T - reach
     return offsets[np.argsort((offsets**2).sum(axis=1), kind="stable")]
 
@@ -127,14 +133,14 @@ def _gather(
     counts: np.ndarray,
     rows: Band,
 ) -> None:
-    """Fill in each cell's candidates, (y, x, most), and their count. It may have one already."""
+    """Fill in each cell's candidates, (y, x, most), and their count, which may start at 1."""
     (best, (_, start, near)), (height, width, most) = coarse, lists.shape
     used, listed = np.full(len(children), -1), np.full(children.max() + 1, -1)
     for cell in range(rows[0] * width, rows[1] * width):
         y, x = cell // width, cell % width
-        own, count = lists[y, x], np.int64(counts[y, x])
+        cell_labels, count = lists[y, x], np.int64(counts[y, x])
         if count:
-            listed[own[0]] = cell
+            listed[cell_labels[0]] = cell
         for turn in range(len(around) + min(len(around), 9)):
             down, across = around[turn if turn < len(around) else turn - len(around)]
             row, column = min(max(y + down, 0), height - 1), min(max(x + across, 0), width - 1)
@@ -147,10 +153,10 @@ def _gather(
                 for label in children[parent]:
                     if listed[label] != cell and count < most:
                         listed[label], at = cell, count
-                        while at and own[at - 1] > label:
-                            own[at] = own[at - 1]
+                        while at and cell_labels[at - 1] > label:
+                            cell_labels[at] = cell_labels[at - 1]
                             at -= 1
-                        own[at] = label
+                        cell_labels[at] = label
                         count += 1
         counts[y, x] = count
 
@@ -159,6 +165,7 @@ def _gather(
 def _spread(
     lists: np.ndarray, rows: np.ndarray, columns: np.ndarray, start: np.ndarray
 ) -> np.ndarray:
+    """Return the (slot,) labels that give each pixel the candidates of its cell."""
     labels, pixel = np.empty(start[-1], LABEL), 0
     for row in rows:
         for column in columns:
@@ -169,7 +176,7 @@ def _spread(
 
 
 def shrunk(image: np.ndarray, factor: int = 2) -> np.ndarray:
-    """uint8 (y, x, channel), averaged over squares. A last, partial one repeats the border."""
+    """Shrink a uint8 (y, x, channel) image by averaging. Partial squares repeat the border."""
     return _shrunk(np.ascontiguousarray(image), factor)
 
 
@@ -194,7 +201,7 @@ def _shrunk(image: np.ndarray, factor: int) -> np.ndarray:
 
 
 def shrunk_masks(missing: np.ndarray | None) -> np.ndarray | None:
-    """Of (view, y, x) bool, at half size."""
+    """Return (view, y, x) masks at half size."""
     return None if missing is None else missing[:, ::2, ::2]
 
 

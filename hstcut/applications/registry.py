@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 class Application(NamedTuple):
     folder: str  # also the model's name in its stores
     corpus: str | None = None  # the class in its corpus.py; None if it writes stores of `arrays`
-    verb: str | None = None  # of `hstcut ingest`, and the function in its command.py
+    verb: str | None = None  # its subcommand of `hstcut ingest`, a function in its command.py
     maker: str | None = None  # if it ingests images: the module and class that make an instance
 
 
@@ -40,14 +40,14 @@ APPLICATIONS = (
 
 
 def command_of(application: Application) -> Callable[..., dict[str, Any]]:
-    """Return its verb of `hstcut ingest`, which gives the arguments of `hstcut.ingest_VERB`."""
+    """Return an application's `hstcut ingest` command, which returns `ingest_VERB`'s arguments."""
     assert application.verb is not None
     return getattr(import_module(f"{__package__}.{application.folder}.command"), application.verb)
 
 
 def corpus_class(model: str, store: object) -> type[Corpus]:
-    """The class of the model that `store` records."""
-    classes = {each.folder: each.corpus for each in APPLICATIONS if each.corpus}
+    """Return the `Corpus` subclass of the model that `store` records."""
+    classes = {app.folder: app.corpus for app in APPLICATIONS if app.corpus}
     if model not in classes:
         raise InputError(
             f"{store} holds the model {model!r}, but this hstcut knows only "
@@ -57,22 +57,22 @@ def corpus_class(model: str, store: object) -> type[Corpus]:
 
 
 def new_maker(model: str, recipe: Recipe) -> Maker:
-    """Return what turns the entries of this model's index into instances."""
-    [path] = [each.maker for each in APPLICATIONS if each.folder == model and each.maker]
+    """Return the maker that turns the entries of this model's index into instances."""
+    [path] = [app.maker for app in APPLICATIONS if app.folder == model and app.maker]
     module, _, name = path.rpartition(".")
     return getattr(import_module(f"{__package__}.{model}.{module}"), name)(recipe)
 
 
-def open_corpus(given: Location | xr.Dataset, posing: Posing | None = None) -> Corpus:
+def open_corpus(dataset: Location | xr.Dataset, posing: Posing | None = None) -> Corpus:
     """Open a path, an fsspec URL or a dataset in memory, and check its layout."""
     from hstcut.applications.ingest.linked import LinkedSource
     from hstcut.datasets.inputs.native import NativeSource
     from hstcut.datasets.inputs.opening import open_source
 
-    variables = getattr(given, "data_vars", {}) if posing and posing.function else {}
+    variables = getattr(dataset, "data_vars", {}) if posing and posing.function else {}
     if texts := [name for name, values in variables.items() if values.dtype.kind not in "biuf"]:
-        given = cast("xr.Dataset", given).set_coords(texts)  # which the workers' copy keeps
-    source = open_source(given)
+        dataset = cast("xr.Dataset", dataset).set_coords(texts)  # the workers' copy keeps those
+    source = open_source(dataset)
     if isinstance(source, NativeSource) and source.is_linked:
         corpus_class(source.model, source)
         source = LinkedSource(source, partial(new_maker, source.model))
@@ -80,6 +80,7 @@ def open_corpus(given: Location | xr.Dataset, posing: Posing | None = None) -> C
 
 
 def corpus_on(source: Source, posing: Posing | None) -> Corpus:
+    """Return the corpus of an open source, with any function or parameters of `posing`."""
     from hstcut.applications.adjusting import check_values
     from hstcut.applications.posing import FUNCTION
 

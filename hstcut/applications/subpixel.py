@@ -1,7 +1,7 @@
 """Refine whole-pixel displacements to fractions, by Lucas and Kanade's least squares.
 
-Each pixel's match, linearised at its own label, says something about the true displacement.
-A pixel pools that over the neighbours on its own surface: those whose labels are within one.
+Each pixel's match, linearised at its label, gives one equation for the true displacement. A pixel
+pools the equations of the neighbours on its surface: those whose labels are within one of its own.
 """
 
 import numpy as np
@@ -11,18 +11,18 @@ from hstcut.applications.contrast import brightness
 from hstcut.solver.kernels.jit import kernel
 
 RADIUS = 4
-WINDOW = 5  # side of the area whose mean and contrast are evened out, against changes of exposure
-CONTRAST = 10.0  # that every area is brought to, in grey levels
-NOISE = 2.0  # unless its own is below this
-MISFIT = 3.0  # residual, in grey levels, at which a pixel's say is halved
+WINDOW = 5  # side of the window whose mean and contrast are normalised, against exposure changes
+CONTRAST = 10.0  # the contrast that every window is normalised to, in grey levels
+NOISE = 2.0  # contrast below this is taken for noise, and is not amplified in full
+MISFIT = 3.0  # residual, in grey levels, at which a pixel's weight is halved
 PRIOR = 1.0  # pull of the neighbours' own labels, in squared grey levels per squared pixel
 REACH = 0.5  # furthest that the result may lie from the label
 
 
 def refine(first: np.ndarray, second: np.ndarray, moves: np.ndarray) -> np.ndarray:
-    """float32 near the integer (axis, y, x) `moves`, which take `first` to `second`.
+    """Return float32 displacements within half a pixel of the integer (axis, y, x) `moves`.
 
-    They are along x, and along y if there are two axes.
+    They lead from `first` to `second`: along x, and along y if there are two axes.
     """
     moves = np.ascontiguousarray(moves, np.int32)
     here, there = (_planes(image, len(moves)) for image in (first, second))
@@ -30,7 +30,7 @@ def refine(first: np.ndarray, second: np.ndarray, moves: np.ndarray) -> np.ndarr
 
 
 def _planes(image: np.ndarray, axes: int) -> np.ndarray:
-    """The evened brightness, and its slope along each axis."""
+    """Return the locally normalised brightness, stacked with its slope along each axis."""
     grey = brightness(image)
     grey -= uniform_filter(grey, WINDOW, mode="nearest")
     grey *= CONTRAST / np.sqrt(uniform_filter(grey**2, WINDOW, mode="nearest") + NOISE**2)
@@ -41,7 +41,10 @@ def _planes(image: np.ndarray, axes: int) -> np.ndarray:
 
 @kernel
 def _normal_equations(first: np.ndarray, second: np.ndarray, moves: np.ndarray) -> np.ndarray:
-    """(term, y, x): xx and its right-hand side, and with two axes yy, its own, and xy."""
+    """Return the (term, y, x) entries of each pixel's normal equations.
+
+    They are xx and its right-hand side. With two axes, yy, its right-hand side and xy follow.
+    """
     axes, height, width = moves.shape
     terms = np.empty((3 * axes - 1, height, width), np.float32)
     for y in range(height):
@@ -65,6 +68,7 @@ def _normal_equations(first: np.ndarray, second: np.ndarray, moves: np.ndarray) 
 
 @kernel
 def _pool(terms: np.ndarray, moves: np.ndarray) -> np.ndarray:
+    """Sum each pixel's normal equations over its surface within RADIUS, and solve them."""
     axes, height, width = moves.shape
     refined, sums = np.empty(moves.shape, np.float32), np.empty((5, width))
     for y in range(height):
@@ -83,11 +87,11 @@ def _pool(terms: np.ndarray, moves: np.ndarray) -> np.ndarray:
                         total[x] += values[x] * np.float32(near)
         for x in range(width):
             xx, bx, yy, by, xy = sums[0, x], sums[1, x], sums[2, x], sums[3, x], sums[4, x]
-            found = (bx / xx, 0.0)
+            solution = (bx / xx, 0.0)
             if axes > 1:
                 determinant = xx * yy - xy * xy
-                found = (yy * bx - xy * by) / determinant, (xx * by - xy * bx) / determinant
+                solution = (yy * bx - xy * by) / determinant, (xx * by - xy * bx) / determinant
             for axis in range(axes):
                 whole = moves[axis, y, x]
-                refined[axis, y, x] = min(max(found[axis], whole - REACH), whole + REACH)
+                refined[axis, y, x] = min(max(solution[axis], whole - REACH), whole + REACH)
     return refined

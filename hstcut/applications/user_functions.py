@@ -1,4 +1,4 @@
-"""A user's function: what tells it from another, and how it gets to the workers."""
+"""A user's function: the digest that identifies it, and the pickle that carries it to workers."""
 
 import ast
 import base64
@@ -23,12 +23,12 @@ from hstcut.errors import InputError, RunError
 
 
 class UserFunction(NamedTuple):
-    """All is text, so that it can travel in a job. No store ever holds `pickled`."""
+    """A user's function as text, so that it can travel in a job. No store holds `pickled`."""
 
     name: str  # MODULE:FUNCTION
     digest: str  # of its code, and of the numbers and helpers that the code names
     pickled: str
-    # The source of it and its helpers, by name and line. A worker may have no file to look in.
+    # Source lines for error messages, by function name and line number. Workers may lack the files.
     lines: Mapping[str, str]
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
@@ -55,9 +55,9 @@ class UserFunction(NamedTuple):
         return f"{cause} (in {self.name}{f', line {stack[1].lineno}' if stack[1:] else ''})"
 
 
-def user_function(given: Callable[..., Any] | str, role: str) -> UserFunction:
-    """`given` is a function, or MODULE:FUNCTION, where MODULE may also be a .py file."""
-    function = _imported(given, role) if isinstance(given, str) else given
+def user_function(target: Callable[..., Any] | str, role: str) -> UserFunction:
+    """Package a callable, or a name MODULE:FUNCTION, where MODULE may also be a .py file."""
+    function = _imported(target, role) if isinstance(target, str) else target
     if not callable(function):
         raise InputError(
             f"{role} is a {type(function).__name__}: give a function that takes one instance"
@@ -68,11 +68,12 @@ def user_function(given: Callable[..., Any] | str, role: str) -> UserFunction:
         f"{inner.__module__}:{getattr(inner, '__qualname__', type(inner).__name__)}",
         hashlib.sha256("\n".join(parts).encode(errors="replace")).hexdigest()[:16],
         base64.b64encode(_pickled(function, inner, role)).decode(),
-        dict(line for each in seen.values() for line in _lines_of(_innermost(each))),
+        dict(line for helper in seen.values() for line in _lines_of(_innermost(helper))),
     )
 
 
 def _lines_of(function: Any) -> Iterator[tuple[str, str]]:
+    """Yield the items of `UserFunction.lines` for one function of the user's own code."""
     if not isinstance(function, FunctionType) or _is_installed(function.__code__.co_filename):
         return
     with suppress(OSError):
@@ -85,7 +86,7 @@ def _lines_of(function: Any) -> Iterator[tuple[str, str]]:
 
 
 def _imported(text: str, role: str) -> Any:
-    """The working folder is searched first, as `python -m` does."""
+    """Import MODULE:FUNCTION. The working folder is searched first, as `python -m` does."""
     place, _, name = text.rpartition(":")
     if not (place and name):
         raise InputError(f"{role} is {text!r}: give MODULE:FUNCTION, as in energy:pose")
@@ -127,7 +128,7 @@ def _innermost(function: Any) -> Any:
 
 
 def _parts(value: Any, seen: dict[int, Any]) -> Iterator[str]:
-    """Give what a function's result depends on, as far as that can be told."""
+    """Yield strings for the code and values that a function depends on, as far as is known."""
     if isinstance(value, str | int | float | np.number):
         yield repr(value.item() if isinstance(value, np.number) else value)
     elif isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
@@ -146,7 +147,7 @@ def _parts(value: Any, seen: dict[int, Any]) -> Iterator[str]:
 
 
 def _parts_of_code(function: FunctionType, seen: dict[int, Any]) -> Iterator[str]:
-    """Comments and layout do not count, and neither does the code of installed libraries."""
+    """Yield the `_parts` of a plain function, without comments, layout or library code."""
     if len(seen) > 1 and _is_installed(function.__code__.co_filename):
         yield function.__qualname__
         return
@@ -178,7 +179,7 @@ def _is_installed(file: str | None) -> bool:
 
 
 def _pickled(function: Any, inner: Any, role: str) -> bytes:
-    """Workers need not be able to import the user's own modules: those travel as values."""
+    """Pickle a function with the user's modules by value, so workers need not import them."""
     names = {inner.__module__}
     for value in getattr(inner, "__globals__", {}).values():
         names.add(value.__name__ if inspect.ismodule(value) else getattr(value, "__module__", None))
@@ -192,7 +193,7 @@ def _pickled(function: Any, inner: Any, role: str) -> bytes:
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        with suppress(Exception):  # one of them holds a lock or the like, so it must be imported
+        with suppress(Exception):  # a module with a lock or the like must go by reference
             return cloudpickle.dumps(function)
     finally:
         for module in modules:

@@ -23,28 +23,28 @@ class ArrayCorpus(GridCorpus):
     def __init__(self, source: Source) -> None:
         super().__init__(source)
         choice = self._find_choice()
-        found = next(
-            (own for own in LAYOUTS if {*own, choice} == set(source.dims.get("unary", ()))), None
+        label_dims = next(
+            (dims for dims in LAYOUTS if {*dims, choice} == set(source.dims.get("unary", ()))), None
         )
-        if found is None:
+        if label_dims is None:
             self._suggest_renaming()
             raise self._misfit(
                 "unary",
                 "(instance, y, x, label), (instance, z, y, x, label) or (instance, node, label)",
             )
-        self.label_dims, self.is_grid = found, found != ("node",)
+        self.label_dims, self.is_grid = label_dims, label_dims != ("node",)
         self.shared_distance = not {"distance", "tables", "label_size"} & source.varying
-        self._axes = {"unary": (*found, choice), "distance": ("label", "other_label")}
+        self._axes = {"unary": (*label_dims, choice), "distance": ("label", "other_label")}
         self._find_tables()
         if "candidates" in source.dims:
             self._axes["candidates"] = self._axes["unary"]
         self._directions = self._find_directions()
-        if found == ("node",):
+        if label_dims == ("node",):
             self._axes["edges"] = ("edge", "end")
         for name, axes in self._axes.items():
             if set(source.dims.get(name, ())) != set(axes):
                 raise self._misfit(name, f"({', '.join(axes)}), with or without instance")
-        self.is_grid &= "label_costs" not in source.dims  # which no tile could price
+        self.is_grid &= "label_costs" not in source.dims  # they are global, so tiles cannot work
         self._check_sizes()
         self._check_weights()
         self._weight_axes = {
@@ -81,20 +81,31 @@ class ArrayCorpus(GridCorpus):
 
     def _part(self, index: int, box: Box) -> Problem:
         window = self._window(box)
-        unary, prices = self._read("unary", index, window), self._optional("label_costs", index)
+        unary = self._read("unary", index, window)
+        label_costs = self._optional("label_costs", index)
         weight = self.source.read("weight", index) if "weight" in self.source.dims else np.ones(())
         # What was read from a store is ours to give away; a dataset in memory is the caller's.
         copy = self.location is None or "unary" not in self.source.varying
-        listed = self._read("candidates", index, window) if "candidates" in self._axes else None
+        candidates = self._read("candidates", index, window) if "candidates" in self._axes else None
         if self.source.has("tables", index):
-            edges, chosen = self._read("edges", index), self._optional("table_of_edge", index)
-            if listed is not None:
-                unary = spread_costs(unary, listed, self.label_count(index))
+            edges = self._read("edges", index)
+            table_of_edge = self._optional("table_of_edge", index)
+            if candidates is not None:
+                unary = spread_costs(unary, candidates, self.label_count(index))
             return Problem.pairwise(
-                unary, edges, self._tables(index), chosen, weight[()], label_costs=prices
+                unary,
+                edges,
+                self._tables(index),
+                table_of_edge,
+                weight[()],
+                label_costs=label_costs,
             )
         distance = self.distance(index)
-        options: dict[str, Any] = {"candidates": listed, "label_costs": prices, "copy": copy}
+        options: dict[str, Any] = {
+            "candidates": candidates,
+            "label_costs": label_costs,
+            "copy": copy,
+        }
         if "edges" in self._axes:
             return Problem.graph(unary, self._read("edges", index), distance, weight[()], **options)
         weights = tuple(
@@ -113,7 +124,10 @@ class ArrayCorpus(GridCorpus):
         return tables.reshape(-1, *tables.shape[-2:])
 
     def _find_tables(self) -> None:
-        """In a store that hstcut wrote, only some instances have them, and all have a distance."""
+        """Check and record the dimensions of `tables`, if the source has them.
+
+        In a store that hstcut wrote, only some instances have tables, and all have a distance.
+        """
         source = self.source
         if "tables" not in source.dims:
             if "table_of_edge" in source.dims:
@@ -136,24 +150,24 @@ class ArrayCorpus(GridCorpus):
         return self.source.read(name, index, window).transpose(order)
 
     def _find_choice(self) -> str:
-        """The last axis of `unary`: the labels, or else the candidates under any name."""
+        """Return the last dimension of `unary`: `label`, or else that of the candidates."""
         others = set(self.source.dims.get("candidates", ())).difference(*LAYOUTS)
         if "candidates" in self.source.dims and len(others) != 1:
             raise self._misfit("candidates", "of unary, such as (instance, y, x, candidate)")
         return others.pop() if others else "label"
 
     def _find_directions(self) -> list[str]:
-        given = [name for name in DIAGONALS if name in self.source.dims]
-        if len(given) == 1:
+        diagonals = [name for name in DIAGONALS if name in self.source.dims]
+        if len(diagonals) == 1:
             raise InputError(
-                f"{self.source} has {given[0]} alone: an 8-connected grid needs both "
+                f"{self.source} has {diagonals[0]} alone: an 8-connected grid needs both "
                 f"{' and '.join(DIAGONALS)}"
             )
-        diagonal = given and self.label_dims == ("y", "x")
+        is_8_connected = diagonals and self.label_dims == ("y", "x")
         return [
             name
             for name, step in DIRECTIONS.items()
-            if set(step) <= set(self.label_dims) and (diagonal or name not in DIAGONALS)
+            if set(step) <= set(self.label_dims) and (is_8_connected or name not in DIAGONALS)
         ]
 
     def _check_sizes(self) -> None:
@@ -169,7 +183,7 @@ class ArrayCorpus(GridCorpus):
                 )
 
     def _check_weights(self) -> None:
-        """A misspelt weight must not pass for a weight of 1."""
+        """Refuse misspelt or misshapen weights, which would otherwise pass for a weight of 1."""
         known = ["weight", *self._directions]
         for name in self.source.dims:
             if name.startswith(("weight", "edges")) and name not in (*known, *self._axes):
@@ -191,10 +205,10 @@ class ArrayCorpus(GridCorpus):
             raise self._misfit("offset", "(instance) or none")
 
     def _match_axes(self, name: str) -> list[str]:
-        """The grid axis that each dimension of a weight runs along.
+        """Return the grid axis that each dimension of a weight runs along.
 
         xarray gives one length to one name, so an axis that is one shorter than the grid's needs
-        a name of its own. Any will do: it is matched by length, then by its initial.
+        a name of its own. Any name will do: it is matched by length, then by its initial.
         """
         sizes, dims = self.source.sizes, self.source.dims[name]
         free = [axis for axis in DIRECTIONS[name] if axis not in dims]
@@ -222,21 +236,21 @@ class ArrayCorpus(GridCorpus):
     def _grid_weight(self, name: str, index: int, window: Window) -> np.ndarray:
         axes = self._weight_axes[name]
         shape = self._edge_shape(name, shape_of(tuple(window.values())))
-        own = {}
+        weight_window = {}
         for dim, axis in zip(self.source.dims[name], axes, strict=True):
             # On the grid's own dimension, a weight sits at its edge's first end.
             start = window[axis].start + (dim == axis and DIRECTIONS[name].get(axis) == -1)
-            own[dim] = slice(start, start + shape[self.label_dims.index(axis)])
-        values = np.asarray(self.source.read(name, index, own))
+            weight_window[dim] = slice(start, start + shape[self.label_dims.index(axis)])
+        values = np.asarray(self.source.read(name, index, weight_window))
         values = values.transpose([axes.index(a) for a in self.label_dims if a in axes])
         absent = [place for place, axis in enumerate(self.label_dims) if axis not in axes]
         return np.broadcast_to(np.expand_dims(values, absent), shape)
 
     def _suggest_renaming(self) -> None:
-        """Where `unary` would fit if one dimension, such as time, were the instances."""
+        """Raise a hint if `unary` would fit with one dimension, such as time, as `instance`."""
         dims = self.source.dims.get("unary", ())
         for dim in (dim for dim in dims if dim not in ("z", "y", "x", "node", "label")):
-            if any({*own, "label", dim} == set(dims) for own in LAYOUTS):
+            if any({*layout, "label", dim} == set(dims) for layout in LAYOUTS):
                 cure = f"dataset.rename({dim}='instance')"
                 if "unary" in self.source.varying:
                     cure = f"dataset.rename(instance='item').stack(instance=('item', '{dim}'))"
@@ -247,10 +261,10 @@ class ArrayCorpus(GridCorpus):
 
     def _misfit(self, name: str, wanted: str) -> InputError:
         if name in self.source.dims:
-            found = f"{name} in {self.source} has the dimensions {self.source.dims[name]}"
+            fault = f"{name} in {self.source} has the dimensions {self.source.dims[name]}"
         else:
             others = ", ".join(self.source.content) or "none"
-            found = f"{self.source} has no numeric variable {name} (it has: {others})"
+            fault = f"{self.source} has no numeric variable {name} (it has: {others})"
         is_raw = name == "unary" and name not in self.source.dims
         cure = ". Or give --problem, a function that makes the costs" * is_raw
-        return InputError(f"{found}: {name} needs the dimensions {wanted}{cure}")
+        return InputError(f"{fault}: {name} needs the dimensions {wanted}{cure}")

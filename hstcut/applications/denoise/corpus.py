@@ -28,7 +28,7 @@ LEAST_NOISE = 0.25  # about that of rounding to whole levels
 
 @dataclass(frozen=True)
 class DenoiseModel:
-    """Squared differences from the image, plus weight * min(|i - j| ** power, truncation)."""
+    """A denoising energy: squared differences, plus weight * min(|i - j| ** power, truncation)."""
 
     name: str
     weight: float
@@ -71,7 +71,7 @@ class DenoiseCorpus(GridCorpus):
         self._colour = source.sizes["channel"] > 1
         self.label_dims = ("channel", "y", "x") if self._colour else ("y", "x")
         self.whole_bytes = 36 if {"observed", "missing"} & source.dims.keys() else 20
-        self._seen = lru_cache(maxsize=1)(self._see)
+        self._observation = lru_cache(maxsize=1)(self._read_observation)
 
     @property
     def outputs(self) -> dict[str, Output]:
@@ -86,7 +86,7 @@ class DenoiseCorpus(GridCorpus):
         return truncated[self._model.power - 1](LEVELS, self._model.truncation)
 
     def _part(self, index: int, box: Box) -> Problem:
-        model, plane, (whole, known, noise) = self._model, box[-2:], self._seen(index)
+        model, plane, (whole, known, noise) = self._model, box[-2:], self._observation(index)
         image, observed = whole[(*plane, *box[:-2])], known[plane]
         height, width = observed.shape
         if model.adaptive:
@@ -104,8 +104,8 @@ class DenoiseCorpus(GridCorpus):
         unary = costs.take(rows if self._colour else rows[0], axis=0)
         return self._grid(index, unary, weights)
 
-    def _see(self, index: int) -> tuple[np.ndarray, np.ndarray, float]:
-        """The image, where it is observed, and its noise. Those depend on all of the image."""
+    def _read_observation(self, index: int) -> tuple[np.ndarray, np.ndarray, float]:
+        """Return the image, its mask of observed pixels, and its noise, which all tiles share."""
         image, model = self.source.read("image", index), self._model
         observed = np.ones(image.shape[:2], bool)
         if "observed" in self.source.dims:
@@ -123,13 +123,13 @@ class DenoiseCorpus(GridCorpus):
         restored = np.moveaxis(labels.reshape(-1, *labels.shape[-2:]), 0, 2).astype(np.uint8)
         # A grey image among colour ones fills every channel.
         filled = np.broadcast_to(restored, (*restored.shape[:2], self.source.sizes["channel"]))
-        found = {"restored": np.ascontiguousarray(filled if self._colour else filled[..., 0])}
+        answer = {"restored": np.ascontiguousarray(filled if self._colour else filled[..., 0])}
         if "truth" in self.source.dims:
-            found["psnr"] = np.asarray(psnr(restored, self.source.read("truth", index)))
-        return found
+            answer["psnr"] = np.asarray(psnr(restored, self.source.read("truth", index)))
+        return answer
 
     def search_space(self) -> dict[str, Span]:
-        """The published models have no edges to follow."""
+        """Return the spans to search: only `weight` in the published models, which ignore edges."""
         space = super().search_space()
         return space if self._model.adaptive else {"weight": space["weight"]}
 
@@ -144,7 +144,7 @@ class DenoiseCorpus(GridCorpus):
 def _adaptive_weights(
     image: np.ndarray, inner: Box, noise: float, model: DenoiseModel
 ) -> tuple[np.ndarray, ...]:
-    """Vertical and horizontal, shared by the channels so that their edges coincide."""
+    """Return vertical and horizontal weights. The channels share them, so their edges coincide."""
     guide = gaussian_filter(
         image.astype(np.float32), (model.blur, model.blur, 0), truncate=BLUR_REACH
     )[inner]
@@ -152,7 +152,7 @@ def _adaptive_weights(
 
 
 def estimate_noise(image: np.ndarray, observed: np.ndarray) -> float:
-    """The standard deviation, from the median of a mixed difference that smooth shading lacks."""
+    """Estimate the noise's standard deviation, from the median mixed second difference."""
     values = np.where(observed[..., None], image, np.float32(np.nan))
     detail = np.abs(np.diff(np.diff(values, axis=0), axis=1)) / 2
     detail = detail[np.isfinite(detail)]

@@ -6,7 +6,7 @@ SWEEPS = 30  # at each scale; the coarser scale has already carried values acros
 
 
 def fill_holes(image: np.ndarray, observed: np.ndarray) -> np.ndarray:
-    """float32 (y, x, channel), in which each missing pixel is about the mean of its neighbours."""
+    """Return float32 (y, x, channel) with each missing pixel near the mean of its neighbours."""
     known = observed[..., None]
     values = np.where(known, image, 0).astype(np.float32)
     if observed.all() or not observed.any():
@@ -21,7 +21,7 @@ def fill_holes(image: np.ndarray, observed: np.ndarray) -> np.ndarray:
 
 
 def _halved(values: np.ndarray) -> np.ndarray:
-    """Sums over blocks of 2 x 2."""
+    """Return the sums over blocks of 2 x 2 pixels."""
     for axis in (0, 1):
         values = np.add.reduceat(values, np.arange(0, values.shape[axis], 2), axis)
     return values

@@ -1,4 +1,4 @@
-"""Noisy or incomplete images: their index, and the making of an instance."""
+"""The ingest of noisy or incomplete images: their index, and the maker of their instances."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,4 +1,4 @@
-"""A restored image against the clean one."""
+"""The accuracy of a restored image, measured against the clean one."""
 
 import math
 
@@ -11,9 +11,10 @@ MAX_PSNR = 100.0  # stands for identical images, so that a mean over instances s
 
 
 def psnr(restored: np.ndarray, truth: np.ndarray) -> float:
-    """In decibels, for a peak of 255."""
+    """Return the peak signal-to-noise ratio in decibels, for a peak of 255."""
     return psnr_of(mean(((restored - truth) ** 2)[np.isfinite(truth)]))
 
 
 def psnr_of(squared: float) -> float:
+    """Return the PSNR in decibels that a mean squared error gives."""
     return MAX_PSNR if squared == 0 else 10 * math.log10(255**2 / squared)

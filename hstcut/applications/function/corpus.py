@@ -25,7 +25,10 @@ DIMS = {1: ("node",), 2: ("y", "x"), 3: ("z", "y", "x")}
 
 
 class FunctionCorpus(Corpus):
-    """A driver is given outlines by a survey. A worker has none, and calls the function instead."""
+    """A corpus that calls a user's function for each problem.
+
+    The driver is given the problems' outlines in advance. A worker calls the function for them.
+    """
 
     measures: ClassVar[dict[str, Measure]] = {"accuracy": Corpus.objective}
     unsmoothed = None
@@ -46,8 +49,8 @@ class FunctionCorpus(Corpus):
         """Refuse names that the function does not take, or that leave out one which it needs."""
         assert self.function is not None
         parameters = list(self.function.signature.parameters.values())
-        if not any(each.kind == each.VAR_KEYWORD for each in parameters):
-            refuse_unknown_names(names, (each.name for each in parameters[1:]), self.function.name)
+        if not any(p.kind == p.VAR_KEYWORD for p in parameters):
+            refuse_unknown_names(names, (p.name for p in parameters[1:]), self.function.name)
         try:
             self.function.signature.bind(None, **dict.fromkeys(names))
         except TypeError as error:
@@ -61,11 +64,11 @@ class FunctionCorpus(Corpus):
         self.shared_distance = len({id(outline.distance) for outline in outlines}) == 1
 
     def outlined(self) -> Self:
-        """The function needs whole instances, so only `sizes_of` spares their decoding."""
+        """Return the corpus itself: the function needs whole instances, even for planning."""
         return self
 
     def sizes_of(self, index: int) -> tuple[int, ...]:
-        """Return the sizes of an instance's input. Equal ones are likely to give like problems."""
+        """Return the sizes of an instance's input. Equal sizes suggest problems of equal size."""
         source = self.source.outlined() if self.source.is_linked else self.source
         names = (name for name in source.content if name not in source.optional)
         dims = {dim for name in names for dim in source.dims[name]}
@@ -119,7 +122,7 @@ class FunctionCorpus(Corpus):
         return self.shared_distance
 
     def interpret(self, index: int, labels: np.ndarray, context: Context) -> dict[str, Any]:
-        """Truth of another shape is not that of the labels, and is the function's own business."""
+        """Return the accuracy, which is NaN if the truth has another shape than the labels."""
         if "truth" not in self.source.dims:
             return {}
         if self.source.shape("truth", index) != labels.shape:
@@ -134,7 +137,7 @@ class FunctionCorpus(Corpus):
         return self.parameters.get(name, None if default is inspect.Parameter.empty else default)
 
     def _scores(self, index: int, answer: Mapping[str, Any]) -> np.ndarray:
-        """Truth that is negative or NaN is unknown."""
+        """Return 100 for a right label, 0 for a wrong one, and NaN for negative or NaN truth."""
         labels, truth = answer["labels"], self.source.read("truth", index)
         if truth.shape != labels.shape:
             raise InputError(
@@ -148,6 +151,7 @@ class FunctionCorpus(Corpus):
 
 
 def posed(function: UserFunction, instance: xr.Dataset, parameters: Mapping[str, Any]) -> Problem:
+    """Call a user's function on an instance, and check that it returns a `Problem`."""
     problem = function(instance, **parameters)
     if not isinstance(problem, Problem):
         raise InputError(

@@ -9,7 +9,7 @@ from hstcut.errors import InputError
 
 
 def instance_of(source: Source, index: int) -> xr.Dataset:
-    """Return a copy in memory, without the padding and without the dimension `instance`."""
+    """Return a copy of one instance in memory, without padding or the dimension `instance`."""
     if not isinstance(source, XarraySource):
         held = (name for name in source.content if source.has(name, index))
         arrays = {name: (source.dims[name], np.array(source.read(name, index))) for name in held}

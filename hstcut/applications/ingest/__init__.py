@@ -1,6 +1,6 @@
-"""What every ingest of images shares.
+"""The parts that every ingest of images shares.
 
-The driver makes an index of paired frames (`indexer.py`). One function turns an entry of it into an
-instance (`maker.py`), in any process. A plain ingest stores what that function gives, and a linked
-store calls it when an instance is read (`linked.py`).
+The driver makes an index of paired frames (`indexer.py`). A maker turns an entry of the index into
+an instance (`maker.py`), in any process. A plain ingest stores those instances, and a linked store
+calls the maker when an instance is read (`linked.py`).
 """

@@ -15,8 +15,8 @@ from hstcut.formats.addresses import MEMORY, VIDEO, Address
 from hstcut.formats.images.pictures import Stretch
 from hstcut.formats.video.listing import BY_PLAYING, Way
 
-# The options with which entries are read, as JSON. Under "learned" is what was found out from the
-# frames themselves, which is no part of an instance's identity.
+# The options with which entries are read, as JSON. The key "learned" holds what was inferred from
+# the frames themselves, which is no part of an instance's identity.
 Recipe: TypeAlias = Mapping[str, Any]
 
 
@@ -24,7 +24,7 @@ class Entry(NamedTuple):
     name: str
     frames: Mapping[str, Address]  # by role, such as "left"; the leading one is first
     time: float | None = None
-    stretch: Stretch | None = None  # if a store holds the instance with one already
+    stretch: Stretch | None = None  # the stored one, if the store holds this instance already
 
     @property
     def is_in_memory(self) -> bool:
@@ -32,13 +32,13 @@ class Entry(NamedTuple):
 
     @property
     def unseekable(self) -> str | None:
-        """The path of a video of this entry that can only be played from its start."""
+        """Return the path of a video of this entry that can only be read from its start, if any."""
         videos = (address for address in self.frames.values() if address.reader == VIDEO)
         return next((v.path for v in videos if Way(*v.place).how == BY_PLAYING), None)
 
 
 class Link(NamedTuple):
-    """An entry as a store keeps it. Paths are counted from the index's base."""
+    """An entry as a store keeps it. Paths are relative to the index's base folder."""
 
     recipe: str  # its digest
     frames: dict[str, Address]
@@ -69,7 +69,7 @@ class Link(NamedTuple):
 
     @property
     def content(self) -> list[Any]:
-        """What stays the same if the files are moved."""
+        """Return the part of the link that stays the same if the files are moved."""
         return [[role, list(a.place), a.digest] for role, a in sorted(self.frames.items())]
 
 
@@ -86,7 +86,7 @@ def _relative(path: str, base: str) -> str:
 
 
 def source_paths(store: Folder, count: int) -> Iterator[str]:
-    """Give the files that the first `count` instances of an input store were made of."""
+    """Yield the paths of the files from which a store's first `count` instances were made."""
     index = StoredIndex(store)
     for text in filter(None, map(index.link, range(count))):
         for path in Link.parsed(text).paths.values():

@@ -45,7 +45,7 @@ class Options(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class Index:
-    """All that is to be ingested. Hardly a frame of it has been decoded."""
+    """The entries to ingest, with their maker and layout. Few frames have been decoded yet."""
 
     layout: Layout
     maker: Maker
@@ -53,7 +53,7 @@ class Index:
 
 
 class Indexer:
-    """`store` is None if the frames are not to be stored."""
+    """A builder of an ingest's index. `store` is None if the frames are not to be stored."""
 
     def __init__(self, store: Location | None, options: Options, known: type = Options) -> None:
         if unknown := [name for name in options if name not in known.__annotations__]:
@@ -74,11 +74,11 @@ class Indexer:
         self._digest = lru_cache(maxsize=16)(_digest_if_readable)
 
     def may_add(self, variable: str) -> bool:
-        """Whether something that was found unasked can go in: an append cannot add a variable."""
+        """Return whether the store can take this variable. An append cannot add a new one."""
         return self.old is None or variable in self.old.dims
 
     def select(self, items: Iterable[T]) -> Iterator[T]:
-        """Give those within `frames`."""
+        """Yield the items that the option `frames` selects."""
         empty = True
         for item in islice(items, self._span.start, self._span.stop, self._span.step):
             empty = False
@@ -87,13 +87,13 @@ class Indexer:
             raise InputError(f"frames {self._frames} selects none of the input's frames")
 
     def rows(self, paired: Iterable[tuple[Frame, Row | None]]) -> Iterator[tuple[Frame, Row]]:
-        """Give the frames within `frames` that have their partners."""
+        """Yield the selected frames that have partners, each with its partners by role."""
         return ((frame, row) for frame, row in self.select(paired) if row is not None)
 
     def entry(
         self, name: str, frames: Mapping[str, Frame | None], sidecars: Mapping[str, Path] = {}
     ) -> Entry:
-        """Make the entry of these frames by role, and of the files that say how to read them."""
+        """Make an entry from frames and from sidecar files such as calibrations, both by role."""
         name, time = storable(self._prefix + name), next(filter(None, frames.values())).time
         addresses = {role: frame.address for role, frame in frames.items() if frame}
         addresses |= {role: Address(SIDECAR, str(path)) for role, path in sidecars.items()}
@@ -102,15 +102,15 @@ class Indexer:
         return Entry(name, stamped, time, stretch)
 
     def recipe(self, entries: list[Entry], *sequences: Sequence | None, **options: Any) -> Any:
-        """Return how to read the entries, whose deep `sequences` then share one stretch."""
+        """Return the recipe for reading the entries. The deep `sequences` share one stretch."""
         if not entries:
             raise InputError("there is nothing to store: no chosen frame has a partner")
-        given = [each for each in sequences if each is not None]
+        present = [sequence for sequence in sequences if sequence is not None]
         return options | {
             "downscale": float(self._downscale),
             "bits": None if self._bits is None else int(self._bits),
             "reading": self.reading.since,
-            "learned": self._learned | {"stretches": self._stretches(entries, given)},
+            "learned": self._learned | {"stretches": self._stretches(entries, present)},
         }
 
     def layout(self, kind: str, model: Any, variables: Variables) -> Layout:
@@ -118,6 +118,7 @@ class Indexer:
         return Layout(variables, kind, parameters, OPTIONAL)
 
     def _stamped(self, address: Address) -> Address:
+        """Return an address with an absolute path and its file's digest."""
         if address.reader == MEMORY:
             return address
         path = _absolute(address.path, os.getcwd())  # noqa: PTH109
@@ -132,9 +133,9 @@ class Indexer:
         return Stretch(*old.read("stretch", index).tolist())
 
     def _stretches(self, entries: list[Entry], sequences: list[Sequence]) -> list[Any]:
-        """Fix the stretches that deep frames share. An append goes on with those of the store."""
+        """Choose the stretches that deep frames share. An append continues with the store's."""
         known = self._learned.get("stretches", [])
-        is_alone = all(each.is_one_frame for each in sequences) and self.old is None
+        is_alone = all(sequence.is_one_frame for sequence in sequences) and self.old is None
         if not sequences or (is_alone and self._bits in (None, 8)):
             return known
         contrast = Contrast(
@@ -144,7 +145,7 @@ class Indexer:
             known,
         )
         readers, any_deep = Readers(), False
-        for frames in zip(*(_first_of_each_kind(each) for each in sequences), strict=False):
+        for frames in zip(*(_first_of_each_kind(sequence) for sequence in sequences), strict=False):
             with suppress(InputError):  # it fails again, by its name, when its turn comes
                 rasters = [readers.load(frame.address) for frame in frames]
                 any_deep |= any(raster.is_deep for raster in rasters)
@@ -157,26 +158,26 @@ class Indexer:
 
     @cached_property
     def _learned(self) -> dict[str, Any]:
-        """What the latest ingest into this store found out from its frames."""
+        """Return what the latest ingest into this store inferred from its frames."""
         recipes = StoredIndex(self.old.folder).recipes.values() if self.old else ()
         return next((recipe["learned"] for recipe in reversed(list(recipes))), {})
 
 
 def _first_of_each_kind(sequence: Sequence) -> list[Frame]:
-    """Files of another ending may be of another depth."""
+    """Return the first frame of each file extension, as their bit depths may differ."""
     by_ending = {Path(f.address.path).suffix: f for f in reversed(sequence.frames)}
     return [*reversed(by_ending.values()), *(next(iter(clip)) for clip in sequence.clips[:1])]
 
 
 @lru_cache(maxsize=16)
 def _absolute(path: str, working_folder: str) -> str:
-    """Links keep their names, since a folder's name may say which camera it holds."""
+    """Make a path absolute. Symbolic links stay, as a folder's name may identify its camera."""
     whole = Path(working_folder, path)
     return str(whole.parent.resolve() / whole.name if ".." in whole.parts else whole)
 
 
 def _digest_if_readable(path: str) -> int | None:
-    """A file that cannot be read fails when its instance is made."""
+    """Return a file's digest, or None if it is unreadable. Its instance then fails when made."""
     try:
         return file_digest(Path(path))
     except InputError:

@@ -33,17 +33,17 @@ class LinkedSource(Source):
         self._store, self._index, self._new_maker = store, StoredIndex(store.folder), new_maker
         variables = {name: (tuple(axes), kind) for name, (axes, kind) in self.attrs[LINKED].items()}
         self._layout = Layout(
-            {name: own for name, own in variables.items() if name not in self.optional},
+            {name: variable for name, variable in variables.items() if name not in self.optional},
             optional={name: variables[name] for name in self.optional},
         )
         self._makers: dict[str, Maker] = {}
-        self._made: dict[int, tuple[Instance, Maker]] = {}  # the latest, oldest first
+        self._cache: dict[int, tuple[Instance, Maker]] = {}  # recent instances, oldest first
         self._lock = threading.RLock()
         self._is_outline = False
 
     def outlined(self) -> Source:
         outline = copy.copy(self)
-        outline._is_outline, outline._made = True, {}
+        outline._is_outline, outline._cache = True, {}
         return outline
 
     @property
@@ -68,7 +68,7 @@ class LinkedSource(Source):
         return 0
 
     def read(self, name: str, index: int, window: Window | None = None) -> np.ndarray:
-        """A number that the store has as 0 is estimated from the frames."""
+        """Read a variable. A scalar that the store holds as 0 is estimated from the frames."""
         if not self.dims[name] and not self._is_outline and not self.whole(name)[index]:
             return self._number(name, index)
         return super().read(name, index, window)
@@ -91,21 +91,21 @@ class LinkedSource(Source):
         return self._store.whole(name)
 
     def _number(self, name: str, index: int) -> np.ndarray:
-        """Estimating is slow, so it waits until the number is asked for."""
+        """Return a scalar of an instance. Estimating it is slow, so that waits until this call."""
         with self._lock:
             if not (instance := self._instance(index)).arrays[name]:
-                maker = self._made[index][1]
+                maker = self._cache[index][1]
                 instance = self._layout.typed(maker.completed(instance))
-                self._made[index] = instance, maker
+                self._cache[index] = instance, maker
             return instance.arrays[name]
 
     def _instance(self, index: int) -> Instance:
         with self._lock:
-            instance, maker = self._made.pop(index) if index in self._made else self._make(index)
+            instance, maker = self._cache.pop(index) if index in self._cache else self._make(index)
             size = sum(values.nbytes for values in instance.arrays.values())
             others = min(KEPT, KEPT_BYTES // max(size, 1)) - 1
-            kept = list(self._made.items())[-others:] if others > 0 else []
-            self._made = dict([*kept, (index, (instance, maker))])
+            recent = list(self._cache.items())[-others:] if others > 0 else []
+            self._cache = dict([*recent, (index, (instance, maker))])
             return instance
 
     def _make(self, index: int) -> tuple[Instance, Maker]:
@@ -115,7 +115,7 @@ class LinkedSource(Source):
         if link.recipe not in self._makers:
             self._makers = {link.recipe: self._new_maker(self._index.recipes[link.recipe])}
         maker = self._makers[link.recipe]
-        frames = {role: a._replace(path=self._found(a.path)) for role, a in link.frames.items()}
+        frames = {role: a._replace(path=self._locate(a.path)) for role, a in link.frames.items()}
         try:
             instance = self._layout.typed(maker.outline(Entry(self.names[index], frames)))
         except SourceError as error:
@@ -126,14 +126,14 @@ class LinkedSource(Source):
         self._check_fits(instance, maker)
         return instance, maker
 
-    def _found(self, path: str) -> str:
+    def _locate(self, path: str) -> str:
         """Return where a file is, also if it was moved together with the store."""
         bases = self._index.base or "", str(Path(self._store.folder.root).parent)
         places = [os.path.normpath(Path(base, path)) for base in bases]
         return next(filter(os.path.exists, places), places[0])
 
     def _check_fits(self, instance: Instance, maker: Maker) -> None:
-        """The results have room for the sizes that the first of its kind of frames had."""
+        """Refuse an instance that is larger than the sizes for which the results have room."""
         for name, (dims, _) in self._layout.variables.items():
             for dim, size in zip(dims, instance.arrays[name].shape, strict=True):
                 if size > self.sizes[dim] and (dim != "channel" or maker.results_have_channels):

@@ -1,4 +1,4 @@
-"""Turning an entry of the index into an instance. Its recipe is all that a maker knows."""
+"""Makers, which turn an entry of the index into an instance with nothing but their recipe."""
 
 import json
 from abc import ABC, abstractmethod
@@ -18,7 +18,7 @@ from hstcut.formats.images.raster import Raster
 from hstcut.formats.readers import Readers
 
 PICTURE = (("y", "x", "channel"), "uint8")
-# What a store holds only for the instances that need it.
+# The variables that a store holds only for the instances that need it.
 OPTIONAL: Variables = {
     "missing": (("missing_view", "missing_y", "missing_x"), "uint8"),
     "stretch": (("stretch_end",), "float64"),
@@ -30,15 +30,15 @@ class Views(NamedTuple):
     """The images of one instance at full size: uint8 (y, x, channel)."""
 
     images: list[np.ndarray]
-    missing: list[np.ndarray | None]  # (y, x) of each
+    missing: list[np.ndarray | None]  # a (y, x) mask for each image
     stretch: Stretch | None
     geometry: dict[str, Any]  # of the first image: see Corpus.geometry
 
 
 class Maker(ABC):
-    """Each application of images has a subclass, which `registry.py` names.
+    """The base class of makers. Each image application has one, which `registry.py` names.
 
-    An instance depends on its entry alone, and not on which were made before it.
+    An instance depends on its entry alone, and not on which instances were made before it.
     """
 
     views_roles: ClassVar[tuple[str, ...]]  # of the frames that decide an instance's sizes
@@ -48,11 +48,11 @@ class Maker(ABC):
         self.recipe, self.reading = recipe, READINGS[recipe["reading"]]
         self.downscale: float = recipe["downscale"]
         self.readers = Readers()
-        self.warnings: list[str] = []  # for the driver, which says each once
+        self.warnings: list[str] = []  # for the driver, which reports each once
         self._latest: tuple[Entry, Instance] | None = None
 
     def instance(self, entry: Entry) -> Instance:
-        """Decode the entry's frames, and make what a store holds of them."""
+        """Decode the entry's frames, and return the complete instance that a store holds."""
         instance, self._latest = self.outline(entry), None
         return self.completed(instance)
 
@@ -94,6 +94,7 @@ class Maker(ABC):
         return Views(to_pictures(rasters, stretch), missing, stretch, geometry)
 
     def _recorded(self, views: Views | None) -> dict[str, Any]:
+        """Return the optional variables of the views: stretch, geometry and missing pixels."""
         arrays: dict[str, Any] = {}
         if views and views.stretch and self.reading.records_views:
             arrays["stretch"] = views.stretch
@@ -105,21 +106,21 @@ class Maker(ABC):
         return arrays
 
     def shrink(self, values: np.ndarray) -> np.ndarray:
-        """(..., y, x, channel) at the stored size, averaged over each new pixel."""
+        """Return (..., y, x, channel) values at the stored size, averaged over each new pixel."""
         if self.downscale == 1:
             return values
         if values.ndim > 3:
-            return np.stack([self.shrink(one) for one in values])
+            return np.stack([self.shrink(image) for image in values])
         size = self._size(values)[::-1]
         planes = [Image.fromarray(np.ascontiguousarray(p)) for p in np.moveaxis(values, 2, 0)]
         return np.stack([np.asarray(p.resize(size, Image.Resampling.BOX)) for p in planes], axis=2)
 
     def shrink_mask(self, missing: np.ndarray) -> np.ndarray:
-        """A missing pixel spoils any average that it is part of."""
+        """Return a mask at the stored size, where a pixel is missing if any that it covers is."""
         return self.shrink(missing[..., None].astype(np.float32))[..., 0] > 0
 
     def sample(self, origin: str, values: np.ndarray, name: str, image: np.ndarray) -> np.ndarray:
-        """Truth or a mask for the full-size `image`, at the stored size and never blended."""
+        """Resize the truth or mask of the full-size `image` to the stored size, unblended."""
         check_same_size(origin, values, name, image)
         rows, columns = (
             ((np.arange(new) + 0.5) * old / new).astype(np.intp)
@@ -133,13 +134,13 @@ class Maker(ABC):
 
 
 def place_of(raster: Raster) -> dict[str, Any]:
-    """Return the georeference of a raster with the (y, x) that it is for, or else nothing."""
+    """Return a raster's georeference with the (y, x) shape that it applies to, if it has one."""
     place = raster.geometry.get("georeference")
     return {"georeference": place, "shape": raster.values.shape[:2]} if place else {}
 
 
 def stored_geometry(geometry: dict[str, Any]) -> np.ndarray:
-    """As `Corpus.geometry` reads it."""
+    """Encode a geometry as the bytes of JSON that `Corpus.geometry` reads."""
     return np.frombuffer(json.dumps(geometry).encode(), np.uint8)
 
 
@@ -148,7 +149,7 @@ def downscaled(length: int, downscale: float) -> int:
 
 
 def optional_shapes(layout: Layout, bulk: Mapping[str, ChunkedArray]) -> dict[str, tuple[int, ...]]:
-    """Return usual shapes of the optional variables, beside the chunks of a store's images."""
+    """Return typical shapes of the optional variables, given the chunks of a store's images."""
     name, (dims, _) = next(iter(layout.variables.items()))
     plane = tuple(bulk[name].chunks[dims.index(dim)] for dim in ("y", "x"))
     return {"missing": (2, *plane), "stretch": (2,), "geometry": (1024,)}

@@ -15,7 +15,7 @@ CHANNELS = "channel" + SIZE_SUFFIX
 
 
 def outlined_rows(index: Index, entries: list[Entry]) -> Iterator[Row]:
-    """Give the row of each entry, but for its fingerprint.
+    """Yield each entry's row of sizes and scalars, without its fingerprint.
 
     An entry that cannot be read gets the row of the one before it, and fails when it is solved.
     """
@@ -42,6 +42,7 @@ def _row(index: Index, entry: Entry) -> Row:
 
 
 def _channels(index: Index, entries: list[Entry]) -> Iterator[int]:
+    """Yield the numbers of channels of the middle entry and the last one."""
     for entry in (entries[len(entries) // 2], entries[-1]):
         try:
             yield _row(index, entry)[CHANNELS]
@@ -50,7 +51,7 @@ def _channels(index: Index, entries: list[Entry]) -> Iterator[int]:
 
 
 def _kind(index: Index, role: str, address: Address) -> Hashable:
-    """Return what two frames of a role have in common if they give instances of one size."""
+    """Return a key that is equal for two frames of a role if they give instances of one size."""
     if address.reader == SIDECAR:
         return address.digest
     if role not in index.maker.views_roles:

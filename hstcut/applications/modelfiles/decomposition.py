@@ -10,7 +10,7 @@ from hstcut.solver.energy.pairwise_tables import fitted
 
 
 def decompose(graph: FactorGraph) -> dict[str, np.ndarray]:
-    """The arrays of an `.npz` model whose energy is the graph's, for every labeling."""
+    """Return the arrays of an `.npz` model that has the graph's energy for every labeling."""
     for factors in graph.groups:
         _check_energies(factors)
     labels = int(graph.states.max())
@@ -44,7 +44,7 @@ def decompose(graph: FactorGraph) -> dict[str, np.ndarray]:
 
 
 def _joined(groups: list[Factors], labels: int) -> Factors:
-    """One group, whose tables are padded to all labels."""
+    """Join groups of pairwise factors into one, whose tables are padded to all labels."""
     sizes = [len(factors.tables) for factors in groups]
     check_declared(sum(sizes) * labels**2, f"table entries, when each is padded to {labels} labels")
     none = np.empty(0, np.int64)

@@ -20,7 +20,7 @@ from hstcut.solver.energy import distances
 from hstcut.solver.energy.metric import Distance
 from hstcut.solver.energy.problem import Problem
 
-PIXEL_BYTES = 900  # the most that a solve over candidates takes, as measured
+PIXEL_BYTES = 900  # the measured peak memory per pixel of a solve over candidates
 
 
 class RegisterCorpus(Corpus):
@@ -78,16 +78,16 @@ class RegisterCorpus(Corpus):
         )
         warped = _warp(second, flow)
         colour = self.source.sizes["channel"] > 1
-        found = {
+        answer = {
             "flow": flow.astype(np.float32),
             "warped": warped.repeat(3 // warped.shape[2], 2) if colour else warped[..., 0],
         }
         if (missing := self._missing(index)) is not None:
-            found["flow"][missing[0]] = np.nan
+            answer["flow"][missing[0]] = np.nan
         if "truth" in self.source.dims:
-            measures = flow_measures(found["flow"], self.source.read("truth", index))
-            found |= {name: np.asarray(value) for name, value in measures.items()}
-        return found
+            measures = flow_measures(answer["flow"], self.source.read("truth", index))
+            answer |= {name: np.asarray(value) for name, value in measures.items()}
+        return answer
 
     def _scores(self, index: int, answer: Mapping[str, Any]) -> np.ndarray:
         return np.linalg.norm(answer["flow"] - self.source.read("truth", index), axis=2)
@@ -101,7 +101,7 @@ class RegisterCorpus(Corpus):
 
 
 def _warp(second: np.ndarray, flow: np.ndarray) -> np.ndarray:
-    """`second` sampled where each pixel went, which should look like the first image."""
+    """Sample `second` along the flow. The result should look like the first image."""
     where = np.indices(flow.shape[:2]) + np.moveaxis(flow[..., ::-1], 2, 0)
     planes = np.moveaxis(second, 2, 0)
     return np.stack([map_coordinates(p, where, order=1, mode="nearest") for p in planes], axis=2)

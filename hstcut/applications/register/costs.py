@@ -15,7 +15,7 @@ FLAT = 4.0  # gradients far weaker than this are noise, and are not scaled up to
 
 
 def dense_sift(image: np.ndarray, cell: int) -> np.ndarray:
-    """uint8 (y, x, 128) from (y, x, channel). `cell` is the side of a cell, in pixels."""
+    """Return uint8 (y, x, 128) descriptors of a (y, x, channel) image, with `cell`-pixel cells."""
     grey = gaussian_filter(brightness(image), 0.5, mode="nearest")
     down, across = (correlate1d(grey, [-0.5, 0, 0.5], axis, mode="nearest") for axis in (0, 1))
     turn = np.arctan2(down, across)[..., None] * np.float32(ORIENTATIONS / (2 * np.pi))
@@ -61,14 +61,17 @@ def _descriptors(votes: np.ndarray, offsets: np.ndarray) -> np.ndarray:
 def matching_costs(
     first: np.ndarray, second: np.ndarray, moves: np.ndarray, cap: float
 ) -> np.ndarray:
-    """float32 (y, x, label): l1 distances up to `cap`. A move off the image stops at its border."""
+    """Return the float32 (y, x, label) l1 distances between descriptors, capped at `cap`.
+
+    A displacement that leaves the image stops at its border.
+    """
     height, width, _ = first.shape
     costs = np.empty((height, width, len(moves)), np.float32)
     for y in range(height):
         for x in range(width):
             for label in range(len(moves)):
-                row, column = _reached(first, y, x, moves[label])
-                costs[y, x, label] = min(_apart(first[y, x], second[row, column]), cap)
+                row, column = _destination(first, y, x, moves[label])
+                costs[y, x, label] = min(_l1_distance(first[y, x], second[row, column]), cap)
     return costs
 
 
@@ -80,27 +83,32 @@ def listed_costs(
     cap: float,
     candidates: Candidates,
     missing: np.ndarray,
-    blind: float,
+    missing_cost: float,
 ) -> np.ndarray:
-    """The same for each slot. A missing pixel costs nothing, and a match with one costs `blind`."""
+    """Return the (slot,) `matching_costs` of each pixel's candidates.
+
+    A missing pixel costs nothing, and a match with one costs `missing_cost`.
+    """
     costs, width = np.zeros(len(candidates.label), np.float32), first.shape[1]
     for pixel in range(len(candidates.start) - 1):
         y, x = pixel // width, pixel % width
         for slot in range(candidates.start[pixel], candidates.start[pixel + 1]):
-            row, column = _reached(first, y, x, moves[candidates.label[slot]])
-            cost = min(_apart(first[y, x], second[row, column]), cap)
-            costs[slot] = 0 if missing[0, y, x] else blind if missing[1, row, column] else cost
+            row, column = _destination(first, y, x, moves[candidates.label[slot]])
+            cost = min(_l1_distance(first[y, x], second[row, column]), cap)
+            costs[slot] = (
+                0 if missing[0, y, x] else missing_cost if missing[1, row, column] else cost
+            )
     return costs
 
 
 @step
-def _reached(image: np.ndarray, y: int, x: int, move: np.ndarray) -> tuple[int, int]:
+def _destination(image: np.ndarray, y: int, x: int, move: np.ndarray) -> tuple[int, int]:
     height, width, _ = image.shape
     return min(max(y + move[1], 0), height - 1), min(max(x + move[0], 0), width - 1)
 
 
 @step
-def _apart(here: np.ndarray, there: np.ndarray) -> float:
+def _l1_distance(here: np.ndarray, there: np.ndarray) -> float:
     total = np.int32(0)
     for k in range(len(here)):
         # Staying in 32 bits lets the compiler use sums of absolute byte differences.

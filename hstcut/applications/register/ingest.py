@@ -1,4 +1,4 @@
-"""Pairs of images to align: their index, and the making of an instance."""
+"""The ingest of pairs of images to align: their index, and the maker of their instances."""
 
 import os
 from collections.abc import Iterator, Mapping
@@ -73,13 +73,15 @@ class RegisterMaker(Maker):
         return arrays, views
 
 
-def _has_flow(given: Frames) -> bool:
-    """Whether this is a Middlebury scene, with flow10.flo beside frame10.png."""
-    return isinstance(given, str | os.PathLike) and Path(given, "flow10.flo").expanduser().is_file()
+def _has_flow(frames: Frames) -> bool:
+    """Return whether `frames` is a Middlebury scene, with flow10.flo beside frame10.png."""
+    return (
+        isinstance(frames, str | os.PathLike) and Path(frames, "flow10.flo").expanduser().is_file()
+    )
 
 
 def _without_images(flows: Sequence) -> Sequence:
-    """Middlebury keeps flow10.flo in the same folder as frame10.png."""
+    """Keep only the .flo files, if there are any. Middlebury puts images in the same folder."""
     flo = [frame for frame in flows.frames if frame.path and frame.path.suffix.lower() == ".flo"]
     return replace(flows, frames=flo or flows.frames)
 
@@ -87,7 +89,7 @@ def _without_images(flows: Sequence) -> Sequence:
 def _consecutive(
     sequence: Sequence, flows: Sequence | None, indexer: Indexer
 ) -> Iterator[tuple[Frame, Row]]:
-    """Each selected frame but the last, with the next one as its `second`."""
+    """Pair each selected frame but the last with the next one, as its `second`."""
     steps: Iterator[tuple[Frame, Frame]] = pairwise(indexer.select(sequence))
     if flows is None:
         pairs: Iterator[tuple[Frame, Row]] = ((a, {"second": b}) for a, b in steps)

@@ -17,7 +17,7 @@ from hstcut.solver.energy.problem import Problem
 
 MOST_DENSE, MOST_DENSE_RADIUS = 4e6, 12  # costs and radius of a level that takes every label
 LEAST_SIDE, LEAST_RADIUS = 16, 3  # of a level that is worth halving
-BLIND = 0.6  # of the cap: the cost of a match with a missing pixel
+MISSING_COST = 0.6  # as a share of the cap: the cost of a match with a missing pixel
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class RegisterLevel(Level):
         return type(self)(first, second, missing, -(-self.radius // 2), self.model)
 
     def children(self) -> np.ndarray:
-        """Each displacement at half size stands for its double, and for the eight around that."""
+        """Map each displacement at half size to its double and the eight around that."""
         doubled = 2 * np.asarray(distances.displacements(-(-self.radius // 2)), np.int64)
         moves = doubled[:, None] + pyramid.nearest_first(1)[:, ::-1]
         return (moves.clip(-self.radius, self.radius) + self.radius) @ [1, 2 * self.radius + 1]
@@ -68,7 +68,7 @@ class RegisterLevel(Level):
         missing = np.zeros((2, *self.shape), bool) if self.missing is None else self.missing.copy()
         cap = float(self.model.cost_cap)
         costs = listed_costs(
-            *self._descriptors(), self.moves, cap, candidates, missing, BLIND * cap
+            *self._descriptors(), self.moves, cap, candidates, missing, MISSING_COST * cap
         )
         distance = metric.checked(self.model.distance(self.radius))
         return candidates.problem(costs, distance, self.model.edge_weights(self.first))

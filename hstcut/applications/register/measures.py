@@ -1,4 +1,4 @@
-"""Flow against the truth."""
+"""The accuracy of optical flow, measured against the truth."""
 
 import numpy as np
 

@@ -10,14 +10,14 @@ from hstcut.errors import InputError
 from hstcut.solver.energy import distances, metric
 from hstcut.solver.energy.metric import Distance
 
-# With every label at every pixel, and with candidates, whose messages count labels in 16 bits.
+# The largest radius with every label at every pixel, and with candidates, whose labels are 16-bit.
 MAX_DENSE_RADIUS, MAX_RADIUS = 31, 90
 DENSE_UP_TO = 7  # the radius up to which the default model needs no candidates
 
 
 @dataclass(frozen=True)
 class RegisterModel:
-    """l1 distances between SIFT descriptors of length 1, plus the paper's equation 14."""
+    """A registration energy: l1 between unit SIFT descriptors, plus the paper's equation 14."""
 
     name: str
     weight: float  # kappa
@@ -39,7 +39,7 @@ class RegisterModel:
             )
 
     def distance(self, radius: int) -> np.ndarray | Distance:
-        """Thousands of labels are too many for a matrix."""
+        """Return the distances between displacements. Coarse to fine has too many for a matrix."""
         if not self.coarse_to_fine:
             return distances.truncated_displacement(radius, self.truncation)
         steps = np.minimum(np.arange(2.0 * radius + 1), self.truncation)

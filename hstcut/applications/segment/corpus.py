@@ -105,11 +105,13 @@ class SegmentCorpus(GridCorpus):
             return {}
         truth, classes = self.source.read("truth", index), self.label_count(index)
         measures = {name: np.asarray(v) for name, v in class_measures(labels, truth).items()}
-        alone = class_counts(self._likeliest(index), truth, classes)[1:]
-        return measures | {CLASS_COUNTS: np.vstack([class_counts(labels, truth, classes), alone])}
+        unsmoothed = class_counts(self._likeliest(index), truth, classes)[1:]
+        return measures | {
+            CLASS_COUNTS: np.vstack([class_counts(labels, truth, classes), unsmoothed])
+        }
 
     def search_space(self) -> dict[str, Span]:
-        """A cost for each class would overfit, so the two of CLASS_SPANS stand for all."""
+        """Return the spans to search. CLASS_SPANS replace a cost per class, which would overfit."""
         unused = () if "image" in self.source.dims else ("floor", "contrast", "far_colour")
         space = {name: span for name, span in super().search_space().items() if name not in unused}
         return space | CLASS_SPANS
@@ -118,9 +120,9 @@ class SegmentCorpus(GridCorpus):
         return 0.0 if name in CLASS_SPANS else super().value_of(name)
 
     def parameters_at(self, point: dict[str, Any], unsmoothed: np.ndarray) -> dict[str, Any]:
-        point, (true, _, given) = dict(point), unsmoothed + ABSENT * unsmoothed[0].mean()
+        point, (true, _, predicted) = dict(point), unsmoothed + ABSENT * unsmoothed[0].mean()
         rarity, shortfall = (point.pop(name, 0.0) for name in CLASS_SPANS)
-        if (costs := rarity * np.log(true) + shortfall * np.log(given / true)).any():
+        if (costs := rarity * np.log(true) + shortfall * np.log(predicted / true)).any():
             point["class_costs"] = (costs - costs.min()).round(2).tolist()
         return point
 
@@ -143,7 +145,7 @@ class SegmentCorpus(GridCorpus):
         return labels
 
     def _weights(self, index: int, window: Window) -> tuple[Any, ...]:
-        """Boykov and Jolly's Gaussian, whose width follows the image's own mean contrast."""
+        """Return Boykov and Jolly's Gaussian weights, scaled by the image's mean contrast."""
         model, by_axis = self._model, self._axis_weights(index)
         if "image" not in self.source.dims:
             return by_axis
@@ -155,7 +157,7 @@ class SegmentCorpus(GridCorpus):
         )
 
     def _axis_weights(self, index: int) -> tuple[float, ...]:
-        """A boundary costs by its area, so the face between two thick slices costs less."""
+        """Return each axis's weight. A boundary costs by area, so thick slices are tied less."""
         spacing = np.ones(len(self.label_dims))
         if self._model.follows_spacing:
             spacing = voxel_size(self.geometry(index), self.shape(index))

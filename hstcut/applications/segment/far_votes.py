@@ -14,16 +14,16 @@ from hstcut.solver.kernels.jit import kernel
 VOTERS, ROUNDS = 48, 4
 GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 FAINTEST = 30.0  # the largest exponent. Products of smaller numbers would be slow denormals
-ABSTAINING = 1.0  # added to a pixel's voters, so that a lone one counts for little
+ABSTAINING = 1.0  # added to a pixel's total vote weight, so that a lone voter counts for little
 
 
 def margin_of(model: SegmentModel) -> int:
-    """Return how far the votes carry in all, in pixels."""
+    """Return how far the votes carry over all rounds, in pixels."""
     return ROUNDS * math.ceil(model.far_reach) if model.far_weight else 0
 
 
 def after_votes(costs: np.ndarray, image: np.ndarray | None, model: SegmentModel) -> np.ndarray:
-    """`costs` are float32 (y, x, class), and `image` uint8 (y, x, channel)."""
+    """Return the float32 (y, x, class) `costs` after voting. `image` is uint8 (y, x, channel)."""
     image = np.zeros((*costs.shape[:2], 1), np.uint8) if image is None else image
     turns = np.arange(VOTERS)
     places = model.far_reach * ((turns + 1) / VOTERS) ** 0.75 * np.exp(1j * GOLDEN_ANGLE * turns)
@@ -45,7 +45,7 @@ def _votes(
 ) -> np.ndarray:
     """Return the (class, y, x) mean belief of the voters. `likeness` is by mean squared step."""
     (channels, height, width), votes = bands.shape, np.zeros_like(beliefs)
-    squares, (say, total) = np.empty(width, np.int32), np.empty((2, width), np.float32)
+    squares, (weight, total) = np.empty(width, np.int32), np.empty((2, width), np.float32)
     for y in range(height):
         total[:] = ABSTAINING
         for down, across in steps:
@@ -54,18 +54,18 @@ def _votes(
                 continue
             squares[:] = 0
             for channel in range(channels):
-                mine, theirs = bands[channel, y, here:], bands[channel, y + down, there:]
+                colours, voter_colours = bands[channel, y, here:], bands[channel, y + down, there:]
                 for x in range(count):
-                    step = np.int32(np.int32(mine[x]) - theirs[x])
+                    step = np.int32(np.int32(colours[x]) - voter_colours[x])
                     squares[x] += step * step
             totals, share = total[here:], np.float32(1 / channels)
             for x in range(count):
-                say[x] = likeness[np.uint32(np.float32(squares[x]) * share)]
-                totals[x] += say[x]
+                weight[x] = likeness[np.uint32(np.float32(squares[x]) * share)]
+                totals[x] += weight[x]
             for label in range(len(beliefs)):
                 out, voters = votes[label, y, here:], beliefs[label, y + down, there:]
                 for x in range(count):
-                    out[x] += say[x] * voters[x]
+                    out[x] += weight[x] * voters[x]
         for label in range(len(beliefs)):
             for x in range(width):
                 votes[label, y, x] /= total[x]

@@ -9,7 +9,7 @@ from hstcut.errors import InputError
 from hstcut.formats.images.raster import Raster
 
 OUTLIERS = 0.5  # percent of a band's samples at either end that do not decide its range
-LEAST_ZOOM, OTHER_SHAPE = 1.1, 0.1  # a map that is nearly as large was more likely cropped
+LEAST_ZOOM, OTHER_SHAPE = 1.1, 0.1  # a map of nearly the image's size is likely a crop
 
 
 def bands_last(raster: Raster) -> Raster:

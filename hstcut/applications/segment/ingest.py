@@ -1,4 +1,4 @@
-"""Maps of class probabilities: their index, and the making of an instance."""
+"""The ingest of maps of class probabilities: their index, and the maker of their instances."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -104,14 +104,14 @@ def _encoding(options: SegmentOptions) -> Encoding:
 
 
 def _surveyed(maps: Sequence) -> Iterator[Raster]:
-    """A faint map says nothing of the encoding, so others from all over are looked at too."""
+    """Yield maps from all over the sequence, since one faint map does not show the encoding."""
     for frame in maps.frames[:: -(-len(maps.frames) // SURVEYED) or 1][1:]:
         with suppress(InputError):
             yield frame.load()
 
 
 def _images(images: Frames, maps: Sequence, volume: bool) -> Sequence:
-    """A file's pages or planes are its bands, unless it is the only one for several maps."""
+    """Open the guide images. A file's pages are its bands, unless it alone serves several maps."""
     whole = open_frames(images, "image", arrays=volume, whole=True)
     is_stack = (
         whole.is_one_frame
@@ -175,6 +175,7 @@ class SegmentMaker(Maker):
 
 
 def _as_tall_image(raster: Raster, origin: str, space: tuple[int, ...]) -> Raster:
+    """Check a guide's size against the map's, and stack a volume's slices into one image."""
     if len(space) == 2:
         check_same_size(raster.origin, raster.values, origin, np.empty(space, bool))
         return raster
@@ -188,7 +189,7 @@ def _as_tall_image(raster: Raster, origin: str, space: tuple[int, ...]) -> Raste
 
 
 def _unstacked(sequence: Sequence, encoding: Encoding, volumes: bool) -> Sequence:
-    """The maps or volumes in a single file, which pair with other frames by position."""
+    """Split a single file of several maps or volumes into frames, which pair by position."""
     if not sequence.is_one_frame:
         return sequence
     [frame] = sequence.frames

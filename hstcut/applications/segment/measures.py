@@ -1,4 +1,4 @@
-"""Classes against the true ones."""
+"""The accuracy of a segmentation, measured against the true classes."""
 
 import numpy as np
 
@@ -11,16 +11,19 @@ CLASS_MEASURES = {
 
 
 def class_measures(labels: np.ndarray, truth: np.ndarray) -> dict[str, float]:
-    """Percentages: pixels that are right, and intersection over union of the classes present."""
-    found, true = labels[truth >= 0], truth[truth >= 0]
-    classes = max(found.max(initial=0), true.max(initial=0)) + 1
-    both = np.bincount(true[found == true], minlength=classes)
-    either = np.bincount(true, minlength=classes) + np.bincount(found, minlength=classes) - both
-    overlap = both[either > 0] / either[either > 0]
-    return {"accuracy": 100 * mean(found == true), "mean_iou": 100 * mean(overlap)}
+    """Return the pixel accuracy, and the mean IoU of the classes present, as percentages."""
+    predicted, true = labels[truth >= 0], truth[truth >= 0]
+    classes = max(predicted.max(initial=0), true.max(initial=0)) + 1
+    intersection = np.bincount(true[predicted == true], minlength=classes)
+    areas = np.bincount(true, minlength=classes) + np.bincount(predicted, minlength=classes)
+    union = areas - intersection
+    overlap = intersection[union > 0] / union[union > 0]
+    return {"accuracy": 100 * mean(predicted == true), "mean_iou": 100 * mean(overlap)}
 
 
 def class_counts(labels: np.ndarray, truth: np.ndarray, classes: int) -> np.ndarray:
-    """Return (3, class): the pixels that are of each class, rightly given it, and given it."""
-    given, true = labels[truth >= 0], truth[truth >= 0]
-    return np.array([np.bincount(v, minlength=classes) for v in (true, true[given == true], given)])
+    """Return the (3, class) numbers of true, correctly predicted and predicted pixels."""
+    predicted, true = labels[truth >= 0], truth[truth >= 0]
+    return np.array(
+        [np.bincount(v, minlength=classes) for v in (true, true[predicted == true], predicted)]
+    )
