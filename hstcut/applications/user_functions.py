@@ -160,7 +160,11 @@ def _parts_of_code(function: FunctionType, seen: dict[int, Any]) -> Iterator[str
         for code in codes:
             yield from (code.co_code.hex(), *code.co_names, *_parts(code.co_consts, seen))
     cells = [cell.cell_contents for cell in function.__closure__ or ()]
-    named = [function.__globals__.get(name) for code in codes for name in code.co_names]
+    names = [name for code in codes for name in code.co_names]
+    named = [function.__globals__.get(name) for name in names]
+    for module in [value for value in (*cells, *named) if inspect.ismodule(value)]:
+        if not _is_installed(getattr(module, "__file__", None)):  # for calls such as helpers.cost()
+            named += [vars(module).get(name) for name in names]
     defaults = function.__defaults__, tuple((function.__kwdefaults__ or {}).values())
     yield from _parts((*cells, *named, *defaults), seen)
 
