@@ -48,7 +48,7 @@ def confidence_of(scene: Scene) -> np.ndarray:
 
 @cache
 def _network() -> Network:
-    layers = json.loads(WEIGHTS.read_text())
+    layers = json.loads(WEIGHTS.read_text("utf-8"))
     return Network(*(np.array(layers[name], np.float32) for name in Network._fields))
 
 
