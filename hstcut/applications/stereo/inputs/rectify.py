@@ -128,7 +128,9 @@ def _views(rig: Rig, size: Size) -> tuple[View, View]:
     if not translation.any():
         raise InputError(f"{rig.origin} puts both cameras in one place: its baseline is 0")
     fisheye = any(lens.fisheye for lens in rig.lenses)
-    lenses = [part for k in rig.lenses for part in (k.matrix, k.distortion * (not fisheye))]
+    lenses = [
+        part for lens in rig.lenses for part in (lens.matrix, lens.distortion * (not fisheye))
+    ]
     *rotations, first, second = cv2.stereoRectify(
         *lenses, size, rotation, translation, flags=cv2.CALIB_ZERO_DISPARITY, alpha=0
     )[:4]
