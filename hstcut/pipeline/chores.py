@@ -6,12 +6,16 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
-from hstcut.errors import InputError
+from hstcut.errors import InputError, RunError
 from hstcut.pipeline.outcome import Outcome, Unit
 
 Opened = TypeVar("Opened")
 BATCH_SECONDS = 2.0
 _thread = threading.local()  # by the name of a chore: its token, and what it has opened
+
+
+class UnreadableFrames(RunError):
+    """A worker cannot read the files of the frames. The driver may decode them in its place."""
 
 
 def batch_size(seconds: float, most: int) -> int:

@@ -1,9 +1,10 @@
 """What a run tells whoever is watching."""
 
+import logging
 import math
 import sys
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Protocol, cast
@@ -101,6 +102,19 @@ class Tally:
             finished = self._done + self._failed
             left = self._pace.seconds_left(finished - self._before, self._total - finished)
             self._progress.update(Counts(self._total, self._done, self._failed, left, self._verb))
+
+
+class DistinctWarnings:
+    """A log of warnings that leaves out repeats, as many batches may raise the same one."""
+
+    def __init__(self) -> None:
+        self._logged: set[str] = set()
+
+    def log(self, warnings: Iterable[str]) -> None:
+        for warning in warnings:
+            if warning not in self._logged:
+                self._logged.add(warning)
+                logging.getLogger("hstcut").warning("%s", warning)
 
 
 def logged(message: str) -> str:

@@ -25,13 +25,14 @@ from hstcut.outputs.limits import Limits
 from hstcut.outputs.paths import file_stems, local_path, names_folder
 from hstcut.outputs.solutions import Solutions
 from hstcut.outputs.targets import Target, chosen_variable, target_of
+from hstcut.pipeline.chores import UnreadableFrames
 from hstcut.pipeline.clusters.options import NO_DASHBOARD, ClusterOptions
-from hstcut.pipeline.dispatch.workers import UnfitWorker, Workers
+from hstcut.pipeline.dispatch.workers import Workers
 from hstcut.pipeline.export import function as exports
 from hstcut.pipeline.export.destination import Destination
 from hstcut.pipeline.export.exporter import Exporter
 from hstcut.pipeline.export.growing import GrowingExport
-from hstcut.pipeline.ingest.chore import BLIND, check_sources
+from hstcut.pipeline.ingest.chore import CANNOT_SEE_FRAMES, check_sources
 from hstcut.pipeline.ingest.storing import obstacle_to_linking, store_index
 from hstcut.pipeline.progress import Progress
 from hstcut.pipeline.scope import Scope
@@ -108,16 +109,16 @@ def _store(
     index: Index, work: Path, overwrite: bool, workforce: Workforce, progress: Progress
 ) -> None:
     """Link to the frames if the workers can follow. A store that is there goes on as it began."""
-    old, obstacle = (
-        None if overwrite else open_native(Folder(work / "input.zarr")),
-        obstacle_to_linking(index),
-    )
+    old = None if overwrite else open_native(Folder(work / "input.zarr"))
+    obstacle, can_see = obstacle_to_linking(index), True
     earlier = f"{work} is from an earlier command: --overwrite starts anew"
     if old and old.is_linked and obstacle:
         raise InputError(f"{obstacle}, and {earlier}")
-    if old is None and (obstacle := obstacle or _blindness(index, workforce, progress)):
+    if old is None and not obstacle and not _workers_see_frames(index, workforce, progress):
+        obstacle, can_see = CANNOT_SEE_FRAMES, False
+    if old is None and obstacle:
         progress.notice(f"Copying the frames into {work}, as {obstacle}")
-    link, can_see = old.is_linked if old else not obstacle, BLIND not in (obstacle or "")
+    link = old.is_linked if old else not obstacle
     try:
         store_index(
             index,
@@ -133,21 +134,19 @@ def _store(
         raise InputError(f"{conflict.cause}. {earlier}") from conflict
 
 
-def _blindness(index: Index, workforce: Workforce, progress: Progress) -> str | None:
+def _workers_see_frames(index: Index, workforce: Workforce, progress: Progress) -> bool:
     """Ask the first workers of a cluster elsewhere whether they see the files."""
     if workforce.is_local:
-        return None
+        return True
     ends = index.entries[0], index.entries[-1]
     paths = tuple({address.path for entry in ends for address in entry.frames.values()})
     workforce.cluster.connect(1, len(index.entries), progress)
     try:
         workers = Workers(workforce.cluster, partial(check_sources, paths), progress)
         workers.wait_for_one(len(index.entries))
-    except UnfitWorker as error:
-        if BLIND not in str(error):
-            raise
-        return BLIND
-    return None
+    except UnreadableFrames:
+        return False
+    return True
 
 
 class _Output:

@@ -78,6 +78,18 @@ class Workforce:
         """Return who does a job of so many CPU seconds and batches, each of so much memory."""
         if not self.is_wanted(seconds, batches):
             return ThisProcess(chore, batch_of)
+        return self.hire(chore, batch_of, progress, batches, peak_bytes, longest_stretch)
+
+    def hire(
+        self,
+        chore: Chore[Any],
+        batch_of: Callable[[Unit], Any],
+        progress: Progress,
+        batches: int,
+        peak_bytes: int,
+        longest_stretch: int = 1,
+    ) -> Crew:
+        """Return a crew of the cluster's workers, however small the job is."""
         self.warm_up()
         from hstcut.pipeline.dispatch.crew import hired
 

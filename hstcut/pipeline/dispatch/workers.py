@@ -10,6 +10,7 @@ from typing import Any
 
 from hstcut.build import this_build
 from hstcut.errors import RunError
+from hstcut.pipeline.chores import UnreadableFrames
 from hstcut.pipeline.clusters.calls import ANSWER_SECONDS, in_background
 from hstcut.pipeline.clusters.cluster import Cluster, Worker
 from hstcut.pipeline.progress import Progress
@@ -21,10 +22,6 @@ SETTLING_SECONDS = 0.3  # workers that start together arrive a little apart
 FIRST_REMINDER = 3.0
 FIRST_LOCAL_REMINDER = 60.0  # a first-ever start compiles, and says so itself
 REMINDER_SECONDS = 60.0
-
-
-class UnfitWorker(RunError):
-    """A worker has another hstcut, or failed its check."""
 
 
 class Workers:
@@ -106,7 +103,8 @@ class Workers:
             if isinstance(check.exception(), OSError | KeyError):
                 del self._checks[address]  # it was leaving; if it stays it is asked again
             elif fault := check.exception() or check.result().get(address):
-                raise UnfitWorker(f"worker {address} is unfit: {fault}")
+                kind = UnreadableFrames if isinstance(fault, UnreadableFrames) else RunError
+                raise kind(f"worker {address} is unfit: {fault}")
             else:
                 fit[address] = present[address]
         # No work starts before every worker that was there first has answered.
@@ -128,7 +126,7 @@ def _inspection(build: str, check: bytes | None) -> Callable[[], Any]:
 
     version = build.partition("+")[0]
 
-    def look() -> str | None:
+    def look() -> Exception | str | None:
         try:
             import hstcut
 
@@ -145,16 +143,19 @@ def _inspection(build: str, check: bytes | None) -> Callable[[], Any]:
                     f"not {build}): install the same copy everywhere, and restart the cluster"
                 )
             import_module("hstcut.pipeline.tasks")
+            from hstcut.pipeline.chores import UnreadableFrames
         except ImportError as error:
             return f"it cannot import hstcut ({error}): install version {version} there"
         try:
             if check is not None:
                 pickle.loads(check)()
+        except UnreadableFrames as error:
+            return error
         except RuntimeError as error:
             return str(error)
         return None
 
-    async def inspect() -> str | None:
+    async def inspect() -> Exception | str | None:
         return await asyncio.to_thread(look)
 
     return inspect

@@ -1,6 +1,5 @@
 """Bringing an export up to date with its results. Only what is missing or outdated is written."""
 
-import logging
 import math
 import shutil
 import uuid
@@ -26,10 +25,9 @@ from hstcut.outputs.timeline import timeline_of
 from hstcut.pipeline.chores import Crew, ThisProcess, batch_size, values_of
 from hstcut.pipeline.export.chore import ExportChore, Files, Scale, Stretch
 from hstcut.pipeline.export.destination import Destination
-from hstcut.pipeline.progress import Progress, Silent, Tally
+from hstcut.pipeline.progress import DistinctWarnings, Progress, Silent, Tally
 from hstcut.pipeline.workforce import SMALL_SECONDS, Workforce
 
-log = logging.getLogger("hstcut")
 # What exporting a frame takes, for each of its values and besides them.
 SECONDS_FOR_A_VALUE, SECONDS_FOR_A_FRAME, BYTES_FOR_A_VALUE = 1.5e-7, 0.01, 120
 MOST_FILES = 64
@@ -71,7 +69,7 @@ class Exporter:
         self._batches: list[Scale | Files | Stretch] = []
         self._hire: Callable[[float, int], Crew]
         self._progress: Progress = Silent()
-        self._warned: set[str] = set()
+        self._warnings = DistinctWarnings()
 
     def path_of(self, index: int) -> Path:
         return self.destination.target.file(self._variable if self.is_video else self._stems[index])
@@ -97,24 +95,15 @@ class Exporter:
     def finish(self, workforce: Workforce, progress: Progress) -> None:
         """Export all that is solved, on workers if that is worth it."""
         with ExitStack() as stack:
-            crews: list[Crew] = []
+            workers: Crew | None = None
 
             def hire(seconds: float, batches: int) -> Crew:
-                if not crews and not workforce.is_wanted(seconds, batches):
-                    return ThisProcess(self.chore, self.batch)
-                if not crews:
+                nonlocal workers
+                if workers is None and workforce.is_wanted(seconds, batches):
                     chore = self.chore if workforce.is_local else self._with_landmark(stack)
-                    crew = workforce.crew(
-                        chore,
-                        self.batch,
-                        progress,
-                        seconds=seconds,
-                        batches=batches,
-                        peak_bytes=self.peak_bytes,
-                    )
-                    crews.append(crew)
-                    stack.enter_context(closing(crews[0]))
-                return crews[0]
+                    workers = workforce.hire(chore, self.batch, progress, batches, self.peak_bytes)
+                    stack.enter_context(closing(workers))
+                return ThisProcess(self.chore, self.batch) if workers is None else workers
 
             self._hire, self._progress = hire, progress
             stack.callback(self.destination.ledger.save)
@@ -215,7 +204,7 @@ class Exporter:
                 for path, stamp in zip(batch.paths, stamps, strict=True):
                     ledger.end(path, contents[path], stamp)
                 self.written.update(batch.paths)
-                self._warn(warnings)
+                self._warnings.log(warnings)
                 tally.add(len(stamps))
 
     def _video(self, palette: Palette, is_final: bool) -> Steps:
@@ -281,9 +270,3 @@ class Exporter:
         earlier = f" ({total - due:,} done earlier)" if due < total else ""
         shown.notice(f"Exporting {due:,} of {total:,} instances{earlier}")
         return Tally(shown, "exported", total, total - due)
-
-    def _warn(self, warnings: list[str]) -> None:
-        for warning in warnings:
-            if warning not in self._warned:
-                self._warned.add(warning)
-                log.warning("%s", warning)

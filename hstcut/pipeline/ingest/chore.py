@@ -17,9 +17,9 @@ from hstcut.datasets.inputs.native import open_native
 from hstcut.datasets.inputs.rows import Row, refuse_difference, row_of, write_chunks
 from hstcut.datasets.inputs.source import FINGERPRINT
 from hstcut.errors import InputError, RunError, writing
-from hstcut.pipeline.chores import Chore
+from hstcut.pipeline.chores import Chore, UnreadableFrames
 
-BLIND = "a worker cannot see the frames"
+CANNOT_SEE_FRAMES = "a worker cannot see the frames"
 
 
 class Order(NamedTuple):
@@ -93,4 +93,4 @@ class IngestChore(Chore[Maker]):
 def check_sources(paths: tuple[str, ...]) -> None:
     for path in paths:
         if not os.access(path, os.R_OK):
-            raise RunError(f"{BLIND}, such as {path}")
+            raise UnreadableFrames(f"{CANNOT_SEE_FRAMES}, such as {path}")

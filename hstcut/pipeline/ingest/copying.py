@@ -1,7 +1,6 @@
 """Storing the frames of an index. What is stored is noted, so a stopped ingest goes on."""
 
 import json
-import logging
 import math
 from collections.abc import Iterator
 from contextlib import closing, suppress
@@ -14,18 +13,17 @@ from hstcut.datasets.inputs.rows import Row
 from hstcut.datasets.inputs.staging import JOURNAL
 from hstcut.datasets.inputs.writer import StoreWriter
 from hstcut.datasets.journal import Journal
-from hstcut.errors import InputError, RunError
-from hstcut.pipeline.chores import Crew, batch_size, values_of
-from hstcut.pipeline.ingest.chore import BLIND, IngestChore, Order, Stored
+from hstcut.errors import InputError
+from hstcut.pipeline.chores import Crew, UnreadableFrames, batch_size, values_of
+from hstcut.pipeline.ingest.chore import IngestChore, Order, Stored
 from hstcut.pipeline.ingest.links import Links
-from hstcut.pipeline.progress import Progress, Silent, Tally
+from hstcut.pipeline.progress import DistinctWarnings, Progress, Silent, Tally
 from hstcut.pipeline.workforce import (
     SMALL_SECONDS,
     STRETCH_FRAMES,
     Workforce,
 )
 
-log = logging.getLogger("hstcut")
 PREVIEWED = 16  # instances, from which the driver chooses the chunks
 # What making and storing an instance takes, for each of its bytes and besides them.
 SECONDS_FOR_A_BYTE, SECONDS_FOR_AN_INSTANCE = 3e-8, 5e-3
@@ -61,7 +59,7 @@ class Copying:
             tuple(sorted(paths)),
         )
         self._journal = Journal(stage.folder, JOURNAL)
-        self._warned: set[str] = set()
+        self._warnings = DistinctWarnings()
 
     def run(self, workforce: Workforce | None) -> None:
         """Store every order, and record its row. Without a workforce, this process does it all."""
@@ -129,11 +127,8 @@ class Copying:
 
     def _crew(self, batches: list[list[Order]], workforce: Workforce | None) -> Crew | None:
         """Return None if this process is to read the frames."""
-        entries, seconds = (
-            [o.entry for b in batches for o in b],
-            self._seconds * sum(map(len, batches)),
-        )
-        if not (workforce and workforce.is_wanted(seconds, len(batches))):
+        entries = [order.entry for batch in batches for order in batch]
+        if not (workforce and workforce.is_wanted(self._seconds * len(entries), len(batches))):
             return None
         if any(entry.is_in_memory for entry in entries):
             return None
@@ -141,26 +136,20 @@ class Copying:
             self._progress.notice(f"Workers cannot seek in {video}, so this process decodes it")
             return None
         try:
-            return workforce.crew(
+            return workforce.hire(
                 self._chore,
                 batches.__getitem__,
                 self._progress,
-                seconds=seconds,
                 batches=len(batches),
                 peak_bytes=MEMORY_FACTOR * self._bytes,
                 longest_stretch=math.ceil(STRETCH_FRAMES / len(batches[0])),
             )
-        except RunError as error:
-            if BLIND not in str(error):
-                raise
+        except UnreadableFrames as error:
             self._progress.notice(f"{error}. So this process decodes them")
             return None
 
     def _note(self, stored: Stored) -> None:
-        for warning in stored.warnings:
-            if warning not in self._warned:
-                self._warned.add(warning)
-                log.warning("%s", warning)
+        self._warnings.log(stored.warnings)
         for place, row in stored.rows.items():
             self._record(place, row)
         self._journal.add({str(p): (self._stamp(p), row) for p, row in stored.rows.items()})

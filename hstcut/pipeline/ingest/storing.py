@@ -1,6 +1,5 @@
 """Storing an index: as links alone, or with its frames."""
 
-import logging
 import math
 
 from hstcut.applications.ingest.entries import Entry
@@ -14,10 +13,8 @@ from hstcut.errors import InputError
 from hstcut.pipeline.ingest.chore import Order
 from hstcut.pipeline.ingest.copying import Copying
 from hstcut.pipeline.ingest.links import Change, Links
-from hstcut.pipeline.progress import Progress
+from hstcut.pipeline.progress import DistinctWarnings, Progress
 from hstcut.pipeline.workforce import Workforce
-
-log = logging.getLogger("hstcut")
 
 
 def store_index(
@@ -91,5 +88,4 @@ def _link(
     for (place, entry), row in zip(entries.items(), rows, strict=True):
         writer.record(place, row | {FINGERPRINT: links.fingerprint(entry)})
         links.set(place, entry)
-    for warning in dict.fromkeys(index.maker.warnings):
-        log.warning("%s", warning)
+    DistinctWarnings().log(index.maker.warnings)
