@@ -161,7 +161,9 @@ def has_ended(kind: str, job_id: str) -> bool:
     """False also where the queue cannot be asked, or gives no clear answer."""
     command = [*STATUS_COMMANDS[kind], job_id]
     try:
-        asked = subprocess.run(command, capture_output=True, text=True, timeout=COMMAND_SECONDS)
+        asked = subprocess.run(
+            command, capture_output=True, text=True, errors="replace", timeout=COMMAND_SECONDS
+        )
     except (OSError, subprocess.TimeoutExpired):
         return False
     said = asked.stdout + asked.stderr

@@ -109,9 +109,10 @@ def start_local(options: ClusterOptions) -> Iterator[Client]:
 def join(options: ClusterOptions, progress: Progress) -> Iterator[Client]:
     """A client of the scheduler at an address, or at the one that a scheduler file names."""
     address = str(options.scheduler)
-    if "://" not in address and (Path(address).exists() or ":" not in address):
+    path = Path(address)
+    if "://" not in address and (path.exists() or path.is_absolute() or ":" not in address):
         patience = FILE_SECONDS if options.wait is None else options.wait
-        address = _address_in(Path(address), patience, progress)
+        address = _address_in(path, patience, progress)
     tls = security(options)
     if tls and "://" not in address:
         address = f"tls://{address}"
