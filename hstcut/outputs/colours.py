@@ -11,7 +11,7 @@ from hstcut.applications.corpus import Drawing
 
 SCALE_SAMPLE = 16  # instances that set a corpus's colour scale
 OUTLIERS = 0.5  # percent of the pixels at either end that may saturate
-BLOCK = 1 << 19  # values that are painted at once, as each takes over 100 bytes meanwhile
+BLOCK = 1 << 19  # values that are painted at once; painting takes over 100 bytes for each
 SCALED = ("shades", "flow", "labels", "depth")  # the drawings that need a scale
 GOLDEN = (5**0.5 - 1) / 2
 
@@ -26,7 +26,7 @@ class Palette:
     high: float = 1.0
 
     def paint(self, values: np.ndarray) -> np.ndarray:
-        """(y, x, 3) uint8; images and masks that are grey stay (y, x)."""
+        """Return the values as (y, x, 3) uint8 colours. Grey images and masks stay (y, x)."""
         blocks = np.array_split(values, min(len(values), 1 + values.size // BLOCK))
         return np.concatenate(list(map(self._painted, blocks)))
 
@@ -58,7 +58,7 @@ class Palette:
 
 
 def _shown(values: np.ndarray, drawing: Drawing) -> np.ndarray:
-    """Depth is drawn by its inverse, or the horizon would take up the whole scale."""
+    """Return the values to colour. Depth is inverted, or the horizon would fill the scale."""
     return 1 / values if drawing == "depth" else values
 
 
@@ -70,13 +70,13 @@ def _from_hsv(
 
 
 def spread(indices: np.ndarray, count: int) -> list[int]:
-    """At most `count` of `indices`, evenly spaced."""
+    """Return at most `count` of `indices`, evenly spaced."""
     places = np.linspace(0, len(indices) - 1, min(count, len(indices)))
     return indices[places.round().astype(int)].tolist()
 
 
 def value_range(values: np.ndarray, drawing: Drawing) -> tuple[float, float] | None:
-    """Return what a palette must span to draw these values. None if that is nothing."""
+    """Return the range that a palette must span for these values, or None if it needs none."""
     sizes = np.linalg.norm(values, axis=-1) if drawing == "flow" else _shown(values, drawing)
     outliers = 0 if drawing == "labels" else OUTLIERS
     if drawing not in SCALED or not (known := sizes[np.isfinite(sizes)]).size:
@@ -88,6 +88,7 @@ def value_range(values: np.ndarray, drawing: Drawing) -> tuple[float, float] | N
 def palette_spanning(
     variable: str, drawing: Drawing, ranges: Iterable[tuple[float, float] | None]
 ) -> Palette:
-    ends = [end for each in ranges if each for end in each] or [0.0]
+    """Return a palette that spans all these ranges. That of flow starts at 0."""
+    ends = [end for range_ in ranges if range_ for end in range_] or [0.0]
     low, high = 0.0 if drawing == "flow" else min(ends), max(ends)
     return Palette(variable, drawing, low, high if high > low else low + 1)

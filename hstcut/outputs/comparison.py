@@ -25,6 +25,8 @@ DIMS = ("method", "instance")
 
 
 class Run(NamedTuple):
+    """One method of a comparison, and the location of its results."""
+
     name: str
     location: str
     settings: Settings
@@ -32,25 +34,27 @@ class Run(NamedTuple):
 
 
 def reserve(output: Location, methods: list[str]) -> dict[str, str]:
-    """Mark `output` as a comparison unless it is one, and say where each method's run goes."""
-    where = Folder(output)
-    if not where.names() and not where.is_file():
-        check_store_name(where.location, "give it another name, and find the table and plot inside")
+    """Mark `output` as a comparison unless it is one, and return each method's results store."""
+    folder = Folder(output)
+    if not folder.names() and not folder.is_file():
+        check_store_name(
+            folder.location, "give it another name, and find the table and plot inside"
+        )
         group = {"zarr_format": 3, "node_type": "group", "attributes": ATTRIBUTES}
-        where.replace(ROOT, json.dumps(group).encode())
+        folder.replace(ROOT, json.dumps(group).encode())
     try:
-        attrs = json.loads(where.get(ROOT) or b"")["attributes"]
+        attrs = json.loads(folder.get(ROOT) or b"")["attributes"]
     except (OSError, ValueError, KeyError):
         attrs = {}
     if attrs.get("hstcut_kind") != ATTRIBUTES["hstcut_kind"]:
-        raise InputError(f"{where} exists and is not a comparison: choose another location")
+        raise InputError(f"{folder} exists and is not a comparison: choose another location")
     if attrs.get("format_version") != FORMAT_VERSION:
         raise InputError(
-            f"{where} has format version {attrs.get('format_version')}, but this hstcut writes "
+            f"{folder} has format version {attrs.get('format_version')}, but this hstcut writes "
             f"version {FORMAT_VERSION}: upgrade hstcut, or choose another location"
         )
     stems = zip(methods, file_stems(methods), strict=True)
-    return {name: f"{where}/runs/{stem}.zarr" for name, stem in stems}
+    return {name: f"{folder}/runs/{stem}.zarr" for name, stem in stems}
 
 
 def publish(output: Location, instances: list[str], runs: list[Run]) -> xr.Dataset:
@@ -86,6 +90,6 @@ def _gathered(instances: list[str], runs: list[Run]) -> xr.Dataset:
     names = [run.name for run in runs], instances
     return xr.Dataset(
         {name: (DIMS, values) for name, values in variables.items()},
-        {dim: np.array(own, object) for dim, own in zip(DIMS, names, strict=True)},
+        {dim: np.array(labels, object) for dim, labels in zip(DIMS, names, strict=True)},
         {**ATTRIBUTES, "settings": {run.name: asdict(run.settings) for run in runs}},
     )

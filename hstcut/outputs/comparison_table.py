@@ -17,7 +17,7 @@ BLUE, ORANGE = "#2f6db5", "#d9822b"
 
 
 class Row(NamedTuple):
-    """Means are over the instances that the method solved, NaN if there are none."""
+    """One method's counts, and its means over the instances that it solved (NaN for none)."""
 
     method: str
     solved: int
@@ -61,7 +61,7 @@ def table_csv(comparison: xr.Dataset) -> bytes:
 
 
 def plot_png(comparison: xr.Dataset) -> bytes:
-    """Two bar charts with a line for each method, so that no two labels can overlap."""
+    """Return a PNG of two bar charts, energy and time, with a row for each method."""
     table = rows(comparison)
     figure = Figure(figsize=(9, 1.2 + 0.36 * len(table)), dpi=120, layout="constrained")
     left, right = figure.subplots(1, 2, sharey=True)
@@ -72,7 +72,8 @@ def plot_png(comparison: xr.Dataset) -> bytes:
     for axes, values, title, colour in charts:
         bars = axes.barh(range(len(table)), np.nan_to_num(values, posinf=0), 0.6, color=colour)
         notes = [
-            f"{v:.3g}" if r.solved else _absence(r) for r, v in zip(table, values, strict=True)
+            f"{value:.3g}" if row.solved else _absence(row)
+            for row, value in zip(table, values, strict=True)
         ]
         axes.bar_label(bars, notes, padding=4)
         axes.margins(x=0.2)
@@ -86,5 +87,5 @@ def plot_png(comparison: xr.Dataset) -> bytes:
 
 
 def _absence(row: Row) -> str:
-    """Why a method solved nothing."""
+    """Say why a method solved nothing."""
     return "failed" if row.failed else "does not apply"

@@ -1,4 +1,4 @@
-"""One instance's values into a file, with whatever else of the run its format takes."""
+"""Encoders, which write one instance's values and any metadata that their format holds."""
 
 from collections.abc import Callable
 from functools import partial
@@ -21,6 +21,7 @@ Encoder: TypeAlias = Callable[[Path, np.ndarray, int], None]  # the last is the 
 
 
 def is_painted(kind: str, variable: str) -> bool:
+    """Return whether this format shows the variable in colours, and not as its values."""
     return kind == "mp4" or (kind == "png" and variable != "depth")
 
 
@@ -33,7 +34,7 @@ def encoder_for(
     if target.kind == "png" and variable == "depth":
         return partial(_millimetres, warn)
     if (plain := FORMATS[target.kind].write) is None:
-        return partial(_placed, solutions, target, warn)
+        return partial(_with_geometry, solutions, target, warn)
     paint = palette.paint if target.kind == "png" else np.asarray
     return lambda path, values, _: plain(path, paint(values))
 
@@ -46,25 +47,26 @@ def _points(
     _: Any,
     index: int,
 ) -> None:
+    """Write a PLY point cloud of the pixels that are within the limits."""
     solutions.check_input(index)
     corpus, row, answer = solutions.corpus, int(solutions.rows[index]), solutions.answer(index)
     offset = corpus.geometry(row).get("projection", {}).get("offset", 0.0)
-    kept = limits.kept_as_points(answer, offset)
-    if not kept.any():
+    is_point = limits.kept_as_points(answer, offset)
+    if not is_point.any():
         warn("A point cloud is empty: --min-confidence 0 --max-depth inf keeps every point")
-    confidence = answer["confidence"][kept] if "confidence" in answer else None
-    write_ply(path, *corpus.points(row, np.where(kept, answer["depth"], np.nan)), confidence)
+    confidence = answer["confidence"][is_point] if "confidence" in answer else None
+    write_ply(path, *corpus.points(row, np.where(is_point, answer["depth"], np.nan)), confidence)
 
 
 def _millimetres(warn: Callable[[str], None], path: Path, depth: np.ndarray, _: int) -> None:
-    """As depth cameras store it: 0 is unknown, or too far."""
+    """Write depth as a 16-bit PNG in millimetres, where 0 is unknown or too far."""
     coded = np.rint(np.nan_to_num(depth).astype(np.float64) * 1000)
     if (far := coded > write.UINT16_MAX).sum() > np.isfinite(depth).sum() / 2:
         warn("Most depths are beyond the 65.535 that the PNG holds, and are left 0: use tiff")
     write.write_png(path, np.where(far, 0, coded).astype(np.uint16))
 
 
-def _placed(
+def _with_geometry(
     solutions: Solutions,
     target: Target,
     warn: Callable[[str], None],
@@ -72,7 +74,7 @@ def _placed(
     values: np.ndarray,
     index: int,
 ) -> None:
-    """TIFF or NIfTI that keeps what the input's file said of place and scale."""
+    """Write a TIFF or NIfTI file that keeps the input's georeference, affine or voxel size."""
     geometry: dict[str, Any] = {}
     volume = "z" in solutions.sizes("labels")
     try:

@@ -14,7 +14,7 @@ FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def as_text(cell: str) -> str:
-    """A leading apostrophe keeps a spreadsheet from running the cell as a formula."""
+    """Put an apostrophe before a cell that a spreadsheet would run as a formula."""
     risky = cell.lstrip().startswith(FORMULA_STARTS) or cell.startswith(("\t", "\r", "\n"))
     return f"'{cell}" if risky else cell
 
@@ -38,7 +38,7 @@ def write_table(path: Path, solutions: Solutions, indices: list[int]) -> None:
 
 
 def is_table(path: Path) -> bool:
-    """Whether `write_table` wrote this file."""
+    """Return whether this file starts with the header that `write_table` writes."""
     with suppress(OSError), path.open("rb") as file:
         return file.read(len(HEADER)) == HEADER
     return False

@@ -13,12 +13,12 @@ from hstcut.environment import user_cache
 from hstcut.errors import InputError
 from hstcut.formats.addresses import file_digest
 
-NOTE = "/"  # before the name of what is no file
-WHOLE = "whole"  # begins the content of a file that is of many instances
+NOTE = "/"  # the prefix of entries that are not files
+WHOLE = "whole"  # starts the `content` of a file that holds many instances
 
 
 class Stamp(NamedTuple):
-    """What tells that a file is still the one that was written."""
+    """The size, time and digest by which a file is known to be unchanged."""
 
     size: int
     modified: int
@@ -31,15 +31,17 @@ class Stamp(NamedTuple):
 
 
 class Written(NamedTuple):
+    """The ledger's entry for one file."""
+
     command: str  # whose output it is
     content: str  # changes with anything that the file is made from; empty while it is written
     stamp: Stamp | None
 
 
 class Ledger:
-    """Of one target. It is kept in `folder`, or else in the user's cache.
+    """The record of the files written to one target, kept in `folder` or in the user's cache.
 
-    Where it cannot be saved, an export still works, but knows no file as its own the next time.
+    If it cannot be saved, an export still works, but knows no file as its own the next time.
     """
 
     def __init__(self, target: Path, command: str, folder: Path | None = None) -> None:
@@ -58,30 +60,32 @@ class Ledger:
         return [name for name in self._entries if not name.startswith(NOTE)]
 
     def written(self, path: Path) -> Written | None:
-        """Return what was written there, if the file is still that one."""
+        """Return the entry for `path`, or None if there is none or the file has changed since."""
         if (entry := self._entries.get(path.name)) is None:
             return None
         command, content, stamp = entry
         try:
             status = path.lstat()
             is_same = stamp is None or (status.st_size, status.st_mtime_ns) == tuple(stamp[:2])
-            # A copy has another time.
+            # A copied file has another time, so its digest decides.
             is_same = is_same or (status.st_size == stamp[0] and Stamp.of(path).digest == stamp[2])
         except (OSError, InputError):
             return None
         return Written(command, content, stamp) if is_same else None
 
     def is_ours(self, path: Path) -> bool:
+        """Return whether this command wrote the file, and it is unchanged."""
         return (written := self.written(path)) is not None and written.command == self._command
 
     def has(self, path: Path, content: str) -> bool:
+        """Return whether this command wrote the file from this `content`, and it is unchanged."""
         return (written := self.written(path)) is not None and written[:2] == (
             self._command,
             content,
         )
 
     def begin(self, paths: Iterable[Path]) -> None:
-        """Note that these are about to be written, so that they are ours even after a kill."""
+        """Note that these files are about to be written, so they are ours even after a kill."""
         self._add({path.name: Written(self._command, "", None) for path in paths})
         self.save()
 
@@ -100,12 +104,12 @@ class Ledger:
                 self._journal.save()
 
     def tidy(self, folder: Path) -> None:
-        """Leave one file, without the entries of what is gone."""
+        """Compact the journal into one file, without the entries of files that are gone."""
         if self._journal and self._journal.pieces > 1:
             present = {
-                n: e
-                for n, e in self._entries.items()
-                if n[0] == NOTE or os.path.lexists(folder / n)
+                name: entry
+                for name, entry in self._entries.items()
+                if name[0] == NOTE or os.path.lexists(folder / name)
             }
             with suppress(OSError):
                 self._journal.rewrite(present)

@@ -8,14 +8,14 @@ import numpy as np
 
 from hstcut.errors import InputError
 
-# What a point cloud leaves out unless it is told otherwise: pixels that are more likely wrong than
-# right, those with fewer pixels of parallax than this, and those at a step of so many pixels.
+# By default a point cloud leaves out pixels with a confidence below DOUBTFUL, with a parallax below
+# LEAST_PARALLAX pixels, or beside a step in disparity of over STREAK pixels.
 DOUBTFUL, LEAST_PARALLAX, STREAK = 0.5, 2.0, 1.5
 
 
 @dataclass(frozen=True)
 class Limits:
-    """None leaves an image whole, and gives a point cloud its default."""
+    """The limits on exported pixels. None leaves images whole, and gives point clouds a default."""
 
     min_confidence: float | None = None
     max_depth: float | None = None
@@ -28,7 +28,7 @@ class Limits:
             raise InputError(f"max_depth is {most!r}: it must be above 0, or inf for no limit")
 
     def check(self, held: list[str], variable: str) -> None:
-        """Refuse a limit that cannot be applied to `variable`, in results that hold these."""
+        """Refuse a limit that cannot apply to `variable`, in results with the variables `held`."""
         asked = {
             "--min-confidence": ("confidence", bool(self.min_confidence)),
             "--max-depth": ("depth", (self.max_depth or math.inf) < math.inf),
@@ -45,26 +45,24 @@ class Limits:
 
     def kept(self, pictures: dict[str, np.ndarray]) -> np.ndarray:
         """Return which pixels are within the limits that are set, or True for all."""
-        kept: np.ndarray = np.array(True)
+        mask: np.ndarray = np.array(True)
         if self.min_confidence:
-            kept = kept & (pictures["confidence"] >= self.min_confidence)
+            mask = mask & (pictures["confidence"] >= self.min_confidence)
         if self.max_depth and self.max_depth < math.inf:
-            kept = kept & (pictures["depth"] <= self.max_depth)
-        return kept
+            mask = mask & (pictures["depth"] <= self.max_depth)
+        return mask
 
     def kept_as_points(self, pictures: dict[str, np.ndarray], offset: float) -> np.ndarray:
-        """The same, with the defaults of a point cloud. `offset` turns disparity into parallax."""
-        disparity, kept = (
-            pictures["disparity"],
-            self.kept(pictures) & np.isfinite(pictures["depth"]),
-        )
+        """Return which pixels a point cloud keeps. Disparity plus `offset` is the parallax."""
+        disparity = pictures["disparity"]
+        mask = self.kept(pictures) & np.isfinite(pictures["depth"])
         if self.min_confidence is None and "confidence" in pictures:
-            kept &= pictures["confidence"] >= DOUBTFUL
+            mask &= pictures["confidence"] >= DOUBTFUL
         if self.max_depth is None:
-            kept &= disparity + offset >= LEAST_PARALLAX
+            mask &= disparity + offset >= LEAST_PARALLAX
         if self.min_confidence != 0:
-            for values, keep in ((disparity, kept), (disparity.T, kept.T)):
+            for values, view in ((disparity, mask), (disparity.T, mask.T)):
                 is_smooth = ~(np.abs(np.diff(values, axis=0)) > STREAK)
-                keep[1:] &= is_smooth
-                keep[:-1] &= is_smooth
-        return kept
+                view[1:] &= is_smooth
+                view[:-1] &= is_smooth
+        return mask

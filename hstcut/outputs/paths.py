@@ -20,7 +20,7 @@ PARTIAL = re.compile(r"\.(hstcut-[0-9a-f]{8})\.[0-9a-f]{32}\.partial")
 
 
 def file_stems(names: list[str]) -> list[str]:
-    """A file name for each instance, distinct even where the file system ignores case."""
+    """Return a safe file stem for each name, distinct even where the file system ignores case."""
     stems = [_safe(name) for name in names]
     taken: set[str] = set()
     # Names that need no change choose first, so that they always keep their own.
@@ -43,12 +43,12 @@ def local_path(location: Location) -> Path:
 
 
 def names_folder(location: Location) -> bool:
-    """Whether a folder is there already, or the name ends in a separator."""
+    """Return whether the location is an existing folder, or ends in a separator."""
     return os.fspath(location).endswith(("/", os.sep)) or local_path(location).is_dir()
 
 
 def delete_partial_files(folder: Path, targets: Iterable[Path]) -> None:
-    """Delete what writes of these files in the folder left when they were killed."""
+    """Delete the temporary files that killed writes of these targets left in the folder."""
     names = (path.name for path in folder.iterdir()) if folder.is_dir() else ()
     if partial := list(filter(None, map(PARTIAL.fullmatch, names))):
         marks = set(map(_mark, targets))
@@ -57,7 +57,7 @@ def delete_partial_files(folder: Path, targets: Iterable[Path]) -> None:
 
 
 def aside_of(target: Path) -> Path:
-    """Return a new hidden name, by which `delete_partial_files` knows what it was for."""
+    """Return a new hidden temporary name for `target`, which `delete_partial_files` recognises."""
     return target.with_name(f".{_mark(target)}.{uuid.uuid4().hex}.partial")
 
 
@@ -66,6 +66,7 @@ def _mark(target: Path) -> str:
 
 
 def taken(target: Path) -> InputError:
+    """Return the error for a file that may not be replaced."""
     return InputError(
         f"{target} exists with other content: choose another place, or replace it with --overwrite"
     )
@@ -73,7 +74,10 @@ def taken(target: Path) -> InputError:
 
 @contextmanager
 def writing(target: Path, *, overwrite: bool = True) -> Iterator[Path]:
-    """A path to write, which then takes the place of `target`, even of a link, in one step."""
+    """Yield a temporary path to write, which then atomically replaces `target`, even a link.
+
+    Without `overwrite`, an existing target must have the same content.
+    """
     aside = aside_of(target)
     try:
         target.parent.mkdir(parents=True, exist_ok=True)

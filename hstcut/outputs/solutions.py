@@ -32,7 +32,7 @@ Choice = Iterable[str | int] | str | int | None
 
 
 class Solutions:
-    """Every instance of a store; or, of a dataset that was opened on one, those that it has."""
+    """The instances of a results store, or only those in a dataset that was opened on one."""
 
     def __init__(self, results: Location | xr.Dataset, rows: np.ndarray | None = None) -> None:
         self.location = location_of(results)
@@ -46,7 +46,7 @@ class Solutions:
             rows = np.arange(len(self._results))
         if self._dataset is not None:
             rows = rows_of(self._dataset, self._results.read("instance").tolist(), self.location)
-        self._look(rows)
+        self._load_status(rows)
 
     def part(self, rows: np.ndarray) -> Self:
         """Return these rows of the store as they are now."""
@@ -64,11 +64,11 @@ class Solutions:
         ):
             vars(part).pop(name, None)
         part._dataset = None
-        part._look(rows)
+        part._load_status(rows)
         return part
 
-    def _look(self, rows: np.ndarray) -> None:
-        # Status first: during a run, what it calls done is complete in the others.
+    def _load_status(self, rows: np.ndarray) -> None:
+        # Status is read first: during a run, an instance marked done is complete in the rest.
         self.rows, self.status = rows, self._results.read("status", rows)
         self.done = np.flatnonzero(self.status == DONE)
 
@@ -78,7 +78,7 @@ class Solutions:
 
     @cached_property
     def times(self) -> np.ndarray:
-        """(instance,) seconds. NaN where the instances are no frames, or have no time."""
+        """Return the (instance,) times in seconds. NaN where an instance is no timed frame."""
         return (
             self._results.times()[self.rows]
             if self.model.shown
@@ -87,7 +87,7 @@ class Solutions:
 
     @cached_property
     def order(self) -> list[int]:
-        """The places of the instances in the order of playing, unless a dataset has its own."""
+        """Return the instances' indices in playback order, unless a dataset has reordered them."""
         is_chosen = self._dataset is not None and (np.diff(self.rows) < 0).any()
         if is_chosen or not self.model.shown:
             return list(range(len(self.rows)))
@@ -95,7 +95,7 @@ class Solutions:
 
     @cached_property
     def checksums(self) -> list[int]:
-        """Each changes with its instance's answer, and is 0 unless that is done."""
+        """Return the checksum of each instance's answer, or 0 if the instance is not done."""
         return np.where(self.status == DONE, self._results.read("checksum", self.rows), 0).tolist()
 
     @property
@@ -103,13 +103,13 @@ class Solutions:
         return UNRECORDED_BUILD in self._results.builds(self.rows[self.done])
 
     def sizes(self, variable: str) -> dict[str, int]:
-        """The padded length of each dimension but `instance`, in order."""
+        """Return the padded length of each of a variable's dimensions but `instance`, in order."""
         dims, shape = self._results.dims[variable], self._results[variable].shape
         return dict(zip(dims[1:], shape[1:], strict=True))
 
     @cached_property
     def figures(self) -> dict[str, np.ndarray]:
-        """Energy, bound, gap, time and the measures against truth: (instance,), NaN unless done."""
+        """Return energy, bound, gap, time and the measures, each (instance,); NaN unless done."""
         return {
             name: np.where(self.status == DONE, self._results.read(name, self.rows), np.nan)
             for name in dict.fromkeys([*SOLVER_FIGURES, *self._results.figures])
@@ -138,14 +138,16 @@ class Solutions:
         return self._input["corpus"]
 
     def select(self, instances: Choice) -> list[int]:
-        """The places of instances, each given by name or else by its number from 0.
+        """Return the indices of instances, each given by its name or else by its number from 0.
 
-        None is all of them, in the order of playing.
+        None selects all of them, in playback order.
         """
         if instances is None:
             return self.order
-        given = instances if isinstance(instances, Iterable) else [instances]
-        return list(dict.fromkeys(map(self._index, [given] if isinstance(given, str) else given)))
+        wanted = instances if isinstance(instances, Iterable) else [instances]
+        return list(
+            dict.fromkeys(map(self._index, [wanted] if isinstance(wanted, str) else wanted))
+        )
 
     def _index(self, instance: str | int) -> int:
         if isinstance(instance, str) and instance in self._places:
@@ -158,18 +160,19 @@ class Solutions:
         )
 
     def read(self, variable: str, index: int) -> np.ndarray:
-        """One solved instance's values, without the padding."""
+        """Return one solved instance's values of a variable, without the padding."""
         values = self.answer(index)[variable]
         self._check_unchanged(variable, index, values)
         return values
 
     def within(self, limits: Limits, variable: str, index: int) -> np.ndarray:
-        """The same, with NaN at the pixels that are beyond the limits."""
+        """Return one solved instance's values, with NaN at the pixels beyond the limits."""
         answer = self.answer(index)
-        kept = limits.kept(answer)
-        return answer[variable] if kept.all() else np.where(kept, answer[variable], np.nan)
+        mask = limits.kept(answer)
+        return answer[variable] if mask.all() else np.where(mask, answer[variable], np.nan)
 
     def answer(self, index: int) -> dict[str, np.ndarray]:
+        """Return all that is stored of one solved instance, after checking its checksum."""
         row = int(self.rows[index])
         answer = self._results.read_pictures(row)
         answer |= {name: values[index] for name, values in self._tables.items()}
@@ -187,12 +190,14 @@ class Solutions:
             self.read(variable, index)
 
     def _check_unchanged(self, variable: str, index: int, stored: np.ndarray) -> None:
-        """What is exported is the store's, which must not pass for a caller's own edits."""
+        """Refuse a dataset whose values were edited, since the store's values are exported."""
         if self._dataset is None or variable not in self._dataset:
             return
-        given = self._dataset[variable].isel({"instance": index}, missing_dims="ignore")
-        whole = given.shape == tuple(self.sizes(variable).values())
-        if not whole or not np.array_equal(given[corner(stored.shape)], stored, equal_nan=True):
+        in_dataset = self._dataset[variable].isel({"instance": index}, missing_dims="ignore")
+        is_whole = in_dataset.shape == tuple(self.sizes(variable).values())
+        if not is_whole or not np.array_equal(
+            in_dataset[corner(stored.shape)], stored, equal_nan=True
+        ):
             raise InputError(
                 f"{variable} of the dataset differs from that in {self.location}: only instances "
                 "may be selected. To save values of your own, use xarray or NumPy"

@@ -1,10 +1,10 @@
-"""A figure along a corpus of any length, in a bounded number of stretches."""
+"""Binning a figure along a corpus of any length into a bounded number of stretches."""
 
 import numpy as np
 
 
 def stretch_starts(count: int, most: int) -> np.ndarray:
-    """Return the first place of each stretch. Their lengths differ by one at most."""
+    """Return the first index of each stretch. Their lengths differ by one at most."""
     return np.linspace(0, count, min(most, count), endpoint=False).astype(int)
 
 

@@ -20,13 +20,15 @@ NO_DEPTH = (
 
 
 class Format(NamedTuple):
+    """An export format: its file suffix, its writer, and the variables that it can hold."""
+
     suffix: str
     write: Callable[[Path, np.ndarray], None] | None = None  # of one instance's values
-    variables: tuple[str, ...] = ()  # that it can hold; none for any
+    variables: tuple[str, ...] = ()  # empty if it holds any
 
 
 SPELLINGS = {".tiff": ".tif", ".nii": ".nii.gz"}
-# Of those with one suffix, the first is what a file's name stands for.
+# Where formats share a suffix, a file's name selects the first of them.
 FORMATS = {
     "png": Format(".png", write.write_png),
     "kitti": Format(".png", write.write_kitti, ("disparity", "flow")),
@@ -58,12 +60,13 @@ class Target:
 
 
 def target_of(place: Location, format: str | None, overwrite: bool, limits: Limits) -> Target:
+    """Return the target at `place`. Without a `format`, the name's ending must give one."""
     path = local_path(place)
     ending = None if names_folder(place) else FILE_ENDING.search(path.name)
     fitting = [
         name
-        for name, own in FORMATS.items()
-        if ending and own.suffix == SPELLINGS.get(ending[0].lower(), ending[0].lower())
+        for name, candidate in FORMATS.items()
+        if ending and candidate.suffix == SPELLINGS.get(ending[0].lower(), ending[0].lower())
     ]
     if format is None and not fitting:
         raise InputError(
@@ -83,7 +86,10 @@ def target_of(place: Location, format: str | None, overwrite: bool, limits: Limi
 
 
 def chosen_variable(variables: Sequence[str], origin: str, kind: str, wanted: str | None) -> str:
-    """Among those that `origin` has."""
+    """Return `wanted`, or else the first of `variables` that the format `kind` can hold.
+
+    `origin` names the results in error messages.
+    """
     if (
         "disparity" in variables
         and "depth" not in variables

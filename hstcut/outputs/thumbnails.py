@@ -14,7 +14,7 @@ BOX = 560, 320  # the largest width and height
 
 
 def glimpse(corpus: Corpus, answer: Mapping[str, Any]) -> bytes:
-    """Draw the first picture of an answer from some of its pixels, on a scale of its own."""
+    """Return a JPEG of an answer's first picture, subsampled and on a colour scale of its own."""
     variable, drawing = next(iter(corpus.pictures.items()))
     axis = (corpus.labels if variable == "labels" else corpus.outputs[variable]).dims[0]
     values = _plane(np.asarray(answer[variable]), axis)
@@ -24,6 +24,7 @@ def glimpse(corpus: Corpus, answer: Mapping[str, Any]) -> bytes:
 
 
 def drawn(values: np.ndarray, first_axis: str, palette: Palette) -> bytes:
+    """Return a JPEG thumbnail of the values of an image, a volume or a graph."""
     return thumbnail(palette.paint(_plane(values, first_axis)))
 
 

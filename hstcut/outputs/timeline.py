@@ -11,7 +11,7 @@ from hstcut.formats.video.encoding import MAX_FPS, checked_rate
 USUAL_FPS = 10.0  # where the frames have no times
 LONGEST_STEP = 10.0  # seconds. Pictures that are further apart are no video
 LONGEST_GAP = 600.0  # after which a frame begins another recording
-USUAL_WITHIN = 0.004  # a rate this close to a whole number, or to television's, is that
+USUAL_WITHIN = 0.004  # a rate this close (relative) to a whole or an NTSC rate is rounded to it
 
 
 class Timeline(NamedTuple):
@@ -20,7 +20,10 @@ class Timeline(NamedTuple):
 
 
 def timeline_of(names: list[str], times: np.ndarray, fps: float | None) -> Timeline:
-    """Keep the frames' own rate and gaps, unless `fps` is given. Takes follow with no gap."""
+    """Return the frames' times and rate: their own, with any gaps, unless `fps` is given.
+
+    Separate recordings follow one another with no gap.
+    """
     takes, steps = np.array(list(map(take_of, names))), np.diff(times)
     is_timed = (takes[1:] == takes[:-1]) & (steps >= 1 / MAX_FPS) & (steps <= LONGEST_GAP)
     usual = float(np.quantile(steps[is_timed], 0.25, method="lower")) if is_timed.any() else np.inf

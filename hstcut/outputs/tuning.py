@@ -17,21 +17,26 @@ COLUMNS = 3  # of the plot's panels
 
 
 class Scores(NamedTuple):
+    """The score of one set of parameters on the training data and on the held-out data."""
+
     fitted: float
     kept_back: float  # NaN if nothing could be kept back
 
 
 @dataclass(frozen=True)
 class Tuned:
+    """The outcome of a search: the best parameters, their scores, and every trial."""
+
     parameters: dict[str, Any]
     objective: Measure
     scores: dict[str, Scores]  # of "unsmoothed", "default" and "tuned"
-    kept_back: str  # what was, as in "5 of 20 instances"
-    gain: tuple[float, float]  # over the default there: the middle 95% under resampling
+    kept_back: str  # how much was held out, as in "5 of 20 instances"
+    gain: tuple[float, float]  # over the default on held-out data: a 95% bootstrap interval
     space: dict[str, Span]
     trials: list[tuple[dict[str, Any], float]]  # each point of the search, and its score
 
     def lines(self) -> list[str]:
+        """Return the table of scores and the remarks on it, as lines of text."""
         headings = self.objective.title, "fitted", f"kept back ({self.kept_back})"
         rows: list[tuple[str, ...]] = [headings]
         for name, scores in self.scores.items():

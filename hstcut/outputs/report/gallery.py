@@ -15,7 +15,7 @@ from hstcut.solver.energy.problem import model_of
 from hstcut.solver.tiles.tiling import Tiling, shape_of
 
 TILE = 128  # the side of the costs that are read at once
-LARGEST_ERROR = 5  # that the colours tell apart
+LARGEST_ERROR = 5  # in pixels: the top of the error's colour scale
 VIEWS = {"node": " (nodes in order, row by row)", "z": " (middle slice)"}
 
 
@@ -25,7 +25,7 @@ class Panel(NamedTuple):
 
 
 def panels(solutions: Solutions, index: int) -> list[Panel]:
-    """A store that is gone or damaged costs the report a picture, not the page."""
+    """Return the pictures of one instance. One that cannot be read becomes a caption alone."""
     variable, row = solutions.variables[0], int(solutions.rows[index])
     try:
         values = solutions.read(variable, index)
@@ -38,7 +38,7 @@ def panels(solutions: Solutions, index: int) -> list[Panel]:
     try:
         solutions.check_input(index)
         if (picture := solutions.corpus.preview(row)) is not None:
-            truth = _against(solutions.corpus.truth(row), values, palette)
+            truth = _truth_and_error(solutions.corpus.truth(row), values, palette)
             return [
                 Panel("input", thumbnail(picture)),
                 result,
@@ -52,13 +52,16 @@ def panels(solutions: Solutions, index: int) -> list[Panel]:
     return [Panel(caption, drawn(cheapest, axis, palette)), result]
 
 
-def _against(truth: np.ndarray | None, values: np.ndarray, palette: Palette) -> list[Panel]:
+def _truth_and_error(truth: np.ndarray | None, values: np.ndarray, palette: Palette) -> list[Panel]:
     if truth is None or not np.isfinite(truth).any():
         return []
     errors = Palette("error in pixels", "shades", 0, LARGEST_ERROR)
     return [
-        Panel(f"{title}; black where the truth is unknown", thumbnail(own.paint(_thickened(shown))))
-        for title, own, shown in (
+        Panel(
+            f"{title}; black where the truth is unknown",
+            thumbnail(colours.paint(_thickened(shown))),
+        )
+        for title, colours, shown in (
             ("truth", palette, truth),
             (errors.legend(), errors, np.abs(values - truth)),
         )
@@ -66,7 +69,7 @@ def _against(truth: np.ndarray | None, values: np.ndarray, palette: Palette) -> 
 
 
 def _thickened(values: np.ndarray) -> np.ndarray:
-    """The scattered points of a laser scan would fade in a thumbnail."""
+    """Dilate sparse values, such as a laser scan's points, which would fade in a thumbnail."""
     known = np.isfinite(values)
     if known.mean() > 0.5:
         return values
@@ -82,6 +85,7 @@ def _confidence(solutions: Solutions, index: int) -> list[Panel]:
 
 
 def _cheapest(corpus: Corpus, row: int) -> np.ndarray:
+    """Return the label of least unary cost for each variable. A grid is read a tile at a time."""
     if (grids := as_grids(corpus)) is None:
         return cheapest_labels(model_of(corpus.problem(row)))
     labels, tiles = np.empty(corpus.shape(row), LABEL), Tiling(corpus.shape(row), TILE).tiles

@@ -14,7 +14,7 @@ BLUE, RED, AMBER = "#2f6db5", "#b3261e", "#e0a010"
 
 
 def histogram(values: np.ndarray, label: str) -> bytes:
-    """A PNG of finite `values` (instance,)."""
+    """Return a PNG histogram of the finite (instance,) `values`."""
     figure = Figure(figsize=(4.2, 2.7), dpi=130, layout="constrained")
     axes = figure.subplots()
     low, high = values.min(), values.max()
@@ -32,7 +32,7 @@ def histogram(values: np.ndarray, label: str) -> bytes:
 def over_time(
     figures: Mapping[str, np.ndarray], times: np.ndarray, failed: np.ndarray, warned: np.ndarray
 ) -> bytes:
-    """A PNG of each figure along the corpus. All arrays are (instance,), in the order of playing.
+    """Return a PNG of each figure along the corpus. Arrays are (instance,), in playback order.
 
     A stretch of instances shows its least and greatest value, so no single bad one is averaged
     away. The axis counts instances, unless all have `times` that rise.
