@@ -1,4 +1,4 @@
-"""All that is kept of a solved instance, by the names of the results' variables."""
+"""The answer of a solved instance: all that is stored of it, keyed by the results' variables."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -12,6 +12,7 @@ from hstcut.solver.steps import solve_with
 
 
 def answer_of(corpus: Corpus, index: int, result: Result, context: Context) -> dict[str, Any]:
+    """Return the solver's result with the instance's energy offset and the model's outputs."""
     offset = corpus.offset(index)
     energy, bound = result.energy + offset, result.lower_bound + offset
     return {
@@ -26,11 +27,12 @@ def answer_of(corpus: Corpus, index: int, result: Result, context: Context) -> d
 
 
 def plain_context(settings: Settings, notes: Mapping[str, np.ndarray]) -> Context:
+    """Return a context that solves a model's further problems with no shared mixture."""
     return Context(settings, lambda other: solve_with(other, settings).labels, notes)
 
 
 def solve_instance(corpus: Corpus, index: int, settings: Settings) -> dict[str, Any]:
-    """In this process, with the answer that a run's tasks give."""
+    """Solve one instance in this process, and return the answer that a run's tasks give."""
     settings, (problem, notes) = corpus.suited(settings), corpus.pose(index)
     result = solve_with(problem, settings)
     del problem

@@ -20,7 +20,7 @@ TOLERANCE = 1e-9  # relative; sums in another order differ by less
 
 
 class Claimed(NamedTuple):
-    """What the tables say of a finished instance."""
+    """What the results' tables record about a finished instance."""
 
     place: int
     numbers: dict[str, Any]
@@ -30,6 +30,8 @@ class Claimed(NamedTuple):
 
 @dataclass(frozen=True)
 class Audit(Chore[tuple[Results, Corpus]]):
+    """The chore of `verify`. A batch gives each instance's fault, or None if it has none."""
+
     name = "verify"
     results: str
     source: str
@@ -84,6 +86,7 @@ def _fault(results: Results, corpus: Corpus, claimed: Claimed) -> str | None:
 
 
 def _energy(corpus: Corpus, index: int, answer: dict[str, Any]) -> float:
+    """Recompute the energy of the stored labels, tile by tile if they were solved in tiles."""
     grids, side = as_grids(corpus), side_of(int(answer.get("tile", 0)))
     if not (grids and side):
         return corpus.energy(index, answer)
@@ -94,4 +97,5 @@ def _energy(corpus: Corpus, index: int, answer: dict[str, Any]) -> float:
 
 
 def side_of(recorded: int) -> int | None:
+    """Return the side of the tiles from the results' `tile`, or None for an untiled instance."""
     return recorded if recorded >= LEAST_TILE else None

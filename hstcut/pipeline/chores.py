@@ -1,4 +1,4 @@
-"""Work by the frame other than solving, and the crews that do it."""
+"""Chores (ingest, export, verify, survey and tuning), and the crews that do their batches."""
 
 import threading
 from abc import ABC, abstractmethod
@@ -11,7 +11,7 @@ from hstcut.pipeline.outcome import Outcome, Unit
 
 Opened = TypeVar("Opened")
 BATCH_SECONDS = 2.0
-_thread = threading.local()  # by the name of a chore: its token, and what it has opened
+_thread = threading.local()  # for each chore's name: its token, and the stores that it has opened
 
 
 class UnreadableFrames(RunError):
@@ -19,18 +19,18 @@ class UnreadableFrames(RunError):
 
 
 def batch_size(seconds: float, most: int) -> int:
-    """Return how many instances of so many seconds each go in one batch."""
+    """Return the number of instances in a batch, if each takes `seconds`. It is 1 to `most`."""
     return min(max(int(BATCH_SECONDS / seconds), 1), most)
 
 
 class Chore(ABC, Generic[Opened]):
-    """Work by the frame other than solving. It travels with each task, so it holds no bulk data."""
+    """Work other than a run, done in batches. It is sent with each task, so holds no bulk data."""
 
     name: ClassVar[str]  # of its tasks on the dashboard
-    token: str  # tells it from another of its kind
+    token: str  # distinguishes this chore from others of the same name
 
     def opened(self) -> Opened:
-        """Return what `_open` gave this thread, which keeps it from one batch to the next."""
+        """Return the result of `_open`, which each thread keeps from one batch to the next."""
         if getattr(_thread, self.name, (None,))[0] != self.token:
             setattr(_thread, self.name, (self.token, self._open()))
         return getattr(_thread, self.name)[1]
@@ -45,11 +45,11 @@ class Chore(ABC, Generic[Opened]):
 
     @abstractmethod
     def do(self, batch: Any) -> Any:
-        """Do one batch, and return what the driver needs to know. It may be done twice."""
+        """Do one batch, and return what the driver needs to know. A batch may be done twice."""
 
 
 class Crew(Protocol):
-    """Does the batches of one chore. Its length is that of those which have no outcome yet."""
+    """The workers, or this process, doing one chore. Its length counts the unfinished batches."""
 
     def __len__(self) -> int: ...
 
@@ -61,6 +61,8 @@ class Crew(Protocol):
 
 
 class ThisProcess:
+    """A crew that does one batch at each step, in the calling process."""
+
     def __init__(self, chore: Chore[Any], batch_of: Callable[[Unit], Any]) -> None:
         self._chore, self._batch_of = chore, batch_of
         self._waiting: deque[Unit] = deque()
@@ -80,7 +82,7 @@ class ThisProcess:
 
 
 def values_of(crew: Crew) -> Iterator[list[tuple[Unit, Any]]]:
-    """Give each step's units with their values, until the crew is done. Raise if a batch fails."""
+    """Yield each step's (unit, value) pairs until the crew is done. Raise if a batch fails."""
     while len(crew):
         outcomes = crew.step()
         yield [(outcome.index, outcome.value) for outcome in outcomes if outcome.error is None]

@@ -27,9 +27,11 @@ from hstcut.solver.steps import solve_with
 
 
 def compile_everything() -> Path:
-    """Return the folder under which the kernels are kept."""
-    others = (general_kernels, exact_kernels, range_kernels, stereo_kernels, registration_kernels)
-    warm_all((*StereoCorpus.warm_ups, *SEMI_METRIC, *others, segmentation_kernels), machine_cores())
+    """Compile every kernel, and return the folder under which they are cached."""
+    warm_ups = (general_kernels, exact_kernels, range_kernels, stereo_kernels, registration_kernels)
+    warm_all(
+        (*StereoCorpus.warm_ups, *SEMI_METRIC, *warm_ups, segmentation_kernels), machine_cores()
+    )
     if (mark := mark_of(range_kernels)) is None:
         raise RunError("no cache can be written: set NUMBA_CACHE_DIR to a folder that has room")
     package = Path(hstcut.__file__).parent
@@ -61,6 +63,7 @@ def registration_kernels() -> None:
 
 
 def _views() -> tuple[np.ndarray, np.ndarray]:
+    """Return a random 64 x 64 stereo pair with a disparity of 2."""
     first = np.random.default_rng(0).integers(0, 256, (64, 64, 3), np.uint8)
     return first, np.roll(first, -2, axis=1)
 

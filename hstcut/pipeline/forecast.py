@@ -15,7 +15,10 @@ from hstcut.solver.settings import Settings
 
 @dataclass(frozen=True)
 class Forecast:
-    """Memory is in bytes, for one worker. `workers` is None unless they would be local."""
+    """The work and the memory that a run would take.
+
+    Memory is in bytes, for one worker. `workers` is None unless the workers would be local.
+    """
 
     instances: int
     done: int
@@ -28,7 +31,7 @@ class Forecast:
     refused: list[tuple[str, str]]
     job_script: str | None
     batched: int  # instances that go many to a task, which `tasks` leaves out
-    tiled: list[tuple[str, int]]  # each name, and the side of its tiles
+    tiled: list[tuple[str, int]]  # each tiled instance's name, and the side of its tiles
 
 
 def forecast(
@@ -41,7 +44,7 @@ def forecast(
     scope: Scope = EVERYTHING,
     posing: Posing = AS_STORED,
 ) -> Forecast:
-    """Makes every check that a run makes first, but writes nothing and starts no worker."""
+    """Plan a run and make its first checks, but write nothing and start no worker."""
     plan = Session(store, output, settings, overwrite, scope, posing).plan(cluster)
     count, mixtures = len(plan.needs), plan.mixtures
     slots = {slot for slot in mixtures.slots[list(plan.needs)].tolist() if slot >= 0}
@@ -51,8 +54,8 @@ def forecast(
     if cluster.options.cluster:
         script = job_script(cluster.options)
     tilings, tasks = plan.tilings, Counter[str]()
-    for own in (own for tiling in tilings.values() for own in tiling.passes):
-        tasks[own.kind] += own.size
+    for pass_ in (pass_ for tiling in tilings.values() for pass_ in tiling.passes):
+        tasks[pass_.kind] += pass_.size
     whole = count - len(tilings) - len(plan.batched)
     return Forecast(
         instances=len(plan.chosen),

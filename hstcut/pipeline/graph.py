@@ -1,4 +1,4 @@
-"""The tasks of one instance, under names that read well on the dashboard."""
+"""The Dask tasks of a run, under names that read well on the dashboard."""
 
 from dataclasses import dataclass
 
@@ -10,14 +10,14 @@ from hstcut.pipeline import tasks
 
 @dataclass(frozen=True)
 class Graphs:
-    """Each method returns tasks of which the last gives the outcome."""
+    """A builder of task graphs. Each method returns tasks, of which the last gives the outcome."""
 
     job: str
     token: str
     components: int
 
     def instance(self, index: int, attempt: int, slot: int | None) -> list[Task]:
-        """`slot` is the instance's stored mixture, or None if it learns its own."""
+        """Return an instance's tasks. `slot` is its stored mixture, or None to learn one."""
         first = Task(self._key("prepare", index, attempt), tasks.prepare, self.job, index, slot)
         prepared = TaskRef(first.key)
         parts = [

@@ -15,16 +15,16 @@ from hstcut.solver.tiles.tiling import Tiling
 WORKER_BYTES = 400_000_000  # the interpreter with Dask, zarr and the compiled kernels
 # For each variable of a tiled instance: its label on the way to the store, and its pixel.
 LABEL_BYTES, KEPT_BYTES = 12, 2
-COARSEST_BYTES = 100_000_000  # more, for the small copy of an instance that has every label
+COARSEST_BYTES = 100_000_000  # extra, for the coarsest level, which has every label
 MARGIN_BYTES = 24  # for each cost of a box and its margin, while the box is posed
 WAITING_BOX_BYTES = 8 << 20
-# Of tiles that are chosen for memory. Larger boxes would gain little, and leave workers idle.
+# The limits of automatic tiling. Larger boxes would gain little, and leave workers idle.
 SIDES, LARGEST_BOX_BYTES = (1024, 512, 256, 128, 64, 32, 16), 1 << 30
 
 
 @dataclass(frozen=True, order=True)
 class Need:
-    """Bytes for an instance, or a box of one: `peak` while worked on, `held` between tasks."""
+    """The bytes that an instance or one box takes: `peak` in a task, and `held` between tasks."""
 
     peak: int
     held: int
@@ -32,11 +32,12 @@ class Need:
 
     @property
     def alone(self) -> int:
+        """Return the bytes of a worker that has nothing else to do."""
         return WORKER_BYTES + self.peak
 
 
 def estimate(corpus: Corpus, settings: Settings, indices: Sequence[int]) -> dict[int, Need]:
-    """The need of each of these instances, in the tiles that the settings ask for if any."""
+    """Return the memory that each instance needs, in tiles if the settings ask for them."""
 
     @cache
     def whole(nodes: int, edges: int, labels: int, all_labels: int) -> Need:
@@ -52,15 +53,15 @@ def estimate(corpus: Corpus, settings: Settings, indices: Sequence[int]) -> dict
         if corpus.pixel_bytes:
             return _with_candidates(corpus, settings, index)
         size = corpus.size(index)
-        own = whole(*size, corpus.label_count(index))
+        basic = whole(*size, corpus.label_count(index))
         if not (values := corpus.general_values(index)):
-            return own
-        more = general_bytes(*size, values)
-        return Need(own.peak + more, own.held + more // 3)
+            return basic
+        extra = general_bytes(*size, values)
+        return Need(basic.peak + extra, basic.held + extra // 3)
 
     @cache
     def with_reading(solving: Need) -> Need:
-        """Equal instances share one Need, which keeps a large corpus's plan small."""
+        """Add the bytes for reading. Equal instances share a Need, to keep the plan small."""
         return solving if solving.tile else replace(solving, peak=solving.peak + reading)
 
     grids, reading = as_grids(corpus), corpus.source.reading_bytes
@@ -68,6 +69,7 @@ def estimate(corpus: Corpus, settings: Settings, indices: Sequence[int]) -> dict
 
 
 def _with_candidates(corpus: Corpus, settings: Settings, index: int) -> Need:
+    """Return the need of an instance whose model chooses its own candidate labels."""
     nodes, labels = math.prod(corpus.shape(index)), corpus.label_count(index)
     peak = corpus.pixel_bytes * nodes + min(COARSEST_BYTES, 20 * nodes * labels)
     if not settings.passes_messages:
@@ -76,7 +78,7 @@ def _with_candidates(corpus: Corpus, settings: Settings, index: int) -> Need:
 
 
 def in_tiles(corpus: GridCorpus, settings: Settings, index: int, side: int) -> Need:
-    """The larger of what a box takes, and what putting the labels together does."""
+    """Return the need in tiles of this side: for one box or for the assembly, if that is more."""
     nodes = math.prod(corpus.shape(index))
     box = _box_bytes(corpus, settings, index, side) + KEPT_BYTES * nodes * bool(corpus.whole_bytes)
     peak = max(box + 2 * corpus.source.chunk_bytes, (LABEL_BYTES + corpus.whole_bytes) * nodes)
@@ -86,7 +88,10 @@ def in_tiles(corpus: GridCorpus, settings: Settings, index: int, side: int) -> N
 def fitted(
     corpus: GridCorpus, settings: Settings, index: int, limit: float, begun: Sequence[int] = ()
 ) -> Need:
-    """In the largest tiles that fit, or else the smallest. Tiles already `begun` come first."""
+    """Return the need in the largest tiles that fit in `limit` bytes, or else in the smallest.
+
+    The sides in `begun`, which an earlier run left unfinished, are tried first.
+    """
     sides = [
         side
         for side in SIDES
@@ -108,13 +113,14 @@ def _box_bytes(corpus: GridCorpus, settings: Settings, index: int, side: int) ->
 
 
 def together(needs: Sequence[Need], threads: int) -> int:
-    """The bytes of a worker that has these instances, the largest on its threads."""
+    """Return the peak bytes of a worker that holds these instances and runs the largest."""
     ranked = sorted(needs, reverse=True)
     working, waiting = ranked[:threads], ranked[threads:]
     return WORKER_BYTES + sum(n.peak for n in working) + sum(n.held for n in waiting)
 
 
 def too_large(need: Need, limit: float) -> str:
+    """Return the error message for an instance that needs more than `limit` bytes."""
     cure = "make the instance smaller (fewer labels, or downscale at ingest)"
     if need.tile:
         cure = "use smaller tiles, smaller chunks in the input store, or a smaller instance"

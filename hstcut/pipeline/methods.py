@@ -19,26 +19,27 @@ WORDS: dict[str, dict[str, Any]] = {
 
 
 def settings_by_method(methods: Methods, shared: Mapping[str, Any]) -> dict[str, Settings]:
-    """The settings of each method, by name. What a name leaves open comes from `shared`."""
+    """Return each method's settings, by name. `shared` gives what a name leaves open."""
     if not isinstance(methods, Mapping):
         listed = methods if isinstance(methods, str) else ",".join(methods)
         methods = {name: _options(name) for name in listed.replace(",", " ").split()}
     if not methods:
         raise InputError("there are no methods to compare: give some, such as balanced,expansion")
-    chosen = {}
-    for name, own in methods.items():
-        options = {**shared, **own}
+    by_name = {}
+    for name, overrides in methods.items():
+        options = {**shared, **overrides}
         if unknown := [key for key in options if key not in OF_SOLVER]:
             raise InputError(f"{name}: {unknown[0]} is no setting; they are {', '.join(OF_SOLVER)}")
         try:
-            chosen[name] = Settings(**options)
+            by_name[name] = Settings(**options)
         except InputError as error:
             raise InputError(f"{name}: {error}") from error
-        chosen[name].question()
-    return chosen
+        by_name[name].question()
+    return by_name
 
 
 def _options(name: str) -> dict[str, Any]:
+    """Parse a name such as `paper+trees=5` into the solver's options."""
     options: dict[str, Any] = {}
     for word in name.split("+"):
         key, assigns, value = word.partition("=")
@@ -47,10 +48,10 @@ def _options(name: str) -> dict[str, Any]:
                 f"{word!r} is no method or preset: choose from {', '.join(WORDS)}, or give "
                 "SETTING=VALUE; join them with +, as in paper+em"
             )
-        meant = {key.replace("-", "_"): _value(value)} if assigns else WORDS[word]
-        if twice := [key for key in meant if key in options]:
+        assigned = {key.replace("-", "_"): _value(value)} if assigns else WORDS[word]
+        if twice := [key for key in assigned if key in options]:
             raise InputError(f"{name} gives {twice[0]} twice: separate methods with commas")
-        options |= meant
+        options |= assigned
     return options
 
 

@@ -23,38 +23,40 @@ from hstcut.solver.settings import Settings
 from hstcut.solver.tiles.tiling import Tiling
 
 REMOTE_READERS = 16
-SMALL_COSTS = 50_000  # of an instance that is solved in milliseconds: a quarter of the paper's
-QUESTIONED_TASKS = 1_000_000
+SMALL_COSTS = 50_000  # unary costs that are solved in milliseconds: a quarter of the paper's
+QUESTIONED_TASKS = 1_000_000  # a tile side that makes this many tasks draws a warning
 
 
 @dataclass(frozen=True)
 class Mixtures:
-    """One slot for each distinct distance."""
+    """The mixtures of a run. The results have one slot for each distinct distance."""
 
     keys: np.ndarray  # (mixture,) digest of the distance
     slots: np.ndarray  # (instance,)
     stored: np.ndarray  # (mixture,) whether the results have it already
 
     def stored_slot(self, index: int) -> int | None:
-        """Return None if the instance is to learn its mixture, and bring it back for storing."""
+        """Return an instance's slot, or None if it must learn its mixture and send it back."""
         slot = int(self.slots[index])
         return slot if slot == UNSTORED_MIXTURE or (slot >= 0 and self.stored[slot]) else None
 
 
 @dataclass(frozen=True)
 class Plan:
+    """The instances that a run will solve, with their memory, tiles and mixtures."""
+
     corpus: Corpus
     settings: Settings
     status: np.ndarray  # (instance,) as the run finds it
-    chosen: np.ndarray  # the instances that the run is for, in the order of playing
-    needs: dict[int, Need]  # those to solve, in order
+    chosen: np.ndarray  # the instances that the run is for, in playback order
+    needs: dict[int, Need]  # of the instances to solve, in order
     refused: dict[int, str]  # the instances that fit on no worker, and why
     mixtures: Mixtures
     begun: dict[int, int]  # the side of the tiles that an earlier run left unfinished
 
     @property
     def largest(self) -> int:
-        """The bytes of a worker that has only the largest instance."""
+        """Return the bytes of a worker that has only the largest instance."""
         return max(self.needs.values(), default=Need(0, 0)).alone
 
     @property
@@ -64,12 +66,12 @@ class Plan:
 
     @property
     def units(self) -> int:
-        """How many instances and tiles there are to give out."""
+        """Return the number of whole instances and tiles to dispatch."""
         return len(self.needs) + sum(tiling.tiles.size - 1 for tiling in self.tilings.values())
 
     @cached_property
     def batched(self) -> list[int]:
-        """The instances that go many to a task, since a task would cost more than solving one."""
+        """Return the instances that go many to a task, as a task costs more than solving one."""
         corpus = self.corpus
 
         def is_small(index: int) -> bool:
@@ -80,12 +82,13 @@ class Plan:
 
     @property
     def parallel_tasks(self) -> int:
+        """Return the most tasks that could run at the same time."""
         whole = sum(not need.tile for need in self.needs.values()) - len(self.batched)
         return self.units + whole * max(self.settings.components - 1, 0)
 
     @property
     def shared_mixtures(self) -> list[int]:
-        """For each missing mixture that several instances or tiles need, one of the instances."""
+        """Return one instance for each missing mixture that several instances or tiles need."""
         slots, users = self.mixtures.slots, Counter[int]()
         for index, need in self.needs.items():
             users[int(slots[index])] += 2 if need.tile else 1
@@ -94,7 +97,7 @@ class Plan:
         return [first[slot] for slot in missing if users[slot] > 1 and self.settings.components]
 
     def for_workers(self, limit: float) -> "Plan":
-        """With tiles for what would not fit in `limit` bytes otherwise."""
+        """Return this plan with tiles for the instances that do not fit in `limit` bytes."""
         needs = _fitted(self.corpus, self.settings, self.needs, self.begun, limit)
         check_any_fits(self.corpus, needs, limit)
         return replace(self, needs=needs)
@@ -110,13 +113,17 @@ def make_plan(
     *,
     is_shard: bool = False,
 ) -> Plan:
-    """Plan those of the `chosen` instances that are not done, for workers of `limit` bytes."""
+    """Plan the `chosen` instances that are not done, for workers of `limit` bytes."""
     if settings.tile and not as_grids(corpus):
         kind = "graphs or label costs" if corpus.model == "arrays" else f"the model {corpus.model}"
         raise InputError(
             f"tile is for grids of costs, segmentation and denoising, not for {kind}: leave it out"
         )
-    begun = {} if old is None else {own.instance: own.side for own in stored_records(old.folder)}
+    begun = (
+        {}
+        if old is None
+        else {records.instance: records.side for records in stored_records(old.folder)}
+    )
     needs = estimate(corpus, settings, chosen[status[chosen] != DONE].tolist())
     _question_tiles(corpus, settings, needs)
     needs = _fitted(corpus, settings, needs, begun, limit)
@@ -132,6 +139,7 @@ def make_plan(
 
 
 def _question_tiles(corpus: Corpus, settings: Settings, needs: dict[int, Need]) -> None:
+    """Warn if the tiles are so small that their side was probably meant as their number."""
     shapes = Counter(corpus.shape(index) for index, need in needs.items() if need.tile)
     tasks = sum(count * Tiling(shape, settings.tile or 1).boxes for shape, count in shapes.items())
     if tasks >= QUESTIONED_TASKS:
@@ -145,7 +153,7 @@ def _question_tiles(corpus: Corpus, settings: Settings, needs: dict[int, Need]) 
 def _fitted(
     corpus: Corpus, settings: Settings, needs: dict[int, Need], begun: dict[int, int], limit: float
 ) -> dict[int, Need]:
-    """Tiles take the place of a whole that is too large, unless the user has chosen them."""
+    """Tile the instances that exceed `limit` bytes, unless the user has chosen the tiles."""
     if settings.tile or (grids := as_grids(corpus)) is None:
         return needs
     tiled = {
@@ -169,7 +177,10 @@ def check_any_fits(corpus: Corpus, needs: dict[int, Need], limit: float) -> None
 def _assign_mixtures(
     corpus: Corpus, indices: list[int], old: Results | None, is_shard: bool
 ) -> Mixtures:
-    """A mixture stays unstored if its distance is not known yet, or if a shard may not write it."""
+    """Give each instance the slot of its distance's mixture.
+
+    A mixture stays unstored if its distance is not known yet, or if a shard may not write it.
+    """
     slots = np.full(len(corpus), NO_MIXTURE, np.int64)
     keys: list[int] = []
     if old is not None:

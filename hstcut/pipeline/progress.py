@@ -1,4 +1,4 @@
-"""What a run tells whoever is watching."""
+"""Progress reports: counts, the time remaining, and the displays that show them."""
 
 import logging
 import math
@@ -32,7 +32,7 @@ class Counts:
 
 
 class Pace:
-    """Estimates the time remaining from the mean rate since it was made."""
+    """An estimator of the time remaining, from the mean rate since its creation."""
 
     def __init__(self) -> None:
         self._started = time.monotonic()
@@ -50,7 +50,7 @@ class Progress(Protocol):
 
 
 class Silent:
-    """Says nothing."""
+    """A display that shows nothing."""
 
     def notice(self, message: str) -> None:
         pass
@@ -60,7 +60,7 @@ class Silent:
 
 
 class Lines:
-    """Plain lines on standard error, few enough for a batch job's log. There, each has its time."""
+    """A display of plain lines on standard error, few enough for a batch job's log."""
 
     def __init__(self) -> None:
         self._due = 0.0
@@ -79,14 +79,14 @@ class Lines:
 
 
 def progress_for(wanted: "bool | Progress") -> Progress:
-    """Return what a public function's `progress` stands for. Commands give their own display."""
+    """Return the display for a public function's `progress`: a bool, or a display itself."""
     if hasattr(wanted, "notice"):
         return cast(Progress, wanted)
     return Lines() if wanted else Silent()
 
 
 class Tally:
-    """Counts the frames of a chore, and shows them."""
+    """A counter of finished and failed items, which updates a display."""
 
     def __init__(self, progress: Progress, verb: str, total: int, done: int = 0) -> None:
         self._progress, self._verb, self._total = progress, verb, total
@@ -118,12 +118,13 @@ class DistinctWarnings:
 
 
 def logged(message: str) -> str:
-    """Make a message one harmless line, with the time before it unless a person is watching."""
+    """Escape a message into one line, and put the time before it unless stderr is a terminal."""
     stamp = "" if sys.stderr.isatty() else time.strftime("%Y-%m-%d %H:%M:%S ")
     return stamp + printable(message)
 
 
 def in_words(size: float) -> str:
+    """Format a number of bytes as MB or GB."""
     if size == math.inf:
         return "no limit"
     return f"{size / 1e9:,.2f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"

@@ -19,16 +19,16 @@ NAMED = 5
 
 
 def identity(corpus: Corpus, settings: Settings) -> dict[str, Any]:
-    """The attributes that must stay the same for as long as the results do."""
-    found = {"model": corpus.model, "parameters": corpus.parameters, "settings": asdict(settings)}
-    found |= {"problem": corpus.function.record} if corpus.function else {}
-    return json.loads(json.dumps(found, default=lambda number: number.item()))
+    """Return the attributes that a resumed run must share with the results."""
+    attrs = {"model": corpus.model, "parameters": corpus.parameters, "settings": asdict(settings)}
+    attrs |= {"problem": corpus.function.record} if corpus.function else {}
+    return json.loads(json.dumps(attrs, default=lambda number: number.item()))
 
 
 def current_status(
     old: Results, corpus: Corpus, fingerprints: np.ndarray, settings: Settings, scope: Scope
 ) -> np.ndarray:
-    """The status of each instance of `corpus`. Refuses results that were made otherwise.
+    """Return each instance's status, or refuse results of another input or other settings.
 
     An instance that is done counts as pending if what it was solved from has changed.
     """
@@ -55,13 +55,13 @@ def current_status(
 
 
 def _has_other_neighbours(old: Results, corpus: Corpus, changed: np.ndarray) -> np.ndarray:
-    """Mark the instances that drew on a changed one, or that would now draw on others."""
+    """Mark the instances whose neighbouring frames have changed, or are now other frames."""
     count = len(changed)
     if (before := corpus.neighbours(count)) is None or (
         now := corpus.neighbours(len(corpus))
     ) is None:
         return np.zeros(count, bool)
-    if SOLVED_BY not in old.dims:  # those releases went by the order of appending
+    if SOLVED_BY not in old.dims:  # releases without it took neighbours in the stored order
         before = np.c_[np.arange(-1, count - 1), np.r_[1:count, -1]]
     return (before != now[:count]).any(axis=1) | np.r_[changed, False][before].any(axis=1)
 
@@ -87,7 +87,7 @@ def _other_settings(old: Results, corpus: Corpus, settings: Settings) -> str | N
 
 
 def other_function(attrs: Mapping[str, Any], function: UserFunction | None) -> str | None:
-    """Say how results were posed, if not by this function. The name of its module may differ."""
+    """Describe what posed the results, or return None if `function` did, in whatever module."""
     recorded = attrs["problem"] if attrs["model"] == FUNCTION else None
     if recorded is None:
         return function and f"the model {attrs['model']}, and not the function {function.name}"
@@ -114,15 +114,15 @@ def _other_data(corpus: Corpus, is_changed: np.ndarray) -> str | None:
     if not (changed := np.flatnonzero(is_changed)).size:
         return None
     names = ", ".join(corpus.names[index] for index in changed[:NAMED])
-    more = f" and {changed.size - NAMED} more" if changed.size > NAMED else ""
+    rest = f" and {changed.size - NAMED} more" if changed.size > NAMED else ""
     return (
-        f"another input: the data has changed (its fingerprint differs) in {names}{more}. If that "
+        f"another input: the data has changed (its fingerprint differs) in {names}{rest}. If that "
         "is meant, `hstcut verify --reset` lets those that are done be solved again"
     )
 
 
 def _other_names(old: Results, corpus: Corpus) -> str | None:
-    for was, now in zip(old.read("instance").tolist(), corpus.names, strict=False):
-        if was != now:
-            return f"another input: the instance {was} is now named {now}"
+    for old_name, new_name in zip(old.read("instance").tolist(), corpus.names, strict=False):
+        if old_name != new_name:
+            return f"another input: the instance {old_name} is now named {new_name}"
     return None

@@ -19,18 +19,18 @@ class Follower(Protocol):
     def start(self, cluster: Cluster, workers: Workers) -> None: ...
 
     def follow(self, finished: int) -> None:
-        """Take a step, without waiting. So many instances have been saved in this run."""
+        """Take one step without waiting. `finished` counts the instances this run has saved."""
 
     def close(self) -> None: ...
 
 
 @dataclass(frozen=True)
 class Scope:
-    """By default a run is for every instance, and refuses an input that has changed."""
+    """The instances that a run is for. By default that is all, and changed input is refused."""
 
     shard: Shard | None = None
     instances: Sequence[int] | None = None
-    first: Sequence[int] = ()  # that are solved before the others
+    first: Sequence[int] = ()  # instances that are solved before the others
     mends: bool = False  # whether instances whose input has changed are solved again
     follower: Follower | None = None
 

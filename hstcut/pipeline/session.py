@@ -49,7 +49,7 @@ if TYPE_CHECKING:
 
 
 def checked_settings(options: Mapping[str, Any]) -> Settings:
-    """The settings that a user gave, with a warning where one looks like a slip."""
+    """Return the settings for a user's options, with a warning for any likely mistake."""
     settings = Settings(**options)
     settings.question()
     return settings
@@ -66,9 +66,9 @@ def solve_corpus(
     scope: Scope = EVERYTHING,
     posing: Posing = AS_STORED,
 ) -> Summary:
-    """`run` for callers that keep a cluster and a display over several corpora or settings.
+    """Do what `run` does, on a cluster and a display that the caller keeps between runs.
 
-    The summary is of the instances in the scope.
+    The summary that is returned covers the instances in the scope.
     """
     session = Session(dataset, output, settings, overwrite, scope, posing)
     session.run(cluster, progress)
@@ -76,6 +76,8 @@ def solve_corpus(
 
 
 class Session:
+    """One run of a corpus into a results store."""
+
     def __init__(
         self,
         dataset: Location | xr.Dataset,
@@ -107,7 +109,7 @@ class Session:
             self._overwrite |= is_empty and not read_claim(self._output)
 
     def plan(self, cluster: Cluster) -> Plan:
-        """What `run` would do. Writes nothing and starts nothing."""
+        """Return the plan that `run` would follow, without writing or starting anything."""
         self._survey(None, Silent())
         return self._plan(*self._compare(), cluster.worker_memory())
 
@@ -142,7 +144,10 @@ class Session:
             execute(plan, self._source, self._posing, claim, cluster, progress, self._scope)
 
     def _survey(self, cluster: Cluster | None, progress: Progress) -> None:
-        """An instance may have failed for being larger than the others, so it is looked at."""
+        """Measure the problems of a user's function, if there is one.
+
+        Failed instances are always measured, as they may have failed for being the largest.
+        """
         if self._posing.function:
             from hstcut.pipeline.survey import survey  # which loads xarray
 
@@ -150,11 +155,9 @@ class Session:
             survey(self._corpus, cluster, progress, failed)
 
     def chosen(self, old: Results | None) -> np.ndarray:
-        """Return the instances that this run is for, in the order of playing."""
-        order, (shard, instances) = (
-            np.array(self._corpus.order),
-            (self._scope.shard, self._scope.instances),
-        )
+        """Return the instances that this run is for, in playback order."""
+        order = np.array(self._corpus.order)
+        shard, instances = self._scope.shard, self._scope.instances
         if shard:
             stretch = shard.stretch_for(len(order)) if old is None else old.stretch
             return order[np.isin(order, shard.instances(len(order), stretch))]
@@ -174,7 +177,7 @@ class Session:
 
         def set_up() -> None:
             (old, status), everything = self._compare(), np.arange(len(self._corpus))
-            with warnings.catch_warnings(action="ignore"):  # the shard's own plan gives them
+            with warnings.catch_warnings(action="ignore"):  # the shard's own plan repeats them
                 plan = make_plan(self._corpus, self._settings, status, everything, old, np.inf)
             self._publish(plan)
 
@@ -196,7 +199,7 @@ class Session:
         )
 
     def _prepare_store(self, plan: Plan) -> None:
-        """A shard may write only its own rows."""
+        """Write the plan into the results. A shard writes only its own rows."""
         if not self._scope.shard:
             self._publish(plan)
             return
@@ -209,6 +212,7 @@ class Session:
                 tables.write(name, plan.chosen.tolist(), column[plan.chosen].tolist())
 
     def _forget_outdated(self, plan: Plan) -> Tables:
+        """Reset the instances that are stored as done but that the plan solves again."""
         tables = Tables(Results(self._output.location, writable=True))
         stored = tables.results.read("status")
         outdated = np.flatnonzero((stored == DONE) & (plan.status[: len(stored)] != DONE))
@@ -218,20 +222,26 @@ class Session:
         return tables
 
     def _use_copy_if_opened_there(self, dataset: Any) -> None:
-        """The copy may be all that is left of an input, so no part or edit of it replaces it."""
-        origins = (each.encoding.get("source") for each in (dataset, *dataset.variables.values()))
+        """Read the results' copy of the input directly, if `dataset` was opened from that copy.
+
+        The copy may be all that is left of the input, so a part or an edit of it is refused.
+        """
+        origins = (item.encoding.get("source") for item in (dataset, *dataset.variables.values()))
         if not any(origin and Folder(origin) == self._copy for origin in origins):
             return
-        kept = open_corpus(self._copy.location, self._posing)
-        if not np.array_equal(kept.fingerprints(), self._fingerprints):
+        copied = open_corpus(self._copy.location, self._posing)
+        if not np.array_equal(copied.fingerprints(), self._fingerprints):
             raise InputError(
                 f"the dataset was opened from {self._copy} and then changed. A run into the same "
                 "results would replace that copy with it: choose another location"
             )
-        self._corpus = kept if kept.names == self._corpus.names else self._corpus
+        self._corpus = copied if copied.names == self._corpus.names else self._corpus
 
     def _count_if_finished(self) -> int | None:
-        """Count the chosen instances if nothing is to be written, as in read-only results."""
+        """Count the chosen instances if the run has nothing to write, or else return None.
+
+        This takes no claim, so it also works on read-only results.
+        """
         shard = self._scope.shard
         if read_claim(self._output, claim_name(shard)):
             return None
@@ -246,6 +256,7 @@ class Session:
         return self._corpus.fingerprints()
 
     def _compare(self) -> tuple[Results | None, np.ndarray]:
+        """Return the existing results, if any, and each instance's status against them."""
         if self._overwrite or not read_root(self._output):
             return None, np.full(len(self._corpus), PENDING, np.int8)
         old = Results(self._output.location)
@@ -257,7 +268,7 @@ class Session:
         corpus, shard = self._corpus, self._scope.shard
         outputs = {"labels": corpus.labels, **corpus.outputs}
         if not self._overwrite and read_root(self._output):
-            # Results that were begun without it go on so, since checksums cover every answer.
+            # Results begun without class counts stay so, as checksums cover whole answers.
             for name in {CLASS_COUNTS} - Results(self._output.location).dims.keys():
                 outputs.pop(name, None)
         return variables(
@@ -270,6 +281,7 @@ class Session:
         )
 
     def _publish(self, plan: Plan) -> None:
+        """Create or extend the results store, with its attributes and its index columns."""
         corpus, mixtures = self._corpus, plan.mixtures
         layout = self._layout(len(mixtures.keys))
         attrs = identity(corpus, self._settings) | input_attributes(
@@ -280,9 +292,9 @@ class Session:
                 # A run on a store starts without xarray and pandas.
                 from hstcut.datasets.results.dataset_copy import keep_copy
 
-                kept = keep_copy(corpus.source, self._copy)
-                # Of what workers will read, which a lazy dataset need not compute twice alike.
-                self._fingerprints = corpus_on(kept, self._posing).fingerprints()
+                copied = keep_copy(corpus.source, self._copy)
+                # Workers read the copy, and a lazy dataset may give other values each time.
+                self._fingerprints = corpus_on(copied, self._posing).fingerprints()
             columns = {
                 "instance": np.array(corpus.names, np.dtypes.StringDType()),
                 "fingerprint": self._fingerprints,

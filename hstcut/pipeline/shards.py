@@ -18,11 +18,13 @@ from hstcut.datasets.folder import Folder
 from hstcut.datasets.results.layout import TABLE_ROWS
 from hstcut.errors import InputError
 
-SMALL_CORPUS = 1024  # instances, up to which a file for each one is no burden
+SMALL_CORPUS = 1024  # up to this many instances, one chunk file for each is acceptable
 PAUSE_SECONDS = 0.5
 
 
 class Shard(NamedTuple):
+    """One of `of` runs that share a results store."""
+
     number: int  # from 0
     of: int
 
@@ -30,7 +32,10 @@ class Shard(NamedTuple):
         return f"{self.number}/{self.of}"
 
     def stretch_for(self, instances: int) -> int:
-        """Choose the stretch of a new store: as long as leaves the shards' shares equal."""
+        """Return how many consecutive instances go to one shard, in a new store.
+
+        The stretch is the longest that keeps the shards' shares about equal.
+        """
         share = -(-instances // self.of)
         longest = -(-share // -(-share // TABLE_ROWS))
         if instances > SMALL_CORPUS:
@@ -39,6 +44,7 @@ class Shard(NamedTuple):
         return next(n for n in fitting if -(-instances // n) >= min(self.of, instances))
 
     def instances(self, count: int, stretch: int) -> np.ndarray:
+        """Return this shard's indices among `count` instances, dealt `stretch` at a time."""
         return np.flatnonzero(np.arange(count) // stretch % self.of == self.number)
 
 
@@ -62,7 +68,7 @@ def claimed(
     set_up: Callable[[], None],
     notice: Callable[[str], None],
 ) -> Iterator[Claim]:
-    """Hold the shard's claim. Whichever shard first finds the store not ready sets it up."""
+    """Hold the shard's claim. The first shard that finds the store not ready sets it up."""
     with ExitStack() as stack:
         while True:
             try:
@@ -71,19 +77,20 @@ def claimed(
                         if not is_ready():
                             set_up()
             except Busy as busy:
-                # A shard that is at work found the store ready, unless its input is another.
-                if not (_passes(busy) or is_ready()):
+                # A running shard holds the store, which is then ready unless the inputs differ.
+                if not (_is_transient(busy) or is_ready()):
                     raise
             else:
                 try:
                     claim = stack.enter_context(Claim(folder, notice, shard=shard))
                     break
                 except Busy as busy:
-                    if not _passes(busy):
+                    if not _is_transient(busy):
                         raise
             time.sleep(random.uniform(0, PAUSE_SECONDS))
         yield claim
 
 
-def _passes(busy: Busy) -> bool:
+def _is_transient(busy: Busy) -> bool:
+    """Return whether the claim that is in the way will soon be released."""
     return busy.claim is None or bool(busy.claim.get("is_brief"))

@@ -1,4 +1,4 @@
-"""From stereo footage to files, in one step: link or ingest, run, and export meanwhile."""
+"""From stereo frames to files in one step: link or ingest, solve, and export meanwhile."""
 
 import logging
 from contextlib import ExitStack
@@ -46,7 +46,7 @@ WORK_ENDING = ".hstcut"
 
 @dataclass(frozen=True)
 class Wanted:
-    """What is to be written, as `export` takes it."""
+    """The output that the user asked for, in the terms of `export`."""
 
     out: str
     format: str | None
@@ -57,6 +57,8 @@ class Wanted:
 
 
 class Converted(NamedTuple):
+    """The outcome of `stereo_to_files`."""
+
     summary: Summary
     exported: exports.Exported | None  # None if nothing could be solved
     results: Path | None  # None if they were not kept
@@ -72,7 +74,10 @@ def stereo_to_files(
     where: ClusterOptions,
     progress: Progress,
 ) -> Converted:
-    """Many frames go through stores in OUT.hstcut, so the same call brings OUT up to date."""
+    """Solve stereo frames and write them to OUT, which is `wanted.out`.
+
+    Several frames go through stores in OUT.hstcut, so the same call brings OUT up to date.
+    """
     out, is_named = wanted.out, FILE_ENDING.search(wanted.out) and not names_folder(wanted.out)
     for path in filter(None, (left, right)):
         if "://" not in path and local_path(path).resolve() == local_path(out).resolve():
@@ -108,7 +113,10 @@ def stereo_to_files(
 def _store(
     index: Index, work: Path, overwrite: bool, workforce: Workforce, progress: Progress
 ) -> None:
-    """Link to the frames if the workers can follow. A store that is there goes on as it began."""
+    """Link to the frames if workers can read them, or else copy them into the input store.
+
+    An existing store stays linked or copied, as it began.
+    """
     old = None if overwrite else open_native(Folder(work / "input.zarr"))
     obstacle, can_see = obstacle_to_linking(index), True
     earlier = f"{work} is from an earlier command: --overwrite starts anew"
@@ -135,7 +143,7 @@ def _store(
 
 
 def _workers_see_frames(index: Index, workforce: Workforce, progress: Progress) -> bool:
-    """Ask the first workers of a cluster elsewhere whether they see the files."""
+    """Return whether the workers can read the frames. A remote cluster is started to ask."""
     if workforce.is_local:
         return True
     ends = index.entries[0], index.entries[-1]
@@ -150,7 +158,7 @@ def _workers_see_frames(index: Index, workforce: Workforce, progress: Progress) 
 
 
 class _Output:
-    """OUT, and the results from which it is made. They may hold an earlier command's frames too."""
+    """OUT, and the results that it is made from, which may also hold earlier frames."""
 
     def __init__(
         self, index: Index, target: Target, wanted: Wanted, work: Path, is_single: bool
@@ -184,7 +192,7 @@ class _Output:
         destination.reserve(paths, lambda: self._inputs, lambda _: is_comparable)
 
     def solve(self, settings: Settings, workforce: Workforce, progress: Progress) -> Summary:
-        """The frames that set the colour scale go first, so that few are exported twice."""
+        """Solve the frames, first the ones that set the colour scale, so few are redrawn."""
         target = self._destination.target
         follower = None if target.kind in exports.TABLES else self._growing
         scope = Scope(instances=self._indices, first=self._sample, mends=True, follower=follower)
@@ -204,6 +212,7 @@ class _Output:
             raise
 
     def finish(self, workforce: Workforce, progress: Progress) -> exports.Exported:
+        """Complete the export, and report or delete the files of earlier commands."""
         target, solutions = self._destination.target, Solutions(self.results)
         if target.kind in exports.TABLES:
             path = exports.table_path(target, solutions.names, self._indices)
@@ -237,7 +246,7 @@ class _Output:
 def _variable(index: Index, target: Target, wanted: str | None) -> str:
     """Choose what to export, and check that the target can hold it."""
     variable = "" if target.kind in exports.TABLES else _picture(index, target, wanted)
-    target.limits.check(_held(index), variable)
+    target.limits.check(_variables_of(index), variable)
     holds_one = target.kind == "npz" or (target.is_file and target.kind not in ("mp4", "csv"))
     if holds_one and len(index.entries) > 1:
         folder = "" if target.kind == "npz" else f"a folder with --format {target.kind}, or "
@@ -251,9 +260,10 @@ def _variable(index: Index, target: Target, wanted: str | None) -> str:
 def _picture(index: Index, target: Target, wanted: str | None) -> str:
     if target.kind == "nifti":
         raise InputError("nifti holds volumes, and stereo gives images: use --format tiff")
-    return chosen_variable(_held(index), "this footage", target.kind, wanted)
+    return chosen_variable(_variables_of(index), "this footage", target.kind, wanted)
 
 
-def _held(index: Index) -> list[str]:
+def _variables_of(index: Index) -> list[str]:
+    """Return the variables that the results of these frames will have."""
     depth = ["depth"] * ("calibrated" in index.layout.parameters)
     return ["disparity", *depth, "confidence", "labels"]

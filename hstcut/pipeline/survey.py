@@ -1,7 +1,7 @@
 """Finding the sizes of the problems that a user's function poses, by calling it on the workers.
 
-Of the instances whose inputs are of one size, a few are posed. If they come out alike, so will the
-others; if not, all are posed.
+A few instances of each input size are posed. If their labels have one shape, the others are assumed
+to have it too; if not, all are posed.
 """
 
 from __future__ import annotations
@@ -27,11 +27,13 @@ from hstcut.pipeline.clusters.cluster import Cluster
 from hstcut.pipeline.dispatch.crew import hired
 from hstcut.pipeline.progress import Progress
 
-SAMPLED, MOST_TRIED = 3, 24  # of one size; and in all, while the function has only failed
+SAMPLED, MOST_TRIED = 3, 24  # instances of each size; and in all, if those all fail
 
 
 @dataclass(frozen=True)
 class Survey(Chore[Corpus]):
+    """The chore that poses one instance at a time and returns its outline."""
+
     name = "survey"
     source: str | None  # None if the dataset is in memory, so that instances travel with the tasks
     posing: Posing
@@ -63,7 +65,10 @@ class Survey(Chore[Corpus]):
 def survey(
     corpus: Corpus, cluster: Cluster | None, progress: Progress, also: Iterable[int] = ()
 ) -> None:
-    """Give the corpus of a function its outlines. Without a cluster, this process calls it."""
+    """Give a function's corpus the outlines of its problems. `also` are posed in any case.
+
+    Without a cluster, this process calls the function.
+    """
     if not isinstance(corpus, FunctionCorpus):
         return
     corpus.check_parameters(list(corpus.parameters))
@@ -71,9 +76,11 @@ def survey(
     for index in range(len(corpus)):
         groups[corpus.sizes_of(index)].append(index)
     surveyor = _Surveyor(corpus, cluster, progress)
-    surveyor.pose([*also, *(index for group in groups.values() for index in _some(group, SAMPLED))])
+    surveyor.pose(
+        [*also, *(index for group in groups.values() for index in _evenly_spaced(group, SAMPLED))]
+    )
     if not surveyor.outlines:
-        surveyor.pose(_some(list(range(len(corpus))), MOST_TRIED))
+        surveyor.pose(_evenly_spaced(list(range(len(corpus))), MOST_TRIED))
     if not (outlines := surveyor.outlines):
         index, cause = min(surveyor.causes.items())
         raise InputError(
@@ -88,16 +95,21 @@ def survey(
         known = [outlines[index] for index in group if index in outlines] or [first]
         largest = max(known, key=lambda outline: (outline.edges * outline.choices, outline.shape))
         planned |= {index: outlines.get(index, largest) for index in group}
-    # One of another number of axes fails when it is solved, and is told why.
-    alike = {i: o if len(o.shape) == len(first.shape) else first for i, o in planned.items()}
+    # An instance with another number of axes fails with a clear error when it is solved.
+    alike = {
+        index: outline if len(outline.shape) == len(first.shape) else first
+        for index, outline in planned.items()
+    }
     corpus.take_outlines([alike[index] for index in range(len(corpus))])
 
 
-def _some(indices: list[int], count: int) -> list[int]:
+def _evenly_spaced(indices: list[int], count: int) -> list[int]:
     return [indices[round(place)] for place in np.linspace(0, len(indices) - 1, count)]
 
 
 class _Surveyor:
+    """The outlines and the failures of the instances that have been posed so far."""
+
     def __init__(self, corpus: FunctionCorpus, cluster: Cluster | None, progress: Progress) -> None:
         self._corpus, self._cluster, self._progress = corpus, cluster, progress
         posing = Posing(corpus.function, corpus.parameters)

@@ -55,7 +55,7 @@ _opening = threading.Lock()
 def describe_job(
     source: str, posing: Posing, claim: Claim, settings: Settings, threads: int, is_watched: bool
 ) -> str:
-    """All that a worker must know of a run, as text, which any release can read and refuse."""
+    """Describe a run for its workers as JSON, which even another release can read and refuse."""
     job: dict[str, Any] = {
         "input": source,
         "posing": vars(posing),
@@ -78,10 +78,10 @@ class OpenJob:
                 "the part after + stands for the source code: install the same everywhere"
             )
         self._claim, self.token = fields["claim"], fields["token"]
-        self.threads: int = fields["threads"]  # for one instance
+        self.threads: int = fields["threads"]  # that one instance may use
         self._picture_due = 0.0 if fields["is_watched"] else math.inf
         posing = Posing.from_json(fields["posing"])
-        _ = posing.function and posing.function.signature  # which loads it
+        _ = posing.function and posing.function.signature  # loads the function, to fail early
         try:
             self.corpus = open_corpus(fields["input"], posing)
             self.results = Results(fields["results"], writable=True)
@@ -90,7 +90,7 @@ class OpenJob:
                 f"a worker cannot see the stores ({error}). Put both where every worker reads and "
                 "writes them under the same name, and give workers any credentials they need"
             ) from error
-        self.corpus.label_dims = self.results.dims["labels"][1:]  # which a function does not tell
+        self.corpus.label_dims = self.results.dims["labels"][1:]  # unknown for a user's function
         self.settings = self.corpus.suited(Settings(**fields["settings"]))
         self.check_claim()
         self._mixtures: OrderedDict[int, tuple[Mixture, int]] = OrderedDict()
@@ -98,7 +98,7 @@ class OpenJob:
         self._fetching = threading.Lock()
 
     def check_claim(self) -> None:
-        """A task of a dead run must not write over its successor's results."""
+        """Raise if the run's claim is gone, so that a dead run cannot overwrite its successor."""
         if not is_claimed_by(self.results.folder, self.token, self._claim):
             raise RunError(
                 f"a worker sees {self.results.location} without this run's claim: it is another "
@@ -106,7 +106,10 @@ class OpenJob:
             )
 
     def check_room(self, problem: Problem) -> None:
-        """The sizes of a function's problems were planned from some of its instances."""
+        """Refuse a function's problem whose shape does not fit the results.
+
+        The results were sized from only some of the instances.
+        """
         room = self.results["labels"].shape[1:]
         if len(problem.shape) != len(room):
             raise InputError(
@@ -120,7 +123,7 @@ class OpenJob:
             )
 
     def is_planned(self, index: int, distance: Distance) -> bool:
-        """Whether an instance has the distance of its mixture, which a function need not give."""
+        """Return whether an instance has the planned distance. A user's function may vary it."""
         if self.corpus.function is None:
             return True
         slot = int(self._slots[index])
@@ -135,7 +138,7 @@ class OpenJob:
         return self.results.read("mixture_key")
 
     def picture(self, answer: Mapping[str, Any]) -> bytes | None:
-        """Draw an answer for the dashboard, if it is watched and no other was drawn just now."""
+        """Return a JPEG of an answer for the dashboard, or None if no picture is due."""
         if time.monotonic() < self._picture_due:
             return None
         self._picture_due = time.monotonic() + PICTURE_SECONDS
@@ -152,6 +155,7 @@ class OpenJob:
             return mixture
 
     def mixture(self, slot: int, labels: int) -> Mixture:
+        """Return the stored mixture in `slot`, through a cache of the most recently used."""
         with self._fetching:
             if slot not in self._mixtures:
                 arrays = read_mixture(self.results, slot, labels)
@@ -167,19 +171,20 @@ _open_jobs = lru_cache(maxsize=4)(OpenJob)
 
 
 def open_job(description: str) -> OpenJob:
+    """Return this worker's OpenJob for a run, which is opened on first use."""
     with _opening:
         return _open_jobs(description)
 
 
 @dataclass(frozen=True)
 class PreparedInstance:
-    """A prepared instance, with the slot of its shared mixture or else a mixture of its own."""
+    """A prepared instance, with the slot of its shared mixture or else the mixture it learned."""
 
     description: str
     index: int
     prepared: steps.Prepared
     slot: int | None
-    own: Mixture | None
+    learned: Mixture | None
     notes: dict[str, np.ndarray]
     labels: int
 
@@ -188,15 +193,15 @@ class PreparedInstance:
         return self.prepared.nbytes
 
     def mixture(self) -> Mixture:
-        if self.own is not None:
-            return self.own
+        if self.learned is not None:
+            return self.learned
         assert self.slot is not None
         return open_job(self.description).mixture(self.slot, self.labels)
 
 
 @dataclass(frozen=True)
 class Solved:
-    """What the driver stores of an instance: its numbers, and the arrays of any own mixture."""
+    """What the driver stores of an instance: its numbers, and any mixture that it learned."""
 
     row: dict[str, Any]
     mixture: dict[str, np.ndarray] | None
@@ -219,19 +224,20 @@ def prepare(description: str, index: int, slot: int | None) -> PreparedInstance:
         if job.corpus.function:
             job.check_room(problem)
         prepared = steps.prepare(problem, job.settings)
-    distance, own = model_of(problem).distance, None
+    distance, learned = model_of(problem).distance, None
     slot = slot if job.is_planned(index, distance) else UNSTORED_MIXTURE
     if job.settings.components and slot in (None, UNSTORED_MIXTURE):
-        own = job.settings.learn(distance) if slot is None else job.learned(distance)
-    return PreparedInstance(description, index, prepared, slot, own, notes, len(distance.row))
+        learned = job.settings.learn(distance) if slot is None else job.learned(distance)
+    return PreparedInstance(description, index, prepared, slot, learned, notes, len(distance.row))
 
 
 def component(instance: PreparedInstance, tree: int) -> steps.Component:
+    """Solve the instance's open region over one tree of its mixture."""
     return steps.component(instance.prepared, instance.mixture(), tree)
 
 
 def fuse(instance: PreparedInstance, *parts: steps.Component) -> Solved:
-    """Reduce, and store the labels and the model's pictures."""
+    """Fuse the components, and store the labels and the model's pictures."""
     answers = {instance.index: _answer(instance, parts)}
     return _stored(open_job(instance.description), answers)[instance.index]
 
@@ -258,11 +264,11 @@ def _answer(instance: PreparedInstance, parts: Sequence[steps.Component]) -> Ans
     with allowing(job.threads):
         result = steps.fuse(instance.prepared, parts)
         answer = answer_of(job.corpus, instance.index, result, context) | {"tile": 0}
-    return answer, instance.own if instance.slot is None else None
+    return answer, instance.learned if instance.slot is None else None
 
 
 def box(description: str, records: Records, slot: int | None, step: int, number: int) -> None:
-    """Work on one box of a tiled instance, and store what was found."""
+    """Solve one box of a tiled instance, and store its record."""
     job = open_job(description)
     record = _tiled(job, records, slot).work(step, number)
     with writing(job.results.location):
@@ -291,19 +297,20 @@ def _tiled(job: OpenJob, records: Records, slot: int | None) -> Tiled:
 
 
 def _stored(job: OpenJob, answers: dict[int, Answer]) -> dict[int, Solved]:
+    """Write the answers' pictures, and return what is left for the driver to store."""
     with writing(job.results.location):
         job.check_claim()
-        rows = write_pictures(job.results, {index: each[0] for index, each in answers.items()})
+        rows = write_pictures(job.results, {index: pair[0] for index, pair in answers.items()})
     return {
-        index: Solved(rows[index], own.to_arrays() if own else None, job.picture(answer))
-        for index, (answer, own) in answers.items()
+        index: Solved(rows[index], learned.to_arrays() if learned else None, job.picture(answer))
+        for index, (answer, learned) in answers.items()
     }
 
 
 def _label(instance: PreparedInstance, problem: Problem) -> np.ndarray:
     """Solve a model's further problem, such as stereo's other view, with the same mixture."""
     job = open_job(instance.description)
-    own = matrix_of(metric.checked(job.corpus.distance(instance.index)))
-    same = np.array_equal(problem.distance, own)
-    known = instance.mixture() if same and job.settings.components else None
-    return steps.solve_with(problem, job.settings, mixture=known).labels
+    distance = matrix_of(metric.checked(job.corpus.distance(instance.index)))
+    is_same = np.array_equal(problem.distance, distance)
+    shared = instance.mixture() if is_same and job.settings.components else None
+    return steps.solve_with(problem, job.settings, mixture=shared).labels

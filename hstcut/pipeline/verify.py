@@ -36,14 +36,14 @@ from hstcut.pipeline.survey import survey
 from hstcut.pipeline.workforce import STRETCH_FRAMES, Workforce
 from hstcut.solver.settings import Settings
 
-# What checking an instance takes, for each byte that solving it would, and besides them.
+# The time to check an instance: for each byte that solving it would take, plus a fixed part.
 SECONDS_FOR_A_BYTE, SECONDS_FOR_AN_INSTANCE = 1e-9, 5e-3
 MOST_IN_A_BATCH = 256
 
 
 @dataclass(frozen=True)
 class Findings:
-    """`wrong` names instances, and `damaged` chunks that instances share, each with the cause."""
+    """What `verify` found. `wrong` lists instances and `damaged` shared chunks, with causes."""
 
     instances: int
     checked: int
@@ -80,7 +80,7 @@ def verify(
                 stack.enter_context(Claim(results.folder, progress.notice))
         workforce = workforce or stack.enter_context(Workforce())
         damaged: dict[str, str] = {}
-        # Status first: during a run, what it calls done is complete in the others.
+        # Status is read first: during a run, an instance marked done is complete in the rest.
         shared = sorted(
             filterfalse(results.has_own_chunks, results.dims), key=lambda n: n != "status"
         )
@@ -121,11 +121,11 @@ def _open_input(results: Results, source: Location | None, posing: Posing) -> Co
 
 
 def _read_table(results: Results, name: str, damaged: dict[str, str]) -> np.ndarray:
-    """A variable with the fill value in place of any chunk that is noted in `damaged`."""
+    """Read a variable. Bad chunks are noted in `damaged`, and read as the fill value."""
     array = results[name]
-    # Mixtures and pictures are only tried, to keep memory flat.
-    kept = results.dims[name][0] == "instance" and name not in results.pictures
-    values = np.full(array.shape if kept else 0, array.fill_value, array.dtype)
+    # Mixtures and pictures are read but not kept, to keep memory flat.
+    is_returned = results.dims[name][0] == "instance" and name not in results.pictures
+    values = np.full(array.shape if is_returned else 0, array.fill_value, array.dtype)
     for number, start in enumerate(range(0, array.shape[0], array.chunks[0])):
         key, rows = results.key(name, number), slice(start, start + array.chunks[0])
         try:
@@ -133,7 +133,7 @@ def _read_table(results: Results, name: str, damaged: dict[str, str]) -> np.ndar
         except InputError:
             damaged[key] = "corrupt"
             continue
-        if kept:
+        if is_returned:
             values[rows] = block
         if name in ("status", "instance") and not results.folder.exists(key):
             damaged[key] = "missing"
@@ -143,6 +143,7 @@ def _read_table(results: Results, name: str, damaged: dict[str, str]) -> np.ndar
 def _mend_tables(
     results: Results, corpus: Corpus, tables: dict[str, np.ndarray], damaged: dict[str, str]
 ) -> None:
+    """Delete the damaged chunks, and restore the status and the instances' names."""
     for name in results.dims:
         folder = results.folder
         # A table with further axes has one chunk along each of them.
@@ -156,7 +157,7 @@ def _mend_tables(
 
 
 def _lacks_mixture(results: Results, slots: np.ndarray) -> np.ndarray:
-    """For each instance, whether it should have a stored mixture and has none."""
+    """Return, for each instance, whether it should have a stored mixture and has none."""
     if results["component_energy"].shape[1]:
         with suppress(InputError):  # a corrupt chunk has been noted already
             stored = stored_mixtures(results, np.arange(results["mixture_key"].shape[0]))
@@ -172,6 +173,7 @@ def _faults(
     workforce: Workforce,
     progress: Progress,
 ) -> Iterator[tuple[int, str]]:
+    """Check the `done` instances, and yield each wrong one with the cause."""
     if not done:
         return
     if corpus.function:
@@ -204,17 +206,19 @@ def _faults(
         ),
         batch,
         progress,
-        seconds=math.inf if corpus.function else seconds * len(done),  # only workers call it
+        seconds=math.inf
+        if corpus.function
+        else seconds * len(done),  # only workers call a function
         batches=len(starts),
         peak_bytes=peak,
         longest_stretch=-(-STRETCH_FRAMES // size) if corpus.source.is_linked else 1,
     )
     with closing(crew):
         crew.add(starts)
-        for causes in (causes for values in values_of(crew) for _, causes in values):
+        for audited in (audited for values in values_of(crew) for _, audited in values):
             causes = {
-                i: c or ("its mixture is missing" if lacks_mixture[i] else None)
-                for i, c in causes.items()
+                index: cause or ("its mixture is missing" if lacks_mixture[index] else None)
+                for index, cause in audited.items()
             }
             wrong = [(index, cause) for index, cause in causes.items() if cause]
             tally.add(len(causes) - len(wrong), len(wrong))
@@ -222,9 +226,9 @@ def _faults(
 
 
 def _peak_bytes(corpus: Corpus, sides: np.ndarray, done: list[int]) -> int:
-    """The most that checking one of these instances takes, in tiles of these sides."""
+    """Return the most bytes that checking one of these instances takes, in tiles of `sides`."""
     needs = (
         estimate(corpus, Settings(tile=side_of(side)), np.compress(sides == side, done).tolist())
         for side in np.unique(sides).tolist()
     )
-    return max(max(each.values()).peak for each in needs)
+    return max(max(by_index.values()).peak for by_index in needs)

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 # A job of less CPU time is done here. Starting workers takes a third of this.
 SMALL_SECONDS = 10.0
-STRETCH_FRAMES = 256  # that one worker decodes in a row: a usual distance between key frames
+STRETCH_FRAMES = 256  # frames that one worker decodes in a row: a usual distance between key frames
 
 
 class Workforce:
@@ -35,7 +35,7 @@ class Workforce:
         self._stack = ExitStack()
         self._local = self._stack.enter_context(closing(LocalWorkers()))
         if client is not None:
-            _ = self.cluster  # which checks it
+            _ = self.cluster  # checks the client now
 
     def __enter__(self) -> Self:
         return self
@@ -48,7 +48,7 @@ class Workforce:
         return self._client is None and self.options.is_local
 
     def warm_up(self) -> None:
-        """Let local workers load. Call it once there is certain to be work for them."""
+        """Let local workers start loading. Call this once there is certain to be work for them."""
         if self.is_local:
             self._local.warm_up()
 
@@ -59,10 +59,13 @@ class Workforce:
         return self._stack.enter_context(Cluster(self.options, self._client, self._local))
 
     def is_wanted(self, seconds: float, batches: int) -> bool:
-        """Whether a job goes to workers. A small one does if they are named, or there already."""
+        """Return whether a job of so many CPU seconds and batches should go to workers.
+
+        A small job of several batches does if the user named workers, or a cluster is running.
+        """
         is_named = self._client or self.options.scheduler or (self.options.workers or 0) > 1
-        is_there = "cluster" in vars(self) and self.cluster.has_started
-        return seconds > SMALL_SECONDS or bool((is_named or is_there) and batches > 1)
+        is_running = "cluster" in vars(self) and self.cluster.has_started
+        return seconds > SMALL_SECONDS or bool((is_named or is_running) and batches > 1)
 
     def crew(
         self,
@@ -75,7 +78,10 @@ class Workforce:
         peak_bytes: int,
         longest_stretch: int = 1,
     ) -> Crew:
-        """Return who does a job of so many CPU seconds and batches, each of so much memory."""
+        """Return this process or the workers, for a job of `seconds` of CPU time in all.
+
+        `peak_bytes` is for one batch, and `longest_stretch` is as in `Line`.
+        """
         if not self.is_wanted(seconds, batches):
             return ThisProcess(chore, batch_of)
         return self.hire(chore, batch_of, progress, batches, peak_bytes, longest_stretch)

@@ -23,7 +23,7 @@ from hstcut.solver.options import METHODS, PRESETS
 
 @dataclass(frozen=True)
 class Worker:
-    """What one worker offers. Memory is in bytes, infinite where it states no limit."""
+    """The threads and the memory of one worker. Memory is in bytes, or infinite if unlimited."""
 
     threads: int
     memory: float
@@ -79,7 +79,7 @@ class Cluster:
             self._local.warm_up()
 
     def worker_memory(self) -> float:
-        """The most bytes that one worker may use, as far as is known before any has started."""
+        """Return the most bytes that one worker may use, as far as is known before any starts."""
         stated = self.options.worker_bytes()
         if self.is_local:
             return min(stated, self._memory)
@@ -89,16 +89,19 @@ class Cluster:
 
     @property
     def local_cores(self) -> int:
-        """The cores of this machine that a run may keep busy: one, if its workers are elsewhere."""
+        """Return the cores that a run may use on this machine: one, if workers are elsewhere."""
         return min(self.options.workers or machine_cores(), machine_cores()) if self.is_local else 1
 
     def local_workers(self, need: int, tasks: int) -> tuple[int, int]:
-        """How many local workers are wanted, and how many of `need` bytes there is room for."""
+        """Return how many local workers are wanted, and how many of `need` bytes fit."""
         wanted = self.options.workers or min(machine_cores(), tasks)
         return wanted, max(1, min(wanted, self._memory // need))
 
     def connect(self, need: int, tasks: int, progress: Progress) -> Client:
-        """A client whose workers are on their way, for `tasks` tasks of up to `need` bytes."""
+        """Start or join the cluster for `tasks` tasks of up to `need` bytes; return its client.
+
+        The workers may not have arrived yet.
+        """
         self.warm_up()
         if self._client is None:
             self._client = self._start(progress)
@@ -121,7 +124,7 @@ class Cluster:
 
     @property
     def dashboard(self) -> str | None:
-        """The address of its dashboard, if one is wanted and the scheduler serves HTTP."""
+        """Return the dashboard's address, if one is wanted and the scheduler serves HTTP."""
         with suppress(KeyError):
             if self._client is not None and self.options.dashboard != NO_DASHBOARD:
                 return self._client.dashboard_link
@@ -138,24 +141,24 @@ class Cluster:
     def tend(self, remaining: int) -> dict[str, Worker]:
         """Keep workers coming for `remaining` instances; return those present, by address."""
         with self.answering() as client:
-            found = worker_info(client)
+            present = worker_info(client)
             if not (self.is_local or self._jobs):
-                self._demand.show(client, remaining, len(found))
+                self._demand.show(client, remaining, len(present))
         if self.is_local:
             self._local.tend()
         if self._jobs:
-            self._jobs.adapt(remaining, found)
+            self._jobs.adapt(remaining, present)
         share = self._memory / self._count if self.is_local else math.inf
         limit = min(share, self.options.worker_bytes())
         return {
             address: Worker(info["nthreads"], min(limit, info["memory_limit"] or math.inf))
-            for address, info in found.items()
+            for address, info in present.items()
             if info["status"] == "running"
         }
 
     @contextmanager
     def answering(self) -> Iterator[Any]:
-        """The client, for calls that fail with a RunError if the scheduler has gone."""
+        """Yield the client, and turn the loss of the scheduler into a RunError."""
         assert self._client is not None
         gone = RunError(
             "lost the connection to the Dask scheduler: start it again, or name another"
@@ -170,7 +173,7 @@ class Cluster:
             raise
 
     def waiting_hint(self) -> str:
-        """Where the awaited workers should come from."""
+        """Say where the awaited workers should come from."""
         if self._jobs:
             return f"asked for {self._jobs.describe()}; see the queue, and the logs of ended jobs"
         if self.is_local:

@@ -7,10 +7,10 @@ from hstcut.pipeline.clusters.options import NO_DASHBOARD, dashboard_address
 
 
 def keywords(address: str | None) -> dict[str, Any]:
-    """For a scheduler whose HTTP port is at `HOST:PORT`, at `PORT` on loopback, or unimportant."""
+    """Return a Scheduler's dashboard arguments for `HOST:PORT`, `PORT`, "none" or the default."""
     return {"dashboard": address != NO_DASHBOARD, "dashboard_address": dashboard_address(address)}
 
 
 def any_free_port() -> warnings.catch_warnings:
-    """A dashboard whose port is taken moves to another, and the run prints where."""
+    """Silence Dask's warning that the port is taken, as the run prints the port that it got."""
     return warnings.catch_warnings(action="ignore", category=UserWarning)

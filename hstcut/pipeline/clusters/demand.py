@@ -17,14 +17,16 @@ TASKS_PER_WORKER = 10
 
 
 class Demand:
+    """Placeholder tasks that no worker can take, which make an adaptive cluster grow."""
+
     def __init__(self) -> None:
         self._tasks: list[Future[Any]] = []
 
     def show(self, client: Client, remaining: int, workers: int) -> None:
         wanted = TASKS_PER_WORKER * min(2 * workers + 1, remaining)
-        if (more := wanted - len(self._tasks)) > 0:
+        if (missing := wanted - len(self._tasks)) > 0:
             key = f"{NAME}-{uuid.uuid4().hex}"
-            self._tasks += client.map(abs, range(more), key=key, resources={RESOURCE: 1})
+            self._tasks += client.map(abs, range(missing), key=key, resources={RESOURCE: 1})
         self.withdraw(wanted)
 
     def withdraw(self, keep: int = 0) -> None:

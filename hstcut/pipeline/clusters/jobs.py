@@ -40,13 +40,15 @@ FRUITLESS_ROUNDS = 4  # times that every job may end before connecting
 
 @dataclass
 class _Job:
-    handle: Any  # dask-jobqueue's
+    handle: Any  # the Job of dask-jobqueue
     submitted: float
-    asked: float
+    asked: float  # when the queue was last asked about it
     seen: float | None = None  # when one of its workers was last there
 
 
 class Jobs:
+    """A scheduler in this process, and the batch jobs that supply its workers."""
+
     def __init__(self, options: ClusterOptions, stack: ExitStack, progress: Progress) -> None:
         assert options.cluster is not None
         self._options, self._progress = options, progress
@@ -54,7 +56,7 @@ class Jobs:
         workers = options.workers or DEFAULT_JOBS * self._shape.processes
         self._most = math.ceil(workers / self._shape.processes)
         self._jobs: dict[str, _Job] = {}
-        self._written_off: list[Any] = []  # that the queue called ended; cancelled at the end
+        self._written_off: list[Any] = []  # jobs that the queue says ended; cancelled on closing
         self._names = (f"hstcut-{number}" for number in itertools.count())
         self._refusals = self._never_connected = 0
         self._accepted_any, self._retry_at = False, 0.0
@@ -118,6 +120,7 @@ class Jobs:
             self._submit()
 
     def _died_unseen(self, job: _Job, now: float) -> bool:
+        """Return whether a job that never connected has ended. The queue is asked only if due."""
         if now - job.asked < min(max(FIRST_QUESTION, (now - job.submitted) / 4), LONGEST_QUESTION):
             return False
         job.asked = now
@@ -134,24 +137,25 @@ class Jobs:
             self._refusals, self._accepted_any = 0, True
 
     def _refused(self, error: Exception) -> None:
+        """Delay the next submission, or stop the run if the queue keeps refusing every job."""
         self._refusals += 1
         kind = self._shape.kind
-        said = str(error).rpartition("stdout:")[2].replace("stderr:", "")
-        words = " ".join(said.split()) or "no answer"
+        output = str(error).rpartition("stdout:")[2].replace("stderr:", "")
+        reason = " ".join(output.split()) or "no answer"
         patience = REFUSALS_LATER if self._accepted_any else REFUSALS_AT_FIRST
         if not self._jobs and (self._refusals >= patience or isinstance(error, FileNotFoundError)):
             raise RunError(
-                f"{kind} did not accept a worker job: {words}. Check that its commands are on "
+                f"{kind} did not accept a worker job: {reason}. Check that its commands are on "
                 f"PATH, and jobqueue.{kind} in Dask's configuration"
             ) from error
         if self._refusals == 1:
-            self._progress.notice(f"{kind} refused a job, and will be asked again: {words}")
+            self._progress.notice(f"{kind} refused a job, and will be asked again: {reason}")
         pause = FIRST_PAUSE * 2 ** min(self._refusals - 1, 16)
         self._retry_at = time.monotonic() + min(pause, LONGEST_PAUSE)
 
     def _close(self) -> None:
         self._closing = True
-        # After the round under way, which may be submitting one more.
+        # This runs after the current round, which may still submit a job.
         self._thread.submit(
             lambda: _cancel([*(job.handle for job in self._jobs.values()), *self._written_off])
         )

@@ -14,7 +14,10 @@ MEBIBYTE = 1 << 20
 
 
 def machine_memory() -> int:
-    """Bytes for this process and its children. Dask reads only the outermost cgroup."""
+    """Return the bytes that this process and its children may use.
+
+    Dask reads only the outermost cgroup, so the nested ones and SLURM's limits are read here.
+    """
     names = ("memory.max", "memory.high", "memory.limit_in_bytes")
     nested = [
         words[0]
@@ -37,12 +40,12 @@ def machine_cores() -> int:
 
 
 def _cgroups(controller: str) -> Iterator[Path]:
-    """This process's cgroup and every one above it, in either version. Each one's limit binds."""
+    """Yield this process's cgroup and all above it, in version 1 or 2. All their limits apply."""
     for line in _text(MEMBERSHIP).splitlines():
-        _, controllers, own = line.split(":", 2)
+        _, controllers, group = line.split(":", 2)
         if not controllers or controller in controllers.split(","):
-            path = PurePosixPath(own.lstrip("/"))
-            yield from (CGROUPS / controllers / each for each in (path, *path.parents))
+            path = PurePosixPath(group.lstrip("/"))
+            yield from (CGROUPS / controllers / ancestor for ancestor in (path, *path.parents))
 
 
 def _slurm_cores() -> int:
@@ -51,13 +54,13 @@ def _slurm_cores() -> int:
 
 
 def _variable(name: str) -> int:
-    """The number that it starts with, as in "16(x2)"; 0 if there is none."""
-    found = re.match(r"\d+", os.environ.get(name, ""))
-    return int(found[0]) if found else 0
+    """Return the number that starts an environment variable, as in "16(x2)", or else 0."""
+    match = re.match(r"\d+", os.environ.get(name, ""))
+    return int(match[0]) if match else 0
 
 
 def _numbers(path: Path) -> list[int]:
-    """Empty where there is no limit, which is written "max" or -1."""
+    """Return the numbers in a cgroup file, or none if it sets no limit ("max" or -1)."""
     words = _text(path).split()
     return list(map(int, words)) if all(word.isdigit() for word in words) else []
 

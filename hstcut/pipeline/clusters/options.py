@@ -14,7 +14,7 @@ LEAST_BYTES = 1_000_000
 
 
 def dashboard_address(address: str | int | None) -> str:
-    """Return HOST:PORT, given that, a port on loopback, or no dashboard at all."""
+    """Return HOST:PORT. A bare port is on loopback, and "none" takes any free port there."""
     host, _, port = ("0" if address == NO_DASHBOARD else str(address or DASHBOARD)).rpartition(":")
     if not port.isdecimal() or int(port) > 65535:
         raise InputError(f"dashboard is {address!r}: give HOST:PORT, PORT or {NO_DASHBOARD}")
@@ -23,7 +23,7 @@ def dashboard_address(address: str | int | None) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class ClusterOptions:
-    """With nothing set, a cluster starts on this machine. `hstcut.run` documents each field."""
+    """Where the workers come from: by default, this machine. `hstcut.run` documents each field."""
 
     workers: int | None = None
     scheduler: str | Path | None = None
@@ -76,10 +76,10 @@ class ClusterOptions:
                 raise InputError(f"{flag} {path}: no such file")
 
     def worker_bytes(self) -> float:
-        """The stated memory limit of one worker; infinite if none was stated."""
+        """Return the stated memory limit of one worker in bytes, or infinity if there is none."""
         if self.memory_limit is None:
             return math.inf
-        # Only now, because `--help` reads this module.
+        # Dask is imported late, because `--help` imports this module.
         from dask.utils import parse_bytes
 
         try:

@@ -14,7 +14,7 @@ from hstcut.formats.extras import require
 from hstcut.pipeline.clusters import dashboard, scheduler
 from hstcut.pipeline.clusters.options import ClusterOptions
 
-# A worker leaves this long before its walltime, give or take a third of it.
+# A worker retires this share of its walltime early, give or take a third of that margin.
 MARGIN_SHARE = 0.15
 LONGEST_MARGIN = 600.0
 # How to ask a queue about one job, and what it then says of a job that has ended.
@@ -65,18 +65,20 @@ class JobShape:
         return getattr(_library(), f"{self.kind.upper()}Cluster")
 
     def worker_arguments(self) -> list[str]:
-        """The configured arguments, with a lifetime that ends before the walltime does."""
-        arguments = [str(a) for a in dask.config.get(f"jobqueue.{self.kind}.worker-extra-args")]
+        """Return the configured worker arguments, with a lifetime that ends within the walltime."""
+        arguments = [
+            str(argument) for argument in dask.config.get(f"jobqueue.{self.kind}.worker-extra-args")
+        ]
         words = " ".join(arguments).replace("=", " ").split()
-        given = dict(itertools.pairwise([*words, ""]))
-        if "--dashboard-address" not in given:
+        flags = dict(itertools.pairwise([*words, ""]))
+        if "--dashboard-address" not in flags:
             arguments += ["--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
-        if "--lifetime" not in given:
+        if "--lifetime" not in flags:
             margin = min(MARGIN_SHARE * self.walltime, LONGEST_MARGIN)
             arguments += ["--lifetime", f"{self.walltime - margin:.0f}s"]
             return [*arguments, "--lifetime-stagger", f"{margin / 3:.0f}s"]
-        longest = parse_timedelta(given["--lifetime"])
-        longest += parse_timedelta(given.get("--lifetime-stagger", 0))
+        longest = parse_timedelta(flags["--lifetime"])
+        longest += parse_timedelta(flags.get("--lifetime-stagger", 0))
         if longest >= self.walltime:
             raise InputError(
                 f"jobqueue.{self.kind}: --lifetime plus stagger is {longest:g} s but the walltime "
@@ -90,7 +92,7 @@ def _library() -> Any:
 
 
 def walltime_seconds(kind: str, walltime: object) -> float:
-    """Each queue reads a short form its own way: `1:30` is 90 s to SLURM, 90 min to LSF."""
+    """Parse a walltime as its queue does: `1:30` is 90 s to SLURM, and 90 min to LSF."""
     days, _, clock = str(walltime).rpartition("-")
     parts = clock.split(":")
     if not isinstance(walltime, str) or not all(p.isdigit() for p in [days or "0", *parts]):
@@ -111,7 +113,7 @@ def walltime_seconds(kind: str, walltime: object) -> float:
 
 
 def queue_cluster(options: ClusterOptions) -> Any:
-    """The scheduler, as a dask-jobqueue cluster of no jobs. On loopback unless the YAML says."""
+    """Start a dask-jobqueue cluster with no jobs. It is on loopback unless configured otherwise."""
     assert options.cluster is not None
     shape = JobShape.configured(options.cluster)
     config = dask.config.get(f"jobqueue.{shape.kind}")
@@ -134,7 +136,7 @@ def queue_cluster(options: ClusterOptions) -> Any:
 
 
 def make_job(options: ClusterOptions, address: str, name: str) -> Any:
-    """A dask-jobqueue Job, not yet submitted, whose workers will join that scheduler."""
+    """Return an unsubmitted dask-jobqueue Job whose workers join the scheduler at `address`."""
     assert options.cluster is not None
     shape, tls = JobShape.configured(options.cluster), scheduler.security(options)
     job = shape.cluster_class.job_cls(
@@ -152,19 +154,19 @@ def make_job(options: ClusterOptions, address: str, name: str) -> Any:
 
 
 def job_script(options: ClusterOptions) -> str:
-    """The script that each worker job would be submitted with."""
+    """Return the script that each worker job would be submitted with."""
     address = f"{'tls' if options.tls_cert else 'tcp'}://SCHEDULER:PORT"
     return make_job(options, address, "NAME").job_script()
 
 
 def has_ended(kind: str, job_id: str) -> bool:
-    """False also where the queue cannot be asked, or gives no clear answer."""
+    """Ask the queue whether a job has ended. Return False if it gives no clear answer."""
     command = [*STATUS_COMMANDS[kind], job_id]
     try:
-        asked = subprocess.run(
+        process = subprocess.run(
             command, capture_output=True, text=True, errors="replace", timeout=COMMAND_SECONDS
         )
     except (OSError, subprocess.TimeoutExpired):
         return False
-    said = asked.stdout + asked.stderr
-    return bool(ENDED.search(said)) or (asked.returncode == 0 and not said.strip())
+    output = process.stdout + process.stderr
+    return bool(ENDED.search(output)) or (process.returncode == 0 and not output.strip())

@@ -42,10 +42,10 @@ LEAN_SCHEDULER = {
 
 @contextmanager
 def quiet_and_lean() -> Iterator[None]:
-    """Dask's settings while a scheduler or a client of our own lives in this process."""
+    """Silence Dask's logs and reduce its monitoring, while our scheduler or client runs here."""
     # The run reports faults in its own words.
-    known = list(logging.root.manager.loggerDict)
-    loggers = [logging.getLogger(name) for name in known if name.partition(".")[0] in NOISY]
+    names = list(logging.root.manager.loggerDict)
+    loggers = [logging.getLogger(name) for name in names if name.partition(".")[0] in NOISY]
     levels = [logger.level for logger in loggers]
     with dask.config.set(LEAN_SCHEDULER):
         try:
@@ -58,7 +58,7 @@ def quiet_and_lean() -> Iterator[None]:
 
 
 def security(options: ClusterOptions) -> Security | None:
-    """TLS for every role from the given files; None leaves it to Dask's own configuration."""
+    """Return TLS for every role from the options' files, or None to use Dask's configuration."""
     if options.tls_ca_file is None or options.tls_cert is None:
         return None
     files = {"tls_ca_file": options.tls_ca_file}
@@ -74,7 +74,7 @@ def security(options: ClusterOptions) -> Security | None:
 
 @contextmanager
 def own_client(cluster: SpecCluster) -> Iterator[Client]:
-    """A client of a cluster that we started; both are closed afterwards, without long waits."""
+    """Yield a client of a cluster that we started, and then close both without long waits."""
     with ExitStack() as stack:
         stack.callback(_close, cluster)
         client = Client(cluster, set_as_default=False)
@@ -89,7 +89,7 @@ def _close(resource: Client | SpecCluster) -> None:
 
 @contextmanager
 def start_local(options: ClusterOptions) -> Iterator[Client]:
-    """A scheduler in this process, on loopback, with no workers yet."""
+    """Start a scheduler in this process, on loopback and with no workers, and yield a client."""
     # TLS in Dask's configuration is meant for other clusters, which cross a network.
     plain = Security(require_encryption=False)
     keywords = {"host": "127.0.0.1", "port": 0, "protocol": "tcp://", "security": plain}
@@ -107,7 +107,7 @@ def start_local(options: ClusterOptions) -> Iterator[Client]:
 
 @contextmanager
 def join(options: ClusterOptions, progress: Progress) -> Iterator[Client]:
-    """A client of the scheduler at an address, or at the one that a scheduler file names."""
+    """Yield a client of the scheduler at an address, or at the one that a scheduler file names."""
     address = str(options.scheduler)
     path = Path(address)
     if "://" not in address and (path.exists() or path.is_absolute() or ":" not in address):
@@ -152,7 +152,10 @@ def _refusal(address: str, error: Exception) -> str:
 
 
 def _address_in(path: Path, patience: float, progress: Progress) -> str:
-    """Job scripts start the scheduler beside the run, so its file may come a little later."""
+    """Read the address from a scheduler file, waiting up to `patience` seconds for the file.
+
+    Job scripts start the scheduler beside the run, so its file may come a little later.
+    """
     deadline = time.monotonic() + patience
     if not path.exists():
         progress.notice(f"Waiting up to {patience:g} s for the scheduler file {path}")

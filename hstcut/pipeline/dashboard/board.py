@@ -1,4 +1,4 @@
-"""What the driver tells the page. It is of one size, however large the corpus is."""
+"""The state that the driver posts for the page. Its size does not grow with the corpus."""
 
 import base64
 import json
@@ -61,13 +61,13 @@ def opened_board(
 
 
 class Board:
-    """Its arrays have a place for each instance of the run, in the order of playing."""
+    """The progress of a run. Its arrays have an entry for each instance, in playback order."""
 
     def __init__(self, cluster: Cluster, plan: Plan, results: Results) -> None:
         self._cluster, self._location, self._corpus = cluster, results.location, plan.corpus
         self._chosen, self._places = plan.chosen, np.zeros(len(plan.status), np.intp)
         self._places[plan.chosen] = np.arange(len(plan.chosen))
-        # Those that failed earlier are tried again.
+        # Instances that failed earlier count as pending, as they are tried again.
         is_done = plan.status[plan.chosen] == DONE
         self._status = np.where(is_done, DONE, PENDING)
         self._figures = {
@@ -91,7 +91,7 @@ class Board:
         self.start_clock()
 
     def start_clock(self) -> None:
-        self._history = deque([(time.monotonic(), 0)])  # when how many had been saved
+        self._history = deque([(time.monotonic(), 0)])  # (time, instances saved by then)
 
     def note(self, outcomes: Sequence[Outcome]) -> None:
         for outcome in outcomes:
@@ -134,8 +134,8 @@ class Board:
         return self._posting
 
     def _contents(self) -> dict[str, Any]:
-        (since, before), (_, saved) = self._history[0], self._history[-1]
-        rate = (saved - before) / max(time.monotonic() - since, 1e-3)
+        (since, saved_before), (_, saved) = self._history[0], self._history[-1]
+        rate = (saved - saved_before) / max(time.monotonic() - since, 1e-3)
         counts = np.bincount(self._status, minlength=3).tolist()
         starts = stretch_starts(len(self._status), BINS)
         return {
@@ -169,5 +169,6 @@ class Board:
 
 
 def _ranges(values: np.ndarray, starts: np.ndarray) -> list[list[float] | None]:
+    """Return the [least, greatest] value of each bin, or None for a bin without any."""
     ends = (end.tolist() for end in extremes(values, starts))
     return [None if math.isnan(low) else [low, high] for low, high in zip(*ends, strict=True)]

@@ -36,10 +36,10 @@ class _Page(web.RequestHandler):
 
 
 def add_page(dask_scheduler: Any) -> None:
-    """Run on the scheduler. Add the page once, and forget all but the latest runs."""
+    """Add the page once, and forget all but the latest runs. This runs on the scheduler."""
     runs = _runs(dask_scheduler)
     if dask_scheduler.get_metadata([METADATA], None) is None:
-        # Whatever prefix the dashboard has.
+        # The route matches under any URL prefix of the dashboard.
         route = rf"(?:/.*)?/{PAGE}(|\.js|\.json)", _Page, {"scheduler": dask_scheduler}
         dask_scheduler.http_application.add_handlers(".*", [route])
         with suppress(AttributeError, LookupError, StopIteration):  # the page works without a tab

@@ -1,4 +1,4 @@
-"""Small instances go many to a task. How many follows from how long the latest ones took."""
+"""Batches of small instances, one to a task. Their size follows the time that the latest took."""
 
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -19,10 +19,12 @@ class Batch(NamedTuple):
 
 
 class Batches:
+    """The small instances of a plan, which are given to a dispatcher a few batches ahead."""
+
     def __init__(self, plan: Plan, workers: Workers) -> None:
         self._needs, self._workers = plan.needs, workers
         self._waiting = deque(plan.batched)
-        self._size, self._given = 1, 0
+        self._size, self._in_flight = 1, 0
 
     def later(self) -> int:
         """Count the batches that have not been given to the dispatcher yet."""
@@ -30,19 +32,19 @@ class Batches:
 
     def top_up(self, dispatcher: Dispatcher) -> None:
         threads = max(sum(worker.threads for worker in self._workers.fit.values()), 1)
-        while self._waiting and self._given < AHEAD * threads:
+        while self._waiting and self._in_flight < AHEAD * threads:
             size = min(self._size, -(-len(self._waiting) // (2 * threads)))
             self._give([self._waiting.popleft() for _ in range(size)], dispatcher)
 
     def of_instances(
         self, outcomes: Iterable[Outcome], dispatcher: Dispatcher
     ) -> Iterator[Outcome]:
-        """Give the outcomes of instances. A batch that fails as a whole is tried in halves."""
+        """Turn outcomes of batches into those of instances. A failed batch is retried in halves."""
         for outcome in outcomes:
             if not isinstance(outcome.index, Batch):
                 yield outcome
                 continue
-            indices, self._given = outcome.index.indices, self._given - 1
+            indices, self._in_flight = outcome.index.indices, self._in_flight - 1
             if outcome.error is None:
                 solved, seconds = outcome.value
                 fitting = int(BATCH_SECONDS * len(indices) / max(seconds, 1e-6))
@@ -59,4 +61,4 @@ class Batches:
         batch = Batch(tuple(indices))
         peak = max(self._needs[index].peak for index in batch.indices)
         dispatcher.add({batch: Need(peak, SMALL_BYTES)}, first=False)
-        self._given += 1
+        self._in_flight += 1

@@ -16,7 +16,11 @@ from hstcut.pipeline.progress import Progress
 
 
 class DispatchedCrew:
-    """Unless it `leads`, it works beside a run, which looks after the workers and waits."""
+    """A crew of a cluster's workers.
+
+    If it `leads`, it polls the cluster and waits for outcomes. Otherwise it works beside a run,
+    which does both.
+    """
 
     def __init__(
         self,
@@ -64,7 +68,7 @@ def hired(
     peak_bytes: int,
     longest_stretch: int,
 ) -> DispatchedCrew:
-    """Connect, and return a crew once its first workers have passed the chore's check."""
+    """Connect to the cluster, and return a crew once its first workers pass the chore's check."""
     cluster.connect(Need(peak_bytes, 0).alone, batches, progress)
     workers = Workers(cluster, chore.check, progress)
     workers.wait_for_one(batches)

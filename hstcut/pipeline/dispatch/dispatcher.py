@@ -17,10 +17,10 @@ from hstcut.pipeline.dispatch.workers import Workers
 from hstcut.pipeline.memory import Need, together, too_large
 from hstcut.pipeline.outcome import Outcome, Unit, cause_of
 
-# Instances for each thread. Small ones go deeper, so that they can be submitted in batches.
+# Instances submitted for each thread. There are more if they are small, to submit many at once.
 DEPTH, SMALL_DEPTH = 2, 16
 SMALL_BYTES = 8 << 20
-# After this many attempts an instance waits to run alone, and after that many it fails.
+# After SHARED_ATTEMPTS an instance waits to run alone, and after MOST_ATTEMPTS it fails.
 SHARED_ATTEMPTS, MOST_ATTEMPTS = 2, 5
 KILLER = (
     "its worker died each time it ran, also when it ran alone. The usual cause is running out of "
@@ -29,7 +29,7 @@ KILLER = (
 
 
 class Dispatcher:
-    """One pass over `needs`. `build(index, attempt)` gives the tasks of an instance.
+    """A dispatcher of the units in `needs`. `build(unit, attempt)` returns a unit's tasks.
 
     Each instance is offered to one worker, so that its costs stay where they were built and the
     worker's memory can be budgeted. Dask may still move tasks to a worker that has nothing to do.
@@ -50,17 +50,17 @@ class Dispatcher:
         self._workers, self._needs, self._build, self._later = workers, dict(needs), build, later
         self._submissions = Submissions(cluster)
         self._waiting = Line(needs, longest_stretch)
-        self._suspects: deque[Unit] = deque()
+        self._suspects: deque[Unit] = deque()  # may have killed a worker, so will run alone
         self._attempts: Counter[Unit] = Counter()
         self._isolating = False
-        self._looks = 0  # at the workers, of which this dispatcher has taken note
+        self._looks = 0  # the value of `workers.looks` that was last acted on
         self._fault: RunError | None = None
 
     def __len__(self) -> int:
         return len(self._waiting) + len(self._suspects) + len(self._submissions)
 
     def outcomes(self) -> Generator[list[Outcome], None, None]:
-        """The outcomes that have come since the last time, if any, at least once a second."""
+        """Yield the new outcomes of each step, possibly none, until every unit has one."""
         try:
             while remaining := len(self):
                 self._workers.refresh(remaining + self._later())
@@ -69,7 +69,7 @@ class Dispatcher:
             self.abandon()
 
     def step(self, patience: float) -> list[Outcome]:
-        """Submit what the workers have room for, and wait so many seconds for outcomes."""
+        """Submit what the workers have room for, and wait up to `patience` seconds for outcomes."""
         self._raise_any_fault()
         if self._looks != self._workers.looks:
             self._looks = self._workers.looks
@@ -86,21 +86,22 @@ class Dispatcher:
         self._submissions.abandon()
 
     def add(self, needs: Mapping[Unit, Need], *, first: bool = True) -> None:
-        """These go `first` where what has been begun should be finished."""
+        """Add units to dispatch. With `first`, they go ahead of the units that are waiting."""
         self._needs.update(needs)
         (self._waiting.put_first if first else self._waiting.put_last)(list(needs))
 
     def withdraw(self, unwanted: Callable[[Unit], bool]) -> None:
-        """Those that are with a worker still give an outcome."""
+        """Drop the unwanted units that are waiting. Submitted units still give an outcome."""
         self._waiting.withdraw(unwanted)
         self._suspects = deque(filterfalse(unwanted, self._suspects))
 
     def _raise_any_fault(self) -> None:
-        """A fault waits for the next step, so that the values which came with it are saved."""
+        """Raise the last step's RunError, which waited so that its other values could be saved."""
         if self._fault:
             raise self._fault
 
     def _refuse_misfits(self) -> Iterator[Outcome]:
+        """Fail the units at the heads of the queues that fit no worker's memory."""
         most = max((worker.memory for worker in self._workers.fit.values()), default=math.inf)
         for line in (*self._waiting.queues, self._suspects):
             while line and self._needs[line[0]].alone > most:
@@ -124,6 +125,7 @@ class Dispatcher:
             self._submit(largest, [self._suspects.popleft()])
 
     def _take(self, address: str, worker: Worker, share: int) -> list[Unit]:
+        """Take as many waiting units as this worker's window and memory have room for."""
         held, workers = self._submissions.loads.get(address, set()), len(self._workers.fit)
         if not (queue := self._waiting.next_for(address, workers)):
             return []
@@ -145,6 +147,7 @@ class Dispatcher:
             self._submissions.submit(address, {i: self._build(i, self._attempts[i]) for i in batch})
 
     def _judge(self, index: Unit, value: Any) -> Outcome | None:
+        """Return the outcome for a unit's value or exception, or None if it is to run again."""
         if not isinstance(value, BaseException):
             return Outcome(index, value)
         if isinstance(value, RunError):
@@ -154,7 +157,7 @@ class Dispatcher:
             return None
         if not isinstance(value, KilledWorker | Stranded | Cancelled):
             return Outcome(index, error=cause_of(value))
-        # A worker's death falls on all it had. Only an instance that kills alone is guilty.
+        # A worker's death hits all its instances. One fails only if it kills when run alone.
         self._attempts[index] += 1
         killed, spent = isinstance(value, KilledWorker), self._attempts[index] >= MOST_ATTEMPTS
         if spent and isinstance(value, Cancelled):

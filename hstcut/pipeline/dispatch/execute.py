@@ -94,5 +94,7 @@ def _learn_shared_mixtures(
     with closing(learning.outcomes()) as steps:
         for outcomes in steps:
             # Where learning fails, each instance tries by itself and so records the cause.
-            if learned := {o.index: o.value for o in outcomes if o.error is None}:
+            if learned := {
+                outcome.index: outcome.value for outcome in outcomes if outcome.error is None
+            }:
                 saver.save_mixtures(learned)

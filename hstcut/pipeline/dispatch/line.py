@@ -8,10 +8,10 @@ from hstcut.pipeline.outcome import Unit
 
 
 class Line:
-    """With a `longest_stretch` above 1, each worker is promised consecutive units.
+    """The queue of waiting units. A `longest_stretch` above 1 gives workers consecutive ones.
 
-    It then decodes each frame of a video once, and has a frame's neighbours at hand. Stretches
-    shrink toward the end, and a worker that has run out takes half of another's.
+    A worker then decodes each frame of a video once, and has a frame's neighbours at hand.
+    Stretches shrink toward the end, and a worker that has run out takes half of another's.
     """
 
     def __init__(self, units: Iterable[Unit], longest_stretch: int = 1) -> None:
@@ -35,11 +35,12 @@ class Line:
 
     def withdraw(self, unwanted: Callable[[Unit], bool]) -> None:
         for queue in self.queues:
-            kept = list(filterfalse(unwanted, queue))
+            wanted = list(filterfalse(unwanted, queue))
             queue.clear()
-            queue.extend(kept)
+            queue.extend(wanted)
 
     def keep_promises_to(self, present: Collection[str]) -> None:
+        """Return the stretches of workers that are not `present` to the common queue."""
         for address in [address for address in self._promised if address not in present]:
             self._common.extendleft(reversed(self._promised.pop(address)))
 

@@ -1,4 +1,4 @@
-"""The driver's part in storing results: what instances share, and the count of what is safe."""
+"""The driver's part in storing results: writing the chunks that instances share, and counting."""
 
 import re
 import time
@@ -16,12 +16,14 @@ from hstcut.pipeline.outcome import Outcome
 from hstcut.pipeline.plan import Plan
 from hstcut.pipeline.progress import Progress, Tally
 
-SHOWN = 20  # failures, and kinds of warning
+SHOWN = 20  # the most failures, and the most kinds of warning, that are printed
 # A save rewrites a dozen files, so the next one waits for this share of the run's time so far.
 PAUSE_SHARE, LONGEST_PAUSE, LEAST_REMOTE_PAUSE = 0.15, 10.0, 3.0
 
 
 class Saver:
+    """A context that collects outcomes, saves them at intervals, and reports the progress."""
+
     def __init__(self, claim: Claim, plan: Plan, progress: Progress, board: Board | None) -> None:
         self._tables = Tables(Results(claim.folder.location, writable=True))
         self._claim, self._plan, self._progress, self._board = claim, plan, progress, board
@@ -36,12 +38,12 @@ class Saver:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        """Save what has come back, unless that would hide the reason for stopping."""
+        """Save the remaining outcomes. A failure to save never hides an earlier exception."""
         with suppress(RunError, InputError) if kind else nullcontext():
             self.save_instances(self._unsaved)
 
     def add(self, outcomes: Sequence[Outcome]) -> list[int]:
-        """Returns the instances that this call has saved."""
+        """Collect outcomes, save them if that is due, and return the instances that were saved."""
         self._unsaved += outcomes
         saved = []
         if self._unsaved and time.monotonic() >= self._due:
@@ -53,7 +55,7 @@ class Saver:
         return [outcome.index for outcome in saved]
 
     def start_clock(self) -> None:
-        """Time spent waiting for the first worker says nothing of the time remaining."""
+        """Restart the rate's clock, so that the wait for the first worker does not count."""
         self._began = time.monotonic()
         self._tally.start_clock()
         if self._board:
@@ -70,8 +72,8 @@ class Saver:
     def save_instances(self, outcomes: Sequence[Outcome]) -> None:
         if not outcomes:
             return
-        solved = {o.index: o.value for o in outcomes if o.error is None}
-        errors = {o.index: o.error for o in outcomes if o.error is not None}
+        solved = {outcome.index: outcome.value for outcome in outcomes if outcome.error is None}
+        errors = {outcome.index: outcome.error for outcome in outcomes if outcome.error is not None}
         self.save_mixtures({i: value.mixture for i, value in solved.items() if value.mixture})
         with writing(self._claim.folder.location):
             self._tables.commit({index: value.row for index, value in solved.items()})
@@ -93,7 +95,7 @@ class Saver:
         return pause if self._claim.folder.local else max(pause, LEAST_REMOTE_PAUSE)
 
     def _warn_once(self, name: str, text: str) -> None:
-        """Warnings that differ only in their figures are of one kind."""
+        """Show the first warning of each kind. Those that differ only in numbers are one kind."""
         kind = re.sub(r"-?\d+", "", text)
         if kind not in self._warned and len(self._warned) < SHOWN:
             self._warned.add(kind)

@@ -34,6 +34,8 @@ class _Submission:
 
 
 class Submissions:
+    """The submitted units, whose values are fetched in the background once they finish."""
+
     def __init__(self, cluster: Cluster) -> None:
         self.loads: dict[str, set[Unit]] = {}  # by worker, the instances still being worked on
         self._cluster = cluster
@@ -47,7 +49,7 @@ class Submissions:
         return len(self._submissions)
 
     def submit(self, address: str, graphs: Mapping[Unit, list[Task]]) -> None:
-        """Submit the tasks of these instances in one message, for that worker if it lives."""
+        """Submit these instances' tasks in one message, preferring the worker at `address`."""
         with self._cluster.answering() as client:
             futures = client.get(
                 {task.key: task for tasks in graphs.values() for task in tasks},
@@ -66,7 +68,7 @@ class Submissions:
                 )
 
     def collect(self, timeout: float) -> dict[Unit, Any]:
-        """Wait for news. Returns the values or exceptions that have arrived, by instance."""
+        """Wait up to `timeout` seconds, and return the new values or exceptions by instance."""
         self._fetch_if_due()
         if self._finished:
             timeout = min(timeout, max(self._fetched + FETCH_SECONDS - time.monotonic(), 0))
@@ -75,14 +77,21 @@ class Submissions:
             while True:
                 news, timeout = self._news.get(timeout=timeout), 0
                 if isinstance(news, dict):
-                    values |= {f.index: value for f, value in news.items() if self._end(f)}
+                    values |= {
+                        submission.index: value
+                        for submission, value in news.items()
+                        if self._end(submission)
+                    }
                 elif self._submissions.get(news.index) is news:
                     self._unload(news)
                     self._finished.append(news)
         return values
 
     def recall_stranded(self, present: Collection[str]) -> None:
-        """Dask never offers a newcomer a task that preferred a worker which has gone."""
+        """End the submissions that wait for a worker which has gone, so that they are retried.
+
+        Dask never offers such a task to a worker that joins later.
+        """
         orphans = [
             submission
             for submission in self._submissions.values()
@@ -91,8 +100,10 @@ class Submissions:
         if not (orphans and present):
             return
         with self._cluster.answering() as client:
-            states = task_states(client, (key for each in orphans for key in each.keys))
-        stuck = [f for f in orphans if any(states[key] == "no-worker" for key in f.keys)]
+            states = task_states(client, (key for orphan in orphans for key in orphan.keys))
+        stuck = [
+            orphan for orphan in orphans if any(states[key] == "no-worker" for key in orphan.keys)
+        ]
         self._news.put({submission: Stranded() for submission in stuck})
 
     def abandon(self) -> None:
@@ -106,7 +117,7 @@ class Submissions:
             self.loads.pop(submission.address, None)
 
     def _end(self, submission: _Submission) -> bool:
-        """False for late news of an attempt that has been given up."""
+        """Forget a submission. Return False if it is an attempt that was already given up."""
         if self._submissions.get(submission.index) is not submission:
             return False
         del self._submissions[submission.index]
@@ -115,7 +126,7 @@ class Submissions:
         return True
 
     def _fetch_if_due(self) -> None:
-        """A round trip and a save for each small instance would cost more than solving it."""
+        """Fetch the finished values together, as a round trip each would cost more than solving."""
         due = time.monotonic() - self._fetched >= FETCH_SECONDS or not self.loads
         if self._finished and due:
             with self._cluster.answering() as client:
@@ -123,7 +134,7 @@ class Submissions:
             self._finished, self._fetched = [], time.monotonic()
 
     async def _fetch(self, submissions: list[_Submission]) -> None:
-        """Runs on the client's event loop, so that a lost value never blocks the driver."""
+        """Await the values on the client's event loop, so a lost one never blocks the driver."""
 
         async def value(submission: _Submission) -> Any:
             try:

@@ -22,7 +22,7 @@ NAMED = 3
 
 
 class Part(NamedTuple):
-    """A box of an instance. The step after its last pass has one, which assembles the others."""
+    """One box of a tiled instance. The step after the last pass has one part: the assembly."""
 
     instance: int
     step: int
@@ -30,6 +30,8 @@ class Part(NamedTuple):
 
 
 class TiledInstances:
+    """The progress of a plan's tiled instances through their passes."""
+
     def __init__(self, plan: Plan, folder: Folder, progress: Progress) -> None:
         self._plan, self._folder, self._progress = plan, folder, progress
         self._tilings = plan.tilings
@@ -41,7 +43,9 @@ class TiledInstances:
             for index, tiling in self._tilings.items()
         }
         stored = stored_records(folder) if self._records else {}
-        self._stored = {index: stored.get(own, set()) for index, own in self._records.items()}
+        self._stored = {
+            index: stored.get(records, set()) for index, records in self._records.items()
+        }
         self._awaited: dict[int, set[Part]] = {}
         self._due = time.monotonic() + NOTICE_SECONDS
 
@@ -61,7 +65,7 @@ class TiledInstances:
     def of_instances(
         self, outcomes: Sequence[Outcome], dispatcher: Dispatcher
     ) -> Iterator[Outcome]:
-        """The outcomes of whole instances. One box that fails is the failure of its instance."""
+        """Turn outcomes of boxes into those of instances. A failed box fails its instance."""
         for outcome in outcomes:
             if not isinstance(part := outcome.index, Part):
                 yield outcome
@@ -77,22 +81,23 @@ class TiledInstances:
         """Delete the records of instances whose outcome is in the store."""
         if tiled := self._records.keys() & saved:
             with writing(self._folder.location):
-                delete_records(self._folder, lambda own: own.instance in tiled)
+                delete_records(self._folder, lambda records: records.instance in tiled)
 
     def _note(self, part: Part, dispatcher: Dispatcher) -> None:
         index, tiling = part.instance, self._tilings[part.instance]
         self._stored[index].add((part.step, part.number))
         self._awaited[index].discard(part)
         if time.monotonic() >= self._due:
-            self._due, own = time.monotonic() + NOTICE_SECONDS, tiling.passes[part.step]
-            name, done = self._plan.corpus.names[index], own.size - len(self._awaited[index])
+            self._due, pass_ = time.monotonic() + NOTICE_SECONDS, tiling.passes[part.step]
+            name, done = self._plan.corpus.names[index], pass_.size - len(self._awaited[index])
             where = f"in pass {part.step + 1} of {len(tiling.passes)}"
-            self._progress.notice(f"{name}: {own.kind} {done} of {own.size}, {where}")
+            self._progress.notice(f"{name}: {pass_.kind} {done} of {pass_.size}, {where}")
         if not self._awaited[index]:
             self._advance(index, dispatcher)
 
     def _advance(self, index: int, dispatcher: Dispatcher) -> None:
-        sizes = [*(own.size for own in self._tilings[index].passes), 1]
+        """Dispatch the missing boxes of the instance's first unfinished pass."""
+        sizes = [*(pass_.size for pass_ in self._tilings[index].passes), 1]
         missing = (
             [Part(index, step, n) for n in range(size) if (step, n) not in self._stored[index]]
             for step, size in enumerate(sizes)

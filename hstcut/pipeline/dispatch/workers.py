@@ -25,11 +25,11 @@ REMINDER_SECONDS = 60.0
 
 
 class Workers:
-    """Each newcomer from elsewhere calls `check`, which raises RunError if it is unfit."""
+    """The fit workers of a cluster. Each new remote one calls `check`, which raises if unfit."""
 
     def __init__(self, cluster: Cluster, check: Callable[[], object], progress: Progress) -> None:
         self.fit: dict[str, Worker] = {}
-        self.looks = 0  # at the cluster, so far
+        self.looks = 0  # how often the cluster has been polled
         self._cluster, self._check, self._progress = cluster, pickle.dumps(check), progress
         self._checks: dict[str, Future[Any]] = {}
         self._polled = self._changed = 0.0
@@ -46,7 +46,7 @@ class Workers:
 
     @property
     def interval(self) -> float:
-        """Seconds between looks at the cluster: short while workers are expected any moment."""
+        """Return the seconds between polls, which are short while workers are expected."""
         settling = time.monotonic() - self._arrived < SETTLING_SECONDS
         expected = not self.fit and (self._cluster.is_local or self._checks)
         if settling or expected:
@@ -55,7 +55,7 @@ class Workers:
         return CALM_POLL_SECONDS if is_calm else POLL_SECONDS
 
     def refresh(self, remaining: int) -> None:
-        """Look at the cluster if a look is due. Raises if it is unfit or gone."""
+        """Poll the cluster if that is due. Raise RunError if it is gone or a worker is unfit."""
         if time.monotonic() - self._polled < self.interval:
             return
         present = self._cluster.tend(remaining)
@@ -94,8 +94,10 @@ class Workers:
             self._progress.notice(f"Waiting for workers ({waited:.0f} s so far): {hint}")
 
     def _inspected(self, present: dict[str, Worker]) -> dict[str, Worker]:
-        """Newcomers are checked in the background, so that the others are kept busy."""
-        self._checks = {a: self._checks.get(a) or self._inspect(a) for a in present}
+        """Return the workers that have passed their check, which runs in the background."""
+        self._checks = {
+            address: self._checks.get(address) or self._inspect(address) for address in present
+        }
         fit = {}
         for address, check in list(self._checks.items()):
             if not check.done():
@@ -119,9 +121,9 @@ class Workers:
 
 
 def _inspection(build: str, check: bytes | None) -> Callable[[], Any]:
-    """A function that returns what is wrong with a process, or None.
+    """Return a function that tells what is wrong with the process that calls it, or None.
 
-    It is nested so that it travels by value, and runs even where hstcut is missing.
+    The function is nested so that it is pickled by value, and runs even where hstcut is missing.
     """
 
     version = build.partition("+")[0]

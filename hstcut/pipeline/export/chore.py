@@ -21,14 +21,14 @@ from hstcut.pipeline.chores import Chore
 
 
 class Scale(NamedTuple):
-    """Find the range of an instance's values."""
+    """A batch that finds the range of one instance's values, for the colour scale."""
 
     row: int
     drawing: Drawing
 
 
 class Files(NamedTuple):
-    """Write each row's file. One that may not be replaced must have that content already."""
+    """A batch that writes each row's file. Unless `may_replace`, an existing one must be equal."""
 
     rows: list[int]
     paths: list[Path]
@@ -37,7 +37,7 @@ class Files(NamedTuple):
 
 
 class Stretch(NamedTuple):
-    """Encode consecutive frames. A row of -1 stays black."""
+    """A batch that encodes consecutive frames of a video. A row of -1 gives a black frame."""
 
     rows: list[int]
     path: Path
@@ -47,6 +47,8 @@ class Stretch(NamedTuple):
 
 @dataclass(frozen=True)
 class ExportChore(Chore[Solutions]):
+    """The chore that exports one variable of the results to a target."""
+
     name = "export"
     results: str
     target: Target

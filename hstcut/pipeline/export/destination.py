@@ -13,6 +13,8 @@ from hstcut.outputs.targets import Target
 
 @dataclass(frozen=True)
 class Destination:
+    """The target of an export, with the ledger of the files that it has written."""
+
     target: Target
     ledger: Ledger
     stretches: Path  # the folder for the parts of a video
@@ -27,7 +29,7 @@ class Destination:
         inputs: Callable[[], Iterable[str]],
         may_be_equal: Callable[[Path], bool],
     ) -> None:
-        """Refuse any of these files that is not ours to replace. Nothing has been done by then.
+        """Refuse, before any work, to replace any of these files that the export did not write.
 
         A file that `may_be_equal` to what would be written is compared with that later instead.
         """
@@ -52,7 +54,7 @@ class Destination:
 
 
 def _refuse_inputs(outputs: list[Path], inputs: Iterable[str]) -> None:
-    """A file is known by its inode, whatever links lead to it."""
+    """Raise if an output is also an input. Files are compared by inode, so links count too."""
 
     def identity(path: Path | str, follow: bool = True) -> tuple[int, int] | None:
         try:
@@ -63,8 +65,8 @@ def _refuse_inputs(outputs: list[Path], inputs: Iterable[str]) -> None:
 
     written = {identity(path, follow=False): path for path in outputs}
     for source in dict.fromkeys(inputs):
-        for known in filter(None, (identity(source), identity(source, follow=False))):
-            if known in written:
+        for inode in filter(None, (identity(source), identity(source, follow=False))):
+            if inode in written:
                 raise InputError(
-                    f"{written[known]} is an input, and is never replaced: choose another place"
+                    f"{written[inode]} is an input, and is never replaced: choose another place"
                 )

@@ -28,7 +28,7 @@ from hstcut.pipeline.export.destination import Destination
 from hstcut.pipeline.progress import DistinctWarnings, Progress, Silent, Tally
 from hstcut.pipeline.workforce import SMALL_SECONDS, Workforce
 
-# What exporting a frame takes, for each of its values and besides them.
+# The cost of exporting a frame: seconds for each value, fixed seconds, and bytes for each value.
 SECONDS_FOR_A_VALUE, SECONDS_FOR_A_FRAME, BYTES_FOR_A_VALUE = 1.5e-7, 0.01, 120
 MOST_FILES = 64
 # A stretch begins with a key frame. A short video has short ones, so that it can grow.
@@ -38,10 +38,10 @@ Steps: TypeAlias = Generator[None, None, Any]
 
 
 class Exporter:
-    """Exports the `indices` of some solutions, in that order.
+    """An export of the instances `indices` of some solutions, in that order.
 
-    The colour scale spans the instances of `sample` that are done, or by default some from all
-    over the results.
+    The colour scale spans the instances of `sample` that are done, or by default evenly spaced ones
+    from all the results.
     """
 
     def __init__(
@@ -76,12 +76,12 @@ class Exporter:
 
     @property
     def paths(self) -> list[Path]:
-        """The files that hold what is solved."""
+        """Return the files that hold the solved instances."""
         done = [index for index in self._indices if self._solutions.status[index] == DONE]
         return list(map(self.path_of, done[:1] if self.is_video else done))
 
     def batch(self, unit: int) -> Scale | Files | Stretch:
-        """Return a batch that is about to be done."""
+        """Return a batch that is about to be done, and note its files in the ledger."""
         batch = self._batches[unit]
         if isinstance(batch, Files) and batch.may_replace:
             self.destination.ledger.begin(batch.paths)
@@ -112,12 +112,16 @@ class Exporter:
         self.destination.ledger.tidy(self.destination.folder)
 
     def stale_files(self) -> list[Path]:
-        """Return what earlier exports left in this folder that is of no answer in the results."""
+        """Return the files of earlier exports here whose answers are no longer in the results."""
         ledger, folder = self.destination.ledger, self.destination.folder
         shown = self._order if self._sample is None else self._indices
         current = {str(self._solutions.checksums[index]) for index in shown} - {"0"} | {WHOLE}
         written = ((folder / name, ledger.written(folder / name)) for name in ledger.names)
-        return [path for path, it in written if it and it.content.partition(":")[0] not in current]
+        return [
+            path
+            for path, entry in written
+            if entry and entry.content.partition(":")[0] not in current
+        ]
 
     def _with_landmark(self, stack: ExitStack) -> ExportChore:
         """Make a file by which workers can tell that they see the folder in which they write."""
@@ -129,13 +133,14 @@ class Exporter:
         return replace(self.chore, landmark=landmark)
 
     def _update(self, is_final: bool) -> Steps:
+        """Read the results again, and write whatever is missing or outdated."""
         self._solutions, self._batches = self._solutions.part(self._solutions.rows), []
         if self.paths:
             palette = yield from self._palette()
             yield from self._video(palette, is_final) if self.is_video else self._files(palette)
 
-    def _done(self, batches: list[Any], seconds: float) -> Iterator[tuple[Any, Any] | None]:
-        """Give each batch with its value as it comes, and None after each wait."""
+    def _run_batches(self, batches: list[Any], seconds: float) -> Iterator[tuple[Any, Any] | None]:
+        """Run the batches. Yield each with its value as it comes, and None after each wait."""
         if batches:
             crew, first = self._hire(seconds, len(batches)), len(self._batches)
             self._batches += batches
@@ -145,6 +150,7 @@ class Exporter:
                 yield None
 
     def _palette(self) -> Steps:
+        """Return the palette, after measuring the sampled instances whose ranges are not cached."""
         solutions, ledger = self._solutions, self.destination.ledger
         drawing = solutions.model.pictures[self._variable]
         if drawing not in SCALED or not is_painted(self.destination.target.kind, self._variable):
@@ -157,7 +163,7 @@ class Exporter:
             for index in sample or spread(np.array(done), SCALE_SAMPLE)
         }
         batches = [Scale(row, drawing) for row, key in wanted.items() if key not in known]
-        for result in self._done(batches, self._seconds * len(batches)):
+        for result in self._run_batches(batches, self._seconds * len(batches)):
             if result is None:
                 yield
             else:
@@ -167,13 +173,10 @@ class Exporter:
         return palette_spanning(self._variable, drawing, (known[key] for key in wanted.values()))
 
     def _files(self, palette: Palette) -> Steps:
-        solutions, ledger, look = (
-            self._solutions,
-            self.destination.ledger,
-            digest_of(self._look(palette)),
-        )
+        solutions, ledger = self._solutions, self.destination.ledger
+        appearance = digest_of(self._appearance(palette))
         done = [index for index in self._indices if solutions.status[index] == DONE]
-        contents = {self.path_of(i): f"{solutions.checksums[i]}:{look}" for i in done}
+        contents = {self.path_of(i): f"{solutions.checksums[i]}:{appearance}" for i in done}
         due = [
             i
             for i, (path, content) in zip(done, contents.items(), strict=True)
@@ -196,7 +199,7 @@ class Exporter:
                 )
                 for part in parts
             ]
-            for result in self._done(batches, self._seconds * len(group)):
+            for result in self._run_batches(batches, self._seconds * len(group)):
                 if result is None:
                     yield
                     continue
@@ -208,16 +211,17 @@ class Exporter:
                 tally.add(len(stamps))
 
     def _video(self, palette: Palette, is_final: bool) -> Steps:
+        """Encode the stretches that are missing, and join all of them into the video."""
         path, ledger = self.path_of(0), self.destination.ledger
         stretches = self._stretches(palette, is_final)
         count = sum(len(stretch.rows) for stretch in stretches)
-        times = self._timeline.times[:count]
-        content = f"{WHOLE}:{digest_of([[each.path.name for each in stretches], times.tolist()])}"
+        times, names = self._timeline.times[:count], [stretch.path.name for stretch in stretches]
+        content = f"{WHOLE}:{digest_of([names, times.tolist()])}"
         if count and not ledger.has(path, content):
             missing = list({s.path: s for s in stretches if not s.path.exists()}.values())
             frames = sum(len(stretch.rows) for stretch in missing)
             tally = self._tally(count, frames)
-            for result in self._done(missing, self._seconds * frames):
+            for result in self._run_batches(missing, self._seconds * frames):
                 if result is None:
                     yield
                 else:
@@ -228,16 +232,16 @@ class Exporter:
             shutil.rmtree(self.destination.stretches, ignore_errors=True)
 
     def _stretches(self, palette: Palette, is_final: bool) -> list[Stretch]:
-        """An unsolved frame stays in as black, so that the video keeps time with its source."""
+        """Cut the video into stretches. An unsolved frame is black, so the video keeps time."""
         solutions, indices, rate = self._solutions, self._indices, self._timeline.rate
         length = min(max(len(indices) // FEWEST_STRETCHES, SHORTEST_STRETCH), LONGEST_STRETCH)
         pending = np.flatnonzero(solutions.status[indices] == PENDING)
         if not is_final and len(pending):
             indices = indices[: pending[0] - pending[0] % length or pending[0]]
-        look = [self._look(palette), str(rate), solutions.sizes(self._variable)]
+        appearance = [self._appearance(palette), str(rate), solutions.sizes(self._variable)]
         stretches = []
         for part in (indices[start : start + length] for start in range(0, len(indices), length)):
-            name = digest_of([look, [solutions.checksums[index] for index in part]])
+            name = digest_of([appearance, [solutions.checksums[index] for index in part]])
             rows = np.where(solutions.status[part] == DONE, solutions.rows[part], -1).tolist()
             stretches.append(
                 Stretch(rows, self.destination.stretches / f"{name:016x}.mp4", palette, rate)
@@ -250,7 +254,9 @@ class Exporter:
             self.destination.ledger.begin([path])
         with writing(path, overwrite=may_replace) as aside:
             try:
-                join_stretches(aside, [each.path for each in stretches], times, self._timeline.rate)
+                join_stretches(
+                    aside, [stretch.path for stretch in stretches], times, self._timeline.rate
+                )
             except (library().InvalidDataError, ValueError, IndexError) as error:
                 shutil.rmtree(self.destination.stretches, ignore_errors=True)
                 raise InputError(
@@ -258,7 +264,7 @@ class Exporter:
                 ) from error
         self.written.add(path)
 
-    def _look(self, palette: Palette) -> tuple[Any, ...]:
+    def _appearance(self, palette: Palette) -> tuple[Any, ...]:
         """Return all that a file depends on besides its instance's answer."""
         target = self.destination.target
         is_limited = target.kind == "ply" or target.limits != Limits()

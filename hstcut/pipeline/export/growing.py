@@ -11,11 +11,11 @@ from hstcut.pipeline.export.exporter import Exporter, Steps
 
 # The driver looks at the results again once they have grown by this factor, or after this long.
 GROWTH, PAUSE_SECONDS = 1.5, 30.0
-DUTY = 0.05  # the most of its time that it spends on that, joining a video above all
+DUTY = 0.05  # the largest share of the driver's time that exporting, mostly joining video, takes
 
 
 class GrowingExport:
-    """A run's follower. `new_exporter` is called once the results store is there."""
+    """A run's follower that exports. `new_exporter` is called once the results store exists."""
 
     def __init__(self, new_exporter: Callable[[], Exporter]) -> None:
         self._new_exporter = new_exporter

@@ -31,7 +31,7 @@ class Order(NamedTuple):
 
 
 class Stored(NamedTuple):
-    """What became of a batch. It ends at the first entry that cannot be read."""
+    """The outcome of a batch, which stops at the first entry that cannot be read."""
 
     rows: dict[int, Row]  # empty for an instance that stays as the store holds it
     warnings: list[str]
@@ -40,6 +40,8 @@ class Stored(NamedTuple):
 
 @dataclass(frozen=True)
 class IngestChore(Chore[Maker]):
+    """The chore that decodes frames and writes their chunks into an input store."""
+
     name = "ingest"
     layout: Layout
     recipe: str  # as JSON
@@ -47,7 +49,9 @@ class IngestChore(Chore[Maker]):
     folder: Folder  # where the chunks go
     claimed: Folder
     token: str
-    sources: tuple[str, ...]  # some of the files
+    sources: tuple[
+        str, ...
+    ]  # a sample of the frames' files, which each worker must be able to read
 
     def check(self) -> None:
         self._check_claim()
@@ -59,12 +63,12 @@ class IngestChore(Chore[Maker]):
     def _open(self) -> Maker:
         return new_maker(self.layout.model, json.loads(self.recipe))
 
-    def store(self, batch: list[Order], maker: Maker, made: dict[int, Instance]) -> Stored:
-        """`made` has, by place, any instances that have been made already."""
+    def store(self, batch: list[Order], maker: Maker, previewed: dict[int, Instance]) -> Stored:
+        """Store a batch. `previewed` holds the instances that are decoded already, by index."""
         rows, keys, error = {}, [], None
         try:
             for place, entry, held in batch:
-                instance = made.pop(place, None) or self.layout.typed(maker.instance(entry))
+                instance = previewed.pop(place, None) or self.layout.typed(maker.instance(entry))
                 row = row_of(self.layout, instance)
                 if held is None:
                     with writing(self.folder.location):
@@ -91,6 +95,7 @@ class IngestChore(Chore[Maker]):
 
 
 def check_sources(paths: tuple[str, ...]) -> None:
+    """Raise UnreadableFrames unless this process can read all these files."""
     for path in paths:
         if not os.access(path, os.R_OK):
             raise UnreadableFrames(f"{CANNOT_SEE_FRAMES}, such as {path}")

@@ -1,4 +1,4 @@
-"""Storing the frames of an index. What is stored is noted, so a stopped ingest goes on."""
+"""Copying the frames of an index into a store. A journal lets a stopped ingest resume."""
 
 import json
 import math
@@ -25,13 +25,15 @@ from hstcut.pipeline.workforce import (
 )
 
 PREVIEWED = 16  # instances, from which the driver chooses the chunks
-# What making and storing an instance takes, for each of its bytes and besides them.
+# The time to make and store an instance: for each of its bytes, plus a fixed part.
 SECONDS_FOR_A_BYTE, SECONDS_FOR_AN_INSTANCE = 3e-8, 5e-3
 MOST_IN_A_BATCH = 64
-MEMORY_FACTOR = 16  # over an instance's bytes at full size
+MEMORY_FACTOR = 16  # a batch's peak memory, over the bytes of one instance before downscaling
 
 
 class Copying:
+    """One ingest of some orders, by this process or by workers."""
+
     def __init__(
         self,
         writer: StoreWriter,
@@ -42,8 +44,8 @@ class Copying:
     ) -> None:
         self._writer, self._index, self._links, self._progress = writer, index, links, progress
         self._orders = {order.place: order for order in orders}
-        self._made = self._preview(orders)
-        first = next(iter(self._made.values()))
+        self._previewed = self._preview(orders)
+        first = next(iter(self._previewed.values()))
         self._bytes = int(sum(a.nbytes for a in first.arrays.values()) * index.maker.downscale**2)
         self._seconds = SECONDS_FOR_AN_INSTANCE + SECONDS_FOR_A_BYTE * self._bytes
         self._is_large = self._seconds * len(orders) > SMALL_SECONDS
@@ -92,17 +94,20 @@ class Copying:
         return {order.place: instance for order, instance in zip(orders, first, strict=False)}
 
     def _take_up_journal(self) -> set[int]:
-        """Keep what an earlier ingest stored just as this one would, and delete the rest."""
-        kept = {
+        """Keep the instances that a stopped ingest stored just as this one would; return them.
+
+        The chunks of any others are deleted.
+        """
+        reusable = {
             place: (stamp, row)
             for place, (stamp, row) in self._journal.entries.items()
             if int(place) in self._orders and stamp == self._stamp(int(place)) != 0
         }
-        self._journal.rewrite(kept)
-        self._writer.discard_chunks(but=set(map(int, kept)))
-        for place, (_, row) in kept.items():
+        self._journal.rewrite(reusable)
+        self._writer.discard_chunks(but=set(map(int, reusable)))
+        for place, (_, row) in reusable.items():
             self._record(int(place), row)
-        return set(map(int, kept))
+        return set(map(int, reusable))
 
     def _stamp(self, place: int) -> int:
         """Digest all that decides an instance's chunks, or return 0 if it was given in memory."""
@@ -113,8 +118,8 @@ class Copying:
         return digest_of([entry.name, self._links.fingerprint(entry), held, chunks])
 
     def _batches(self, orders: list[Order], workforce: Workforce | None) -> Iterator[Stored]:
-        ready = [order for order in orders if order.place in self._made]
-        yield self._chore.store(ready, self._index.maker, self._made)
+        ready = [order for order in orders if order.place in self._previewed]
+        yield self._chore.store(ready, self._index.maker, self._previewed)
         rest = orders[len(ready) :]
         size = batch_size(self._seconds, MOST_IN_A_BATCH)
         batches = [rest[start : start + size] for start in range(0, len(rest), size)]
@@ -126,7 +131,7 @@ class Copying:
             yield from (stored for values in values_of(crew) for _, stored in values)
 
     def _crew(self, batches: list[list[Order]], workforce: Workforce | None) -> Crew | None:
-        """Return None if this process is to read the frames."""
+        """Return the workers that are to read the frames, or None if this process reads them."""
         entries = [order.entry for batch in batches for order in batch]
         if not (workforce and workforce.is_wanted(self._seconds * len(entries), len(batches))):
             return None
@@ -160,7 +165,7 @@ class Copying:
         self._links.set(place, self._orders[place].entry)
 
     def _stop(self, error: BaseException) -> None:
-        """A small ingest that was refused leaves nothing. Any other keeps what it has stored."""
+        """Save the journal for a resume, or delete all chunks if a small ingest was refused."""
         if not self._writer.stage.claim.is_held():
             return
         resumable = sum(bool(stamp) for stamp, _ in self._journal.entries.values())

@@ -1,4 +1,4 @@
-"""Setting the entries of an index beside those of a store: which are new, moved or changed."""
+"""Comparing the entries of an index with those of a store: which are new, moved or changed."""
 
 from enum import Enum, auto
 from pathlib import Path
@@ -13,6 +13,8 @@ from hstcut.errors import Conflict
 
 
 class Change(Enum):
+    """How an entry differs from the stored instance of the same name."""
+
     NONE = auto()  # though its files may have moved
     NEW = auto()
     MENDED = auto()  # the same files, with other content
@@ -40,7 +42,7 @@ class Links:
         return Link.of(entry, self._key, self._base)
 
     def change(self, place: int, entry: Entry) -> Change:
-        """Say what has become of the instance at this place. One that has moved is pointed to."""
+        """Compare an entry with the instance at `place`, and update the link if its files moved."""
         if place >= self._writer.held:
             return Change.NEW
         if entry.is_in_memory or not self._texts[place]:
@@ -57,11 +59,11 @@ class Links:
         self._put(place, "" if entry.is_in_memory else self.link_of(entry).text)
 
     def fingerprint(self, entry: Entry) -> int:
-        """Return what stands for the entry's content where that has not been decoded."""
+        """Return a fingerprint of the entry's content that needs no decoding."""
         return digest_of([self._key, entry.stretch, self.link_of(entry).content])
 
     def refusal(self, place: int, entry: Entry) -> Conflict:
-        """Say why a linked store cannot take this entry under a name that it has."""
+        """Return the error for an entry whose name a linked store has for other data."""
         start = f"{self._writer.stage.old} already holds other data under the name {entry.name}"
         if self._texts[place]:
             before = self._recipes[Link.parsed(self._texts[place]).recipe]

@@ -28,9 +28,10 @@ def store_index(
     overwrite: bool = False,
     mend: bool = False,
 ) -> int:
-    """Return how many instances were added. Without a workforce, this process decodes the frames.
+    """Store an index, and return how many instances were added.
 
-    An instance whose files have changed is refused, unless it is linked or `mend` is set.
+    Without a workforce, this process decodes the frames. An instance whose files have changed is
+    refused, unless it is linked or `mend` is set.
     """
     if link and (obstacle := obstacle_to_linking(index)):
         raise InputError(f"{obstacle}: leave out --link")
@@ -58,9 +59,12 @@ def store_index(
             copying.run(workforce)
         if writer.added or links.have_changed:
             writer.set_times(
-                {p: math.nan if e.time is None else e.time for p, e in entries.items()}
+                {
+                    place: math.nan if entry.time is None else entry.time
+                    for place, entry in entries.items()
+                }
             )
-            # The links follow the fingerprints, so that after a kill they show what is left to do.
+            # Links are written after fingerprints, so after a kill they show what is left to do.
             writer.publish(before_the_root=links.write)
         if copying:
             copying.finish()
@@ -68,6 +72,7 @@ def store_index(
 
 
 def obstacle_to_linking(index: Index) -> str | None:
+    """Say why the index cannot be linked, or return None if it can."""
     if any(entry.is_in_memory for entry in index.entries):
         return "an array in memory has no file to link to"
     video = next(filter(None, (entry.unseekable for entry in index.entries)), None)

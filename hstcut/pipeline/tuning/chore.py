@@ -21,12 +21,16 @@ from hstcut.solver.steps import solve_with
 
 
 class Batch(NamedTuple):
+    """Some instances to solve with one set of parameters."""
+
     parameters: dict[str, Any] | None  # None takes each variable's cheapest label, unsolved
     indices: list[int]
 
 
 @dataclass(frozen=True)
 class TrialChore(Chore[Corpus]):
+    """The chore that solves instances and tallies their labels against the truth or a measure."""
+
     name = "tune"
     source: str
     posing: Posing

@@ -14,14 +14,17 @@ CANDIDATES, SMOOTHING = 400, 1e-3
 
 
 def next_places(start: np.ndarray, places: np.ndarray, scores: np.ndarray, seed: int) -> np.ndarray:
-    """Return a round's (trial, parameter) places. Larger scores are better, and NaN failed."""
+    """Return the next round's points in the unit cube, as a (trial, parameter) array.
+
+    `places` and `scores` are the trials so far. Larger scores are better, and NaN is a failure.
+    """
     dimensions, rng = len(start), np.random.default_rng([seed, len(places)])
     if not np.isfinite(scores).any() or np.nanmin(scores) == np.nanmax(scores):
         design = qmc.Sobol(dimensions, seed=rng).random_base2(int(np.log2(3 * dimensions + 5)))
         return design if len(places) else np.vstack([start, design])
     # The worse half counts as equally bad, so that a disaster does not bend the surface.
-    middle, best = np.nanmedian(scores), places[np.nanargmax(scores)]
-    heights = (np.fmax(scores, middle) - middle) / ((np.nanmax(scores) - middle) or 1)
+    median, best = np.nanmedian(scores), places[np.nanargmax(scores)]
+    heights = (np.fmax(scores, median) - median) / ((np.nanmax(scores) - median) or 1)
     surface = RBFInterpolator(places, heights, kernel="cubic", smoothing=SMOOTHING)
     tried = places
     for step in STEPS:

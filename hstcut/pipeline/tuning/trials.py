@@ -1,4 +1,4 @@
-"""Doing trials on a cluster. What each gave is noted, so that a stopped search goes on."""
+"""Running trials on a cluster. A journal keeps their results, so a stopped search resumes."""
 
 import json
 from collections.abc import Callable
@@ -12,11 +12,11 @@ from hstcut.pipeline.outcome import Unit
 from hstcut.pipeline.tuning.chore import Batch
 
 Tried: TypeAlias = dict[int, list[Any] | str]  # by instance: its tallies, or why it failed
-BATCHES, MOST_IN_A_BATCH = 4, 16  # of a trial, at least; and instances
+BATCHES, MOST_IN_A_BATCH = 4, 16  # the batches to split a trial into; the most instances in one
 
 
 class Trials(ExitStack):
-    """`hire` is called only once something has to be solved."""
+    """A context that runs trials. `hire` is called only once something has to be solved."""
 
     def __init__(self, journal: Journal, hire: Callable[[Callable[[Unit], Batch]], Crew]) -> None:
         super().__init__()
@@ -29,14 +29,21 @@ class Trials(ExitStack):
         """Solve these instances with each set of parameters."""
         size = min(-(-len(indices) // BATCHES), MOST_IN_A_BATCH)
         parts = [indices[start : start + size] for start in range(0, len(indices), size)]
-        batches = {_key(b): b for b in (Batch(each, part) for each in round_ for part in parts)}
+        batches = {
+            _key(batch): batch
+            for batch in (Batch(parameters, part) for parameters in round_ for part in parts)
+        }
         self._do([batch for key, batch in batches.items() if key not in self._journal.entries])
         return [
-            {int(index): value for part in parts for index, value in self._noted(each, part)}
-            for each in round_
+            {
+                int(index): value
+                for part in parts
+                for index, value in self._from_journal(parameters, part)
+            }
+            for parameters in round_
         ]
 
-    def _noted(self, parameters: dict[str, Any] | None, part: list[int]) -> Any:
+    def _from_journal(self, parameters: dict[str, Any] | None, part: list[int]) -> Any:
         return self._journal.entries[_key(Batch(parameters, part))].items()
 
     def _do(self, batches: list[Batch]) -> None:

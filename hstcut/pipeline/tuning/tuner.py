@@ -23,7 +23,7 @@ Unit = tuple[int, int]  # an instance and one of its regions
 
 
 class Tuner:
-    """`has_measure` says that the tallies are those of a user's measure, and not the model's."""
+    """One search. With `has_measure`, scores come from a user's measure and not from the model."""
 
     def __init__(
         self, corpus: Corpus, space: dict[str, Span], trials: Trials, seed: int, has_measure: bool
@@ -34,6 +34,7 @@ class Tuner:
         self._sign = 1 if self._objective.larger_is_better else -1
 
     def tune(self, indices: list[int], budget: int, progress: Progress) -> Tuned:
+        """Run `budget` trials on these instances, and judge the best on the held-out data."""
         start, tally = self._start(), Tally(progress, "trials", budget)
         default = {name: self._corpus.value_of(name) for name in self._corpus.search_space()}
         default = self._corpus.parameters_at(default | start, np.ones((3, 1)))
@@ -69,13 +70,13 @@ class Tuner:
         )
 
     def _start(self) -> dict[str, Any]:
-        """Return the present values. A function that has none is tried in the middle."""
+        """Return the parameters' present values, or the middle of the range where there is none."""
         values = {name: self._corpus.value_of(name) for name in self._space}
         is_missing = {n: v is None and v not in self._space[n].choices for n, v in values.items()}
         return {n: self._space[n].at(0.5) if is_missing[n] else v for n, v in values.items()}
 
     def _split(self, default: Tried) -> tuple[list[Unit], list[Unit]]:
-        """Return the units that are fitted and those that are kept back. All have some truth."""
+        """Split the units that have some truth into a training set and a held-out set."""
         failures = {index: value for index, value in default.items() if isinstance(value, str)}
         first = next((f"{self._corpus.names[i]}: {cause}" for i, cause in failures.items()), "")
         if len(failures) == len(default):
@@ -105,34 +106,46 @@ class Tuner:
         places = np.empty((0, len(start)))
         while (left := budget - BASELINES - len(history)) > 0:
             scores = self._sign * np.array([score for *_, score in history], float)
-            more = next_places(start, places, scores, self._seed)[:left]
-            points = [{n: s.at(u) for (n, s), u in zip(spans, row, strict=True)} for row in more]
+            new_places = next_places(start, places, scores, self._seed)[:left]
+            points = [
+                {name: span.at(place) for (name, span), place in zip(spans, row, strict=True)}
+                for row in new_places
+            ]
             round_ = [self._corpus.parameters_at(point, unsmoothed) for point in points]
             tried = self._trials.run(list(round_), _instances(fitted))
-            history += zip(points, round_, (self._score(t, fitted) for t in tried), strict=True)
-            places = np.vstack([places, more])
-            tally.add(len(more))
+            history += zip(
+                points, round_, (self._score(trial, fitted) for trial in tried), strict=True
+            )
+            places = np.vstack([places, new_places])
+            tally.add(len(new_places))
         return history
 
     def _gain(self, tuned: Tried, default: Tried, units: list[Unit]) -> tuple[float, float]:
+        """Return the 95% bootstrap interval of the gain over the default, or else two NaNs."""
         if len(units) < 2 or math.isnan(self._score(tuned, units)):
             return math.nan, math.nan
-        tallies = [np.array([each[i][region] for i, region in units]) for each in (tuned, default)]
+        tallies = [
+            np.array([tried[i][region] for i, region in units]) for tried in (tuned, default)
+        ]
         draws = np.random.default_rng(self._seed).integers(0, len(units), (RESAMPLES, len(units)))
-        scores = np.array([[self._of(each[draw].sum(0)) for each in tallies] for draw in draws])
+        scores = np.array(
+            [[self._score_of_total(by_unit[draw].sum(0)) for by_unit in tallies] for draw in draws]
+        )
         low, high = np.percentile(self._sign * (scores[:, 0] - scores[:, 1]), [2.5, 97.5])
         return float(low), float(high)
 
     def _sum(self, tried: Tried, units: list[Unit]) -> np.ndarray | None:
+        """Return the sum of the units' tallies, or None if there is no unit or any failed."""
         if not units or any(isinstance(tried.get(index, ""), str) for index, _ in units):
             return None
         return np.sum([tried[index][region] for index, region in units], axis=0)
 
     def _score(self, tried: Tried, units: list[Unit]) -> float:
-        """Return NaN if any of the units failed."""
-        return math.nan if (total := self._sum(tried, units)) is None else self._of(total)
+        """Return the score of these units together, or NaN if any of them failed."""
+        total = self._sum(tried, units)
+        return math.nan if total is None else self._score_of_total(total)
 
-    def _of(self, total: np.ndarray) -> float:
+    def _score_of_total(self, total: np.ndarray) -> float:
         return Corpus.score(self._corpus, total) if self._has_measure else self._corpus.score(total)
 
 
