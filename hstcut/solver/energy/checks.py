@@ -1,4 +1,4 @@
-"""Refusals of bad arrays and numbers, each naming the thing, the place and the cause."""
+"""Checks of a caller's arrays and numbers. Each error names the argument, index and cause."""
 
 import math
 from numbers import Integral, Real
@@ -11,12 +11,12 @@ from hstcut.errors import InputError
 
 # Products and sums of weights and distances up to this size cannot overflow.
 LARGEST_FACTOR = 1e100
-# Nor can sums of such costs. A larger one, such as the largest float, is as good as forbidden.
+# Nor can sums of costs up to this size. A larger cost, such as the largest float, is forbidden.
 LARGEST_COST = 1e200
 
 
 def numeric(name: str, values: ArrayLike) -> np.ndarray:
-    """`values` as an array of real numbers, without a copy where it is one already."""
+    """Return `values` as an array of real numbers, without a copy if it is one already."""
     if type(values) is np.ndarray and values.dtype.kind in "biuf":
         return values
     if np.ma.is_masked(values):
@@ -31,6 +31,7 @@ def numeric(name: str, values: ArrayLike) -> np.ndarray:
 
 
 def entry(name: str, index: tuple[int, ...]) -> str:
+    """Return the name of an array's entry for a message, as in `unary[2, 3]`."""
     return f"{name}[{', '.join(str(i) for i in index)}]" if index else name
 
 
@@ -39,6 +40,7 @@ def first_true(mask: np.ndarray) -> tuple[int, ...]:
 
 
 def refuse_where(name: str, array: np.ndarray, bad: np.ndarray, rule: str) -> None:
+    """Raise an InputError that names the first `bad` entry, if any, and the rule that it breaks."""
     if bad.any():
         index = first_true(bad)
         value = "NaN" if np.isnan(array[index]) else f"{array[index]:.12g}"
@@ -46,7 +48,7 @@ def refuse_where(name: str, array: np.ndarray, bad: np.ndarray, rule: str) -> No
 
 
 def non_negative(name: str, values: ArrayLike) -> np.ndarray:
-    """`values` as finite, non-negative float64."""
+    """Return `values` as float64, checked to be from 0 to LARGEST_FACTOR."""
     if type(values) is float and 0 <= values <= LARGEST_FACTOR:
         return np.array(values)
     array = numeric(name, values).astype(np.float64, copy=False)
@@ -58,7 +60,7 @@ def non_negative(name: str, values: ArrayLike) -> np.ndarray:
 
 
 def indices(name: str, values: ArrayLike, count: int, noun: str) -> np.ndarray:
-    """`values` as an array of whole numbers in [0, count)."""
+    """Return `values` as an array, checked to hold whole numbers in [0, count)."""
     array = numeric(name, values)
     if array.dtype.kind == "f":
         refuse_where(name, array, array != np.floor(array), f"a {noun} must be a whole number")
@@ -88,7 +90,7 @@ def one_of(name: str, value: Any, choices: tuple[str, ...]) -> None:
 
 
 def for_kernels(array: np.ndarray, dtype: type) -> np.ndarray:
-    """In the one layout that kernels are compiled for, without a copy where it has that."""
+    """Return a writable, C-ordered array of `dtype`, as kernels need. Copy only if necessary."""
     if array.dtype == dtype and array.flags.carray:
         return array
     return np.array(array, dtype, order="C")

@@ -17,13 +17,13 @@ _BLOCK = 1 << 18
 
 
 def dense_costs(unary: np.ndarray, copy: bool | None) -> tuple[Costs, np.ndarray]:
-    """Of (..., label) costs. Also each variable's least."""
+    """Pack (..., label) unary costs, and also return each variable's least cost."""
     stored, floor = _stored(unary, copy)
     return make_costs(stored.ravel()), floor
 
 
 def listed_costs(unary: np.ndarray, candidates: ArrayLike, labels: int) -> tuple[Costs, np.ndarray]:
-    """Of (..., k) costs of as many candidates. A forbidden candidate is dropped."""
+    """Pack the (..., k) costs of candidates, without forbidden ones, as `dense_costs` does."""
     listed = checks.numeric("candidates", candidates)
     if listed.shape != unary.shape:
         raise InputError(
@@ -31,16 +31,14 @@ def listed_costs(unary: np.ndarray, candidates: ArrayLike, labels: int) -> tuple
             "the cost of each candidate"
         )
     used = listed != UNUSED
-    if not (some := used.any(axis=-1)).all():
-        raise InputError(
-            f"{checks.entry('candidates', checks.first_true(~some))} is {UNUSED} throughout: "
-            "every variable needs a candidate"
-        )
-    own = checks.indices("candidates", np.where(used, listed, 0), labels, "label")
+    if not (has_candidate := used.any(axis=-1)).all():
+        variable = checks.entry("candidates", checks.first_true(~has_candidate))
+        raise InputError(f"{variable} is {UNUSED} throughout: every variable needs a candidate")
+    checked = checks.indices("candidates", np.where(used, listed, 0), labels, "label")
     stored, floor = _stored(
         unary if used.all() else np.where(used, unary, np.float32(np.inf)), True
     )
-    rows, label = stored.reshape(len(floor), -1), own.astype(LABEL).reshape(len(floor), -1)
+    rows, label = stored.reshape(len(floor), -1), checked.astype(LABEL).reshape(len(floor), -1)
     start = np.zeros(len(floor) + 1, np.int64)
     if (
         repeat := _pack(rows, label, used.reshape(rows.shape), start, np.zeros(labels, np.int64))
@@ -54,7 +52,7 @@ def listed_costs(unary: np.ndarray, candidates: ArrayLike, labels: int) -> tuple
 
 
 def spread_costs(unary: np.ndarray, candidates: ArrayLike, labels: int) -> np.ndarray:
-    """(node, label) from (node, k) costs of candidates, with +inf for the other labels."""
+    """Return (node, label) costs from (node, k) costs of candidates, with +inf for other labels."""
     costs, _ = listed_costs(unary, candidates, labels)
     dense = np.full((len(unary), labels), np.inf)
     dense[np.arange(len(unary)).repeat(np.diff(costs.start)), costs.label] = values_of(costs)
@@ -62,7 +60,7 @@ def spread_costs(unary: np.ndarray, candidates: ArrayLike, labels: int) -> np.nd
 
 
 def padded(costs: np.ndarray, start: np.ndarray, fill: float) -> np.ndarray:
-    """(node, k) from values by slot."""
+    """Return the (slot,) values as (node, k) rows, padded with `fill`."""
     counts = np.diff(start)
     rows = np.full((len(counts), counts.max()), fill, np.result_type(costs, np.int8))
     rows[np.arange(rows.shape[1]) < counts[:, None]] = costs
@@ -73,7 +71,7 @@ def padded(costs: np.ndarray, start: np.ndarray, fill: float) -> np.ndarray:
 def _pack(
     costs: np.ndarray, labels: np.ndarray, used: np.ndarray, start: np.ndarray, seen: np.ndarray
 ) -> int:
-    """Sort each row and close the gaps, in place. Returns the place of a repeat, or -1."""
+    """Sort each row by label and close the gaps, in place. Return a repeat's flat index, or -1."""
     nodes, width = costs.shape
     end = 0
     for node in range(nodes):
@@ -95,7 +93,7 @@ def _pack(
 
 
 def _stored(costs: np.ndarray, copy: bool | None) -> tuple[np.ndarray, np.ndarray]:
-    """The costs in C order: as float32 where that loses nothing, else as float64."""
+    """Return the costs in C order, as float32 if lossless or else float64, and the least costs."""
     dtype = np.float32 if _fits_single(costs) else np.float64
     copy = costs.nbytes <= _LARGEST_COPY if copy is None else copy
     stored = np.array(costs, dtype, order="C") if copy else checks.for_kernels(costs, dtype)
@@ -131,7 +129,7 @@ def _are_singles(values: np.ndarray) -> bool:
 
 @bare_kernel
 def _find_floor(costs: np.ndarray, floor: np.ndarray) -> float:
-    """Each variable's least cost. Returns the largest in size, or NaN if any cost is NaN."""
+    """Write each variable's least cost. Return their largest magnitude, or NaN if a cost is NaN."""
     largest, numbers = 0.0, 0
     for cost in costs.flat:
         numbers += cost == cost

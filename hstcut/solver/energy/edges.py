@@ -20,7 +20,7 @@ class SparseMatrix(Protocol):
 def graph_edges(
     nodes: int, edges: ArrayLike | SparseMatrix, weights: ArrayLike
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The checked (edge, 2) edges and (edge,) weights."""
+    """Check a graph's edges and weights, and return them as (edge, 2) and (edge,) arrays."""
     values = checks.non_negative("weights", weights)
     if hasattr(edges, "tocoo"):
         if values.ndim:
@@ -54,7 +54,7 @@ def _from_pairs(nodes: int, edges: Any) -> np.ndarray:
 
 
 def _from_matrix(nodes: int, matrix: Any) -> tuple[np.ndarray, np.ndarray]:
-    """An edge that stands on both sides of the diagonal counts once."""
+    """Return a sparse matrix's edges and weights. An edge on both sides counts once."""
     if matrix.shape != (nodes, nodes):
         raise InputError(
             f"edges is a matrix of shape {matrix.shape}, but unary has {nodes} nodes: it must be "

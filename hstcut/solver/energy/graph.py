@@ -12,7 +12,7 @@ INDEX = np.uint32
 
 
 class Graph(NamedTuple):
-    """Each edge is an arc at both its ends; arcs to earlier nodes come first."""
+    """Adjacency lists. An edge is an arc at each end, and arcs to earlier nodes come first."""
 
     first: np.ndarray  # (node + 1,) where each node's arcs begin
     later: np.ndarray  # (node,) where its arcs to later nodes begin
@@ -22,7 +22,7 @@ class Graph(NamedTuple):
 
 
 def graph_of(nodes: int, edges: np.ndarray, weights: np.ndarray) -> Graph:
-    """Adjacency of checked (edge, 2) edges. Loops and zero weights cost nothing and are dropped."""
+    """Build the graph of checked (edge, 2) edges, without loops and edges of weight zero."""
     first, later = np.zeros(nodes + 1, INDEX), np.zeros(nodes, INDEX)
     neighbour, edge = np.empty(2 * len(edges), INDEX), np.empty(2 * len(edges), INDEX)
     weight, cursor = np.empty(len(edges)), np.zeros(nodes, INDEX)
@@ -71,20 +71,24 @@ def _link(
 
 
 def edges_of(graph: Graph) -> np.ndarray:
-    """The (edge, 2) ends of the graph's edges, earlier node first."""
+    """Return the (edge, 2) ends of the graph's edges, earlier node first."""
     owner = np.repeat(np.arange(len(graph.later), dtype=np.int32), np.diff(graph.first))
     onward = owner < graph.neighbour
     return np.stack([owner[onward], graph.neighbour[onward].astype(np.int32)], axis=1)
 
 
 def subgraph(graph: Graph, nodes: np.ndarray, active: np.ndarray) -> tuple[Graph, np.ndarray]:
-    """The edges among `nodes` (ascending) that touch an `active` one, and their former numbers."""
+    """Return the graph on the ascending `nodes`, and the former number of each of its edges.
+
+    An edge is kept only if one of its ends is `active`.
+    """
     place = np.full(len(graph.later), len(nodes), INDEX)
     place[nodes] = np.arange(len(nodes))
     room = int((graph.first[nodes + 1] - graph.later[nodes]).sum())
-    ends, kept = np.empty((room, 2), INDEX), np.empty(room, INDEX)
-    count = _gather_edges(graph, nodes, place, active, ends, kept)
-    return graph_of(len(nodes), ends[:count], graph.weight[kept[:count]]), kept[:count]
+    ends, edge_numbers = np.empty((room, 2), INDEX), np.empty(room, INDEX)
+    count = _gather_edges(graph, nodes, place, active, ends, edge_numbers)
+    edge_numbers = edge_numbers[:count]
+    return graph_of(len(nodes), ends[:count], graph.weight[edge_numbers]), edge_numbers
 
 
 @bare_kernel
@@ -94,7 +98,7 @@ def _gather_edges(
     place: np.ndarray,
     active: np.ndarray,
     ends: np.ndarray,
-    kept: np.ndarray,
+    edge_numbers: np.ndarray,
 ) -> int:
     count = 0
     for node in nodes:
@@ -102,6 +106,6 @@ def _gather_edges(
             other = graph.neighbour[arc]
             if place[other] < len(nodes) and (active[node] or active[other]):
                 ends[count, 0], ends[count, 1] = place[node], place[other]
-                kept[count] = graph.edge[arc]
+                edge_numbers[count] = graph.edge[arc]
                 count += 1
     return count

@@ -19,7 +19,7 @@ _TAILS = {0: slice(None), 1: slice(None, -1), -1: slice(1, None)}
 def grid_edges(
     shape: tuple[int, ...], weights: Any, connectivity: int | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The (edge, 2) edges and (edge,) weights of a grid whose nodes are numbered in C order."""
+    """Return the (edge, 2) edges and (edge,) weights of a grid whose nodes are in C order."""
     listed = isinstance(weights, tuple | list)
     if connectivity is None:
         connectivity = 8 if listed and len(shape) == 2 and len(weights) == 4 else 2 * len(shape)
@@ -27,28 +27,28 @@ def grid_edges(
     if not listed:
         weights = checks.non_negative("weights", weights)
     if (len(weights) != len(directions)) if listed else weights.ndim:
-        found = f"{len(weights)} parts" if listed else f"shape {weights.shape}"
+        actual = f"{len(weights)} parts" if listed else f"shape {weights.shape}"
         raise InputError(
-            f"weights has {found}: give one number, or a tuple ({', '.join(directions)})"
+            f"weights has {actual}: give one number, or a tuple ({', '.join(directions)})"
         )
     edges, shapes = (_small_pairs if math.prod(shape) <= _SMALL else _pairs)(
         shape, tuple(directions.values())
     )
     values, end = np.empty(len(edges)), 0
-    for k, (name, own) in enumerate(zip(directions, shapes, strict=True)):
+    for k, (name, expected) in enumerate(zip(directions, shapes, strict=True)):
         part = checks.non_negative(f"{name} weights", weights[k]) if listed else weights
-        if part.ndim and part.shape != own:
+        if part.ndim and part.shape != expected:
             raise InputError(
-                f"{name} weights has shape {part.shape}: a grid of shape {shape} needs {own}"
+                f"{name} weights has shape {part.shape}: a grid of shape {shape} needs {expected}"
             )
-        values[end : (end := end + math.prod(own))] = part.ravel()
+        values[end : (end := end + math.prod(expected))] = part.ravel()
     return edges, values
 
 
 def _pairs(
     shape: tuple[int, ...], offsets: tuple[tuple[int, ...], ...]
 ) -> tuple[np.ndarray, list[tuple[int, ...]]]:
-    """The edges, one direction after another, and the shape of each direction's weights."""
+    """Return the edges, one direction after another, and the shape of each direction's weights."""
     node = np.arange(math.prod(shape), dtype=INDEX).reshape(shape)
     ends = [
         [node[tuple(_TAILS[sign * move] for move in offset)] for sign in (1, -1)]

@@ -15,24 +15,24 @@ from hstcut.solver.kernels.jit import step
 _SYMMETRY_TOLERANCE = 1e-12
 # Units in the last place by which a computed distance, such as 1 - cosine, may be off.
 _ROUNDINGS = 64
-_MOST_AS_MATRIX = 32  # labels; so few are not worth a form of their own
-_MOST_WRITTEN_OUT = 4096
+_MOST_AS_MATRIX = 32  # up to this many labels, a distance by |i - j| is stored as a matrix too
+_MOST_WRITTEN_OUT = 4096  # labels of a two-axis distance that may be expanded to a matrix
 _FAULTY, _GENERAL, _BY_STEP = range(3)
 
 
 class Distance(NamedTuple):
-    """d(i, j) is values[row[i] + column[j]].
+    """A distance between labels, in which d(i, j) is values[row[i] + column[j]].
 
-    One that depends only on |i - j| keeps a value for each i - j, so that thousands of labels take
-    no more room than they need. So does one whose labels fill a square, row by row, and that
-    depends only on the steps between them along its two axes.
+    A distance that depends only on |i - j| keeps one value for each i - j, so that thousands of
+    labels take little room. So does a distance whose labels fill a square, row by row, and that
+    depends only on the steps along the two axes.
     """
 
     values: np.ndarray  # float64
     row: np.ndarray  # (label,) uint32
     column: np.ndarray  # (label,) uint32
     longest: float
-    step_axes: int  # 1 or 2 for those, and 0 for a matrix
+    step_axes: int  # 1 if stored by |i - j|, 2 if by the steps along two axes, and 0 for a matrix
 
 
 @step
@@ -41,13 +41,13 @@ def between(distance: Distance, i: int, j: int) -> float:
 
 
 def of_matrix(matrix: np.ndarray) -> Distance:
-    """Adopts a C-ordered float64 semi-metric."""
+    """Wrap a C-ordered float64 semi-metric as a Distance, without a copy."""
     column = np.arange(len(matrix), dtype=np.uint32)
     return Distance(matrix.ravel(), column * np.uint32(len(matrix)), column, float(matrix.max()), 0)
 
 
 def of_steps(steps: np.ndarray) -> Distance:
-    """From the distances to label 0, as a line or a square."""
+    """Build a Distance from the distances to label 0, given as a line or a square of labels."""
     values = np.pad(steps, [(length - 1, 0) for length in steps.shape], "reflect")
     places = np.indices(steps.shape).reshape(steps.ndim, -1)
     column = np.asarray(np.ravel_multi_index(tuple(places), values.shape), np.uint32)
@@ -55,13 +55,13 @@ def of_steps(steps: np.ndarray) -> Distance:
 
 
 def steps_of(distance: Distance) -> np.ndarray:
-    """The inverse of `of_steps`."""
+    """Return the distances to label 0, as `of_steps` takes them."""
     steps = distance.values[distance.row[0] + distance.column]
     return steps.reshape(-1, math.isqrt(len(steps))) if distance.step_axes == 2 else steps
 
 
 def matrix_of(distance: Distance) -> np.ndarray:
-    """(label, label), not to be changed."""
+    """Return the (label, label) matrix, which may be a view and must not be changed."""
     labels = len(distance.row)
     if distance.step_axes == 1:
         return sliding_window_view(distance.values, labels)[::-1]
@@ -80,19 +80,19 @@ def check_fits_matrix(distance: Distance) -> None:
 
 
 def is_potts(distance: Distance) -> bool:
-    """Whether all labels are equally far apart."""
+    """Return whether all labels are equally far apart."""
     zeros = 1 if distance.step_axes else len(distance.row)
     return np.count_nonzero(distance.values < distance.longest) == zeros
 
 
 def checked(distance: ArrayLike | Distance) -> Distance:
-    """A private copy of a semi-metric, or an InputError that says why it is none."""
+    """Return a private copy of a semi-metric, or raise an InputError that says why it is none."""
     if isinstance(distance, Distance):
         return distance
-    given = checks.numeric("distance", distance)
-    if given.ndim != 2 or given.shape[0] != given.shape[1] or given.size == 0:
-        raise InputError(f"distance has shape {given.shape}: it must be square, (label, label)")
-    matrix = checks.for_kernels(given, np.float64)
+    array = checks.numeric("distance", distance)
+    if array.ndim != 2 or array.shape[0] != array.shape[1] or array.size == 0:
+        raise InputError(f"distance has shape {array.shape}: it must be square, (label, label)")
+    matrix = checks.for_kernels(array, np.float64)
     if (kind := _classify(matrix)) == _FAULTY:
         try:
             kind = _classify(matrix := _mended(matrix))
@@ -101,11 +101,14 @@ def checked(distance: ArrayLike | Distance) -> Distance:
             raise InputError(f"{error}{cure}") from None
     if kind == _BY_STEP and len(matrix) > _MOST_AS_MATRIX:
         return of_steps(matrix[0])
-    return of_matrix(matrix.copy() if np.may_share_memory(matrix, given) else matrix)
+    return of_matrix(matrix.copy() if np.may_share_memory(matrix, array) else matrix)
 
 
 def _classify(matrix: np.ndarray) -> int:
-    """In NumPy, or the driver of a run would take half a second to start numba for this alone."""
+    """Return whether the matrix is faulty, a general semi-metric, or a function of |i - j|.
+
+    This is not a kernel, or a run's driver would take half a second to start numba for it alone.
+    """
     by_step = (matrix[1:, 1:] == matrix[:-1, :-1]).all()
     rows = matrix[:1] if by_step else matrix
     symmetric = (rows == matrix.T[: len(rows)]).all() and not np.count_nonzero(rows.diagonal())
@@ -114,9 +117,10 @@ def _classify(matrix: np.ndarray) -> int:
     return _BY_STEP if by_step else _GENERAL
 
 
-def _mended(given: np.ndarray) -> np.ndarray:
-    """Without what rounding did to it. Any other fault is refused."""
-    matrix, slack, diagonal = given.copy(), _rounding(given), np.eye(len(given), dtype=bool)
+def _mended(original: np.ndarray) -> np.ndarray:
+    """Return the matrix with its rounding errors removed, and refuse any other fault."""
+    matrix, slack = original.copy(), _rounding(original)
+    diagonal = np.eye(len(original), dtype=bool)
     matrix[(np.abs(matrix) <= slack) & (diagonal | (matrix < 0))] = 0
     checks.non_negative("distance", matrix)
     checks.refuse_where("distance", matrix, diagonal & (matrix != 0), "the diagonal must be zero")
@@ -131,10 +135,10 @@ def _mended(given: np.ndarray) -> np.ndarray:
 
 
 def _rounding(matrix: np.ndarray) -> float:
-    """How far arithmetic may have moved an entry. Whole numbers are meant as they stand."""
+    """Return how far rounding may have moved an entry, which is 0 if all are whole numbers."""
     if not np.isfinite(matrix).all() or not (matrix % 1).any():
         return 0.0
     single = np.abs(matrix).max() < 1e30 and (matrix.astype(np.float32) == matrix).all()
-    # Not the largest entry, which may stand for "forbidden".
+    # The median sets the scale, since the largest entry may stand for "forbidden".
     typical = float(np.median(np.abs(matrix[matrix != 0])))
     return _ROUNDINGS * float(np.finfo(np.float32 if single else np.float64).eps) * typical

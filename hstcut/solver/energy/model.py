@@ -14,13 +14,13 @@ from hstcut.solver.threads import for_each
 
 LABEL = np.uint16
 ABSENT = -1  # the slot of a label that a variable may not take
-SUMMED_AT_ONCE = 1 << 15  # nodes, by one thread
+SUMMED_AT_ONCE = 1 << 15  # nodes whose energy one thread sums in one call
 NO_SINGLES, NO_DOUBLES = np.empty(0, np.float32), np.empty(0)
 NO_STARTS, NO_LABELS = np.empty(0, np.int64), np.empty(0, LABEL)
 
 
 class Costs(NamedTuple):
-    """Each variable has a slot for each label that it may take, in ascending order.
+    """The unary costs. A variable has a slot for each label that it may take, in ascending order.
 
     The costs are in one of two arrays, so that one compiled kernel serves both types.
     """
@@ -28,16 +28,16 @@ class Costs(NamedTuple):
     single: np.ndarray  # (slot,) float32, or empty
     double: np.ndarray  # (slot,) float64, or empty
     start: np.ndarray  # (node + 1,) each variable's first slot; empty if all have every label
-    label: np.ndarray  # (slot,) empty likewise
+    label: np.ndarray  # (slot,) each slot's label; empty if `start` is
 
 
 class Tables(NamedTuple):
-    """Pairwise costs that are no distance. A forbidden pair outweighs all else together."""
+    """Pairwise costs that are not a distance. A forbidden pair outweighs all other costs."""
 
     values: np.ndarray  # (table * label * label,) float64
     of_edge: np.ndarray  # (edge,) twice the table, plus 1 if its rows are the later node's labels
-    least: float  # that the edges could cost together
-    forbidden: float  # in place of +inf
+    least: float  # the least that all edges could cost together
+    forbidden: float  # the finite cost that stands for +inf
     ceiling: float  # an energy above this has a forbidden pair
 
 
@@ -45,6 +45,8 @@ NO_TABLES = Tables(NO_DOUBLES, NO_STARTS, 0.0, np.inf, np.inf)
 
 
 class Model(NamedTuple):
+    """A problem as the kernels see it."""
+
     costs: Costs
     floor: np.ndarray  # (node,) float64, each variable's least cost
     distance: Distance  # with tables, Potts: it then only shapes the trees
@@ -53,16 +55,16 @@ class Model(NamedTuple):
     label_costs: np.ndarray = NO_DOUBLES  # (label,), or empty
 
 
-def with_subgraph(model: Model, graph: Graph, kept: np.ndarray) -> Model:
-    """The model on a graph whose edges are the `kept` ones of its own."""
+def with_subgraph(model: Model, graph: Graph, edge_numbers: np.ndarray) -> Model:
+    """Return the model on a subgraph, whose edges have these numbers in the model's graph."""
     of_edge = model.tables.of_edge
-    tables = model.tables._replace(of_edge=of_edge[kept] if len(of_edge) else of_edge)
+    tables = model.tables._replace(of_edge=of_edge[edge_numbers] if len(of_edge) else of_edge)
     return model._replace(graph=graph, tables=tables)
 
 
 @step
 def pair_cost(model: Model, edge: int, earlier: int, later: int) -> float:
-    """Of an edge, given the labels of its two nodes."""
+    """Return the cost of an edge, given the labels of its earlier and its later node."""
     weight, (values, of_edge, _, forbidden, _) = model.graph.weight[edge], model.tables
     if not len(values):
         return weight * between(model.distance, earlier, later)
@@ -73,11 +75,11 @@ def pair_cost(model: Model, edge: int, earlier: int, later: int) -> float:
 
 
 @step
-def arc_cost(model: Model, node: int, arc: int, own: int, other: int) -> float:
-    """The same, from one of its ends."""
+def arc_cost(model: Model, node: int, arc: int, label: int, other_label: int) -> float:
+    """Return the cost of an arc's edge, given the labels of `node` and of its neighbour."""
     if arc < model.graph.later[node]:
-        return pair_cost(model, model.graph.edge[arc], other, own)
-    return pair_cost(model, model.graph.edge[arc], own, other)
+        return pair_cost(model, model.graph.edge[arc], other_label, label)
+    return pair_cost(model, model.graph.edge[arc], label, other_label)
 
 
 def make_costs(
@@ -93,7 +95,7 @@ def values_of(costs: Costs) -> np.ndarray:
 
 
 def is_listed(model: Model) -> bool:
-    """Whether variables list their candidate labels."""
+    """Return whether variables list their candidate labels."""
     return len(model.costs.start) > 0
 
 
@@ -102,7 +104,7 @@ def label_count(model: Model) -> int:
 
 
 def slot_counts(model: Model) -> np.ndarray:
-    """(node,)."""
+    """Return the (node,) number of labels that each variable may take."""
     if is_listed(model):
         return np.diff(model.costs.start)
     return np.broadcast_to(label_count(model), len(model.floor))
@@ -117,14 +119,14 @@ def labels_of_slots(model: Model, chosen: np.ndarray) -> np.ndarray:
 
 
 def runs(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """So many consecutive numbers from each start, such as the slots of some variables."""
+    """Concatenate the ranges of these starts and lengths, such as the slots of some variables."""
     counts = counts.astype(np.int64, copy=False)
     return np.arange(counts.sum()) + (starts - (counts.cumsum() - counts)).repeat(counts)
 
 
 @step
 def slots(model: Model, node: int) -> tuple[Whole, Whole]:
-    """The variable's first slot, and how many it has."""
+    """Return the variable's first slot, and its number of slots."""
     start = model.costs.start
     if len(start):
         return start[node], start[np.uint64(node + 1)] - start[node]
@@ -133,7 +135,7 @@ def slots(model: Model, node: int) -> tuple[Whole, Whole]:
 
 @step
 def label_at(model: Model, first: int, k: int) -> np.uint16:
-    """Of the k-th slot from a variable's `first`."""
+    """Return the label of the k-th slot of the variable whose slots begin at `first`."""
     return model.costs.label[np.uint64(first + k)] if len(model.costs.start) else np.uint16(k)
 
 
@@ -168,7 +170,7 @@ def _read_costs(model: Model, labels: np.ndarray, out: np.ndarray) -> None:
 
 
 def costs_of(model: Model, labels: np.ndarray) -> np.ndarray:
-    """(node,) what each variable pays for its label."""
+    """Return the (node,) unary cost of each variable's label."""
     _read_costs(model, labels, out := np.empty(len(labels)))
     return out
 
@@ -189,7 +191,7 @@ def cheapest_labels(model: Model) -> np.ndarray:
 
 
 def energy_parts(model: Model, labels: np.ndarray) -> tuple[float, float]:
-    """The energy without label costs, as a sum and its rounding error, whatever the order."""
+    """Return the energy without label costs, as a sum and the rounding error of that sum."""
     if len(labels) <= SUMMED_AT_ONCE:
         return energy_from(model, labels, 0)
     starts = range(0, len(labels), SUMMED_AT_ONCE)
@@ -201,7 +203,7 @@ def energy_parts(model: Model, labels: np.ndarray) -> tuple[float, float]:
 
 @bare_kernel
 def energy_from(model: Model, labels: np.ndarray, start: int) -> tuple[float, float]:
-    """The same for SUMMED_AT_ONCE nodes, with their edges to later ones."""
+    """Return `energy_parts` of SUMMED_AT_ONCE nodes from `start`, and their edges to later ones."""
     first, later, neighbour, edge, _ = model.graph
     total = error = 0.0
     for node in range(np.uint32(start), np.uint32(min(start + SUMMED_AT_ONCE, len(labels)))):
@@ -215,7 +217,7 @@ def energy_from(model: Model, labels: np.ndarray, start: int) -> tuple[float, fl
 
 @step
 def _add(total: float, error: float, term: float) -> tuple[float, float]:
-    """Knuth's two-sum."""
+    """Add a term to a total and to its rounding error, by Knuth's two-sum."""
     rounded = total + term
     part = rounded - total
     return rounded, error + ((total - (rounded - part)) + (term - part))
@@ -226,13 +228,14 @@ def energy(model: Model, labels: np.ndarray) -> float:
 
 
 def paid_for_labels(model: Model, labels: np.ndarray) -> float:
+    """Return the sum of the label costs of the labels in use."""
     costs = model.label_costs
     return float(costs[np.bincount(labels, minlength=len(costs)) > 0].sum()) if len(costs) else 0.0
 
 
 @bare_kernel
 def mean_paid_edge(model: Model, labels: np.ndarray) -> float:
-    """The mean cost of the edges that cost anything, or 0."""
+    """Return the mean cost of the edges that cost anything, or 0 if none does."""
     first, later, neighbour, edge, weight = model.graph
     total, paid = 0.0, 0
     for node in range(len(labels)):
@@ -248,7 +251,7 @@ def mean_paid_edge(model: Model, labels: np.ndarray) -> float:
 
 @bare_kernel
 def is_integral(model: Model) -> bool:
-    """Whether every labeling has a whole number for its energy."""
+    """Return whether all costs, weights and distances are whole numbers, and so every energy."""
     fractions = 0
     for value in model.costs.single:
         fractions += value != np.floor(value)

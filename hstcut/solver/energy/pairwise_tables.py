@@ -1,4 +1,4 @@
-"""Pairwise tables from a caller's arrays: checked, and fitted to one semi-metric where they are."""
+"""Checking a caller's pairwise tables, and fitting one semi-metric to them where possible."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -18,7 +18,7 @@ BLOCK = 1 << 19  # entries examined at once
 
 
 class Fit(NamedTuple):
-    """Each table is weight * distance[i, j] + first[i] + second[j]."""
+    """A decomposition of each table as weight * distance[i, j] + first[i] + second[j]."""
 
     distance: np.ndarray
     weight: np.ndarray  # (table,)
@@ -29,17 +29,17 @@ class Fit(NamedTuple):
 def checked_tables(
     tables: ArrayLike, table_of_edge: ArrayLike | None, edges: int, labels: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A float64 copy of the (table, label, label) tables, and each edge's place among them."""
-    given = checks.numeric("tables", tables)
-    if given.shape[-2:] != (labels, labels) or given.ndim > 3:
+    """Return a float64 copy of the (table, label, label) tables, and each edge's table number."""
+    array = checks.numeric("tables", tables)
+    if array.shape[-2:] != (labels, labels) or array.ndim > 3:
         raise InputError(
-            f"tables has shape {given.shape}: with {labels} labels it must be (table, {labels}, "
+            f"tables has shape {array.shape}: with {labels} labels it must be (table, {labels}, "
             f"{labels}). Pad a variable that has fewer, and give +inf in unary"
         )
-    values = np.array(given, np.float64, order="C", ndmin=3)
+    values = np.array(array, np.float64, order="C", ndmin=3)
     if values.size and not values.min() >= -checks.LARGEST_FACTOR:
         rule = "it must be a number of moderate size, or +inf to forbid the pair"
-        checks.refuse_where("tables", given, ~(given >= -checks.LARGEST_FACTOR), rule)
+        checks.refuse_where("tables", array, ~(array >= -checks.LARGEST_FACTOR), rule)
     values[values > checks.LARGEST_FACTOR] = np.inf
     if table_of_edge is None:
         if len(values) not in (1, edges):
@@ -55,7 +55,7 @@ def checked_tables(
 
 
 def checked_label_costs(label_costs: ArrayLike, labels: int) -> np.ndarray:
-    """(label,), or empty if none costs anything."""
+    """Return the checked (label,) label costs, or an empty array if all are zero."""
     costs = checks.non_negative("label_costs", label_costs)
     if costs.shape not in ((), (labels,)):
         raise InputError(
@@ -66,14 +66,14 @@ def checked_label_costs(label_costs: ArrayLike, labels: int) -> np.ndarray:
 
 
 def with_tables(model: Model, values: np.ndarray, of_edge: np.ndarray) -> Model:
-    """Of a model without candidates. `of_edge` is as in Tables."""
+    """Attach tables to a model that has no candidates. `of_edge` is as in `Tables`."""
     rows = values.reshape(len(values), -1)
     lowest, highest = rows.min(axis=1), rows.max(axis=1)
     if (hard := np.isinf(highest)).any():
         highest[hard] = rows[hard].max(axis=1, where=np.isfinite(rows[hard]), initial=0)
         lowest = np.minimum(lowest, highest)
     weight, costs = model.graph.weight, values_of(model.costs)
-    least, most = (float((weight * each[of_edge >> 1]).sum()) for each in (lowest, highest))
+    least, most = (float((weight * extreme[of_edge >> 1]).sum()) for extreme in (lowest, highest))
     if not hard.any():
         return model._replace(tables=Tables(values.ravel(), of_edge, least, np.inf, np.inf))
     allowed = (costs <= np.float64(checks.LARGEST_COST)).reshape(len(model.floor), -1)
@@ -86,9 +86,9 @@ def with_tables(model: Model, values: np.ndarray, of_edge: np.ndarray) -> Model:
 
 
 def fitted(tables: np.ndarray, absolute: float = 0.0, relative: float = 0.0) -> Fit | None:
-    """None unless all (table, label, label) tables fit, to within what rounding may have done.
+    """Fit one semi-metric to all (table, label, label) tables, or return None if one misfits.
 
-    That is `absolute`, and `relative` to the size of a table.
+    Rounding may explain a misfit of `absolute`, plus `relative` times the size of a table.
     """
     if len(tables) > PROBE and fitted(tables[:PROBE], absolute, relative) is None:
         return None
@@ -100,16 +100,15 @@ def fitted(tables: np.ndarray, absolute: float = 0.0, relative: float = 0.0) -> 
     usual = np.concatenate([_largest(b * (np.abs(b) < PROHIBITIVE)) for b in _blocks(tables)])
     slack = 4 * (absolute + relative * np.maximum(usual, strength)) + ARITHMETIC * sizes
     clearest = int(np.argmax(strength / np.maximum(slack, np.finfo(float).tiny ** 0.5)))
-    distance, doubt = potts(labels), 0.0
+    distance, uncertainty = potts(labels), 0.0
     if strength[clearest] > slack[clearest]:
-        distance, doubt = _tidied(_distances(tables[clearest]).clip(0), slack[clearest])
+        distance, uncertainty = _tidied(_distances(tables[clearest]).clip(0), slack[clearest])
     if not distance.any():
         distance = potts(labels)
     parts = [_split(block, distance) for block in _blocks(tables)]
     weight, first, second, misfit = map(np.concatenate, zip(*parts, strict=True))
-    return (
-        Fit(distance, weight, first, second) if (misfit <= slack + weight * doubt).all() else None
-    )
+    fits = (misfit <= slack + weight * uncertainty).all()
+    return Fit(distance, weight, first, second) if fits else None
 
 
 def _blocks(tables: np.ndarray) -> Iterator[np.ndarray]:
@@ -122,25 +121,28 @@ def _largest(tables: np.ndarray) -> np.ndarray:
 
 
 def _distances(tables: np.ndarray) -> np.ndarray:
-    """w * d of tables that equal w * d(i, j) + a(i) + b(j)."""
+    """Return w * d of tables that equal w * d(i, j) + a(i) + b(j)."""
     excess = tables - np.diagonal(tables, axis1=-2, axis2=-1)[..., None]
     return (excess + excess.swapaxes(-2, -1)) / 2
 
 
 def _split(tables: np.ndarray, distance: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The weights, the two other parts, and how far each table is from their sum."""
+    """Return each table's w, a and b, and its largest misfit from w * d(i, j) + a(i) + b(j)."""
     product = np.einsum("tij,ij->t", _distances(tables), distance)
     weight = (product / (np.einsum("ij,ij->", distance, distance) or 1)).clip(0)
     rest = tables - weight[:, None, None] * distance
-    # From the cheapest entry, so that one label's huge cost never touches another's.
+    # Read a and b through the cheapest entry, so that one label's huge cost cannot spoil another's.
     row, column = np.divmod(rest.reshape(len(rest), -1).argmin(axis=1), len(distance))
-    each = np.arange(len(rest))
-    first, second = rest[each, :, column], rest[each, row] - rest[each, row, column][:, None]
+    table = np.arange(len(rest))
+    first, second = rest[table, :, column], rest[table, row] - rest[table, row, column][:, None]
     return weight, first, second, _largest(rest - first[:, :, None] - second[:, None])
 
 
 def _tidied(distance: np.ndarray, slack: float) -> tuple[np.ndarray, float]:
-    """Whole numbers are restored, so that Potts is exactly Potts. Also how sure an entry is."""
+    """Return the distance, and the uncertainty of its entries.
+
+    Near multiples of one unit become whole numbers, so that Potts is exactly Potts.
+    """
     if not len(steps := distance[distance > slack]):
         return distance, slack
     whole = np.rint(distance / steps.min())

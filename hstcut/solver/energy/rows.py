@@ -9,14 +9,16 @@ from hstcut.solver.kernels.jit import Whole, step
 
 
 class Row(NamedTuple):
-    at: Whole  # in the values of the tables, or of the distance
-    stride: Whole  # in those of the tables
+    """The place and the weight of an edge's costs, once one of its ends has a label."""
+
+    at: Whole  # the row's start in the values of the tables, or of the distance
+    stride: Whole  # between its entries, in the values of the tables
     weight: float
 
 
 @step
 def row_of(model: Model, edge: int, is_earlier: bool, label: int) -> Row:
-    """Return the costs of an edge whose earlier node has this label, or else its later one."""
+    """Return the row of an edge whose earlier node, or else its later node, has this label."""
     weight, labels = model.graph.weight[edge], np.int64(len(model.distance.row))
     if not len(model.tables.values):
         return Row(np.int64(model.distance.row[label]), np.int64(1), weight)
@@ -29,7 +31,7 @@ def row_of(model: Model, edge: int, is_earlier: bool, label: int) -> Row:
 
 @step
 def cost_in(model: Model, row: Row, first: int, k: int) -> float:
-    """Return the cost if the other end takes the k-th slot from its `first`."""
+    """Return the edge's cost if its other end takes the k-th slot from its `first`."""
     label = label_at(model, first, k)
     if not len(model.tables.values):
         return row.weight * model.distance.values[np.uint64(row.at + model.distance.column[label])]
@@ -41,6 +43,7 @@ def cost_in(model: Model, row: Row, first: int, k: int) -> float:
 def add_row(
     model: Model, row: Row, first: int, count: int, factor: float, out: np.ndarray, at: int
 ) -> None:
+    """Add `factor` times the row's costs for `count` slots to `out`, from index `at`."""
     for k in range(count):
         out[np.uint64(at + k)] += factor * cost_in(model, row, first, k)
 
@@ -49,7 +52,7 @@ def add_row(
 def lower_to_row(
     model: Model, row: Row, first: int, count: int, base: float, scale: float, out: np.ndarray
 ) -> None:
-    """One source's part of a min-sum message."""
+    """Lower a min-sum message `out` to `base + scale * cost`, for one label of the sender."""
     for k in range(count):
         out[np.uint64(k)] = min(out[np.uint64(k)], base + scale * cost_in(model, row, first, k))
 
@@ -58,7 +61,7 @@ def lower_to_row(
 def least_with_row(
     model: Model, row: Row, first: int, count: int, bases: np.ndarray, scale: float
 ) -> float:
-    """One target's value of a min-sum message."""
+    """Return a min-sum message's value for one label of the receiver."""
     least = np.inf
     for k in range(count):
         least = min(least, bases[np.uint64(k)] + scale * cost_in(model, row, first, k))

@@ -9,13 +9,13 @@ TOLERANCE = 1e-10
 
 
 def depends_on_step(distance: np.ndarray) -> bool:
-    """Whether d(i, j) is a function of |i - j| alone."""
+    """Return whether d(i, j) is a function of |i - j| alone."""
     index = np.arange(len(distance))
     return _close(distance[0][np.abs(index[:, None] - index)], distance)
 
 
 def convex_extension(steps: np.ndarray, length: int) -> np.ndarray | None:
-    """A convex g of this length with steps = min(g, max(steps)), or None if there is none."""
+    """Return a convex g of this length with steps = min(g, max(steps)), or None if none exists."""
     cap = steps.max()
     reach = int(np.argmax(steps >= cap * (1 - TOLERANCE)))
     slopes = np.diff(steps[:reach])
@@ -30,7 +30,7 @@ def convex_extension(steps: np.ndarray, length: int) -> np.ndarray | None:
 
 
 def convex_steps(distance: np.ndarray, method: str) -> np.ndarray:
-    """The convex g with d(i, j) = min(g(|i - j|), max d), which `method` cannot do without."""
+    """Return the convex g with d(i, j) = min(g(|i - j|), max d), or refuse `method` without one."""
     if not depends_on_step(distance):
         cause = "does not depend on |i - j| alone"
     elif (steps := convex_extension(distance[0], len(distance) + 1)) is None:
@@ -44,7 +44,10 @@ def convex_steps(distance: np.ndarray, method: str) -> np.ndarray:
 
 
 def summands(distance: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
-    """If labels are the cells of a table, row by row, and d is a sum: the column and row parts."""
+    """Split a separable distance into its parts along a row and along a column, or return None.
+
+    A distance is separable if the labels fill a table, row by row, and it is a sum over the axes.
+    """
     labels = len(distance)
     widths = [columns for columns in range(2, labels // 2 + 1) if labels % columns == 0]
     for columns in sorted(widths, key=lambda columns: columns + labels // columns):

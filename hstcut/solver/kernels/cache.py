@@ -1,8 +1,8 @@
 """Compiled kernels on disk, each in a file whose name says what it was compiled from.
 
-Numba's own cache goes by the kernel's file. It compiles again after an edit to a comment there,
-runs stale code after an edit to a callee in another file, and ignores a folder that is read-only.
-Here a file that is damaged, contested or cannot be written costs only time.
+Numba's own cache goes by the kernel's source file. It compiles again after an edit to a comment
+there, runs stale code after an edit to a callee in another file, and ignores a read-only folder.
+Here a file that is damaged, written by two processes or unwritable costs only time.
 """
 
 import hashlib
@@ -27,7 +27,7 @@ CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 def cache_folders(source: Path) -> list[Path]:
-    """Return where the kernels of a folder of source are looked for, and kept if that can be."""
+    """Return the folders that cache the kernels of a source folder, in order of preference."""
     name = f"{source.name}-{digest_of(str(source))[:12]}"
     chosen = vars(config)["CACHE_DIR"]  # from NUMBA_CACHE_DIR
     first = Path(chosen, name) if chosen else source / "__pycache__"
@@ -35,7 +35,7 @@ def cache_folders(source: Path) -> list[Path]:
 
 
 def write_first(paths: list[Path], content: bytes) -> Path | None:
-    """Write the first of these files that can be, whole or not at all, and return it."""
+    """Write `content` atomically to the first writable path, and return that path or None."""
     for path in paths:
         partial = path.with_suffix(f".{os.urandom(8).hex()}")
         with suppress(OSError), ExitStack() as stack:
@@ -47,13 +47,15 @@ def write_first(paths: list[Path], content: bytes) -> Path | None:
 
 
 def target_digest(codegen: Any) -> str:
-    """Digest the CPU, and the compiler with its options."""
+    """Return a digest of the CPU, and of the compiler's versions and options."""
     versions = numba.__version__, llvmlite.__version__, np.__version__, sys.implementation.cache_tag
     options = [getattr(config, name) for name in ("BOUNDSCHECK", "OPT", "DEBUGINFO_DEFAULT")]
     return digest_of(codegen.magic_tuple(), versions, options)
 
 
 class KernelCache(caching.NullCache):
+    """One kernel's cache on disk, in place of numba's own."""
+
     def __init__(self, kernel: Any) -> None:
         self._kernel, self.turn = kernel, ExitStack()  # held from a miss until the kernel is saved
         module = kernel.py_func.__module__.rpartition(".")[2]
@@ -85,7 +87,7 @@ class KernelCache(caching.NullCache):
         return [folder / name for folder in cache_folders(source)]
 
     def _delete_earlier_code(self, current: Path) -> None:
-        """The same code stays for other CPUs and arguments."""
+        """Delete the kernel's files of other code. Keep this code's, for any CPU or arguments."""
         same_code = current.name.rpartition("-")[0]
         with suppress(OSError):
             for path in current.parent.glob(f"{self._prefix}-*.nbc"):
@@ -94,6 +96,7 @@ class KernelCache(caching.NullCache):
 
 
 def _first_sound(paths: list[Path]) -> bytes | None:
+    """Return the content of the first file whose checksum is right, or None."""
     for path in paths:
         with suppress(OSError):
             stored = path.read_bytes()

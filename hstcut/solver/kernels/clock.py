@@ -8,18 +8,18 @@ from numba.core import event
 
 
 class _Compiling(event.Listener):
-    """Numba's lock is taken again for each callee, and other threads wait for it."""
+    """A count of the seconds for which any thread holds, or awaits, numba's reentrant lock."""
 
     def __init__(self) -> None:
         self.seconds, self._since, self._depth = 0.0, 0.0, 0
         self._lock = threading.Lock()
 
-    def on_start(self, happening: Any) -> None:
+    def on_start(self, lock_event: Any) -> None:
         with self._lock:
             self._since = self._since if self._depth else time.perf_counter()
             self._depth += 1
 
-    def on_end(self, happening: Any) -> None:
+    def on_end(self, lock_event: Any) -> None:
         with self._lock:
             self._depth -= 1
             self.seconds += 0.0 if self._depth else time.perf_counter() - self._since

@@ -1,7 +1,7 @@
 """A digest of everything that a kernel's machine code depends on.
 
-It is taken from the functions as they are loaded, not from their files. So comments, line numbers
-and a file's other functions do not count, and neither does an edit made after the import.
+The digest is of the functions as they are loaded, not of their files. So comments, line numbers and
+a file's other functions do not count, and neither does an edit made after the import.
 """
 
 import dis
@@ -22,12 +22,12 @@ def digest_of(*parts: object) -> str:
 
 
 def code_digest(kernel: Any) -> str:
-    """Digest the kernel's code, its constants and, in turn, all that it calls."""
+    """Return a digest of the kernel's code, its constants and, recursively, all that it calls."""
     return digest_of(*_Description(kernel.py_func.__module__).of(kernel))
 
 
 def argument_layout(kind: Any) -> object:
-    """Describe a numba type. Its own name leaves out the order of a named tuple's fields."""
+    """Describe a numba type, with the order of a named tuple's fields, which its name omits."""
     if not hasattr(kind, "types") and not isinstance(kind, tuple):
         return str(kind)
     named, parts = getattr(kind, "instance_class", tuple), getattr(kind, "types", kind)
@@ -36,7 +36,7 @@ def argument_layout(kind: Any) -> object:
 
 
 class _Description:
-    """Follows references within one package. What belongs to a library is only named."""
+    """A walk over all that a value refers to in one package. Library objects are only named."""
 
     def __init__(self, module: str) -> None:
         self._package = module.partition(".")[0]

@@ -32,7 +32,7 @@ def usable_cores() -> int:
 
 @cache
 def warm(warm_up: WarmUp) -> None:
-    """Run it once in this process, and mark in the cache that no helper needs to."""
+    """Run a warm-up once in this process, and mark in the cache that no helper needs to run it."""
     warm_up()
     if not mark_of(warm_up):
         write_first(_marks(warm_up), SOURCE_DIGEST.encode())
@@ -40,8 +40,8 @@ def warm(warm_up: WarmUp) -> None:
 
 @contextmanager
 def compiling_ahead(warm_ups: Sequence[WarmUp], cores: int) -> Iterator[None]:
-    """Let the other cores run the warm-ups that the cache lacks, from the last to the first."""
-    missing = [each for each in reversed(warm_ups) if cores > 1 and not mark_of(each)]
+    """Run the warm-ups that the cache lacks in helper processes, last first, during the block."""
+    missing = [warm_up for warm_up in reversed(warm_ups) if cores > 1 and not mark_of(warm_up)]
     with ExitStack() as stack:
         # Without a cache that can be written, a helper's work would be lost. In a program that
         # embeds Python, the executable is that program.
@@ -61,7 +61,7 @@ def warm_all(warm_ups: Sequence[WarmUp], cores: int) -> None:
 
 
 def _start(warm_ups: list[WarmUp]) -> "subprocess.Popen[bytes]":
-    names = [f"{each.__module__}:{each.__name__}" for each in warm_ups]
+    names = [f"{warm_up.__module__}:{warm_up.__name__}" for warm_up in warm_ups]
     return subprocess.Popen(
         [sys.executable, "-P", "-m", __name__, *names],
         stdin=subprocess.DEVNULL,
@@ -72,7 +72,7 @@ def _start(warm_ups: list[WarmUp]) -> "subprocess.Popen[bytes]":
 
 
 def mark_of(warm_up: WarmUp) -> Path | None:
-    """Return the file which says that this source's warm-up has run on this kind of CPU."""
+    """Return the file which marks that the warm-up has run for this source and CPU, or None."""
     for path in _marks(warm_up):
         with suppress(OSError):
             if path.read_bytes() == SOURCE_DIGEST.encode():

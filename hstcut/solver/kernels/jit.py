@@ -29,7 +29,7 @@ def bare_kernel(function: Function) -> Function:
 
 
 def step(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile one step of a kernel. It allocates nothing, and is inlined where it is called."""
+    """Compile one step of a kernel, which must allocate nothing and is inlined into its callers."""
     options: dict[str, Any] = _BARE | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return numba.njit(forceinline=True, pipeline_class=StepCompiler, **options)(function)
 
@@ -41,19 +41,19 @@ def _cached(dispatcher: Any) -> Any:
 
 
 class _CompileNotice(event.Listener):
-    """Explains the one long pause of a first run, and ends the turn of a kernel that fails."""
+    """A listener that announces the first compilation, and frees a failed kernel's lock."""
 
-    said = False
+    is_announced = False
 
-    def on_start(self, happening: Any) -> None:
-        module = happening.data["dispatcher"].py_func.__module__ or ""
-        if not self.said and module.startswith("hstcut."):
-            self.said = True
+    def on_start(self, compilation: Any) -> None:
+        module = compilation.data["dispatcher"].py_func.__module__ or ""
+        if not self.is_announced and module.startswith("hstcut."):
+            self.is_announced = True
             print("hstcut: compiling kernels for this CPU (once; under a minute)", file=sys.stderr)
 
-    def on_end(self, happening: Any) -> None:
-        cache = happening.data["dispatcher"]._cache
-        if happening.is_failed and isinstance(cache, KernelCache):
+    def on_end(self, compilation: Any) -> None:
+        cache = compilation.data["dispatcher"]._cache
+        if compilation.is_failed and isinstance(cache, KernelCache):
             cache.turn.close()
 
 

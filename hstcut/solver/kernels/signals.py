@@ -1,4 +1,4 @@
-"""Counts by which the threads of a kernel wait for each other."""
+"""Atomic counters, by which the threads of a kernel wait for each other."""
 
 import sys
 from typing import Any
@@ -18,7 +18,7 @@ def _place(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> An
 
 @intrinsic
 def publish_count(typing: Any, counts: Any, offset: Any, count: Any) -> Any:
-    """Store an int64. Whoever awaits it then sees all that this thread has written before."""
+    """Store an int64 counter. A thread that awaits it then sees this thread's earlier writes."""
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> None:
         builder.store_atomic(args[2], _place(context, builder, counts, *args[:2]), "release", 8)
@@ -28,7 +28,7 @@ def publish_count(typing: Any, counts: Any, offset: Any, count: Any) -> Any:
 
 @intrinsic
 def await_count(typing: Any, counts: Any, offset: Any, least: Any) -> Any:
-    """Wait until the count has come so far, and meanwhile leave the core to any other thread."""
+    """Wait until the counter reaches `least`, and meanwhile yield the core to other threads."""
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> None:
         place = _place(context, builder, counts, *args[:2])

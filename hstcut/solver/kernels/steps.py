@@ -1,4 +1,4 @@
-"""Compiling a step only as far as its callers need, which halves the time of compiling.
+"""Compiling a step only as far as its callers need, which halves the compile time.
 
 Numba would optimise each step and make machine code of it, at every level of nesting. That code
 never runs, since a step is inlined into a kernel, where all of it is optimised again.
@@ -13,7 +13,7 @@ from numba.core import codegen, compiler
 class _StepLibrary(codegen.JITCodeLibrary):
     @property
     def codegen(self) -> Any:
-        """Once it is finished, numba would point its machine code to a Python environment."""
+        """Return a stub once finalized, since numba would link machine code that is never made."""
         return SimpleNamespace(set_env=lambda *_: None) if self._finalized else self._codegen
 
     def _optimize_final_module(self) -> None:

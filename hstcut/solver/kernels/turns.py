@@ -1,4 +1,4 @@
-"""The processes of one machine take turns at compiling a kernel, so that only the first does."""
+"""File locks, so that only the first process of a machine to need a kernel compiles it."""
 
 import os
 import sys
@@ -18,7 +18,7 @@ PATIENCE_SECONDS, PAUSE_SECONDS = 60.0, 0.05  # a holder that takes longer may h
 
 @contextmanager
 def turn_to_compile(kernel: Path) -> Iterator[None]:
-    """Wait for whoever is compiling this file. Where locks fail, nobody waits."""
+    """Hold the lock on compiling this kernel file. Go on without it if locking fails or is slow."""
     with ExitStack() as stack:
         with suppress(OSError):
             if sys.platform != "win32":

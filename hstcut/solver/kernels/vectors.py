@@ -18,7 +18,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
 
 LANES = 16
-STACKED = 12 * LANES
+STACKED = 12 * LANES  # values in an `on_stack` array
 Vector = Any  # for annotations: the type exists only inside kernels
 _INT = ir.IntType(32)
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
@@ -66,20 +66,20 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
 
 
 def _load_first(builder: Any, pointer: Any, vector: Any, count: Any) -> Any:
-    """`count` lanes, or all if it is more; the others are +inf. Masks are slow on some CPUs."""
+    """Load up to `count` lanes, and +inf in the rest. A full load avoids a mask, for speed."""
     name = f"llvm.masked.load.v{LANES}{vector.element.intrinsic_name}.p0"
     with builder.if_else(builder.icmp_signed(">=", count, count.type(LANES))) as (full, part):
         with full:
-            every, every_block = builder.load(pointer, typ=vector, align=4), builder.block
+            unmasked, unmasked_block = builder.load(pointer, typ=vector, align=4), builder.block
         with part:
             rest = ir.Constant(vector, [float("inf")] * LANES)
-            some = _call(
+            masked = _call(
                 builder, name, vector, pointer, _INT(4), _first_lanes(builder, count), rest
             )
-            some_block = builder.block
+            masked_block = builder.block
     value = builder.phi(vector)
-    value.add_incoming(every, every_block)
-    value.add_incoming(some, some_block)
+    value.add_incoming(unmasked, unmasked_block)
+    value.add_incoming(masked, masked_block)
     return value
 
 
@@ -99,7 +99,7 @@ def _smaller(builder: Any, a: Any, b: Any) -> Any:
 
 @intrinsic
 def splat(typing: Any, value: Any) -> Any:
-    """The value, rounded to float32, in every lane."""
+    """Return a vector with the value, rounded to float32, in every lane."""
     return _VECTOR(types.float32), lambda _, builder, __, args: _broadcast(builder, args[0])
 
 
@@ -134,7 +134,10 @@ def prefetch(typing: Any, array: Any, offset: Any) -> Any:
 
 @intrinsic
 def load_costs(typing: Any, array: Any, offset: Any, count: Any, floor: Any, scale: Any) -> Any:
-    """(cost - floor) * scale in the array's own precision, then rounded; +inf past `count`."""
+    """Load (cost - floor) * scale, with +inf in the lanes past `count`.
+
+    The arithmetic is in the array's own precision, and the result is rounded to float32.
+    """
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
         costs = _load_first(builder, *_address(context, builder, array, *args[:2]), args[2])
@@ -147,7 +150,7 @@ def load_costs(typing: Any, array: Any, offset: Any, count: Any, floor: Any, sca
 
 @intrinsic
 def store_first(typing: Any, array: Any, offset: Any, count: Any, value: Any) -> Any:
-    """Store `count` lanes, or all if it is more."""
+    """Store the first `count` lanes, or all lanes if `count` is larger."""
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> None:
         _store_first(builder, _address(context, builder, array, *args[:2])[0], *args[2:])
@@ -157,7 +160,7 @@ def store_first(typing: Any, array: Any, offset: Any, count: Any, value: Any) ->
 
 @intrinsic
 def change_since(typing: Any, array: Any, offset: Any, count: Any, value: Any) -> Any:
-    """Store `count` lanes as bfloat16, and return how far they are from what was there before.
+    """Store `count` lanes as bfloat16, and return their change from what was stored before.
 
     Both sides are rounded alike, so an unchanged value gives exactly zero.
     """
@@ -216,13 +219,13 @@ def _least_lane(builder: Any, value: Any) -> Any:
 
 @intrinsic
 def least(typing: Any, vector: Any) -> Any:
-    """The smallest lane."""
+    """Return the value of the smallest lane."""
     return types.float32(_VECTOR), lambda _, builder, __, args: _least_lane(builder, args[0])
 
 
 @intrinsic
 def least_of(typing: Any, array: Any, offset: Any, count: Any) -> Any:
-    """The smallest of `count` values from `offset`, in the array's own precision."""
+    """Return the smallest of `count` values from `offset`, in the array's own precision."""
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
         values, start, size = args
@@ -230,8 +233,8 @@ def least_of(typing: Any, array: Any, offset: Any, count: Any) -> Any:
         best = cgutils.alloca_once_value(builder, ir.Constant(vector, [float("inf")] * LANES))
         with cgutils.for_range_slice(builder, size.type(0), size, size.type(LANES)) as (block, _):
             pointer = _address(context, builder, array, values, builder.add(start, block))[0]
-            more = _load_first(builder, pointer, vector, builder.sub(size, block))
-            builder.store(_smaller(builder, more, builder.load(best)), best)
+            loaded = _load_first(builder, pointer, vector, builder.sub(size, block))
+            builder.store(_smaller(builder, loaded, builder.load(best)), best)
         return _least_lane(builder, builder.load(best))
 
     return array.dtype(array, types.int64, types.int64), generate
@@ -239,7 +242,7 @@ def least_of(typing: Any, array: Any, offset: Any, count: Any) -> Any:
 
 @intrinsic
 def moved_up(typing: Any, before: Any, vector: Any) -> Any:
-    """Each lane takes the one below it, and the first takes the last of `before`."""
+    """Shift the vector up by one lane, and fill the first lane with the last of `before`."""
     order = _lanes(range(LANES - 1, 2 * LANES - 1))
     return _VECTOR(_VECTOR, _VECTOR), lambda _, builder, __, args: builder.shuffle_vector(
         *args, order
@@ -248,7 +251,7 @@ def moved_up(typing: Any, before: Any, vector: Any) -> Any:
 
 @intrinsic
 def moved_down(typing: Any, vector: Any, after: Any) -> Any:
-    """Each lane takes the one above it, and the last takes the first of `after`."""
+    """Shift the vector down by one lane, and fill the last lane with the first of `after`."""
     order = _lanes(range(1, LANES + 1))
     return _VECTOR(_VECTOR, _VECTOR), lambda _, builder, __, args: builder.shuffle_vector(
         *args, order
@@ -262,7 +265,7 @@ def _load_codes(context: Any, builder: Any, kind: Any, array: Any, offset: Any) 
 
 @intrinsic
 def load_numbers(typing: Any, codes: Any, offset: Any) -> Any:
-    """uint16 codes as floats."""
+    """Load a vector of uint16 codes as floats."""
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
         return builder.sitofp(_load_codes(context, builder, codes, *args), _FLOATS)
@@ -272,7 +275,7 @@ def load_numbers(typing: Any, codes: Any, offset: Any) -> Any:
 
 @intrinsic
 def apart(typing: Any, a: Any, b: Any) -> Any:
-    """|a - b|."""
+    """Return |a - b| in each lane."""
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
         return _call(builder, f"llvm.fabs.v{LANES}f32", _FLOATS, builder.fsub(*args))
@@ -282,12 +285,12 @@ def apart(typing: Any, a: Any, b: Any) -> Any:
 
 @intrinsic
 def differs(typing: Any, codes: Any, offset: Any, code: Any) -> Any:
-    """1 in each lane whose uint16 code is not `code`, and 0 in the others."""
+    """Return 1 in each lane whose uint16 code is not `code`, and 0 in the others."""
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        theirs = _load_codes(context, builder, codes, *args[:2])
+        lane_codes = _load_codes(context, builder, codes, *args[:2])
         same = builder.icmp_unsigned(
-            "==", theirs, _broadcast(builder, builder.trunc(args[2], _INT))
+            "==", lane_codes, _broadcast(builder, builder.trunc(args[2], _INT))
         )
         return builder.select(
             same, *(ir.Constant(_FLOATS, [value] * LANES) for value in (0.0, 1.0))
@@ -298,7 +301,7 @@ def differs(typing: Any, codes: Any, offset: Any, code: Any) -> Any:
 
 @intrinsic
 def gather(typing: Any, array: Any, base: Any, codes: Any, offset: Any) -> Any:
-    """array[base + code], for the uint16 codes from `offset`."""
+    """Return array[base + code] for a vector of uint16 codes, which is read from `offset`."""
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
         start = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
@@ -319,7 +322,7 @@ def gather(typing: Any, array: Any, base: Any, codes: Any, offset: Any) -> Any:
 
 @intrinsic
 def at_most(typing: Any, a: Any, b: Any) -> Any:
-    """An integer with bit k set where lane k of `a` is at most that of `b`."""
+    """Return an integer with bit k set where lane k of `a` is at most that of `b`."""
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
         bits = builder.bitcast(builder.fcmp_ordered("<=", *args), ir.IntType(LANES))

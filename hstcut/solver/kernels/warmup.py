@@ -45,7 +45,7 @@ TRIANGLE = ((0, 1), (1, 2), (0, 2))
 
 
 def compile_kernels_for(model: Model, settings: Settings) -> None:
-    """Get ready all that this kind of problem may need, so that no later solve stalls."""
+    """Compile or load all kernels that this kind of problem may need, so that no solve stalls."""
     has_overtime = settings.stage(Overtime) is not None and settings.time_limit is not None
     is_general = has_overtime or not terms_of(model).is_semi_metric
     compile_kernels(is_general, settings.stage(IntegerProgram) is not None)
@@ -53,9 +53,9 @@ def compile_kernels_for(model: Model, settings: Settings) -> None:
 
 @cache
 def compile_kernels(general: bool = False, exact: bool = False) -> None:
-    """Those of a semi-metric, and if asked those of tables and of the exact finish."""
-    more = (general_kernels,) * general + (exact_kernels,) * exact
-    warm_all(SEMI_METRIC + more, usable_cores())
+    """Compile or load the semi-metric kernels and, if asked, the general and the exact ones."""
+    optional = (general_kernels,) * general + (exact_kernels,) * exact
+    warm_all(SEMI_METRIC + optional, usable_cores())
 
 
 def _small_model(labels: int = 20, distance: np.ndarray | None = None) -> Model:
@@ -115,7 +115,7 @@ def general_kernels() -> None:
 
 
 def exact_kernels() -> None:
-    """On a problem whose relaxation is loose."""
+    """Warm up the integer program, on a problem whose relaxation is loose."""
     model = model_of(Problem.graph(9 * np.eye(3), TRIANGLE, truncated_quadratic(3, 1)))
     labels = np.array([1, 2, 0], LABEL)
     search = Search(model, Request(), UNLIMITED, labels, energy(model, labels), 0.0)
