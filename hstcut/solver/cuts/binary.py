@@ -32,14 +32,16 @@ MOSTLY = 2 / 3  # sets are tried if the first sweep leaves more than this share 
 
 
 class Settling(NamedTuple):
+    """The state of a two-label problem while its variables are settled."""
+
     graph: Graph
     step_cost: float  # the distance between the two labels
     side: np.ndarray  # (node,) uint8
-    preference: np.ndarray  # (node,) for label 1
+    preference: np.ndarray  # (node,) the cost of label 0 less that of label 1
 
 
 def minimum_of(model: Model) -> np.ndarray:
-    """Return the (node,) labels of least energy, of a semi-metric over one label or two."""
+    """Return the (node,) labels of least energy, for a semi-metric over one label or two."""
     count, graph = len(model.floor), model.graph
     if label_count(model) == 1:
         return np.zeros(count, LABEL)
@@ -75,6 +77,7 @@ def _weight(state: Settling, arc: int) -> float:
 
 @step
 def _edges_to(state: Settling, node: int, side: int) -> float:
+    """Return the total weight of the node's edges to variables on this side."""
     total = 0.0
     for arc in range(state.graph.first[node], state.graph.first[np.uint32(node + 1)]):
         total += _weight(state, arc) * (state.side[state.graph.neighbour[arc]] == side)
@@ -93,22 +96,25 @@ def _balance(state: Settling, node: int) -> tuple[float, float]:
 
 @bare_kernel
 def _sweep(state: Settling, nodes: np.ndarray) -> int:
-    """Settle single variables. Move the others to the front of `nodes`, and count them."""
-    kept = 0
+    """Settle single variables. Move the open ones to the front of `nodes`, and count them."""
+    still_open = 0
     for node in nodes:
         preference, unsettled = _balance(state, node)
         if abs(preference) >= unsettled:
             state.side[node] = preference > 0
         else:
-            nodes[kept] = node
-            kept += 1
-    return kept
+            nodes[still_open] = node
+            still_open += 1
+    return still_open
 
 
 @bare_kernel
 def _peel(state: Settling, nodes: np.ndarray, slack: np.ndarray, stack: np.ndarray) -> None:
-    """`slack` is how far a member's preference outweighs its edges out of its set."""
-    (first, _, neighbour, _, _), side, doubted = state.graph, state.side, 0
+    """Settle whole sets of variables, by peeling off each member whose slack is negative.
+
+    `slack` is how far a member's preference outweighs its edges out of its set.
+    """
+    (first, _, neighbour, _, _), side, height = state.graph, state.side, 0
     for node in nodes:
         slack[node] = _balance(state, node)[0]
         side[node] = CLAIMED + (slack[node] > 0)
@@ -116,18 +122,18 @@ def _peel(state: Settling, nodes: np.ndarray, slack: np.ndarray, stack: np.ndarr
         slack[node] = abs(slack[node]) - _edges_to(state, node, side[node] ^ 1)
     for start in nodes:
         if side[start] != OPEN and slack[start] < 0:
-            stack[0], doubted = start, 1
-        while doubted:
-            doubted -= 1
-            node = stack[doubted]
-            was, side[node] = side[node], OPEN
+            stack[0], height = start, 1
+        while height:
+            height -= 1
+            node = stack[height]
+            old_side, side[node] = side[node], OPEN
             for arc in range(first[node], first[np.uint32(node + 1)]):
                 other = neighbour[arc]
-                if side[other] == was and slack[other] >= 0:
+                if side[other] == old_side and slack[other] >= 0:
                     slack[other] -= _weight(state, arc)
                     if slack[other] < 0 and other < start:
-                        stack[doubted] = other
-                        doubted += 1
+                        stack[height] = other
+                        height += 1
     for node in nodes:
         if side[node] != OPEN:
             side[node] -= CLAIMED
@@ -135,7 +141,7 @@ def _peel(state: Settling, nodes: np.ndarray, slack: np.ndarray, stack: np.ndarr
 
 @bare_kernel
 def _pose(state: Settling, nodes: np.ndarray, places: np.ndarray, network: Network) -> None:
-    """The source side will be label 1. `nodes` are ascending."""
+    """Build the network of the open `nodes`, which are ascending. The source side is label 1."""
     graph, arcs = state.graph, FIRST_ARC
     for place in range(len(nodes)):
         node = nodes[place]

@@ -3,8 +3,8 @@
 A non-submodular edge is truncated by raising its two mixed costs. The labeling and the proposal
 keep their exact energies and nothing is underestimated, so a move is never worse than either.
 
-`qpbo.py` builds on the same steps. Their `general` is a constant wherever they are called, so the
-semi-metric's kernels are compiled without a trace of tables.
+`qpbo.py` builds on the same steps. Their argument `general` is a constant at every call, so the
+semi-metric's kernels are compiled without any code for tables.
 """
 
 from typing import NamedTuple
@@ -42,12 +42,14 @@ class Proposal(NamedTuple):
 
 
 class Workspace(NamedTuple):
+    """The arrays that fusion moves reuse. A member is a variable with a node in the network."""
+
     network: Network
     slot: np.ndarray  # (node,) its node in the network; NONE between moves
     members: Proposal  # by network node: the variable and its proposed label
     saving: np.ndarray  # by network node: its unary cost now, less that of the proposed label
     links: np.ndarray  # by pair of arcs: the edge
-    repulsion: np.ndarray  # likewise, if `general`: what truncation added to each mixed cost
+    repulsion: np.ndarray  # by pair of arcs, if `general`: what truncation added to each mixed cost
 
 
 def workspace_for(model: Model, network: Network) -> Workspace:
@@ -63,7 +65,7 @@ def workspace_for(model: Model, network: Network) -> Workspace:
 
 
 class NativeEngine:
-    """Cuts on our own max-flow, over just the variables where the proposal differs."""
+    """Fusion moves by `maxflow.py`, over only the variables where the proposal differs."""
 
     def __init__(self, model: Model) -> None:
         network = empty_network(len(model.floor), len(model.graph.weight))
@@ -78,7 +80,7 @@ class NativeEngine:
         return _fuse(self.model, self.workspace, labels, proposal, flow)
 
     def replace(self, labels: np.ndarray, proposal: Proposal) -> float:
-        """Take the whole proposal, in place, if that lowers the energy."""
+        """Apply the whole proposal, in place, if that lowers the energy. Return how far it fell."""
         return _replace(self.model, self.workspace, labels, proposal)
 
 
@@ -99,15 +101,18 @@ def _replace(model: Model, space: Workspace, labels: np.ndarray, proposal: Propo
 
 
 @step
-def _cost(model: Model, general: bool, node: int, arc: int, own: int, other: int) -> float:
+def _cost(model: Model, general: bool, node: int, arc: int, label: int, other_label: int) -> float:
     if general:
-        return arc_cost(model, node, arc, own, other)
-    return model.graph.weight[model.graph.edge[arc]] * between(model.distance, own, other)
+        return arc_cost(model, node, arc, label, other_label)
+    return model.graph.weight[model.graph.edge[arc]] * between(model.distance, label, other_label)
 
 
 @step
 def enrol(model: Model, space: Workspace, labels: np.ndarray, proposal: Proposal) -> int:
-    """Give a network node to each variable that can change. Source side will mean: it does."""
+    """Give a network node to each variable that can change, and return the end of the nodes.
+
+    A variable whose node is on the source side of the cut takes its proposed label.
+    """
     end = FIRST_NODE
     for k in range(len(proposal.nodes)):
         node, label = proposal.nodes[k], proposal.labels[k]
@@ -126,7 +131,7 @@ def enrol(model: Model, space: Workspace, labels: np.ndarray, proposal: Proposal
 def build(
     model: Model, general: bool, space: Workspace, labels: np.ndarray, flow: np.ndarray, end: int
 ) -> int:
-    """Returns the end of the arcs."""
+    """Add the edges' costs to the network, starting from `flow`. Return the end of the arcs."""
     first, _, neighbour, edge, _ = model.graph
     nodes, arcs = space.network.nodes, FIRST_ARC
     for a in range(FIRST_NODE, end):
@@ -135,16 +140,16 @@ def build(
         excess, noise = nodes[a].excess, 0.0
         for arc in range(first[node], first[node + 1]):
             other, e = neighbour[arc], edge[arc]
-            b, kept = space.slot[other], labels[other]
+            b, other_old = space.slot[other], labels[other]
             if b == NONE:
-                neither = _cost(model, general, node, arc, old, kept)
-                excess += neither - _cost(model, general, node, arc, new, kept)
+                neither = _cost(model, general, node, arc, old, other_old)
+                excess += neither - _cost(model, general, node, arc, new, other_old)
             elif b > a:
-                taken = space.members.labels[b]
-                neither = _cost(model, general, node, arc, old, kept)
-                both = _cost(model, general, node, arc, new, taken) - neither
-                only_a = _cost(model, general, node, arc, new, kept) - neither
-                only_b = _cost(model, general, node, arc, old, taken) - neither
+                other_new = space.members.labels[b]
+                neither = _cost(model, general, node, arc, old, other_old)
+                both = _cost(model, general, node, arc, new, other_new) - neither
+                only_a = _cost(model, general, node, arc, new, other_old) - neither
+                only_b = _cost(model, general, node, arc, old, other_new) - neither
                 slack = only_a + only_b - both
                 only_a -= min(slack, 0.0) / 2
                 if general:
@@ -168,30 +173,30 @@ def build(
 
 @step
 def remember(space: Workspace, flow: np.ndarray, arcs: int) -> None:
-    """`build` left each arc's capacity in `flow`; the flow is that, less what remains."""
+    """Turn the capacities that `build` left in `flow` into flows, by subtracting the residuals."""
     for arc in range(FIRST_ARC, arcs if len(flow) else 0, 2):
         flow[space.links[arc >> 1]] -= space.network.arcs[arc].residual
 
 
 @step
 def keep_source_side(space: Workspace, end: int) -> int:
-    """The members that the cut changes stay enrolled, alone."""
+    """Keep only the members on the source side of the cut, and return their new end."""
     nodes, labels = space.members
-    kept = FIRST_NODE
+    new_end = FIRST_NODE
     for member in range(FIRST_NODE, end):
         node = nodes[member]
         space.slot[node] = NONE
         if space.network.nodes[member].tree == SOURCE:
-            space.slot[node] = kept
-            nodes[kept], labels[kept] = node, labels[member]
-            space.saving[kept] = space.saving[member]
-            kept += 1
-    return kept
+            space.slot[node] = new_end
+            nodes[new_end], labels[new_end] = node, labels[member]
+            space.saving[new_end] = space.saving[member]
+            new_end += 1
+    return new_end
 
 
 @step
 def _tally(sums: tuple[float, float], was: float, will_be: float) -> tuple[float, float]:
-    """Add a term to the energies before and after. Neither sum falls, so neither cancels."""
+    """Add a term to the energies before and after. Both sums only grow, so neither cancels."""
     before, after = sums
     return before + max(was, 0.0) - min(will_be, 0.0), after + max(will_be, 0.0) - min(was, 0.0)
 
@@ -200,7 +205,10 @@ def _tally(sums: tuple[float, float], was: float, will_be: float) -> tuple[float
 def commit(
     model: Model, general: bool, space: Workspace, labels: np.ndarray, end: int, saved: float
 ) -> float:
-    """Give the members their proposed labels if the true energy falls. Label costs add `saved`."""
+    """Give the members their proposed labels if the true energy falls, and return the fall.
+
+    `saved` is what the change saves in label costs.
+    """
     first, _, neighbour, _, _ = model.graph
     sums = _tally((0.0, 0.0), saved, 0.0)
     for a in range(FIRST_NODE, end):
@@ -210,9 +218,9 @@ def commit(
             other = neighbour[arc]
             b = space.slot[other]
             if b == NONE or b > a:
-                then = labels[other] if b == NONE else space.members.labels[b]
+                other_new = labels[other] if b == NONE else space.members.labels[b]
                 was = _cost(model, general, node, arc, labels[node], labels[other])
-                sums = _tally(sums, was, _cost(model, general, node, arc, new, then))
+                sums = _tally(sums, was, _cost(model, general, node, arc, new, other_new))
     before, after = sums
     falls = after * (1 + ROUNDING * (end - FIRST_NODE) ** 0.5) < before
     for a in range(FIRST_NODE, end):

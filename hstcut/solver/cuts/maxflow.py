@@ -48,7 +48,7 @@ class Network(NamedTuple):
 
 
 def empty_network(nodes: int, links: int, record: np.dtype = NODE) -> Network:
-    """Room for a network. Memory is taken only as far as a cut uses it."""
+    """Allocate a network. Its pages of memory are touched only as far as a cut uses them."""
     return Network(
         np.empty(FIRST_NODE + nodes, record),
         np.empty(FIRST_ARC + 2 * links, ARC),
@@ -65,7 +65,7 @@ def add_node(network: Network, node: int, excess: float) -> None:
 
 @step
 def add_link(network: Network, arc: int, a: int, b: int, forward: float, backward: float) -> None:
-    """Join a to b by `arc`, and b to a by the one after it."""
+    """Add the arc from a to b at index `arc`, and its reverse at the next index."""
     _add_arc(network, arc, a, b, forward)
     _add_arc(network, arc + 1, b, a, backward)
 
@@ -100,6 +100,7 @@ def minimum_cut(network: Network, end: int) -> None:
 
 @step
 def _plant(network: Network, end: int) -> None:
+    """Start the search trees, with a root at each node that has an excess or a deficit."""
     search = network.search[0]
     search.front = search.back = NONE
     search.active_sources = search.orphans = search.adopted = search.time = 0
@@ -127,7 +128,7 @@ def _plant(network: Network, end: int) -> None:
 
 @step
 def _spill(network: Network, node: int) -> None:
-    """Saturate the paths of one arc, which need no trees."""
+    """Send the node's excess straight to neighbours with a deficit, which needs no search tree."""
     record = network.nodes[node]
     arc = record.first
     while arc != NONE:
@@ -174,7 +175,7 @@ def reverse(arc: int) -> np.uint32:
 
 @step
 def _outward(arc: int, tree: int) -> np.uint32:
-    """Of the pair, the arc that carries flow when `arc` leads away from the tree's terminal."""
+    """Return whichever of `arc` and its reverse carries flow, if `arc` leads away from the root."""
     return np.uint32(arc ^ (tree >> 1))
 
 
@@ -206,7 +207,7 @@ def _next_active(network: Network) -> np.uint32:
 
 @step
 def _grow(network: Network, node: int) -> np.uint32:
-    """Claim the free neighbours. Return an arc from the source tree to the sink tree, or NONE."""
+    """Add the node's free neighbours to its tree. Return an arc that joins the trees, or NONE."""
     record = network.nodes[node]
     tree = record.tree
     arc = record.first if tree != FREE else np.uint32(NONE)
@@ -256,7 +257,7 @@ def _bottleneck(network: Network, node: int) -> float:
 
 @step
 def _send(network: Network, node: int, flow: float) -> None:
-    """Push flow between a node and its terminal. Nodes above a saturated arc become orphans."""
+    """Push flow between a node and its terminal. A node whose parent arc saturates is orphaned."""
     tree = network.nodes[node].tree
     while network.nodes[node].parent != TERMINAL:
         up = network.nodes[node].parent
@@ -307,7 +308,7 @@ def _adopt(network: Network, node: int) -> None:
 
 @step
 def _depth(network: Network, node: int) -> int:
-    """Arcs from the node to its root, or UNREACHABLE below an orphan. Stamps the path."""
+    """Return the arcs from the node to its root, or UNREACHABLE below an orphan. Stamp the path."""
     time = network.search[0].time
     record, depth = network.nodes[node], 0
     while record.stamp != time:
@@ -329,6 +330,7 @@ def _depth(network: Network, node: int) -> int:
 
 @step
 def _release(network: Network, node: int) -> None:
+    """Free an orphan that found no parent. Orphan its children, and activate its neighbours."""
     record = network.nodes[node]
     arc = record.first
     while arc != NONE:

@@ -15,6 +15,8 @@ from hstcut.solver.kernels import clock
 
 
 class Engine(Protocol):
+    """A maker of fusion moves on one model."""
+
     model: Model
 
     def fuse(self, labels: np.ndarray, proposal: Proposal, flow: np.ndarray = ...) -> float: ...
@@ -24,7 +26,7 @@ class Engine(Protocol):
 
 @dataclass(frozen=True)
 class Limits:
-    """When to stop moving before convergence."""
+    """The number of sweeps and the deadline at which moves stop before convergence."""
 
     sweeps: float = math.inf
     deadline: float = math.inf  # on `clock.now`
@@ -37,15 +39,17 @@ UNLIMITED = Limits()
 
 
 def constant(nodes: np.ndarray, label: int) -> Proposal:
+    """Return the proposal of one label for all these nodes."""
     return Proposal(nodes, np.full(len(nodes), label, LABEL))
 
 
 def whole(labels: np.ndarray) -> Proposal:
+    """Return the proposal of a whole labeling."""
     return Proposal(np.arange(len(labels), dtype=INDEX), labels)
 
 
 def takers_of(model: Model) -> list[np.ndarray]:
-    """For each label, the variables that may take it."""
+    """Return, for each label, the variables that may take it."""
     nodes, labels = np.arange(len(model.floor), dtype=INDEX), model.costs.label
     if not is_listed(model):
         return [nodes] * label_count(model)
@@ -75,10 +79,10 @@ def fuse_all(
     *,
     done: int = 0,
 ) -> None:
-    """Alpha-expansion over `count` proposals (equation 2), in place.
+    """Run alpha-expansion over `count` proposals (equation 2), changing `labels` in place.
 
-    Each cut starts from its own last flow, or at first from that of the cut before it: most of a
-    flow only shows that the present labeling is hard to leave, whatever is proposed.
+    Each cut starts from its proposal's last flow, or at first from the flow of the cut before it.
+    Most of a flow depends on the current labeling, and not on the proposal.
     """
     flows: dict[int, np.ndarray] = {}
     latest = np.zeros(len(engine.model.graph.weight), np.float32)
@@ -86,7 +90,7 @@ def fuse_all(
     def move(index: int) -> float:
         nonlocal latest
         offer = proposal(index)
-        # A small cut is cheaper to solve again than a flow for every edge is to keep.
+        # Solving a small cut from scratch is cheaper than keeping a flow for every edge.
         if 4 * len(offer.nodes) <= len(labels):
             return engine.fuse(labels, offer, NO_FLOW)
         if limits.sweeps > 1:
@@ -99,16 +103,16 @@ def fuse_all(
 def expansion(
     engine: Engine, labels: np.ndarray, limits: Limits, takers: Sequence[np.ndarray] | None = None
 ) -> None:
-    """Alpha-expansion, in place. `takers[label]` limits the variables that may take each label."""
+    """Run alpha-expansion in place. `takers[label]` are the variables that may take the label."""
     nodes = takers or takers_of(engine.model)
-    offered = [label for label, own in enumerate(nodes) if len(own)]
+    offered = [label for label, label_takers in enumerate(nodes) if len(label_takers)]
     fuse_all(
         engine, labels, lambda k: constant(nodes[offered[k]], offered[k]), len(offered), limits
     )
 
 
 def swap(engine: Engine, labels: np.ndarray, limits: Limits) -> None:
-    """Alpha-beta swap, in place."""
+    """Run alpha-beta swap, changing `labels` in place."""
     count = label_count(engine.model)
     alphas, betas = _rivals(engine.model)
     holders = [np.flatnonzero(labels == label).astype(INDEX) for label in range(count)]
@@ -125,7 +129,7 @@ def swap(engine: Engine, labels: np.ndarray, limits: Limits) -> None:
 
 
 def _rivals(model: Model) -> tuple[np.ndarray, np.ndarray]:
-    """The pairs of labels that some variable may choose between.
+    """Return the pairs of labels that some variable may choose between.
 
     Far labels come first: in ascending order, small steps scatter islands that no swap can remove.
     """
@@ -134,9 +138,9 @@ def _rivals(model: Model) -> tuple[np.ndarray, np.ndarray]:
         np.ones((count, count), bool) if not is_listed(model) else np.zeros((count, count), bool)
     )
     owners = np.arange(len(start) - 1).repeat(np.diff(start))
-    for apart in range(1, int(np.diff(start).max(initial=0))):
-        together = owners[apart:] == owners[:-apart]
-        shared[labels[:-apart][together], labels[apart:][together]] = True
+    for offset in range(1, int(np.diff(start).max(initial=0))):
+        together = owners[offset:] == owners[:-offset]
+        shared[labels[:-offset][together], labels[offset:][together]] = True
     alphas, betas = np.nonzero(np.triu(shared, 1)[:, ::-1])
     return alphas, count - 1 - betas
 
@@ -144,7 +148,10 @@ def _rivals(model: Model) -> tuple[np.ndarray, np.ndarray]:
 def swap_move(
     engine: Engine, labels: np.ndarray, nodes: np.ndarray, alpha: int, beta: int
 ) -> float:
-    """Fusing all-beta into all-alpha is submodular under any semi-metric."""
+    """Make one swap move on `nodes`, in place, and return how far the energy fell.
+
+    It fuses all-beta into all-alpha, which is submodular under any semi-metric.
+    """
     before = labels[nodes]
     labels[nodes] = alpha
     engine.fuse(labels, constant(nodes, beta))

@@ -57,7 +57,7 @@ def _cut_off_excess(network: Network, levels: np.ndarray, sign: float) -> None:
 
 @step
 def _discharge(network: Network, levels: np.ndarray, level: Whole) -> int:
-    """Deal with the next root on the highest level, and return how far that level moves."""
+    """Process the next root on the highest level, and return the change in the highest level."""
     root = levels[level].front
     if root == NONE:
         return -1
@@ -89,7 +89,7 @@ def _wait(network: Network, levels: np.ndarray, root: int) -> None:
 
 @step
 def _cut_off(network: Network, levels: np.ndarray, root: int) -> None:
-    """Retire a tree that lies above an empty level."""
+    """Mark a tree that lies above an empty level as cut off from every deficit."""
     stack, height = network.orphans, 1
     stack[0] = root
     while height:
@@ -128,6 +128,7 @@ def _way_down(network: Network, levels: np.ndarray, root: int) -> np.uint32:
 
 @step
 def _arc_to(network: Network, node: int, level: int) -> np.uint32:
+    """Return the node's next unsaturated arc to a node on this level, or NONE."""
     arc = network.nodes[node].untried
     while arc != NONE:
         link = network.arcs[arc]
@@ -140,6 +141,7 @@ def _arc_to(network: Network, node: int, level: int) -> np.uint32:
 
 @step
 def _first_on(network: Network, sibling: Whole, level: int) -> np.uint32:
+    """Return the first node on this level in a list of siblings, or NONE."""
     while sibling != NONE and network.nodes[sibling].level != level:
         sibling = network.nodes[sibling].sibling
     return sibling

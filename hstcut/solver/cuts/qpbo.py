@@ -40,14 +40,18 @@ FLIP_ROUNDS = 4
 
 
 class Scratch(NamedTuple):
+    """The arrays that a move needs besides its `Workspace`."""
+
     truncated: np.ndarray  # by network node: its tree after the first cut
-    kept: np.ndarray  # (label,) how many variables hold it that are no members
-    held: np.ndarray  # how many members do
-    offered: np.ndarray  # how many are offered it
-    node: np.ndarray  # the network node of its cost, or NONE
+    outside: np.ndarray  # (label,) how many non-members hold the label
+    held: np.ndarray  # (label,) how many members hold it
+    offered: np.ndarray  # (label,) how many members are offered it
+    node: np.ndarray  # (label,) the network node of its cost, or NONE
 
 
 class QpboEngine:
+    """Fusion moves for a model with tables or label costs."""
+
     def __init__(self, model: Model) -> None:
         priced = len(model.label_costs)
         nodes = len(model.floor) + priced
@@ -91,12 +95,12 @@ def _fuse(
 
 @step
 def _count_uses(space: Workspace, scratch: Scratch, labels: np.ndarray) -> None:
-    for label in range(len(scratch.kept)):
-        scratch.kept[label] = scratch.held[label] = scratch.offered[label] = 0
-    for node in range(len(labels) if len(scratch.kept) else 0):
+    for label in range(len(scratch.outside)):
+        scratch.outside[label] = scratch.held[label] = scratch.offered[label] = 0
+    for node in range(len(labels) if len(scratch.outside) else 0):
         member = space.slot[node]
         if member == NONE:
-            scratch.kept[labels[node]] += 1
+            scratch.outside[labels[node]] += 1
         else:
             scratch.held[labels[node]] += 1
             scratch.offered[space.members.labels[member]] += 1
@@ -104,13 +108,14 @@ def _count_uses(space: Workspace, scratch: Scratch, labels: np.ndarray) -> None:
 
 @step
 def _saving(model: Model, scratch: Scratch, label: int) -> float:
-    """Of its cost, if every member changes."""
+    """Return how much of the label's cost is saved if every member takes its proposed label."""
     uses = int(scratch.held[label] > 0) - int(scratch.offered[label] > 0)
-    return 0.0 if scratch.kept[label] else uses * model.label_costs[label]
+    return 0.0 if scratch.outside[label] else uses * model.label_costs[label]
 
 
 @step
 def _saved(model: Model, space: Workspace, scratch: Scratch, labels: np.ndarray) -> float:
+    """Return the total of label costs that is saved if every member takes its proposed label."""
     _count_uses(space, scratch, labels)
     total = 0.0
     for label in range(len(model.label_costs)):
@@ -122,7 +127,10 @@ def _saved(model: Model, space: Workspace, scratch: Scratch, labels: np.ndarray)
 def _link_labels(
     model: Model, space: Workspace, scratch: Scratch, labels: np.ndarray, members: int, arcs: int
 ) -> tuple[int, int]:
-    """A label that only members hold may vanish, and one that only they are offered may appear."""
+    """Add a node for each label cost that the move can change. Return the ends of nodes and arcs.
+
+    A label that only members hold may vanish, and one that only members are offered may appear.
+    """
     _count_uses(space, scratch, labels)
     end, costs = members, model.label_costs
     for label in range(len(costs)):
@@ -143,6 +151,7 @@ def _link_labels(
 
 @step
 def _repels(space: Workspace, arcs: int) -> bool:
+    """Return whether any edge was non-submodular, and so was truncated."""
     count = 0
     for arc in range(FIRST_ARC, arcs, 2):
         count += space.repulsion[arc >> 1] > 0
@@ -151,9 +160,10 @@ def _repels(space: Workspace, arcs: int) -> bool:
 
 @step
 def _overrule(space: Workspace, scratch: Scratch, end: int, arcs: int) -> None:
-    """Give each node a mirror, which is a source if the node is not, and cut again.
+    """Cut QPBO's doubled graph, and overrule the truncated cut wherever that settles a node.
 
-    What the first flow left of the network has the same cuts, so the second starts from that.
+    Each node gets a mirror, which stands for its negation. The first cut's residual network has the
+    same cuts as the original, so the second cut starts from it.
     """
     network, nodes = space.network, space.network.nodes
     mirror, free = end - FIRST_NODE, arcs
@@ -184,7 +194,7 @@ def _place(network: Network, node: int, mirror: int, changes: bool) -> None:
 
 @step
 def _flip(network: Network, end: int) -> None:
-    """Each node in turn takes its better side, and its mirror the other."""
+    """Move each node in turn to its better side, and its mirror to the other side."""
     mirror = end - FIRST_NODE
     for _ in range(FLIP_ROUNDS):
         flips = 0

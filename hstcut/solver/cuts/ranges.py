@@ -43,6 +43,8 @@ class Interval(NamedTuple):
 
 
 class Chains(NamedTuple):
+    """The network of a range move, in which each variable is a chain of nodes."""
+
     network: Network
     slot: np.ndarray  # (node,) the first node of its chain, or NONE
     steps: np.ndarray  # the distance before truncation, by |i - j|
@@ -50,7 +52,7 @@ class Chains(NamedTuple):
 
 
 def range_swap(engine: Engine, labels: np.ndarray, limits: Limits) -> None:
-    """In place. An interval is as long as the distance is untruncated, so each move is exact."""
+    """Run range swap in place. Intervals stop short of the truncation, so each move is exact."""
     distance = matrix_of(engine.model.distance)
     steps = convex_steps(distance, "range-swap")
     exact = np.count_nonzero(steps <= distance.max() * (1 + TOLERANCE))
@@ -66,7 +68,7 @@ def range_swap(engine: Engine, labels: np.ndarray, limits: Limits) -> None:
 
 
 def range_expansion(engine: Engine, labels: np.ndarray, limits: Limits) -> None:
-    """In place. An interval is sqrt(2) times as long as the distance is untruncated."""
+    """Run range expansion in place, on intervals sqrt(2) times the distance's untruncated range."""
     distance = matrix_of(engine.model.distance)
     steps, count = convex_steps(distance, "range-expansion"), len(distance)
     reach = np.count_nonzero(steps < distance.max() * (1 - TOLERANCE))
@@ -99,7 +101,7 @@ def chains_for(model: Model, steps: np.ndarray, states: int) -> Chains:
 
 
 def range_move(model: Model, chains: Chains, labels: np.ndarray, interval: Interval) -> Proposal:
-    """The best labels within the move, under costs that are exact for the current labeling."""
+    """Return the best labels of one move, under costs that are exact for the current labeling."""
     inside = (labels >= interval.low) & (labels < interval.low + interval.length)
     nodes = np.flatnonzero(inside | bool(interval.keep)).astype(INDEX)
     proposal = Proposal(nodes, np.empty(len(nodes), LABEL))
@@ -111,7 +113,7 @@ def range_move(model: Model, chains: Chains, labels: np.ndarray, interval: Inter
 def _cut_chains(
     model: Model, chains: Chains, labels: np.ndarray, interval: Interval, out: Proposal
 ) -> None:
-    """A variable's state is the number of its chain's nodes that are on the source side."""
+    """Build and cut the chains. A variable's state is its number of nodes on the source side."""
     _, later, neighbour, edge, weight = model.graph
     height = interval.length + interval.keep - 1
     for k in range(len(out.nodes)):
@@ -136,15 +138,15 @@ def _cut_chains(
 
 
 @step
-def _label(interval: Interval, state: int, own: int) -> int:
-    return own if state < interval.keep else interval.low + state - interval.keep
+def _label(interval: Interval, state: int, current: int) -> int:
+    return current if state < interval.keep else interval.low + state - interval.keep
 
 
 @step
 def _add_chain(
     model: Model, chains: Chains, labels: np.ndarray, interval: Interval, node: int, arcs: int
 ) -> int:
-    """Cutting the chain after `state` nodes costs that state's unary and fixed-edge terms."""
+    """Add a chain whose cut after `state` nodes costs that state's unary and fixed-edge terms."""
     first, _, neighbour, edge, weight = model.graph
     height, costs, cheapest = interval.length + interval.keep - 1, chains.table[0], np.inf
     for state in range(height + 1):
@@ -169,8 +171,10 @@ def _add_chain(
 
 
 @step
-def _fill_table(model: Model, chains: Chains, interval: Interval, own: int, other: int) -> None:
-    """The edge's costs by states: convex within the interval, and submodular throughout.
+def _fill_table(
+    model: Model, chains: Chains, interval: Interval, label: int, other_label: int
+) -> None:
+    """Tabulate an edge's costs by states: convex within the interval, and submodular throughout.
 
     Where one end keeps its label, the cost is the least overestimate that stays submodular.
     """
@@ -179,20 +183,20 @@ def _fill_table(model: Model, chains: Chains, interval: Interval, own: int, othe
         for j in range(interval.length):
             table[keep + i, keep + j] = steps[abs(i - j)]
     if keep:
-        table[0, 0] = between(model.distance, own, other)
-        row = between(model.distance, own, interval.low)
-        column = between(model.distance, interval.low, other)
+        table[0, 0] = between(model.distance, label, other_label)
+        row = between(model.distance, label, interval.low)
+        column = between(model.distance, interval.low, other_label)
         deficit = max(table[0, 0] - row - column, 0.0)
         row, column = row + deficit / 2, column + deficit / 2
         for k in range(interval.length):
-            row = max(row, between(model.distance, own, interval.low + k) - steps[k])
-            column = max(column, between(model.distance, interval.low + k, other) - steps[k])
+            row = max(row, between(model.distance, label, interval.low + k) - steps[k])
+            column = max(column, between(model.distance, interval.low + k, other_label) - steps[k])
             table[0, 1 + k], table[1 + k, 0] = row + steps[k], column + steps[k]
 
 
 @step
 def _join_chains(chains: Chains, a: int, b: int, height: int, weight: float, arcs: int) -> int:
-    """Each mixed second difference of the table becomes a link between the two chains."""
+    """Link two chains, with one link for each mixed second difference of the table."""
     table, nodes = chains.table, chains.network.nodes
     for i in range(height):
         nodes[a + i].excess -= weight * (table[i + 1, 0] - table[i, 0])

@@ -1,4 +1,4 @@
-"""The fusion move on PyMaxflow, in plain NumPy: the twin that the native kernel is held to."""
+"""The fusion move in plain NumPy on PyMaxflow, against which the native kernel is tested."""
 
 import maxflow
 import numpy as np
@@ -10,7 +10,7 @@ from hstcut.solver.energy.model import Model, costs_of, energy
 
 
 class PyMaxflowEngine:
-    """The same moves as `NativeEngine`, over the whole graph and from zero flow."""
+    """An engine for the same moves as `NativeEngine`, over the whole graph and from zero flow."""
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -59,7 +59,7 @@ class PyMaxflowEngine:
         return np.where(np.isfinite(costs_of(self.model, new)), new, labels)
 
     def _finite_energy(self, labels: np.ndarray) -> float:
-        """Low in a tree, some variables have only forbidden labels. The rest are still judged."""
+        """Return the energy without forbidden unary costs, which a subtree may have to pay."""
         total = energy(self.model, labels)
         if total < np.inf:
             return total

@@ -1,4 +1,4 @@
-"""Where each edge keeps its message."""
+"""The place of each edge's message in the array of all messages."""
 
 from typing import NamedTuple
 
@@ -14,13 +14,14 @@ MOST_PADDING = 1 << 24
 
 
 class Layout(NamedTuple):
-    start: np.ndarray  # (edge + 1,) where variables list their labels, and otherwise empty
-    stride: int  # otherwise
+    start: np.ndarray  # (edge + 1,) where each message begins; empty without candidates
+    stride: int  # between messages, without candidates
     size: int
     whole: bool  # whether each message has whole vectors to itself
 
 
 def layout_of(model: Model, *, pad: bool = True) -> Layout:
+    """Lay out the messages, padded to whole vectors if `pad` is set and that wastes little."""
     if pad:
         padded = _laid_out(model, LANES)
         if padded.size <= MOST_PADDING:
@@ -45,7 +46,7 @@ def _laid_out(model: Model, grain: int) -> Layout:
 
 @bare_kernel
 def _find_starts(model: Model, grain: int, start: np.ndarray) -> None:
-    """An edge holds its message in either direction, so it has room for the longer."""
+    """Write where each edge's message starts, with room for the longer of its two directions."""
     first, later, neighbour, edge, _ = model.graph
     for node in range(len(later)):
         for arc in range(later[node], first[node + 1]):

@@ -43,12 +43,12 @@ from hstcut.solver.messages.structure import (
 
 # Wide enough to hold any two float32 results that are equal in exact arithmetic.
 TIE = 1 + 2.0**-20
-RAMP_IS_POTTS = 1 - 2 * RAMP_ROUNDING  # from this slope on
+RAMP_IS_POTTS = 1 - 2 * RAMP_ROUNDING  # a ramp with at least this slope is Potts
 SHIFTED_BAND = 3  # the widest band that is cheaper to shift than to load
 
 
 class Slots(NamedTuple):
-    """Those of one variable."""
+    """The slots of one variable."""
 
     first: Whole
     count: int  # type: ignore[assignment]
@@ -56,7 +56,7 @@ class Slots(NamedTuple):
 
 
 class Outbox(NamedTuple):
-    """Where a message goes."""
+    """The place to which a message is written."""
 
     messages: np.ndarray
     at: int
@@ -80,7 +80,7 @@ def scratch_for(structure: Structure) -> Scratch:
 
 @step
 def stacked(scratch: Scratch, width: int, source: np.ndarray, belief: np.ndarray) -> Scratch:
-    """Use these two arrays `on_stack`, which spares most stores and loads at a constant width."""
+    """Return scratch space on two `on_stack` arrays, which saves most loads at a constant width."""
     for block in range(0, 3 * width, LANES):
         store(source, block, splat(np.inf))
     return Scratch(source, belief, scratch.partial, scratch.chosen)
@@ -88,7 +88,7 @@ def stacked(scratch: Scratch, width: int, source: np.ndarray, belief: np.ndarray
 
 @step
 def send(structure: Structure, scratch: Scratch, weight: float, out: Outbox) -> None:
-    """Between variables that have every label."""
+    """Compute the message from `scratch.source`, between variables that have every label."""
     if structure.kind == BANDED:
         _banded(structure, scratch, weight, out)
     elif structure.kind == CONVEX:
@@ -105,38 +105,39 @@ def send_listed(
     scratch: Scratch,
     weight: float,
     labels: np.ndarray,
-    own: Slots,
-    theirs: Slots,
+    sender: Slots,
+    receiver: Slots,
     out: Outbox,
 ) -> None:
-    """From one variable's candidates to another's. `labels` is by slot."""
+    """Compute the message from one variable's candidates to another's. `labels` is by slot."""
     if s.kind == RAMP:
-        _ramp(s, scratch, weight, own, theirs, out)
+        _ramp(s, scratch, weight, sender, receiver, out)
         return
-    w, count, run = splat(weight), _choose_sources(s, scratch, weight, own.width), is_run(s, theirs)
-    for block in range(0, theirs.width, LANES):
+    count = _choose_sources(s, scratch, weight, sender.width)
+    w, run = splat(weight), is_run(s, receiver)
+    for block in range(0, receiver.width, LANES):
         best = w
         for k in range(count):
             slot = scratch.chosen[k]
-            far = distances_to(s, labels[np.uint64(own.first + slot)], theirs, block, run)
+            far = distances_to(s, labels[np.uint64(sender.first + slot)], receiver, block, run)
             best = minimum(best, splat(scratch.source[np.uint32(s.width + slot)]) + w * far)
         _put(out, block, best)
 
 
 @step
 def _ramp(
-    s: Structure, scratch: Scratch, weight: float, own: Slots, theirs: Slots, out: Outbox
+    s: Structure, scratch: Scratch, weight: float, sender: Slots, receiver: Slots, out: Outbox
 ) -> None:
-    """Trying every source is faster here than finding those that matter."""
-    targets, best = load_numbers(s.codes, theirs.first), splat(weight)
+    """Compute a RAMP message by trying every source, which is faster than choosing among them."""
+    targets, best = load_numbers(s.codes, receiver.first), splat(weight)
     slope, drop = splat(weight * s.profile[0]), splat(weight * s.profile[1])
-    if own.count == theirs.count and s.profile[0] >= RAMP_IS_POTTS:
-        same = at_most(apart(targets, load_numbers(s.codes, own.first)), splat(0))
-        if lowest_bit(~same) >= own.count:
+    if sender.count == receiver.count and s.profile[0] >= RAMP_IS_POTTS:
+        same = at_most(apart(targets, load_numbers(s.codes, sender.first)), splat(0))
+        if lowest_bit(~same) >= sender.count:
             _put(out, 0, minimum(best, load(scratch.source, s.width)))
             return
-    for k in range(own.count):
-        steps = apart(targets, splat(s.codes[np.uint64(own.first + k)]))
+    for k in range(sender.count):
+        steps = apart(targets, splat(s.codes[np.uint64(sender.first + k)]))
         rise = maximum(steps * slope - drop, splat(0))
         best = minimum(best, splat(scratch.source[np.uint32(s.width + k)]) + rise)
     _put(out, 0, best)
@@ -144,7 +145,7 @@ def _ramp(
 
 @step
 def is_run(s: Structure, slots: Slots) -> bool:
-    """Whether the variable's distances to any label lie side by side."""
+    """Return whether the distances from any label to the variable's labels need no gather."""
     if s.kind != LISTED:
         return True
     first, last = np.uint64(slots.first), np.uint64(slots.first + slots.count - 1)
@@ -153,7 +154,7 @@ def is_run(s: Structure, slots: Slots) -> bool:
 
 @step
 def distances_to(s: Structure, label: int, slots: Slots, block: int, run: bool) -> Vector:
-    """From a label to one vector of a variable's labels."""
+    """Return the distances from a label to one vector of a variable's labels."""
     if s.kind < LISTED:
         return load(s.values, s.row[label] + block)
     if s.kind == RAMP:
@@ -175,7 +176,7 @@ def _put(out: Outbox, block: int, values: Vector) -> None:
 
 @step
 def _choose_sources(s: Structure, scratch: Scratch, weight: float, width: int) -> int:
-    """List the slots whose source is below the weight, and return how many there are."""
+    """List the slots whose source is at most the weight, and return how many there are."""
     count = 0
     for block in range(0, width, LANES):
         bits = at_most(load(scratch.source, s.width + block), splat(weight))
@@ -188,6 +189,7 @@ def _choose_sources(s: Structure, scratch: Scratch, weight: float, width: int) -
 
 @step
 def _general(s: Structure, scratch: Scratch, weight: float, out: Outbox) -> None:
+    """Compute a message under any distance, from the sources that can matter."""
     w, count = splat(weight), _choose_sources(s, scratch, weight, s.width)
     # Two blocks at a time share each broadcast and hide the latency of the minimum.
     for block in range(0, s.width, 2 * LANES):
@@ -204,6 +206,7 @@ def _general(s: Structure, scratch: Scratch, weight: float, out: Outbox) -> None
 
 @step
 def _banded(s: Structure, scratch: Scratch, weight: float, out: Outbox) -> None:
+    """Compute a message under a distance that reaches its cap beyond `s.band` steps."""
     w = splat(weight)
     begin, end = 0, s.width
     if s.band > SHIFTED_BAND and s.width > 2 * LANES:
@@ -231,7 +234,7 @@ def _banded(s: Structure, scratch: Scratch, weight: float, out: Outbox) -> None:
 
 @step
 def _span(s: Structure, scratch: Scratch, weight: float) -> tuple[int, int]:
-    """The range of labels outside which no source can matter."""
+    """Return the range of labels outside which no source can matter."""
     begin, end = s.width, 0
     for block in range(0, s.width, LANES):
         bits = at_most(load(scratch.source, s.width + block), splat(weight))
@@ -242,10 +245,10 @@ def _span(s: Structure, scratch: Scratch, weight: float) -> tuple[int, int]:
 
 @step
 def _convex(s: Structure, scratch: Scratch, weight: float, out: Outbox) -> None:
-    """Under a convex distance the best source moves up with the target.
+    """Compute a message under a truncated convex distance.
 
-    So each block of targets need only try the sources between the best ones for its two ends,
-    and all blocks together try each source about once.
+    The best source moves up with the target. So each block of targets need only try the sources
+    between the best ones for its two ends, and all blocks together try each source about once.
     """
     w = splat(weight)
     begin, end = _span(s, scratch, weight)
@@ -270,7 +273,7 @@ def _reached(s: Structure, scratch: Scratch, w: Vector, label: int, block: int) 
 def _best_sources(
     s: Structure, scratch: Scratch, weight: float, target: int, begin: int, end: int
 ) -> tuple[int, int]:
-    """The lowest and highest source that is best for the target, up to rounding."""
+    """Return the lowest and the highest source that is best for the target, up to rounding."""
     w, best, start = splat(weight), splat(np.inf), begin - begin % LANES
     for block in range(start, end, LANES):
         reach = w * load(s.profile, s.width + block - target)
@@ -292,7 +295,7 @@ def _best_sources(
 
 @step
 def _separable(s: Structure, scratch: Scratch, weight: float, out: Outbox) -> None:
-    """Labels form a table and the distance is a sum over its axes: one pass along each."""
+    """Compute a message under a separable distance, by one pass along each axis of the labels."""
     w = splat(weight)
     rows, (columns, stride) = len(s.down), s.across.shape
     for row in range(rows):

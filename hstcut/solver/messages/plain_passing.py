@@ -20,7 +20,7 @@ from hstcut.solver.messages.vector_passing import VectorPassing, bits_of
 
 
 class PlainPassing(MessagePassing):
-    """It may take over from the messages of `start`."""
+    """Messages in float64, which begin at zero or at the messages of `start`."""
 
     def __init__(
         self, model: Model, *, reweighted: bool = True, start: VectorPassing | None = None
@@ -42,7 +42,7 @@ class PlainPassing(MessagePassing):
         return labels, bits_of(self.model, beliefs <= self._least(beliefs) + margin)
 
     def sharpen(self) -> None:
-        """Do nothing: these messages are float64 already."""
+        """Do nothing, since these messages are float64 already."""
 
     def _sweep(self, labels: np.ndarray, momentum: float | None) -> float:
         if momentum is not None:
@@ -54,11 +54,11 @@ class PlainPassing(MessagePassing):
         return excess
 
     def _least(self, values: np.ndarray) -> np.ndarray:
-        """For each slot, the least value of its variable."""
+        """Return, for each slot, the least of its variable's values."""
         return np.minimum.reduceat(values, self._starts).repeat(self._counts)
 
     def _share_out(self) -> None:
-        """In proportion to what each variable would lose without the label."""
+        """Share out each label's cost in proportion to what each variable would lose without it."""
         shares, beliefs, costs = self.extras.added, self.extras.beliefs, self.model.label_costs
         labels = labels_of_slots(self.model, np.arange(len(shares)))
         is_best = beliefs == (best := self._least(beliefs))

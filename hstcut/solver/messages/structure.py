@@ -23,13 +23,12 @@ class Structure(NamedTuple):
 
     kind: int
     labels: int  # the most that a variable has
-    width: int  # those, rounded up to whole vectors
+    width: int  # `labels`, rounded up to whole vectors
     values: np.ndarray  # d(i, j) is values[row[i] + column[j]], as in a Distance
     row: np.ndarray
     band: int  # BANDED, LISTED: d is 1 beyond this many steps. Potts is a band of 0
-    profile: (
-        np.ndarray
-    )  # BANDED, CONVEX: d(i, j) is min(profile[width + i - j], 1). RAMP: see `_ramp`
+    # BANDED, CONVEX: d(i, j) is min(profile[width + i - j], 1). RAMP: the slope and the drop.
+    profile: np.ndarray
     across: np.ndarray  # SEPARABLE: (column, padded column) distance within a row of labels
     down: np.ndarray  # SEPARABLE: (row, row)
     codes: np.ndarray  # LISTED: (slot,) the column of each slot's label
@@ -40,12 +39,12 @@ def padded(count: int) -> int:
 
 
 def general(distance: Distance) -> Structure:
-    """The plain path, which takes any distance over all labels."""
+    """Return the structure for the general kernel, which takes any distance over all labels."""
     return _plain(GENERAL, len(distance.row), distance)
 
 
 def structure_of(model: Model) -> Structure:
-    """The fastest path that computes exact messages for this model."""
+    """Return the structure for the fastest kernel that computes this model's messages exactly."""
     distance = model.distance
     if is_listed(model):
         return _listed(model)
@@ -77,7 +76,7 @@ def _listed(model: Model) -> Structure:
 
 
 def _ramp(distance: Distance) -> np.ndarray | None:
-    """The slope and the drop, if d(i, j) is slope * |i - j| - drop, held between 0 and 1."""
+    """Return (slope, drop) if d(i, j) is slope * |i - j| - drop, clipped to [0, 1], else None."""
     by_step = distance.step_axes == 1 or (
         not distance.step_axes and depends_on_step(matrix_of(distance))
     )
@@ -105,7 +104,7 @@ def _mirrored(steps: np.ndarray) -> np.ndarray:
 
 
 def aligned_zeros(size: int) -> np.ndarray:
-    """float32 zeros that start on a cache line."""
+    """Return float32 zeros that start on a cache line."""
     raw = np.zeros(size + LANES, np.float32)
     start = -raw.ctypes.data % (4 * LANES) // 4
     return raw[start : start + size]

@@ -59,11 +59,13 @@ SHRINK = 1 - 8 * EPSILON
 # Keeps the weights inside float32. Lowering a weight keeps the bound true.
 LARGEST_WEIGHT = 1e30
 NO_MOMENTUM = -1.0
-# Values between the one in hand and the one prefetched. The CPU does not foresee a backward sweep.
+# How many values ahead to prefetch, since the CPU does not foresee a backward sweep.
 LOOK_AHEAD = 1024
 
 
 class State(NamedTuple):
+    """The messages of the vector sweep, and the edges' weights in the same units."""
+
     messages: np.ndarray  # toward the end of each edge that the next sweep reaches first
     layout: Layout
     previous: np.ndarray  # the messages as bfloat16, at the last sweep with momentum
@@ -78,7 +80,7 @@ class Arcs(NamedTuple):
 
 
 class Reading(NamedTuple):
-    """What a sweep notes about each variable. An empty array asks for nothing."""
+    """The outputs of a sweep for each variable. An empty array asks for none."""
 
     labels: np.ndarray  # (node,) the best label, given those already chosen
     near: np.ndarray  # a bit for each slot whose belief is within `margin` of the best
@@ -87,7 +89,7 @@ class Reading(NamedTuple):
 
 @step
 def first_word(node: int, first: int) -> int:
-    """Where the bits of a variable begin, given its first slot. They take whole uint16 words."""
+    """Return the first uint16 word of a variable's bits, given its first slot."""
     return node + (first >> 4)
 
 
@@ -138,6 +140,7 @@ _NARROW_BANDED = {
 
 @step
 def _as(s: Structure, kind: int, width: int) -> Structure:
+    """Return the structure with this kind and width, which the compiler may know as constants."""
     return Structure(
         kind, s.labels, width, s.values, s.row, s.band, s.profile, s.across, s.down, s.codes
     )
@@ -179,11 +182,11 @@ def _visit_with_arcs(
     before = Arcs(begin, middle - begin)
     after = Arcs(middle, np.int64(first[np.uint32(node + 1)]) - middle)
     behind, ahead = (before, after) if forward else (after, before)
-    soon = LOOK_AHEAD if forward else -LOOK_AHEAD
-    if behind.count == 2 and ahead.count == 2:  # as inside a grid: constants again
+    look_ahead = LOOK_AHEAD if forward else -LOOK_AHEAD
+    if behind.count == 2 and ahead.count == 2:  # as inside a grid; constants let loops unroll
         behind, ahead = Arcs(behind.first, 2), Arcs(ahead.first, 2)
-        return _visit(model, s, scratch, state, reading, node, behind, ahead, soon)
-    return _visit(model, s, scratch, state, reading, node, behind, ahead, soon)
+        return _visit(model, s, scratch, state, reading, node, behind, ahead, look_ahead)
+    return _visit(model, s, scratch, state, reading, node, behind, ahead, look_ahead)
 
 
 @step
@@ -196,16 +199,16 @@ def _visit(
     node: int,
     behind: Arcs,
     ahead: Arcs,
-    soon: int,
+    look_ahead: int,
 ) -> float:
     """Send the node's messages ahead, and return its part of the bound."""
-    own = _slots(model, s, node)
-    best = _believe(model, s, scratch, state, node, own, behind, ahead, soon)
+    slots = _slots(model, s, node)
+    best = _believe(model, s, scratch, state, node, slots, behind, ahead, look_ahead)
     if len(reading.labels):
-        reading.labels[node] = _choose(model, s, scratch, state, reading, node, own, behind)
+        reading.labels[node] = _choose(model, s, scratch, state, reading, node, slots, behind)
     if len(reading.near):
-        limit, word = splat(least(best) + reading.margin), first_word(node, own.first)
-        for block in range(0, own.width, LANES):
+        limit, word = splat(least(best) + reading.margin), first_word(node, slots.first)
+        for block in range(0, slots.width, LANES):
             reading.near[np.uint64(word + block // LANES)] = at_most(
                 load(scratch.belief, block), limit
             )
@@ -215,7 +218,9 @@ def _visit(
     bound = least(best) * share * (chains - ahead.count) if chains > ahead.count else 0.0
     share = share if state.reweighted else 1.0
     for k in range(ahead.count):
-        bound += _pass_on(model, s, scratch, state, own, np.uint32(ahead.first + k), share, soon)
+        bound += _pass_on(
+            model, s, scratch, state, slots, np.uint32(ahead.first + k), share, look_ahead
+        )
     return bound
 
 
@@ -237,7 +242,7 @@ def _message(s: Structure, state: State, edge: int) -> Whole:
 def _extrapolate(
     model: Model, s: Structure, state: State, begin: int, end: int, momentum: float
 ) -> None:
-    """Carry on the messages from ahead of these nodes in the direction of their last change."""
+    """Apply momentum to the messages on the edges from these nodes to later ones."""
     first, later, _, edge, _ = model.graph
     while begin < end and later[begin] == first[begin + 1]:
         begin += 1
@@ -257,13 +262,15 @@ def _extrapolate(
 
 
 @step
-def _costs(model: Model, state: State, node: int, own: Slots, block: int, soon: int) -> Vector:
-    at, floor, (single, double, _, _) = own.first + block, model.floor[node], model.costs
+def _costs(
+    model: Model, state: State, node: int, slots: Slots, block: int, look_ahead: int
+) -> Vector:
+    at, floor, (single, double, _, _) = slots.first + block, model.floor[node], model.costs
     if len(single):
-        prefetch(single, at + soon)
-        return load_costs(single, at, own.count - block, floor, state.scale)
-    prefetch(double, at + soon)
-    return load_costs(double, at, own.count - block, floor, state.scale)
+        prefetch(single, at + look_ahead)
+        return load_costs(single, at, slots.count - block, floor, state.scale)
+    prefetch(double, at + look_ahead)
+    return load_costs(double, at, slots.count - block, floor, state.scale)
 
 
 @step
@@ -273,18 +280,18 @@ def _believe(
     scratch: Scratch,
     state: State,
     node: int,
-    own: Slots,
+    slots: Slots,
     behind: Arcs,
     ahead: Arcs,
-    soon: int,
+    look_ahead: int,
 ) -> Vector:
-    """Sum the node's costs and messages into `scratch.belief`, and return each lane's least."""
+    """Sum the node's costs and messages into `scratch.belief`, and return each lane's minimum."""
     best = splat(np.inf)
-    for block in range(0, own.width, LANES):
+    for block in range(0, slots.width, LANES):
         # Lanes past the last label read the next message, and stay +inf.
-        total = _costs(model, state, node, own, block, soon)
+        total = _costs(model, state, node, slots, block, look_ahead)
         total = _with_messages(model, s, state, ahead, block, total)
-        store(scratch.belief, own.width + block, total)
+        store(scratch.belief, slots.width + block, total)
         total = _with_messages(model, s, state, behind, block, total)
         store(scratch.belief, block, total)
         best = minimum(best, total)
@@ -307,29 +314,29 @@ def _pass_on(
     s: Structure,
     scratch: Scratch,
     state: State,
-    own: Slots,
+    sender: Slots,
     arc: int,
     share: float,
-    soon: int,
+    look_ahead: int,
 ) -> float:
     """Replace the arc's incoming message by the outgoing one. Return the constant taken out."""
     edge = model.graph.edge[arc]
     at, best = _message(s, state, edge), splat(np.inf)
-    for block in range(0, own.width, LANES):
-        prefetch(state.messages, at + block + soon)
+    for block in range(0, sender.width, LANES):
+        prefetch(state.messages, at + block + look_ahead)
         source = load(scratch.belief, block) * splat(share) - load(state.messages, at + block)
         store(scratch.source, s.width + block, source)
         best = minimum(best, source)
     constant = least(best)
-    for block in range(s.width, s.width + own.width, LANES):
+    for block in range(s.width, s.width + sender.width, LANES):
         store(
             scratch.source, block, (load(scratch.source, block) - splat(constant)) * splat(SHRINK)
         )
     weight = state.weights[edge]
     if s.kind >= LISTED:
-        theirs = _slots(model, s, model.graph.neighbour[arc])
-        out = Outbox(state.messages, at, theirs.width if state.layout.whole else theirs.count)
-        send_listed(s, scratch, weight, model.costs.label, own, theirs, out)
+        receiver = _slots(model, s, model.graph.neighbour[arc])
+        out = Outbox(state.messages, at, receiver.width if state.layout.whole else receiver.count)
+        send_listed(s, scratch, weight, model.costs.label, sender, receiver, out)
     else:
         send(s, scratch, weight, Outbox(state.messages, at, state.layout.stride))
     return constant - abs(constant) * EPSILON
@@ -343,25 +350,25 @@ def _choose(
     state: State,
     reading: Reading,
     node: int,
-    own: Slots,
+    slots: Slots,
     behind: Arcs,
 ) -> Whole:
-    """The best label given the labels behind the node and the messages from ahead of it."""
+    """Return the node's best label, given the labels behind it and the messages from ahead."""
     _, _, neighbour, edge, _ = model.graph
-    best, run = splat(np.inf), is_run(s, own)
-    for block in range(0, own.width, LANES):
-        total = load(scratch.belief, own.width + block)
+    best, run = splat(np.inf), is_run(s, slots)
+    for block in range(0, slots.width, LANES):
+        total = load(scratch.belief, slots.width + block)
         for k in range(behind.count):
             arc = behind.first + k
             w = splat(state.weights[edge[np.uint32(arc)]])
             label = reading.labels[neighbour[np.uint32(arc)]]
-            total = total + w * distances_to(s, label, own, block, run)
+            total = total + w * distances_to(s, label, slots, block, run)
         store(scratch.source, s.width + block, total)
         best = minimum(best, total)
     limit, slot = splat(least(best)), 0
-    for block in range(0, own.width, LANES):
+    for block in range(0, slots.width, LANES):
         bits = at_most(load(scratch.source, s.width + block), limit)
         if bits:
             slot = block + lowest_bit(bits)
             break
-    return np.int64(model.costs.label[np.uint64(own.first + slot)]) if s.kind >= LISTED else slot
+    return np.int64(model.costs.label[np.uint64(slots.first + slot)]) if s.kind >= LISTED else slot

@@ -9,13 +9,13 @@ import numpy as np
 
 from hstcut.solver.energy.model import LABEL, NO_LABELS, Model
 
-# Momentum rises toward the first figure. Each time that the bound falls, its ceiling is
-# multiplied by BRAKE, but stays above the second.
+# Momentum rises toward MOST_MOMENTUM. Each time that the bound falls, its ceiling becomes BRAKE
+# times the last momentum, but no less than LEAST_MOMENTUM.
 MOST_MOMENTUM, LEAST_MOMENTUM, BRAKE = 0.9, 0.3, 0.9
 
 
 class Momentum(NamedTuple):
-    """How far each message is carried on in the direction of its last change."""
+    """The momentum of an iteration, which moves each message on along its last change."""
 
     share: float = 0.0  # of that change
     ceiling: float = MOST_MOMENTUM
@@ -25,7 +25,7 @@ class Momentum(NamedTuple):
 def next_momentum(last: Momentum, iteration: int, bound: float) -> Momentum:
     """Return the momentum of an iteration, counted from 1, that begins at this bound."""
     ceiling = max(LEAST_MOMENTUM, BRAKE * last.share) if bound < last.bound else last.ceiling
-    # There is little at first, while messages still change direction.
+    # Momentum is low at first, while messages still change direction.
     return Momentum(min(ceiling, 1 - 1.5 / (iteration + 4) ** 0.75), ceiling, bound)
 
 
@@ -41,11 +41,11 @@ class MessagePassing(ABC):
 
     @property
     def forward(self) -> bool:
-        """The direction of the next sweep."""
+        """Return whether the next sweep runs forward."""
         return self.sweeps % 2 == 0
 
     def iterate(self, last: int) -> Iterator[int]:
-        """Go on up to iteration `last`, and yield each number between its two sweeps.
+        """Iterate up to number `last`, and yield each iteration's number between its two sweeps.
 
         The caller may make the backward sweep itself, by decoding. Otherwise it is made when the
         next iteration begins.
@@ -78,7 +78,7 @@ class MessagePassing(ABC):
 
     @abstractmethod
     def sharpen(self) -> None:
-        """Raise the bound by whatever it allows for rounding."""
+        """Raise the bound by removing its allowance for rounding."""
 
     @abstractmethod
     def _sweep(self, labels: np.ndarray, momentum: float | None) -> float:

@@ -28,12 +28,12 @@ NO_BITS = np.empty(0, np.uint16)
 
 
 def no_bits_set(model: Model) -> np.ndarray:
-    """Room for a bit for each slot, as `sweep.first_word` lays them out."""
+    """Return a cleared bit for each slot, as `sweep.first_word` lays the bits out."""
     return np.zeros(len(model.floor) + len(values_of(model.costs)) // LANES + 1, np.uint16)
 
 
 def bits_of(model: Model, chosen: np.ndarray) -> np.ndarray:
-    """The same, set for the (slot,) `chosen`."""
+    """Return the (slot,) mask `chosen` as bits, in the layout of `no_bits_set`."""
     _set_bits(model, chosen, bits := no_bits_set(model))
     return bits
 
@@ -53,6 +53,8 @@ def _scale_weights(weights: np.ndarray, factor: float, scaled: np.ndarray) -> No
 
 
 class VectorPassing(MessagePassing):
+    """Messages in float32, which the allowed threads sweep together."""
+
     def __init__(
         self, model: Model, *, reweighted: bool = True, structure: Structure | None = None
     ) -> None:

@@ -14,18 +14,21 @@ from hstcut.solver.energy.graph import Graph
 from hstcut.solver.kernels.jit import Whole, bare_kernel, step
 from hstcut.solver.kernels.signals import await_count, publish_count
 
-PARTS = 16  # of a row, and so the most threads
-SHORTEST_SHARE, FEWEST_ROWS = 48, 16  # nodes of a row for each thread; and rows, to be worth it
-PLAIN_ROW = 1024  # nodes, in a graph that has no rows
+PARTS = 16  # segments in a row, and so the most threads
+# Threads pay only with this many nodes of a row for each, and this many rows.
+SHORTEST_SHARE, FEWEST_ROWS = 48, 16
+PLAIN_ROW = 1024  # nodes that count as a row in a graph that is no grid
 SPACING = 16  # between the counts of two threads, so that they share no cache line
 
 
 class Wavefront(NamedTuple):
+    """The segments of a sweep, and the counters by which its threads wait for each other."""
+
     nodes: int
-    row: int  # its length in nodes
+    row: int  # the length of a row, in nodes
     threads: int
     needs: np.ndarray  # (direction, segment, thread) the turns that the thread must have made
-    turns: np.ndarray  # by thread: up to which it has made its own, in this sweep
+    turns: np.ndarray  # by thread: how far through this sweep's segments it has come
     bounds: np.ndarray  # (segment,)
 
 
@@ -42,7 +45,7 @@ def wavefront_of(graph: Graph, threads: int) -> Wavefront:
 
 
 def _row_length(graph: Graph) -> int:
-    """Return the longest step from a node that divides the nodes into rows, or else 0."""
+    """Return the length of a row if the graph looks like a grid worth sharing, or else 0."""
     nodes = len(graph.later)
     if nodes < FEWEST_ROWS * SHORTEST_SHARE:
         return 0
@@ -82,9 +85,10 @@ def note_turn(front: Wavefront, thread: int, turn: int) -> None:
 
 @bare_kernel
 def _find_needs(graph: Graph, front: Wavefront) -> None:
+    """Fill `front.needs` from the edges between the segments of different threads."""
     segments = len(front.bounds)
     for segment in range(segments):
-        mine, start = owner(front, segment), first_node(front, segment // PARTS * PARTS)
+        thread, start = owner(front, segment), first_node(front, segment // PARTS * PARTS)
         for node in range(first_node(front, segment), first_node(front, segment + 1)):
             for arc in range(graph.later[node], graph.first[node + 1]):
                 other = np.int64(graph.neighbour[arc])
@@ -92,8 +96,8 @@ def _find_needs(graph: Graph, front: Wavefront) -> None:
                     continue  # in the same columns, as most are
                 rows, column = divmod(other - start, front.row)
                 later = (segment // PARTS + rows) * PARTS + column * PARTS // front.row
-                theirs = owner(front, later)
-                if theirs != mine:
-                    front.needs[1, later, mine] = max(front.needs[1, later, mine], segment + 1)
-                    backward = max(front.needs[0, segment, theirs], segments - later)
-                    front.needs[0, segment, theirs] = backward
+                other_thread = owner(front, later)
+                if other_thread != thread:
+                    front.needs[1, later, thread] = max(front.needs[1, later, thread], segment + 1)
+                    backward = max(front.needs[0, segment, other_thread], segments - later)
+                    front.needs[0, segment, other_thread] = backward
