@@ -1,4 +1,4 @@
-"""Cooling a walk within so much work, by moves of single variables or of whole trees of them.
+"""Annealing within a budget of work, by moves of single variables or of whole trees of them.
 
 A tree of variables is relabeled exactly, by dynamic programming over costs with Gumbel noise
 (perturb-and-MAP). That gets past hard constraints, which no single variable can leave.
@@ -14,12 +14,12 @@ from hstcut.solver.energy.rows import add_row, lower_to_row, row_of
 from hstcut.solver.kernels.jit import bare_kernel, step
 from hstcut.solver.messages.plain_sweep import least_place
 
-SLOT_WORK = 4  # of trying one slot, in costs that are read
+SLOT_WORK = 4  # the work of trying one slot, in costs that are read
 LARGEST_TREE = 1 << 8
 
 
 class Cooling(NamedTuple):
-    """The temperature falls by one factor for each share of the work."""
+    """A schedule whose temperature falls geometrically from `hot` to `cold` over the `work`."""
 
     hot: float
     cold: float
@@ -27,11 +27,11 @@ class Cooling(NamedTuple):
 
 
 class Forest(NamedTuple):
-    """Room for one tree of variables, which no other edge joins."""
+    """The arrays for one tree of variables, among which the graph has no other edge."""
 
-    arcs: np.ndarray  # each variable's, the strongest first
+    arcs: np.ndarray  # each variable's arcs, the strongest first
     members: np.ndarray  # in the order of growing, from the root
-    parents: np.ndarray  # likewise: the node, and its arc to the member
+    parents: np.ndarray  # by member: its parent, and the parent's arc to it
     touches: np.ndarray  # (node,) its arcs into the tree
     costs: np.ndarray  # (slot,)
     message: np.ndarray  # (label,)
@@ -70,7 +70,7 @@ def _heat(walk: Walk, cooling: Cooling) -> float:
 
 @bare_kernel
 def cool_by_sites(model: Model, walk: Walk, cooling: Cooling) -> None:
-    """With the odds of a heat bath: a step that costs nothing is taken half the time."""
+    """Anneal single variables by heat bath, which takes a step that costs nothing half the time."""
     while walk.tally[0].work < cooling.work:
         heat = _heat(walk, cooling)
         for node in range(len(walk.labels)):
@@ -85,6 +85,7 @@ def cool_by_sites(model: Model, walk: Walk, cooling: Cooling) -> None:
 
 @bare_kernel
 def cool_by_trees(model: Model, walk: Walk, cooling: Cooling, forest: Forest) -> None:
+    """Anneal by relabeling random trees of variables."""
     while walk.tally[0].work < cooling.work:
         heat, covered = _heat(walk, cooling), 0
         while covered < len(walk.labels):
@@ -119,7 +120,7 @@ def _grow(model: Model, walk: Walk, forest: Forest, largest: int) -> int:
 
 @step
 def _touch(model: Model, walk: Walk, forest: Forest, node: int, change: int) -> None:
-    """A member counts as touched twice, so that it is never added again."""
+    """Add or remove a member's counts in `touches`. It counts itself twice, to join only once."""
     forest.touches[node] += 2 * change
     for arc in range(model.graph.first[node], model.graph.first[node + 1]):
         forest.touches[model.graph.neighbour[arc]] += change
@@ -128,7 +129,7 @@ def _touch(model: Model, walk: Walk, forest: Forest, node: int, change: int) -> 
 
 @step
 def _pass_up(model: Model, walk: Walk, forest: Forest, size: int, heat: float) -> None:
-    """Leave in `costs` the least that each slot's subtree can cost."""
+    """Pass min-sum messages to the root, leaving in `costs` each slot's least subtree cost."""
     costs, message = forest.costs, forest.message
     for place in range(size):
         node = forest.members[place]
@@ -140,21 +141,21 @@ def _pass_up(model: Model, walk: Walk, forest: Forest, size: int, heat: float) -
     for place in range(size - 1, 0, -1):
         node, parent = forest.members[place], forest.parents[place, 0]
         arc = forest.parents[place, 1]
-        (first, count), (theirs, wanted) = slots(model, node), slots(model, parent)
+        (first, count), (parent_first, parent_count) = slots(model, node), slots(model, parent)
         edge, is_earlier = model.graph.edge[arc], node < parent
         # The field has this edge's costs at the present labels.
         row = row_of(model, edge, not is_earlier, walk.labels[parent])
         add_row(model, row, first, count, -1.0, costs, first)
         row = row_of(model, edge, is_earlier, walk.labels[node])
-        add_row(model, row, theirs, wanted, -1.0, costs, theirs)
-        for j in range(wanted):
+        add_row(model, row, parent_first, parent_count, -1.0, costs, parent_first)
+        for j in range(parent_count):
             message[j] = np.inf
         for k in range(count):
             row = row_of(model, edge, is_earlier, label_at(model, first, k))
-            lower_to_row(model, row, theirs, wanted, costs[first + k], 1.0, message)
-        for j in range(wanted):
-            costs[theirs + j] += message[j]
-        walk.tally[0].work += count * (wanted + 4)
+            lower_to_row(model, row, parent_first, parent_count, costs[first + k], 1.0, message)
+        for j in range(parent_count):
+            costs[parent_first + j] += message[j]
+        walk.tally[0].work += count * (parent_count + 4)
 
 
 @step

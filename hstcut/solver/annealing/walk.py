@@ -21,11 +21,13 @@ TALLY = np.dtype(
 
 
 class Walk(NamedTuple):
+    """The state of an annealing run."""
+
     labels: np.ndarray
-    best: np.ndarray  # of those that `keep_if_best` was shown
+    best: np.ndarray  # the best labeling at any call of `keep_if_best`
     held: np.ndarray  # (node,) the slot of each label
-    field: np.ndarray  # (slot,) what it would cost, given the neighbours' labels
-    uses: np.ndarray  # (label,)
+    field: np.ndarray  # (slot,) what the slot would cost, given the neighbours' labels
+    uses: np.ndarray  # (label,) how many variables hold the label
     noise: np.ndarray  # Gumbel variates. Drawing each one anew would take most of the time
     tally: np.ndarray  # one TALLY record
 
@@ -53,7 +55,7 @@ def _begin(model: Model, walk: Walk) -> None:
 
 @step
 def random_below(walk: Walk, count: int) -> Whole:
-    """By Knuth's linear congruential generator, whose high bits are good."""
+    """Return a random integer below `count`, from the high bits of Knuth's MMIX generator."""
     tally = walk.tally[0]
     tally.random = tally.random * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
     return np.int64(((tally.random >> np.uint64(32)) * np.uint64(count)) >> np.uint64(32))
@@ -98,6 +100,7 @@ def keep_if_best(walk: Walk) -> None:
 
 @step
 def _tell_neighbours(model: Model, walk: Walk, node: int, sign: float) -> None:
+    """Add `sign` times the edge costs of the node's label to its neighbours' fields."""
     graph = model.graph
     for arc in range(graph.first[node], graph.first[node + 1]):
         first, count = slots(model, graph.neighbour[arc])

@@ -19,14 +19,15 @@ from hstcut.solver.energy.model import (
 from hstcut.solver.kernels.jit import bare_kernel
 
 UNMATCHED = np.iinfo(INDEX).max
-LUCK, LUCK_PERIOD = 0.2, 4093  # the most that chance adds to a tie, and when its draws repeat
+# To vary the grouping, weights grow by a random share up to JITTER. The draws repeat periodically.
+JITTER, JITTER_PERIOD = 0.2, 4093
 WEAK_TIE = 0.5  # of a variable's heaviest edge; a lighter one may well be a boundary
 
 
 def coarsened(
     model: Model, rng: np.random.Generator | None = None, merged: np.ndarray = NO_STARTS
 ) -> tuple[Model, np.ndarray]:
-    """Join pairs of neighbours. Returns the model and each variable's (node,) group in it.
+    """Join pairs of neighbours. Return the coarse model, and each variable's (node,) group in it.
 
     A labeling of the groups has the energy that it has in the original, up to a constant
     and rounding. With `rng`, ties between neighbours are broken at random. If `merged` (edge,) is
@@ -35,8 +36,8 @@ def coarsened(
     nodes = len(model.floor)
     group, pairs = np.full(nodes, UNMATCHED, INDEX), np.empty((nodes, 2), INDEX)
     _find_spreads(model, spread := np.empty(nodes))
-    luck = 1 + LUCK * rng.random(LUCK_PERIOD) if rng else np.ones(LUCK_PERIOD)
-    pairs = pairs[: _match(model, cheapest_labels(model), spread, luck, group, pairs)]
+    jitter = 1 + JITTER * rng.random(JITTER_PERIOD) if rng else np.ones(JITTER_PERIOD)
+    pairs = pairs[: _match(model, cheapest_labels(model), spread, jitter, group, pairs)]
     counts = slot_counts(model)[pairs[:, 0]]
     values, floor = np.empty(counts.sum(), np.float32), np.empty(len(pairs))
     labels = np.empty(len(values) if is_listed(model) else 0, LABEL)
@@ -54,7 +55,7 @@ def coarsened(
 
 @bare_kernel
 def _find_spreads(model: Model, spread: np.ndarray) -> None:
-    """How much each variable's costs have to say: their mean above the least, up to its edges'."""
+    """Write each variable's mean cost above its least, each capped at twice what edges can cost."""
     for node in range(len(spread)):
         (first, count), strength, total = slots(model, node), 0.0, 0.0
         for arc in range(model.graph.first[node], model.graph.first[node + 1]):
@@ -69,11 +70,11 @@ def _match(
     model: Model,
     best: np.ndarray,
     spread: np.ndarray,
-    luck: np.ndarray,
+    jitter: np.ndarray,
     group: np.ndarray,
     pairs: np.ndarray,
 ) -> int:
-    """Each variable joins the free neighbour it is most strongly tied to, if their costs allow."""
+    """Pair each variable with its most strongly tied free neighbour, if their costs allow it."""
     first, _, neighbour, edge, weight = model.graph
     count = 0
     for node in range(len(group)):
@@ -81,13 +82,13 @@ def _match(
             continue
         mate, strongest, heaviest = np.uint32(node), 0.0, 0.0
         for arc in range(first[node], first[node + 1]):
-            other, tie = neighbour[arc], weight[edge[arc]] * luck[arc % LUCK_PERIOD]
+            other, tie = neighbour[arc], weight[edge[arc]] * jitter[arc % JITTER_PERIOD]
             heaviest = max(heaviest, tie)
             if group[other] == UNMATCHED and tie > strongest:
-                mine = unary_cost(model, node, best[other]) - model.floor[node]
-                theirs = unary_cost(model, other, best[node]) - model.floor[other]
+                node_loss = unary_cost(model, node, best[other]) - model.floor[node]
+                other_loss = unary_cost(model, other, best[node]) - model.floor[other]
                 if (
-                    max(min(mine, theirs), abs(spread[node] - spread[other]))
+                    max(min(node_loss, other_loss), abs(spread[node] - spread[other]))
                     <= tie * model.distance.longest
                 ):
                     mate, strongest = other, tie
@@ -102,7 +103,10 @@ def _match(
 def _add_costs(
     model: Model, pairs: np.ndarray, values: np.ndarray, labels: np.ndarray, floor: np.ndarray
 ) -> None:
-    """Each from its least, so that float32 keeps differences. A group has its first's labels."""
+    """Sum the costs of each pair, over the labels of its first variable.
+
+    Each variable's least cost is subtracted first, so that float32 keeps the differences.
+    """
     end = 0
     for pair in range(len(pairs)):
         a, b = pairs[pair, 0], pairs[pair, 1]
@@ -126,17 +130,20 @@ def _add_edges(
     weights: np.ndarray,
     merged: np.ndarray,
 ) -> int:
-    """`latest` is each group's last edge from an earlier one. `merged` gets each edge's new one."""
+    """Merge the edges between each two groups, and return how many edges are left.
+
+    `latest` is each group's last edge from an earlier group. `merged` gets each edge's new number.
+    """
     first, _, neighbour, edge, weight = model.graph
     count = 0
     for pair in range(len(pairs)):
-        own = count
+        first_edge = count
         for side in range(1 + (pairs[pair, 0] != pairs[pair, 1])):
             node = pairs[pair, side]
             for arc in range(first[node], first[node + 1]):
                 other = group[neighbour[arc]]
                 if other > pair:
-                    if latest[other] < own:
+                    if latest[other] < first_edge:
                         latest[other] = count
                         ends[count, 0] = pair
                         ends[count, 1] = other

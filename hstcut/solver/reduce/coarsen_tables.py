@@ -1,4 +1,4 @@
-"""Coarsening a problem with tables: each edge between two groups gets the sum of theirs."""
+"""Coarsening a problem with tables, by summing the tables of the edges between two groups."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ TINY_TIE = 1e-300
 
 
 def coarsened_tables(model: Model, rng: np.random.Generator | None) -> tuple[Model, np.ndarray]:
-    """Do what `coarsened` does, with the strength of each table as its edge's weight."""
+    """Coarsen as `coarsened` does, with the strength of each table as its edge's weight."""
     _find_ties(model, ties := np.empty_like(model.graph.weight))
     merged = np.full(len(ties), -1)
     coarse, group = coarsened(model._replace(graph=model.graph._replace(weight=ties)), rng, merged)
@@ -25,7 +25,7 @@ def coarsened_tables(model: Model, rng: np.random.Generator | None) -> tuple[Mod
 
 @bare_kernel
 def _find_ties(model: Model, ties: np.ndarray) -> None:
-    """The harmonic mean of what it costs an edge's labels to differ. The cheap pairs decide it."""
+    """Write each edge's strength: the harmonic mean of what it costs for its labels to differ."""
     labels = len(model.distance.row)
     for edge in range(len(ties)):
         total = 0.0
@@ -41,18 +41,18 @@ def _find_ties(model: Model, ties: np.ndarray) -> None:
 def _add_tables(
     model: Model, coarse: Model, group: np.ndarray, merged: np.ndarray, tables: np.ndarray
 ) -> None:
-    """An edge within a group adds its diagonal to the group's costs."""
+    """Sum the tables between groups. An edge within a group adds its diagonal to unary costs."""
     first, later, neighbour, edge, _ = model.graph
     for node in range(len(group)):
         for arc in range(later[node], first[node + 1]):
-            own, place = group[node], merged[edge[arc]]
-            start, count = slots(coarse, own)
+            node_group, place = group[node], merged[edge[arc]]
+            start, count = slots(coarse, node_group)
             for k in range(count if place < 0 else 0):
                 label = label_at(coarse, start, k)
                 coarse.costs.single[start + k] += pair_cost(model, edge[arc], label, label)
             if place < 0:
-                coarse.floor[own] = least_of(coarse.costs.single, start, count)
+                coarse.floor[node_group] = least_of(coarse.costs.single, start, count)
             for i in range(tables.shape[1] if place >= 0 else 0):
                 for j in range(tables.shape[1]):
-                    row, column = (i, j) if own < group[neighbour[arc]] else (j, i)
+                    row, column = (i, j) if node_group < group[neighbour[arc]] else (j, i)
                     tables[place, row, column] += pair_cost(model, edge[arc], i, j)

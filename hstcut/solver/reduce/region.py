@@ -43,13 +43,13 @@ def whole_region(model: Model) -> Region:
 
 
 def open_region(model: Model, labels: np.ndarray, near: np.ndarray, widen: int) -> Region:
-    """A variable is open if it has a slot in `near` besides its label's. `near` is overwritten.
+    """Return the region of the variables that have a slot in `near` besides their label's.
 
     The labels of open variables spread `widen` edges, which leaves room to move a boundary or to
-    relabel a patch.
+    relabel a patch. `near` is overwritten.
     """
     if len(model.label_costs):
-        return whole_region(model)  # which ties every variable to all others
+        return whole_region(model)  # label costs tie every variable to all others
     is_open, inside = np.zeros((2, len(labels)), bool)
     for _ in range(widen):
         _mark_open(model, labels, near, is_open)
@@ -62,13 +62,13 @@ def open_region(model: Model, labels: np.ndarray, near: np.ndarray, widen: int) 
 
 
 def boundary_region(model: Model, labels: np.ndarray, widen: int) -> Region:
-    """Where labels meet: each variable there may also take its neighbours'."""
+    """Return the region where labels meet, in which a variable may take its neighbours' labels."""
     _offer_neighbours(model, labels, near := no_bits_set(model))
     return open_region(model, labels, near, widen)
 
 
 def without_hopeless_labels(model: Model) -> Model:
-    """The model with candidates, if most labels cost more than any neighbours could make up for.
+    """Drop each label that costs more than its variable's edges could save, if most labels do.
 
     Such a label is in no optimum, so the least energy is the same.
     """
@@ -87,7 +87,7 @@ def without_forbidden_labels(model: Model) -> Model:
 
 
 def narrowed(model: Model, nodes: np.ndarray, near: np.ndarray) -> Model:
-    """These variables with only their slots in `near`. The graph is still the whole model's."""
+    """Return the model of `nodes` with only their slots in `near`. The graph stays unchanged."""
     start, floor = np.zeros(len(nodes) + 1, np.int64), np.empty(len(nodes))
     _count_slots(model, nodes, near, start)
     values, labels = np.empty(start[-1]), np.empty(start[-1], LABEL)
@@ -98,12 +98,14 @@ def narrowed(model: Model, nodes: np.ndarray, near: np.ndarray) -> Model:
 
 @step
 def _words(model: Model, node: int) -> range:
+    """Return the indices of the words that hold the variable's bits."""
     first, count = slots(model, node)
     return range(first_word(node, first), first_word(node, first) + (count + LANES - 1) // LANES)
 
 
 @step
 def _offer(model: Model, near: np.ndarray, node: int, label: int) -> None:
+    """Set the bit of this label of the variable, if the variable may take it."""
     slot = slot_of(model, node, label)
     if slot != ABSENT:
         first = slots(model, node)[0]
@@ -157,18 +159,18 @@ def _mark_neighbours(model: Model, is_open: np.ndarray, inside: np.ndarray) -> N
 
 @bare_kernel
 def _mark_hopeful(model: Model, near: np.ndarray, most: int) -> int:
-    """Returns the lanes that the hopeful slots would take, and gives up beyond `most`."""
+    """Mark the slots that may be optimal, and return the lanes they need. Give up beyond `most`."""
     lanes = 0
     for node in range(len(model.floor)):
-        (first, count), strength, kept = slots(model, node), 0.0, 0
+        (first, count), strength, hopeful = slots(model, node), 0.0, 0
         for arc in range(model.graph.first[node], model.graph.first[node + 1]):
             strength += model.graph.weight[model.graph.edge[arc]]
         limit = strength * model.distance.longest * (1 + 1e-9)
         for k in range(count):
             if cost_at(model, first + k) - model.floor[node] <= limit:
                 near[first_word(node, first) + k // LANES] |= 1 << k % LANES
-                kept += 1
-        lanes += max(kept, LANES)
+                hopeful += 1
+        lanes += max(hopeful, LANES)
         # A sample is enough to tell that a problem is dense.
         if lanes > most or (node == len(model.floor) // 16 and 16 * lanes > 1.8 * most):
             return most + 1

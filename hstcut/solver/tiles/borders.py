@@ -1,8 +1,8 @@
-"""Sharing an edge that a cut parts between its two ends.
+"""Sharing the cost of an edge between two tiles among its two ends.
 
-If a(i) + b(j) never exceeds what the edge costs at labels i and j, then adding a and b to the
-ends' costs in its place can only lower any energy. So the tiles' bounds sum to a true bound of the
-whole. Shares from messages lose next to nothing, and tell each tile what lies beyond it.
+If a(i) + b(j) never exceeds what the edge costs at labels i and j, then adding a and b to the ends'
+costs in its place can only lower any energy. So the tiles' bounds sum to a true bound of the whole.
+Shares taken from messages lose almost nothing, and tell each tile what lies beyond it.
 """
 
 import numpy as np
@@ -16,7 +16,7 @@ MOST_ITERATIONS = 23
 
 
 def shares(model: Model, ends: np.ndarray, edges: np.ndarray, stall: float) -> np.ndarray:
-    """(edge, end, slot), for these `edges` of the model, whose (edge, 2) `ends` are ascending.
+    """Return the (edge, end, slot) shares of these `edges`, whose (edge, 2) `ends` are ascending.
 
     Messages stop once an iteration moves the bound by less than the share `stall`.
     """
@@ -41,7 +41,7 @@ def shares(model: Model, ends: np.ndarray, edges: np.ndarray, stall: float) -> n
 
 
 def _messages(passing: VectorPassing, edges: np.ndarray) -> np.ndarray:
-    """(edge, slot) in units of energy. Past a variable's last slot they mean nothing."""
+    """Return the (edge, slot) messages in units of energy. Values past a last slot mean nothing."""
     state, width = passing.state, int(slot_counts(passing.model).max())
     starts = state.layout.start[edges] if is_listed(passing.model) else edges * state.layout.stride
     values = state.messages.take(starts[:, None] + np.arange(width), mode="clip")
@@ -57,12 +57,13 @@ def _find_rest(
     taken: np.ndarray,
     rest: np.ndarray,
 ) -> None:
-    """The most that the other end of each edge can have, given what one has taken."""
+    """Write the largest share that each edge's other end can have, given one end's `taken`."""
     for k in range(len(weights)):
-        (first, count), (theirs, wanted) = slots(model, takers[k]), slots(model, others[k])
-        for j in range(wanted):
-            least, label = np.inf, label_at(model, theirs, j)
+        first, count = slots(model, takers[k])
+        other_first, other_count = slots(model, others[k])
+        for j in range(other_count):
+            least, label = np.inf, label_at(model, other_first, j)
             for i in range(count):
-                apart = between(model.distance, label, label_at(model, first, i))
-                least = min(least, weights[k] * apart - taken[k, i])
+                distance = between(model.distance, label, label_at(model, first, i))
+                least = min(least, weights[k] * distance - taken[k, i])
             rest[k, j] = least

@@ -1,7 +1,8 @@
 """The work on each box of a tiling. `solve` does it in a loop and the pipeline as Dask tasks.
 
 Borders share out the edges between tiles. Tiles are solved alone, which gives the bound. Seams are
-solved again between fixed labels, which can only lower the energy. Last, each tile is measured.
+solved again between fixed labels, which can only lower the energy. Last, each tile's energy is
+summed.
 """
 
 import math
@@ -44,7 +45,7 @@ from hstcut.solver.trees.mixture import Mixture
 
 Record: TypeAlias = Mapping[str, np.ndarray]  # what was found in one box
 Reader: TypeAlias = Callable[[Box], Problem]
-BORDER_STALL = 0.05  # of the preset's gap
+BORDER_STALL = 0.05  # a border's messages stop at a change below this share of the preset's gap
 SOLVING_SHARE = 0.6  # of a time limit; the rest is for borders, and for reading each box
 
 
@@ -60,29 +61,29 @@ class Tiled:
     init: np.ndarray | None = None
 
     def work(self, step: int, number: int) -> Record:
-        """On a box of the pass `step`."""
+        """Process box `number` of pass `step`, and return its record."""
         if self.settings.time_limit is not None:
             compile_kernels()
-        started, own = clock.now(), self.tiling.passes[step]
-        do = {BORDER: self._border, TILE: self._tile, SEAM: self._seam, MEASURE: self._measure}
+        started, tile_pass = clock.now(), self.tiling.passes[step]
+        methods = {BORDER: self._border, TILE: self._tile, SEAM: self._seam, MEASURE: self._measure}
         return {
-            **do[own.kind](step, own.box(number)),
+            **methods[tile_pass.kind](step, tile_pass.box(number)),
             "seconds": np.array(clock.now() - started),
         }
 
     def result(self) -> Result:
-        """Of every record. The trees of one tile are not those of the whole, and have no energy."""
+        """Assemble the result from all records. Component energies are NaN: trees are per tile."""
         labels = np.empty(self.tiling.shape, np.int32)
         terms: dict[str, list[float]] = {"energy": [], "bound": []}
-        spent = dict.fromkeys((each.kind for each in self.tiling.passes), 0.0)
-        for step, own in enumerate(self.tiling.passes):
-            for number in range(own.size):
+        spent = dict.fromkeys((tile_pass.kind for tile_pass in self.tiling.passes), 0.0)
+        for step, tile_pass in enumerate(self.tiling.passes):
+            for number in range(tile_pass.size):
                 record = self.recall(step, number)
-                spent[own.kind] += float(record["seconds"])
+                spent[tile_pass.kind] += float(record["seconds"])
                 for name in terms.keys() & record.keys():
                     terms[name].append(float(record[name]))
-                if own.kind in (TILE, SEAM):
-                    labels[own.box(number)] = record["labels"]
+                if tile_pass.kind in (TILE, SEAM):
+                    labels[tile_pass.box(number)] = record["labels"]
         energy, bound = map(math.fsum, terms.values())
         bound = energy if energy < bound else bound
         # The tiles give the bound, but the whole is measured only in the last pass.
@@ -99,7 +100,7 @@ class Tiled:
         return Result(labels, energy, bound, sum(spent.values()), components, history)
 
     def _border(self, step: int, box: Box) -> Record:
-        """It has the edges that leave its tile along its axis, and along no earlier one."""
+        """Share out the edges that leave a tile along the pass's axis, and no earlier axis."""
         axis = self.tiling.passes[step].axis
         outer = widened(box, self.tiling.halo, self.tiling.shape)
         model = model_of(self.read(outer))
@@ -108,13 +109,13 @@ class Tiled:
         cell = places // self.tiling.side
         before = places[np.arange(len(ends)), cell[..., axis].argmin(axis=1)]
         parted = cell[:, 0] != cell[:, 1]
-        own = parted[:, axis] & ~parted[:, :axis].any(axis=1) & are_inside(before, box)
+        leaving = parted[:, axis] & ~parted[:, :axis].any(axis=1) & are_inside(before, box)
         messages = self.settings.stage(Messages)
         stall = BORDER_STALL * (messages.gap if messages else 0.0)
-        found = shares(model, ends[own], np.flatnonzero(own), stall)
+        edge_shares = shares(model, ends[leaving], np.flatnonzero(leaving), stall)
         return {
-            "places": np.concatenate(places[own].swapaxes(0, 1)),
-            "shares": np.concatenate(found.swapaxes(0, 1)),
+            "places": np.concatenate(places[leaving].swapaxes(0, 1)),
+            "shares": np.concatenate(edge_shares.swapaxes(0, 1)),
         }
 
     def _tile(self, step: int, box: Box) -> Record:
@@ -155,22 +156,25 @@ class Tiled:
 
     @cached_property
     def _solved_variables(self) -> int:
-        solving = (own for own in self.tiling.passes if own.kind in (TILE, SEAM))
-        return sum(math.prod(sum(shape_of(tuple(spans))) for spans in own.spans) for own in solving)
+        solving = (tile_pass for tile_pass in self.tiling.passes if tile_pass.kind in (TILE, SEAM))
+        return sum(
+            math.prod(sum(shape_of(tuple(spans))) for spans in tile_pass.spans)
+            for tile_pass in solving
+        )
 
     def _labels(self, step: int, box: Box) -> np.ndarray:
-        """As the passes before `step` left them."""
+        """Return the labels in the box, as the passes before `step` left them."""
         labels = np.empty(shape_of(box), LABEL)
-        for own, record in self._records(
+        for record_box, record in self._records(
             step, box, since=self.tiling.passes.index(self.tiling.tiles)
         ):
-            labels[within(own, box)] = record["labels"][within(box, own)]
+            labels[within(record_box, box)] = record["labels"][within(box, record_box)]
         return labels
 
     def _records(self, step: int, box: Box, since: int = 0) -> Iterator[tuple[Box, Record]]:
-        for earlier, own in enumerate(self.tiling.passes[since:step], since):
-            for number in own.meeting(box):
-                yield own.box(number), self.recall(earlier, number)
+        for earlier, tile_pass in enumerate(self.tiling.passes[since:step], since):
+            for number in tile_pass.meeting(box):
+                yield tile_pass.box(number), self.recall(earlier, number)
 
 
 def _padded(rows: np.ndarray, width: int) -> np.ndarray:
@@ -180,7 +184,7 @@ def _padded(rows: np.ndarray, width: int) -> np.ndarray:
 def tile_energy(
     tiling: Tiling, read: Reader, labels: Callable[[Box], np.ndarray], box: Box
 ) -> float:
-    """A tile's part of the energy. Each edge counts with the tile of its earlier end."""
+    """Return a tile's part of the energy. Each edge counts with the tile of its earlier end."""
     outer = widened(box, 1, tiling.shape)
     return energy_of(read(outer), labels(outer), within(box, outer))
 
@@ -191,7 +195,7 @@ def solve_in_tiles(
     init: ArrayLike | None = None,
     mixture: Mixture | None = None,
 ) -> Result:
-    """Every pass in a loop."""
+    """Solve a grid by running every pass of its tiling in this process."""
     assert settings.tile is not None
     if len(problem.shape) == 1:
         raise InputError("tile is for grids and volumes, and this problem is a graph: leave it out")
@@ -207,10 +211,12 @@ def solve_in_tiles(
     tiled = Tiled(
         tiling, settings, partial(part_of, problem), lambda *key: records[key], mixture, start
     )
-    for step, own in enumerate(tiling.passes):
-        records |= {(step, number): tiled.work(step, number) for number in range(own.size)}
+    for step, tile_pass in enumerate(tiling.passes):
+        records |= {(step, number): tiled.work(step, number) for number in range(tile_pass.size)}
     result = tiled.result()
-    if start is not None and (given := problem.energy(start)) < result.energy:
-        history = *result.history[:-1], result.history[-1]._replace(energy=given)
-        result = replace(result, labels=start.astype(np.int32), energy=given, history=history)
+    if start is not None and (start_energy := problem.energy(start)) < result.energy:
+        history = *result.history[:-1], result.history[-1]._replace(energy=start_energy)
+        result = replace(
+            result, labels=start.astype(np.int32), energy=start_energy, history=history
+        )
     return replace(result, seconds=clock.now() - started)

@@ -19,7 +19,7 @@ class Pass(NamedTuple):
     """Boxes that can be worked on at once: each choice of one span along every axis."""
 
     kind: str
-    axis: int  # the one across which a border or a seam reaches
+    axis: int  # the axis along which a border or a seam reaches
     spans: tuple[list[slice], ...]
 
     @property
@@ -31,13 +31,13 @@ class Pass(NamedTuple):
         return tuple(spans[place] for spans, place in zip(self.spans, places, strict=True))
 
     def meeting(self, box: Box) -> Iterator[int]:
-        """The numbers of the boxes that share a variable with this one."""
+        """Yield the numbers of the boxes that share a variable with `box`."""
         ranges = (
             range(
-                bisect_right(spans, own.start, key=lambda span: span.stop),
-                bisect_left(spans, own.stop, key=lambda span: span.start),
+                bisect_right(spans, box_span.start, key=lambda span: span.stop),
+                bisect_left(spans, box_span.stop, key=lambda span: span.start),
             )
-            for spans, own in zip(self.spans, box, strict=True)
+            for spans, box_span in zip(self.spans, box, strict=True)
         )
         for places in itertools.product(*ranges):
             yield int(np.ravel_multi_index(places, list(map(len, self.spans))))
@@ -45,12 +45,14 @@ class Pass(NamedTuple):
 
 @dataclass(frozen=True)
 class Tiling:
+    """A grid of this shape, cut into tiles of this side."""
+
     shape: tuple[int, ...]
     side: int
 
     @property
     def halo(self) -> int:
-        """How far a border or a seam reaches into the tiles on either side."""
+        """Return how far a border or a seam reaches into the tiles on either side."""
         return min(max(self.side // (4 if len(self._cut) < 3 else 8), 2), WIDEST_HALO)
 
     @cached_property
@@ -59,18 +61,18 @@ class Tiling:
 
     @cached_property
     def passes(self) -> list[Pass]:
-        """Each needs what those before it found."""
+        """Return the passes in order. Each needs the records of those before it."""
         cut = self._cut
         measure = self.tiles._replace(kind=MEASURE)
         return [*map(self._borders, cut), self.tiles, *map(self._seams, cut), measure]
 
     @cached_property
     def boxes(self) -> int:
-        return sum(own.size for own in self.passes)
+        return sum(tile_pass.size for tile_pass in self.passes)
 
     @property
     def largest(self) -> tuple[int, ...]:
-        """The shape of the largest box that is read."""
+        """Return the shape of the largest box that is read."""
         return tuple(min(size, self.side + 2) for size in self.shape)
 
     @property
@@ -78,24 +80,27 @@ class Tiling:
         return [axis for axis, size in enumerate(self.shape) if size > self.side]
 
     def _borders(self, axis: int) -> Pass:
-        """The two layers that a cut parts, for each tile before it. A halo is added for reading."""
+        """Return the pass over the two layers beside each cut. The reader adds a halo."""
         spans = list(self.tiles.spans)
         spans[axis] = [slice(span.start - 1, span.start + 1) for span in spans[axis][1:]]
         return Pass(BORDER, axis, tuple(spans))
 
     def _seams(self, axis: int) -> Pass:
-        """The outer layer of a seam stays fixed, and is all that neighbours share.
+        """Return the pass over the strips across each cut along this axis.
 
-        Along the axes of earlier seams they are shifted by half a tile, to cover the corners.
+        A seam's outer layer stays fixed, and is all that neighbouring seams share. Along the axes
+        of earlier passes, seams are shifted by half a tile to cover the corners.
         """
         spans, reach = [], self.halo + 1
         for other, size in enumerate(self.shape):
             shift = self.side // 2 if other < axis and size > self.side else 0
-            own = _between(shift, self.side, size)
+            pieces = _between(shift, self.side, size)
             if other == axis:
-                spans.append([slice(s.start - reach, min(s.start + reach, size)) for s in own[1:]])
+                spans.append(
+                    [slice(s.start - reach, min(s.start + reach, size)) for s in pieces[1:]]
+                )
             else:
-                spans.append([slice(max(s.start - 1, 0), s.stop) for s in own])
+                spans.append([slice(max(s.start - 1, 0), s.stop) for s in pieces])
         return Pass(SEAM, axis, tuple(spans))
 
 
@@ -116,15 +121,17 @@ def shape_of(box: Box) -> tuple[int, ...]:
 
 
 def within(box: Box, outer: Box) -> Box:
-    """The part of `outer` that `box` covers, counted from the corner of `outer`."""
+    """Return the part of `outer` that `box` covers, counted from the corner of `outer`."""
     return tuple(
-        slice(max(own.start, span.start) - span.start, min(own.stop, span.stop) - span.start)
-        for own, span in zip(box, outer, strict=True)
+        slice(
+            max(box_span.start, span.start) - span.start, min(box_span.stop, span.stop) - span.start
+        )
+        for box_span, span in zip(box, outer, strict=True)
     )
 
 
 def places_of(nodes: np.ndarray, box: Box) -> np.ndarray:
-    """(node, axis) coordinates in the whole grid, of variables as they are numbered in the box."""
+    """Return the (node, axis) coordinates in the whole grid of variables numbered in the box."""
     return np.stack(np.unravel_index(nodes, shape_of(box)), -1) + [span.start for span in box]
 
 
@@ -134,6 +141,6 @@ def are_inside(places: np.ndarray, box: Box) -> np.ndarray:
 
 
 def nodes_at(places: np.ndarray, box: Box) -> np.ndarray:
-    """The inverse of `places_of`."""
+    """Return the numbers in the box of variables at (node, axis) coordinates in the whole grid."""
     local: Sequence[np.ndarray] = tuple((places - [span.start for span in box]).T)
     return np.ravel_multi_index(local, shape_of(box))

@@ -9,13 +9,13 @@ import numpy as np
 from hstcut.solver.energy.metric import Distance, steps_of
 from hstcut.solver.trees.hst import ROOT, Tree
 
-NEAREST = 4  # the steps that the distortion is taken over
+NEAREST = 4  # the distortion is taken over labels fewer than this many steps apart
 
 
 def cell_trees(
     distance: Distance, count: int, r: float, rng: np.random.Generator
 ) -> tuple[list[Tree], float]:
-    """r-HSTs that dominate the distance, and the distortion of their even mixture."""
+    """Return r-HSTs that dominate the distance, and the distortion of their uniform mixture."""
     steps = steps_of(distance)
     lengths = [0.0]  # from a node of each level to its children
     while 2 ** (len(lengths) - 1) < len(steps):
@@ -31,7 +31,7 @@ def cell_trees(
 
 
 def _tree(cells: np.ndarray, lengths: list[float], top: int) -> Tree:
-    """`cells` are the labels' (label, axis) places. A cell with one child is no node of its own."""
+    """Build the tree of labels at the (label, axis) `cells`. A cell with one child gets no node."""
     labels = len(cells)
     parent, length = np.full(2 * labels - 1, ROOT, np.int32), np.zeros(2 * labels - 1)
     nodes, end = np.arange(labels), labels
@@ -48,7 +48,7 @@ def _tree(cells: np.ndarray, lengths: list[float], top: int) -> Tree:
 
 
 def _distortion(trees: list[Tree], steps: np.ndarray) -> float:
-    """Of close labels, which are those that a tree stretches."""
+    """Return the worst mean stretch of close labels, which are those that a tree stretches most."""
     worst = 1.0
     for step in np.flatnonzero(steps[:NEAREST]):
         first = np.arange(len(steps) - step)
@@ -58,7 +58,7 @@ def _distortion(trees: list[Tree], steps: np.ndarray) -> float:
 
 
 def _paths(tree: Tree, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Lengths between pairs of leaves. Parents follow their children, so the lower end climbs."""
+    """Return path lengths between leaves. Parents follow children, so the lower number climbs."""
     total = np.zeros(len(a))
     while (apart := a != b).any():
         a, b = np.where(apart, tree.parent[np.minimum(a, b)], a), np.maximum(a, b)

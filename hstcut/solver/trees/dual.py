@@ -18,33 +18,33 @@ MOST_PHASES, PHASES_TIMES_LABELS = 4, 256
 
 
 class DualProcedure:
-    """DP for one distance."""
+    """The dual procedure for one distance."""
 
     def __init__(self, distance: np.ndarray, r: float) -> None:
         self.distance, self.r = distance, r
         self.two_stages = not is_metric(distance)
 
     def solve(self, y: np.ndarray, rng: np.random.Generator) -> tuple[Tree, np.ndarray]:
-        """A dominating r-HST with a low sum of y * d^t, and its distance. `rng` breaks ties."""
+        """Return a dominating r-HST with a low sum of y * d^t, and its d^t. `rng` breaks ties."""
         y = y + y.T
         y /= y.max() or 1.0
         best = self._best(self.distance, y, rng)
         if self.two_stages:
             metric = dominating_tree(best[1].parent, self.distance, 0.0)[1]
-            best = min(best, self._best(metric, y, rng), key=lambda found: found[0])
+            best = min(best, self._best(metric, y, rng), key=lambda candidate: candidate[0])
         return best[1:]
 
     def _best(
         self, metric: np.ndarray, y: np.ndarray, rng: np.random.Generator
     ) -> tuple[float, Tree, np.ndarray]:
-        found, phases = [], min(max(PHASES_TIMES_LABELS // len(metric), 1), MOST_PHASES)
+        candidates, phases = [], min(max(PHASES_TIMES_LABELS // len(metric), 1), MOST_PHASES)
         for phase in (np.arange(phases) + rng.random()) / phases:
             radius = radii(metric, self.r, phase)
             order = rng.permutation(len(metric))
             _order_centres(metric, radius, y, order)
             tree, lengths = dominating_tree(cluster(metric, radius, order), self.distance, self.r)
-            found.append((float((y * lengths).sum()), tree, lengths))
-        return min(found, key=lambda candidate: candidate[0])
+            candidates.append((float((y * lengths).sum()), tree, lengths))
+        return min(candidates, key=lambda candidate: candidate[0])
 
 
 @kernel
@@ -85,17 +85,18 @@ def _order_centres(
 
 @step
 def _chance_of_cut(a: np.ndarray, b: np.ndarray) -> float:
-    one = either = np.int32(0)
+    """Return the share of the centres covering either of two labels that cover only one."""
+    only_one = either = np.int32(0)
     for centre in range(len(a)):
-        one = np.int32(one + (a[centre] ^ b[centre]))
+        only_one = np.int32(only_one + (a[centre] ^ b[centre]))
         either = np.int32(either + (a[centre] | b[centre]))
-    return one / either
+    return only_one / either
 
 
 @step
 def _add_pair(rise: np.ndarray, a: np.ndarray, b: np.ndarray, chance: float, stake: float) -> None:
-    """A pair that is always or never cut favours no centre."""
+    """Add a pair's term to each centre's `rise`. A pair that is always or never cut adds none."""
     if 0 < chance < 1:
-        cut, kept = stake * (1 - chance), -stake * chance
+        cut, uncut = stake * (1 - chance), -stake * chance
         for centre in range(len(rise)):
-            rise[centre] += cut if a[centre] != b[centre] else kept if a[centre] else 0.0
+            rise[centre] += cut if a[centre] != b[centre] else uncut if a[centre] else 0.0

@@ -15,16 +15,16 @@ _METRIC_TOLERANCE = 1e-9
 def sample_tree(
     distance: np.ndarray, r: float, rng: np.random.Generator
 ) -> tuple[Tree, np.ndarray]:
-    """A random r-HST that dominates the distance, and its own distance."""
+    """Return a random r-HST that dominates the distance, and the tree's own distance."""
     parent = cluster(distance, radii(distance, r, rng.random()), rng.permutation(len(distance)))
     return dominating_tree(parent, distance, r)
 
 
 def radii(distance: np.ndarray, r: float, phase: float) -> np.ndarray:
-    """The falling radii of the levels. A uniform `phase` gives the paper's beta = r ** phase.
+    """Return the falling radii of the levels. A uniform `phase` gives the paper's r ** phase.
 
-    They are relative to the diameter, in place of the paper's assumptions on scale. The last one
-    is below every positive distance.
+    That factor is the paper's beta. The radii are relative to the diameter, in place of the paper's
+    assumptions on scale. The last radius is below every positive distance.
     """
     longest = distance.max()
     if longest == 0:
@@ -36,9 +36,10 @@ def radii(distance: np.ndarray, r: float, phase: float) -> np.ndarray:
 
 @kernel
 def cluster(distance: np.ndarray, radius: np.ndarray, order: np.ndarray) -> np.ndarray:
-    """At each level, each label joins the first centre in `order` within the radius.
+    """Cluster the labels level by level, and return the `parent` array of a Tree.
 
-    Returns the `parent` array of a Tree. Clusters that do not split get no node of their own.
+    At each level, each label joins the first centre in `order` within the radius. A cluster that
+    does not split gets no node of its own.
     """
     labels, levels = len(distance), len(radius)
     # group[level, label] is the lowest label of the label's cluster.

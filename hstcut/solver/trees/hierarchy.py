@@ -13,9 +13,9 @@ from hstcut.solver.trees.hst import Tree
 
 
 class Subtrees:
-    """The labelings of subtrees already solved. The trees of a mixture have most in common.
+    """A cache of the labelings of solved subtrees, most of which a mixture's trees share.
 
-    It only saves time, so it stops growing at `room` bytes and is empty after pickling.
+    The cache only saves time, so it stops growing at `room` bytes and is empty after pickling.
     """
 
     def __init__(self, room: int) -> None:
@@ -39,7 +39,7 @@ def solve_tree(
     subtrees: Subtrees,
     rng: np.random.Generator | None,
 ) -> np.ndarray:
-    """The root's labeling, or `start` if time runs out first.
+    """Solve the tree from the leaves up. Return the root's labeling, or `start` if time runs out.
 
     At each node, a variable that may take one of the node's labels must do so. The others stay
     at `start`. With `rng`, children go in random order, so that equal trees find different
@@ -80,7 +80,7 @@ def solve_tree(
 def _combine(
     engine: Engine, labels: np.ndarray, children: list[Proposal], limits: Limits
 ) -> Proposal:
-    """Equations 2 and 3. `labels` is borrowed, and left as it was."""
+    """Fuse the children's labelings (equations 2 and 3). `labels` is scratch, and is restored."""
     if len(children) == 1:
         return children[0]
     nodes = _union(children, len(labels))

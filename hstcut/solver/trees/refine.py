@@ -18,19 +18,19 @@ def refine(
     r: float,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """Repeat while the energy falls, so the result is never worse than `labels`."""
+    """Run hard EM while the energy falls, and return a labeling no worse than `labels`."""
     dual = DualProcedure(np.array(matrix_of(model.distance)), r)
     edges, least = edges_of(model.graph), energy(model, labels)
     while True:
         tree, _ = dual.solve(_label_pair_weights(model, edges, labels), rng)
-        found = solve_tree(tree)
-        if (reached := energy(model, found)) >= least:
+        refined = solve_tree(tree)
+        if (reached := energy(model, refined)) >= least:
             return labels
-        labels, least = found, reached
+        labels, least = refined, reached
 
 
 def _label_pair_weights(model: Model, edges: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """Equation 10, without the diagonal, which no tree pays for."""
+    """Return the weights y of equation 10, without the diagonal, which no tree pays for."""
     count = label_count(model)
     ends = labels[edges].astype(np.intp)
     y = np.bincount(ends[:, 0] * count + ends[:, 1], model.graph.weight, count * count)
