@@ -1,1 +1,1 @@
-"""Arrays in, labels out. Knows nothing of Dask, zarr, xarray or files."""
+"""The solver: arrays in, labels out. It knows nothing of Dask, zarr, xarray or file formats."""

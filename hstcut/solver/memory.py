@@ -10,11 +10,11 @@ from hstcut.solver.trees.mixture import MOST_LEARNED
 # Adjacency lists and labelings, and the max-flow network if a cut takes in every variable.
 _NODE_BYTES, _EDGE_BYTES = 96, 64
 _CANDIDATE_BYTES = 16
-SUBTREE_BYTES = 48 << 20  # the most that is kept of subtrees already solved
+SUBTREE_BYTES = 48 << 20  # the limit of the cache of solved subtrees
 
 
 def peak_bytes(nodes: int, edges: int, labels: int, all_labels: int, settings: Settings) -> int:
-    """An upper estimate for one solve with float32 costs, the interpreter apart.
+    """Return an upper estimate of the bytes of one solve with float32 costs, without Python's own.
 
     A variable chooses among `labels`, which are fewer than `all_labels` if it has candidates.
     """
@@ -36,5 +36,5 @@ def peak_bytes(nodes: int, edges: int, labels: int, all_labels: int, settings: S
 
 
 def general_bytes(nodes: int, edges: int, labels: int, values: int) -> int:
-    """What tables and label costs add to that, if they have so many `values`."""
+    """Return the bytes that tables and label costs of so many `values` add to `peak_bytes`."""
     return 24 * values + 48 * (nodes + edges) * (labels + 4)

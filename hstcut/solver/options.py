@@ -1,4 +1,4 @@
-"""The names that `solve` accepts. Free of heavy imports, so that `--help` can list them."""
+"""The option values that `solve` accepts. It has no heavy imports, so `--help` can list them."""
 
 from typing import TypedDict
 
@@ -6,7 +6,8 @@ METHODS = ("hst", "expansion", "swap", "trws", "bp", "range-swap", "range-expans
 PRESETS = ("fast", "balanced", "best", "paper")
 ENGINES = ("native", "pymaxflow")
 
-# Of a range move. Its network grows with this length, or with its square if the distance curves.
+# The most labels in a range move. Its network grows with this, or with the square if the distance
+# is not linear.
 LONGEST_INTERVAL = 12
 LEAST_TILE = 8  # leaves room between the seams on either side
 

@@ -42,7 +42,9 @@ PRESET_STAGES: dict[str, Stages] = {
         TinyMessages(100),
         FirstMessages(),
         CoarseToFine(starts=3, sweeps=3),
-        Messages(100, margin=0.1, gap=5e-3, roughest=5, cheap_work=4e7, final_gaps=(5e-4, 2e-3)),
+        Messages(
+            100, margin=0.1, gap=5e-3, edge_gap_factor=5, cheap_work=4e7, final_gaps=(5e-4, 2e-3)
+        ),
         Portfolio(200, more_sweeps=2000, more_work=3e8, margin=0.1, gap=5e-4),
         OpenRegion(widen=1),
         Trees(4, sweeps=1),
@@ -81,7 +83,7 @@ METHOD_STAGES: dict[str, Stages] = {
 def with_options(
     stages: Stages, iterations: int | None, trees: int | None, refine: bool | None
 ) -> Stages:
-    """Put the caller's options in place of the preset's choices. None leaves a choice alone."""
+    """Return the stages with the caller's options applied. None keeps the preset's choice."""
     if iterations is not None:
         stages = tuple(_with_iterations(stages, iterations))
     if trees is not None:

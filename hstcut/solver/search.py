@@ -1,4 +1,4 @@
-"""The best labeling and bound of one problem so far, which the stages hand on to each other."""
+"""The state of one solve, with its best labeling and bound, which the stages hand on."""
 
 import math
 from collections.abc import Iterable
@@ -24,8 +24,8 @@ from hstcut.solver.reduce.region import Region
 from hstcut.solver.result import StageRecord, relative_gap
 from hstcut.solver.terms import Terms, terms_of
 
-# Gaps, as shares of the energy. Below the first, only the allowance for float32 rounding may be
-# left. Below the second, the labeling counts as optimal.
+# Gaps, as shares of `Search.size`. Below NEAR_PROOF, the gap may be only the allowance for float32
+# rounding. Below PROOF, the labeling counts as optimal.
 NEAR_PROOF, PROOF = 2e-5, 1e-6
 ROUNDING = 0.01  # more than float64 may have added to a bound below 2**40
 
@@ -40,12 +40,14 @@ class Request(NamedTuple):
     tree_distance: bool = False  # whether moves go by a tree's own distance (equation 2)
 
     def is_met(self, energy: float, bound: float) -> bool:
-        """Whether the caller asked for a gap, and this energy is within it."""
+        """Return whether the caller asked for a gap, and this energy and bound are within it."""
         return self.gap is not None and bool(relative_gap(energy, bound) <= self.gap)
 
 
 @dataclass(eq=False)
 class Search:
+    """The best labeling and lower bound of one problem so far, and the work that stages share."""
+
     model: Model
     request: Request
     limits: Limits
@@ -74,48 +76,48 @@ class Search:
         return energy(self.model, labels)
 
     def take(self, labels: np.ndarray) -> None:
-        """Hold these labels from now on. They may be the search's own, changed by a move."""
+        """Adopt these labels, whatever their energy. They may be `self.labels`, moved in place."""
         self.labels, self.energy = labels, self.energy_of(labels)
 
     def offer(self, labels: np.ndarray) -> None:
-        """Take these labels unless they are worse."""
+        """Adopt these labels unless their energy is higher."""
         if (reached := self.energy_of(labels)) <= self.energy:
             self.labels, self.energy = labels, reached
 
     def fuse(self, labels: np.ndarray) -> None:
-        """Take the best of these labels, which are changed, and of those so far."""
+        """Fuse the current labeling into `labels`, in place, and adopt the result unless worse."""
         if self.energy < math.inf:
             self.engine.fuse(labels, Proposal(self._nodes, self.labels))
         self.offer(labels)
 
     def raise_bound(self, bound: float) -> None:
-        """Where every energy is a whole number, a bound close to the energy is rounded up."""
-        self.bound = max(bound, self.bound)  # in this order, the first NaN gives way
+        """Keep the higher bound. If all energies are whole numbers, round a close bound up."""
+        self.bound = max(bound, self.bound)  # in this order, max drops the initial NaN
         is_close = self.energy - self.bound < 1 or self.within(NEAR_PROOF)
         if is_close and self.bound != self.energy and self._is_integral:
             self.bound = float(math.ceil(self.bound - ROUNDING))
 
     def is_solved(self) -> bool:
-        """Whether the labeling is proved optimal, or is as near to that as the caller asked."""
+        """Return whether the labeling is proved optimal, or is within the caller's gap."""
         self.raise_bound(self.bound)  # the energy may have come close to it since
         return self.request.is_met(self.energy, self.bound) or self.within(PROOF)
 
     def within(self, share: float) -> bool:
-        """Whether the gap is at most this share of `size`."""
+        """Return whether the energy exceeds the bound by at most this share of `size`."""
         return self.energy - self.bound <= share * max(self.size, 0) < math.inf
 
     @cached_property
     def offset(self) -> float:
-        """The sum of each term's least cost."""
+        """Return the sum of each term's least cost."""
         return float(self.model.floor.sum()) + self.model.tables.least
 
     @property
     def size(self) -> float:
-        """The energy above `offset`, which no constant shift of the costs can change."""
+        """Return the energy above `offset`, which no constant shift of the costs can change."""
         return self.energy - self.offset
 
     def smoothness(self) -> float:
-        """What the edges cost. Noisy costs add to every energy alike, and this leaves them out."""
+        """Return the energy without the unary costs, whose noise adds to every energy alike."""
         unary = float(costs_of(self.model, self.labels).sum())
         return self.energy - unary - self.model.tables.least
 
@@ -144,10 +146,10 @@ class RegionSearch(Search):
         return self.request.is_met(self.energy, self.bound)
 
     def raise_bound(self, bound: float) -> None:
-        """Do nothing: what holds for the region alone says nothing of the whole."""
+        """Do nothing, since a bound on the open region is no bound on the whole problem."""
 
     def rank(self, labelings: Iterable[np.ndarray]) -> None:
-        """Make these and the search's own labeling the proposals, best first, and hold the best."""
+        """Sort these labelings and the current one into `proposals`, and adopt the best."""
         distinct = {labels.tobytes(): labels for labels in (self.labels, *labelings)}
         self.proposals = sorted(distinct.values(), key=lambda labels: energy(self.model, labels))
         self.take(self.proposals[0])

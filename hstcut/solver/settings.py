@@ -68,7 +68,7 @@ class Settings:
 
     @cached_property
     def stages(self) -> tuple[Stage[Any], ...]:
-        """Those of the preset or of the method, with these options in place of their own."""
+        """Return the stages of the preset or the method, with the caller's options applied."""
         stages = PRESET_STAGES[self.preset] if self.method == "hst" else METHOD_STAGES[self.method]
         return with_options(stages, self.iterations, self.trees, self.refine)
 
@@ -86,7 +86,7 @@ class Settings:
 
     @property
     def components(self) -> int:
-        """How many trees are solved for each problem."""
+        """Return the number of trees that are solved for each problem."""
         return trees.count if (trees := self.stage(Trees)) else 0
 
     @property
@@ -95,10 +95,11 @@ class Settings:
 
     @property
     def bounded(self) -> bool:
+        """Return whether the solve computes a lower bound."""
         return self.passes_messages and self.method != "bp"
 
     def check(self, distance: Distance, general: bool = False) -> None:
-        """Refuse what the method cannot take: the distance or, if `general`, the other terms."""
+        """Refuse a distance or, if `general`, tables or label costs that the options rule out."""
         if general and (option := self._semi_metric_option()):
             raise InputError(
                 f"{option} is not for problems with tables or label costs: leave it out"
@@ -109,7 +110,11 @@ class Settings:
             check_fits_matrix(distance)
 
     def learn(self, distance: Distance) -> Mixture:
-        """Only the paper's preset always learns its trees, and it too keeps to a time limit."""
+        """Return the mixture of trees for this distance.
+
+        The paper's preset always learns its trees, unless there is a time limit. Otherwise, with
+        many labels, the trees are drawn at random or built in closed form.
+        """
         rng = np.random.default_rng(self.seed)
         if self.time_limit is None:
             learn = quick_mixture if self.passes_messages else learned
@@ -118,7 +123,7 @@ class Settings:
         return quick_mixture(distance, self.components, self.r, rng, deadline)
 
     def question(self) -> None:
-        """Warn of a value that is allowed, but seldom meant."""
+        """Warn of an option whose value is allowed, but is probably a mistake."""
         if self.gap is not None and self.gap >= 1:
             warnings.warn(
                 f"gap is {self.gap:g}, which means {100 * self.gap:g}%, so nearly any labeling "
@@ -127,6 +132,7 @@ class Settings:
             )
 
     def _semi_metric_option(self) -> str | None:
+        """Return the name of an option in use that needs a plain semi-metric, or None."""
         if self.method.startswith("range-"):
             return f"method {self.method}"
         if self.engine != "native":
@@ -134,14 +140,14 @@ class Settings:
         return "tree_distance" if self.tree_distance else "tile" if self.tile else None
 
     def _check_names(self) -> None:
-        for name, own, other, others in (
+        for name, choices, other, other_choices in (
             ("method", METHODS, "preset", PRESETS),
             ("preset", PRESETS, "method", METHODS),
         ):
-            if isinstance(value := getattr(self, name), str) and value in others:
+            if isinstance(value := getattr(self, name), str) and value in other_choices:
                 raise InputError(
                     f"{name} is {value!r}, which is a {other}: give {other}={value!r}, or "
                     f"--{other} {value} on the command line"
                 )
-            checks.one_of(name, value, own)
+            checks.one_of(name, value, choices)
         checks.one_of("engine", self.engine, ENGINES)

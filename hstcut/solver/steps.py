@@ -39,9 +39,9 @@ from hstcut.solver.threads import for_each
 from hstcut.solver.trees.hierarchy import Subtrees
 from hstcut.solver.trees.mixture import Mixture
 
-# Of a time limit, the shares by which `prepare` and then the components must be done.
+# The shares of a time limit by which `prepare` and then the components must be done.
 PREPARE_END, COMPONENTS_END = 0.6, 0.85
-REMEMBERED_VALUES = 1024
+REMEMBERED_VALUES = 1024  # the most entries of a distance whose mixture is cached
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +80,7 @@ class Prepared:
 
 @dataclass(frozen=True, eq=False)
 class Component:
-    """One tree's labelings of the open region: the plain one, then the one that EM made of it."""
+    """One tree's labelings of the open region: the plain one, then any refined or annealed one."""
 
     labelings: tuple[np.ndarray, ...]
     energy: float  # of the whole problem, under the last labeling
@@ -104,7 +104,7 @@ def run_stages(search: Search, stages: Sequence[Stage[Any]], task: Task) -> None
 
 
 def prepare(problem: Problem, settings: Settings, init: ArrayLike | None = None) -> Prepared:
-    """Bound the problem and find its open region. Methods without trees finish here."""
+    """Bound the problem and find its open region. A method without trees finishes here."""
     model = model_of(problem)
     settings.check(model.distance, not terms_of(model).is_semi_metric)
     if settings.time_limit is not None:  # which is not to be spent on compiling
@@ -144,7 +144,7 @@ def allowed(model: Model, labels: np.ndarray) -> np.ndarray:
 
 
 def component(prepared: Prepared, mixture: Mixture, index: int) -> Component:
-    """Solve the open region over the mixture's tree `index`."""
+    """Solve the open region with the mixture's tree number `index`."""
     if prepared.region is None:
         return Component((), prepared.energy, 0.0)
     started, settings = clock.now(), prepared.settings
@@ -165,7 +165,7 @@ def component(prepared: Prepared, mixture: Mixture, index: int) -> Component:
 
 
 def fuse(prepared: Prepared, components: Sequence[Component]) -> Result:
-    """Make one labeling of the components' labelings."""
+    """Fuse the components' labelings into one, and return the result."""
     started, settings = clock.now(), prepared.settings
     labels, reached = prepared.labels.astype(np.int32, order="C"), prepared.energy
     seconds = prepared.seconds + sum(part.seconds for part in components)
@@ -177,16 +177,16 @@ def fuse(prepared: Prepared, components: Sequence[Component]) -> Result:
         rounds = list(zip_longest(*(part.labelings for part in components)))
         for proposals in rounds:
             search.is_last = proposals is rounds[-1]
-            search.rank([each for each in proposals if each is not None])
+            search.rank([labeling for labeling in proposals if labeling is not None])
             run_stages(search, settings.stages, "fuse")
         labels.ravel()[prepared.region.nodes], reached = search.labels, search.energy
 
     def reported(value: float) -> float:
-        """The search gave a forbidden pair of labels a large cost, in place of infinity."""
+        """Return inf for an energy with a forbidden pair, which the search priced finitely."""
         return math.inf if value > prepared.ceiling else value
 
     def bounded(bound: float) -> float:
-        """Rounding may have left a bound above the energy that was reached later."""
+        """Return the bound, lowered to the final energy if rounding left it above that."""
         return reported(reached if reached < bound else bound)
 
     return Result(
@@ -203,7 +203,7 @@ def fuse(prepared: Prepared, components: Sequence[Component]) -> Result:
 
 
 def _region_fields(prepared: Prepared, deadline: float) -> dict[str, Any]:
-    """The fields with which a search of the open region begins."""
+    """Return the fields with which a search of the open region begins."""
     region = prepared.region
     assert region is not None
     return {
@@ -219,7 +219,7 @@ def _region_fields(prepared: Prepared, deadline: float) -> dict[str, Any]:
 
 
 def _summed(prepared: Prepared, components: Sequence[Component]) -> list[StageRecord]:
-    """One row for each stage of the components, with their total time and the best energy."""
+    """Return a row for each stage of the components, with its total time and its best energy."""
     rows: dict[str, StageRecord] = {}
     for stage, seconds, reached, bound in (row for part in components for row in part.history):
         total = rows.get(stage, StageRecord(stage, 0.0, prepared.energy, bound))
@@ -228,6 +228,7 @@ def _summed(prepared: Prepared, components: Sequence[Component]) -> list[StageRe
 
 
 def _allowance(settings: Settings, share: float) -> float:
+    """Return this share of the time limit in seconds, or inf without a limit."""
     return math.inf if settings.time_limit is None else share * settings.time_limit
 
 
@@ -237,7 +238,7 @@ def solve_with(
     init: ArrayLike | None = None,
     mixture: Mixture | None = None,
 ) -> Result:
-    """The three steps in a loop. `mixture` spares learning it again for the same distance."""
+    """Run the three tasks in this process. Without a `mixture`, learn one if it is needed."""
     prepared = prepare(problem, settings, init)
     if prepared.region is None:
         return fuse(prepared, [Component((), prepared.energy, 0.0)] * settings.components)
@@ -259,5 +260,5 @@ def _mixture_for(settings: Settings, distance: Distance) -> Mixture:
 
 @lru_cache(maxsize=8)
 def _remembered(settings: Settings, labels: int, values: bytes) -> Mixture:
-    """A loop over small problems would otherwise learn the same trees for each."""
+    """Learn the mixture of a small distance once, for a loop over problems that share it."""
     return settings.learn(of_matrix(np.frombuffer(values).reshape(labels, labels).copy()))

@@ -31,14 +31,14 @@ from hstcut.solver.reduce.coarsen import coarsened
 from hstcut.solver.reduce.coarsen_tables import coarsened_tables
 from hstcut.solver.reduce.region import without_forbidden_labels, without_hopeless_labels
 
-PLAIN_OVERHEAD = 4  # the plain sweep takes as long as if each variable had so many more labels
+PLAIN_OVERHEAD = 4  # the plain sweep's fixed cost, in extra labels for each variable
 MOST_ENTRIES = 1 << 22  # of the tables of a coarse level, unless the problem's own have more
-FEWEST_FOR_TABLES = 3000  # variables, for summing their tables to be worth the time
+FEWEST_FOR_TABLES = 3000  # with fewer variables, coarsening tables is not worth its time
 
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """Edges cost a weight times a semi-metric. The subclasses say what differs for the others."""
+    """An energy whose edges cost a weight times a semi-metric. Subclasses serve other kinds."""
 
     model: Model
     # Whether the distance is all there is, so that swaps are exact and trees can be fitted to it.
@@ -47,22 +47,23 @@ class Terms:
     sweeps_per_coarsening: ClassVar[int] = 0
 
     def engine(self, name: str = "native") -> Engine:
-        """What makes fusion moves."""
+        """Return the engine that makes fusion moves."""
         return NativeEngine(self.model) if name == "native" else PyMaxflowEngine(self.model)
 
     def passing(self, *, reweighted: bool = True) -> MessagePassing:
+        """Return new messages for TRW-S, or for BP unless `reweighted`."""
         return VectorPassing(self.model, reweighted=reweighted)
 
     def pruned(self) -> Model:
-        """The model without labels that are in no optimum. It is the same one if few are."""
+        """Return the model without labels that are in no optimum, or unchanged if those are few."""
         return without_hopeless_labels(self.model)
 
     def coarsened(self, rng: np.random.Generator | None = None) -> tuple[Model, np.ndarray]:
-        """A model of pairs of variables, and each variable's (node,) pair."""
+        """Return a model whose variables are pairs of these, and each variable's (node,) pair."""
         return coarsened(self.model, rng)
 
     def typical_edge(self, labels: np.ndarray) -> float:
-        """What an edge costs at a boundary of this labeling."""
+        """Return the typical cost of an edge on a boundary of this labeling."""
         return mean_paid_edge(self.model, labels)
 
     @property
@@ -71,18 +72,21 @@ class Terms:
 
     @property
     def errs_at_boundaries(self) -> bool:
-        """Whether errors show at boundaries. Under a graded distance, areas may be a step off."""
+        """Return whether a coarse labeling's errors lie at its boundaries, as under Potts.
+
+        Under a graded distance, whole areas may be one label off.
+        """
         return is_potts(self.model.distance)
 
     @property
     def sweep_work(self) -> float:
-        """The time of a sweep of messages, in labels of one edge under the vector code."""
+        """Return the time of a sweep of messages, counting 1 for a label of an edge in vectors."""
         model = self.model
         return len(model.graph.weight) * len(values_of(model.costs)) / len(model.floor)
 
 
 class LabelCostTerms(Terms):
-    """A semi-metric, and a cost for each label that is used."""
+    """An energy with a semi-metric, and a cost for each label that is used."""
 
     is_semi_metric = False
 
@@ -110,7 +114,7 @@ class LabelCostTerms(Terms):
 
 
 class TableTerms(LabelCostTerms):
-    """Any tables, with label costs or without."""
+    """An energy with any pairwise tables, with or without label costs."""
 
     sweeps_per_coarsening = 1
 

@@ -1,4 +1,4 @@
-"""The threads that the work in hand may use. No result depends on their number."""
+"""Running calls on as many threads as the caller allows. No result depends on their number."""
 
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -13,11 +13,13 @@ _allowed = ContextVar("threads", default=1)  # a new thread starts with the defa
 
 
 def allowed() -> int:
+    """Return the number of threads that the current work may use."""
     return _allowed.get()
 
 
 @contextmanager
 def allowing(count: int) -> Iterator[None]:
+    """Let the work in the block use `count` threads."""
     token = _allowed.set(count)
     try:
         yield
@@ -28,7 +30,7 @@ def allowing(count: int) -> Iterator[None]:
 def side_by_side(*calls: Callable[[], Value]) -> list[Value]:
     """Make the calls on the allowed threads, and return their values in order.
 
-    If there are threads enough, all calls run at the same time, so they may wait for each other.
+    With a thread for each call, all run at the same time, so they may wait for each other.
     """
     count = min(allowed(), len(calls))
     if count <= 1:
@@ -57,6 +59,7 @@ def side_by_side(*calls: Callable[[], Value]) -> list[Value]:
 
 
 def for_each(function: Callable[[Any], Value], items: Iterable[Any]) -> list[Value]:
+    """Return `function(item)` for each item in order, computed on the allowed threads."""
     return side_by_side(*(lambda item=item: function(item) for item in items))
 
 

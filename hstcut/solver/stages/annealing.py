@@ -9,12 +9,12 @@ from hstcut.solver.stages.stage import Stage
 from hstcut.solver.stages.trees import TreeSearch
 
 FEWEST_SWEEPS, MOST_SWEEPS = 40, 10_000  # over every slot; fewer would not be worth the start
-HOTTEST, COLDEST = (0.5, 3.0), 0.03  # in the typical rise
+HOTTEST, COLDEST = (0.5, 3.0), 0.03  # temperatures, in units of `typical_rise`
 
 
 @dataclass(frozen=True)
 class Annealing(Stage[TreeSearch]):
-    """It takes the place of `Refine` where tables or label costs leave no distance to go by."""
+    """Anneal a tree's labeling, in place of `Refine`, under tables or label costs."""
 
     name, task = "annealing", "component"
     work: float

@@ -23,11 +23,12 @@ STALLED = 0.7  # coarsening ends once two rounds of it leave this share of the v
 # A level with at most this share of the variables gets whole cuts. They settle its boundaries,
 # which saves the finer levels a quarter of their time on scribbles.
 SMALL = 0.1
-BAND, BAND_ROUNDS = 3, 8  # edges that a boundary may move in a round
+BAND, BAND_ROUNDS = 3, 8  # edges that a boundary may move in a round, and the most rounds
 ITERATIONS = 32  # of messages, at the coarsest level
 
 
 def is_scarce(search: Search) -> bool:
+    """Return whether the gap is so wide that the unary costs must say little."""
     return not search.within(SCARCE)
 
 
@@ -48,19 +49,19 @@ class CoarseToFine(Stage[Search]):
     def run(self, search: Search) -> None:
         model, terms, limits = search.model, search.terms, search.limits
         rng = np.random.default_rng(search.request.seed)
-        energies, mispriced = [], 0.0
+        energies, coarse_error = [], 0.0
         starts = -(-self.starts // 3) if terms.sweeps_per_coarsening else self.starts
         for start in range(starts if terms.can_coarsen else 0):
-            if limits.late() or (start > 1 and not mispriced):
+            if limits.late() or (start > 1 and not coarse_error):
                 break
             labels, gain = _solved(model, search, rng if start else None)
             energies.append(energy(model, labels))
             # Fusing in a far worse labeling would take a large cut, for nothing.
             is_far_better = energies[-1] - search.offset < search.size / 2
             (search.offer if is_far_better else search.fuse)(labels)
-            mispriced = max(mispriced, gain, max(energies) - min(energies))
+            coarse_error = max(coarse_error, gain, max(energies) - min(energies))
         # If boundaries had to move, or groupings disagree, coarse levels may have missed others.
-        if mispriced > self.tolerance * search.smoothness() or not terms.errs_at_boundaries:
+        if coarse_error > self.tolerance * search.smoothness() or not terms.errs_at_boundaries:
             sweeps = max(1, self.sweeps - len(energies) * terms.sweeps_per_coarsening)
             expansion(search.engine, search.labels, Limits(sweeps, limits.deadline))
             search.take(search.labels)
@@ -69,7 +70,7 @@ class CoarseToFine(Stage[Search]):
 def _solved(
     model: Model, search: Search, rng: np.random.Generator | None
 ) -> tuple[np.ndarray, float]:
-    """A labeling, and how much lower its energy is than that of the coarser level's."""
+    """Label the model coarse to fine. Also return what this level's cuts took off the energy."""
     name, limits = search.request.engine, Limits(2, search.limits.deadline)
     half, first = terms_of(model).coarsened(rng)
     quarter, second = terms_of(half).coarsened(rng)

@@ -1,4 +1,4 @@
-"""The stages that make one labeling of the trees' (section 5.2)."""
+"""The stages that fuse the trees' labelings into one (section 5.2)."""
 
 from dataclasses import dataclass
 
@@ -9,12 +9,12 @@ from hstcut.solver.stages.stage import Stage
 
 @dataclass(frozen=True)
 class Fusion(Stage[RegionSearch]):
-    """Expansion over the proposals, of which the search holds the first and best."""
+    """Run expansion over the proposals, starting from the first, which is the best."""
 
     name, task = "fusion", "fuse"
 
     def run(self, search: RegionSearch) -> None:
-        labels, proposals = search.labels.copy(), [whole(each) for each in search.proposals]
+        labels, proposals = search.labels.copy(), [whole(labeling) for labeling in search.proposals]
         descend(
             lambda k: search.engine.fuse(labels, proposals[k]),
             len(proposals),
@@ -26,7 +26,7 @@ class Fusion(Stage[RegionSearch]):
 
 @dataclass(frozen=True)
 class Polish(Stage[RegionSearch]):
-    """Expansion over the open labels, which mends what no tree proposed."""
+    """Run expansion over the open labels, which finds moves that no tree proposed."""
 
     name, task = "polish", "fuse"
     sweeps: float

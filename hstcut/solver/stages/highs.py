@@ -1,4 +1,4 @@
-"""One program of zeros and ones for HiGHS, on one thread, and limited by counted work."""
+"""Solving a mixed 0-1 program with HiGHS, on one thread and within a budget of counted work."""
 
 import math
 from typing import Any, NamedTuple
@@ -9,7 +9,7 @@ import scipy
 
 
 class Rows(NamedTuple):
-    """Each row of the sparse matrix times the unknowns lies between the limits."""
+    """Constraints of the form low <= matrix @ unknowns <= high, with a sparse matrix."""
 
     matrix: Any
     low: float
@@ -17,7 +17,7 @@ class Rows(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    values: np.ndarray | None  # the best that were found
+    values: np.ndarray | None  # the best solution that was found, if any
     bound: float
     work: float  # inf unless the values are optimal
 
@@ -25,7 +25,7 @@ class Outcome(NamedTuple):
 def minimise(
     costs: np.ndarray, rows: list[Rows], whole: int, work: float, seconds: float
 ) -> Outcome:
-    """The unknowns lie between 0 and 1, and the first `whole` of them at one of the two."""
+    """Minimise costs @ x over x in [0, 1], where the first `whole` unknowns must be 0 or 1."""
     solver, spent = highspy.Highs(), 0
     options = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "time_limit": seconds}
     for name, value in options.items():
@@ -51,13 +51,14 @@ def minimise(
 
 
 def _program(costs: np.ndarray, rows: list[Rows], whole: int) -> Any:
-    matrix, program = scipy.sparse.vstack([each.matrix for each in rows]).tocsc(), highspy.HighsLp()
-    heights, kinds = [each.matrix.shape[0] for each in rows], highspy.HighsVarType
+    matrix = scipy.sparse.vstack([block.matrix for block in rows]).tocsc()
+    program = highspy.HighsLp()
+    heights, kinds = [block.matrix.shape[0] for block in rows], highspy.HighsVarType
     program.num_row_, program.num_col_ = matrix.shape
     program.col_cost_ = costs
     program.col_lower_, program.col_upper_ = np.zeros(len(costs)), np.ones(len(costs))
-    program.row_lower_ = np.repeat([float(each.low) for each in rows], heights)
-    program.row_upper_ = np.repeat([float(each.high) for each in rows], heights)
+    program.row_lower_ = np.repeat([float(block.low) for block in rows], heights)
+    program.row_upper_ = np.repeat([float(block.high) for block in rows], heights)
     program.integrality_ = [kinds.kInteger] * whole + [kinds.kContinuous] * (len(costs) - whole)
     entries = program.a_matrix_
     entries.start_, entries.index_, entries.value_ = matrix.indptr, matrix.indices, matrix.data

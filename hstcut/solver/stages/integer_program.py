@@ -1,9 +1,9 @@
 """Finishing a small open region exactly, as an integer program for HiGHS (after CombiLP).
 
-Messages rewrite the energy as a bound plus terms that are never negative. Where the best labeling
-pays next to none of them, it is settled. The least that the other terms can sum to raises the
-bound, whatever the settled variables do. A label or pair that alone costs more than the gap is in
-no better labeling.
+Messages rewrite the energy as a bound plus terms that are never negative. A variable is settled
+where the best labeling pays almost nothing for its terms. The least sum of the other terms raises
+the bound, whatever labels the settled variables take. A label or pair whose term alone exceeds the
+gap is in no better labeling.
 """
 
 from dataclasses import dataclass
@@ -38,14 +38,14 @@ from hstcut.solver.stages.stage import Stage
 
 MOST_PAIRS = 2e7  # of labels, over all edges of a problem that is tried at all
 MOST_UNKNOWNS = 40_000  # of an integer program
-SWEEPS = 20  # that move the beliefs back onto the variables
+SWEEPS = 20  # of messages, which move the beliefs back onto the variables
 SCALE = 1e4  # the gap, in the program's units
-TOLERANCE = 1e-4  # what HiGHS may be off by, in those
+TOLERANCE = 1e-4  # what HiGHS may be off by, in the program's units
 TIME_SHARE = 0.5  # of what is left of a time limit
 
 
 class Reparametrisation(NamedTuple):
-    """The energy without label costs is `bound` plus a term for each variable and each edge."""
+    """The energy without label costs, as `bound` plus a term for each variable and each edge."""
 
     bound: float
     of_slot: np.ndarray
@@ -57,10 +57,10 @@ class Reparametrisation(NamedTuple):
 
 @dataclass(frozen=True)
 class IntegerProgram(Stage[Search]):
-    """It raises the bound, and may lower the energy."""
+    """Solve the unsettled variables exactly, which raises the bound and may lower the energy."""
 
     name = "integer program"
-    # HiGHS asks now and then whether to stop. Each time counts as so much work as it has unknowns.
+    # HiGHS asks now and then whether to stop. Each time, the number of unknowns is spent.
     work: float
 
     def applies(self, search: Search) -> bool:
@@ -104,23 +104,25 @@ def _terms(model: Model, passing: MessagePassing, ends: np.ndarray) -> Reparamet
 def _pair_term(
     model: Model, terms: Reparametrisation, ends: np.ndarray, edge: int, i: int, j: int
 ) -> float:
-    """Of the i-th slot of the edge's earlier node, and the j-th of its later one."""
-    one, other = slots(model, ends[edge, 0])[0], slots(model, ends[edge, 1])[0]
-    cost = pair_cost(model, edge, label_at(model, one, i), label_at(model, other, j))
+    """Return an edge's term for slot i of its earlier node and slot j of its later node."""
+    first, other_first = slots(model, ends[edge, 0])[0], slots(model, ends[edge, 1])[0]
+    cost = pair_cost(model, edge, label_at(model, first, i), label_at(model, other_first, j))
     at = message_at(terms.layout, edge)
     return cost + terms.sent[at + i] - terms.messages[at + j] - terms.least[edge]
 
 
 @kernel
 def _rewrite(model: Model, terms: Reparametrisation, ends: np.ndarray) -> float:
+    """Move the messages into `terms`, shift each term to a minimum of 0, and return the bound."""
     bound = 0.0
     for edge in range(len(ends)):
-        (one, count), (other, wanted) = slots(model, ends[edge, 0]), slots(model, ends[edge, 1])
+        tail_first, count = slots(model, ends[edge, 0])
+        head_first, head_count = slots(model, ends[edge, 1])
         at, terms.least[edge], least = message_at(terms.layout, edge), 0.0, np.inf
-        terms.of_slot[one : one + count] -= terms.sent[at : at + count]
-        terms.of_slot[other : other + wanted] += terms.messages[at : at + wanted]
+        terms.of_slot[tail_first : tail_first + count] -= terms.sent[at : at + count]
+        terms.of_slot[head_first : head_first + head_count] += terms.messages[at : at + head_count]
         for i in range(count):
-            for j in range(wanted if terms.of_slot[one + i] < np.inf else 0):
+            for j in range(head_count if terms.of_slot[tail_first + i] < np.inf else 0):
                 least = min(least, _pair_term(model, terms, ends, edge, i, j))
         terms.least[edge], bound = least, bound + least
     for node in range(len(model.floor)):
@@ -135,20 +137,20 @@ def _rewrite(model: Model, terms: Reparametrisation, ends: np.ndarray) -> float:
 def _paid(
     model: Model, terms: Reparametrisation, ends: np.ndarray, labels: np.ndarray
 ) -> np.ndarray:
-    """(node,) each variable's term, and half of those of its edges."""
+    """Return (node,) what the labeling pays for each variable's term and half of its edges'."""
     paid, places = np.empty(len(labels)), np.empty(len(labels), np.int64)
     for node in range(len(labels)):
         slot = slot_of(model, node, labels[node])
         paid[node], places[node] = terms.of_slot[slot], slot - slots(model, node)[0]
     for edge in range(len(ends)):
-        one, other = ends[edge]
-        half = _pair_term(model, terms, ends, edge, places[one], places[other]) / 2
-        paid[one], paid[other] = paid[one] + half, paid[other] + half
+        earlier, later = ends[edge]
+        half = _pair_term(model, terms, ends, edge, places[earlier], places[later]) / 2
+        paid[earlier], paid[later] = paid[earlier] + half, paid[later] + half
     return paid
 
 
 def _unsettled(search: Search, terms: Reparametrisation, ends: np.ndarray) -> np.ndarray:
-    """All but those that together pay too little to stand in the way of a proof."""
+    """Return a mask of all variables but those that together pay too little to prevent a proof."""
     paid = _paid(search.model, terms, ends, search.labels)
     order = np.argsort(paid, kind="stable")
     unsettled = np.empty(len(paid), bool)
@@ -165,24 +167,25 @@ def _pairs(
     alive: np.ndarray,
     gap: float,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The edge, slots and term of each pair within the gap. It stops if they are too many."""
-    found, costs, count = np.empty((MOST_UNKNOWNS + 1, 3), np.int64), np.empty(MOST_UNKNOWNS + 1), 0
+    """Return the edge, slots and term of each pair within the gap, up to MOST_UNKNOWNS + 1."""
+    pairs, costs, count = np.empty((MOST_UNKNOWNS + 1, 3), np.int64), np.empty(MOST_UNKNOWNS + 1), 0
     for edge in inner:
-        (one, rows), (other, columns) = slots(model, ends[edge, 0]), slots(model, ends[edge, 1])
+        first, rows = slots(model, ends[edge, 0])
+        other_first, columns = slots(model, ends[edge, 1])
         for i in range(rows):
-            for j in range(columns if alive[one + i] else 0):
+            for j in range(columns if alive[first + i] else 0):
                 term = _pair_term(model, terms, ends, edge, i, j)
-                within = term + terms.of_slot[one + i] + terms.of_slot[other + j] <= gap
+                within = term + terms.of_slot[first + i] + terms.of_slot[other_first + j] <= gap
                 if within and count <= MOST_UNKNOWNS:
-                    found[count], costs[count] = (np.int64(edge), one + i, other + j), term
+                    pairs[count], costs[count] = (np.int64(edge), first + i, other_first + j), term
                     count += 1
-    return found[:count], costs[:count]
+    return pairs[:count], costs[:count]
 
 
 def _solve(
     search: Search, terms: Reparametrisation, ends: np.ndarray, is_open: np.ndarray, work: float
 ) -> float:
-    """The program over the open variables. Return the work taken: inf if it was too much."""
+    """Solve the program over the open variables. Return the work taken, or inf if unfinished."""
     model, counts = search.model, slot_counts(search.model)
     gap = (search.energy - terms.bound) * (1 + 1e-6) + 1e-12 * abs(search.energy)
     owners = np.arange(len(counts)).repeat(counts)
@@ -216,27 +219,27 @@ def _constraints(
     labels: np.ndarray,
     pairs: np.ndarray,
 ) -> list[Rows]:
-    """The unknowns are the `chosen` slots, the pairs, and whether each priced label is used."""
+    """Return the constraints on the unknowns: `chosen` slots, pairs, and priced labels in use."""
     singles, width = np.arange(len(chosen)), len(chosen) + len(pairs) + len(model.label_costs)
 
     def rows(keys: list[np.ndarray], columns: list[np.ndarray], low: float, high: float) -> Rows:
-        """One for each key: the first columns less any second."""
+        """Make a row for each distinct key: the sum of its `columns[0]` less its `columns[1]`."""
         distinct, row = np.unique(np.concatenate(keys), return_inverse=True)
-        signs = np.concatenate([np.full(len(own), 1.0 - 2 * k) for k, own in enumerate(columns)])
+        signs = np.concatenate([np.full(len(part), 1.0 - 2 * k) for k, part in enumerate(columns)])
         places = row.astype(np.int32), np.concatenate(columns).astype(np.int32)
         matrix = scipy.sparse.coo_array((signs, places), (len(distinct), width))
         return Rows(matrix, low, high)
 
-    found = [rows([owners], [singles], 1, 1)]
+    constraints = [rows([owners], [singles], 1, 1)]
     for side in (0, 1) if len(inner) else ():
         # Each slot equals the sum of its pairs, on each of its edges.
         first, last = (np.searchsorted(owners, ends[inner, side], at) for at in ("left", "right"))
         sizes = last - first
-        own = runs(first, sizes)
-        theirs = pairs[:, 0] * len(chosen) + np.searchsorted(chosen, pairs[:, 1 + side])
-        keys = [inner.repeat(sizes) * len(chosen) + own, theirs]
-        found.append(rows(keys, [own, len(chosen) + np.arange(len(pairs))], 0, 0))
+        slot_columns = runs(first, sizes)
+        pair_keys = pairs[:, 0] * len(chosen) + np.searchsorted(chosen, pairs[:, 1 + side])
+        keys = [inner.repeat(sizes) * len(chosen) + slot_columns, pair_keys]
+        constraints.append(rows(keys, [slot_columns, len(chosen) + np.arange(len(pairs))], 0, 0))
     if len(model.label_costs):
         used = len(chosen) + len(pairs) + labels.astype(np.int64)
-        found.append(rows([singles, singles], [singles, used], -np.inf, 0))
-    return found
+        constraints.append(rows([singles, singles], [singles, used], -np.inf, 0))
+    return constraints

@@ -14,11 +14,11 @@ from hstcut.solver.stages.stage import Stage
 # Messages have stalled if doubling the iterations closed less than this share of the gap. Without
 # it, a loose relaxation takes twice the time for the same labels.
 STALL = 0.02
-# A label stays open if its belief is within so many times a variable's share of the gap. Without
+# A label stays open if its belief is within this many times a variable's share of the gap. Without
 # it, `fast` ends up to 1.4% higher on the paper's synthetic problems.
 DOUBT = 10.0
 # Within this factor of the gap at which to stop, every iteration is decoded, not every other one.
-# That saves `fast` an iteration of five on penguin.
+# That saves `fast` one of its five iterations on the penguin benchmark.
 NEARLY = 1.5
 # A sharp bound takes two slow sweeps. Unless the energy has fallen, it waits until the sweeps have
 # grown by this factor. Without that, the paper's synthetic problems take up to 1.6 times as long.
@@ -26,14 +26,14 @@ SHARPEN_AGAIN = 1.25
 
 
 class Certifier:
-    """Hands the messages' bound to a search, sharpened once the gap is mostly rounding."""
+    """A link that hands the messages' bound to a search, sharpened when close to a proof."""
 
     def __init__(self, search: Search, passing: MessagePassing) -> None:
         self._search, self._passing = search, passing
         self._energy, self._sweeps = math.inf, 0  # at the last sharpening
 
     def certify(self) -> bool:
-        """Return whether the search is solved."""
+        """Raise the search's bound to that of the messages, and return whether it is solved."""
         search, passing = self._search, self._passing
         search.raise_bound(passing.bound)
         is_due = search.energy < self._energy or passing.sweeps >= SHARPEN_AGAIN * self._sweeps
@@ -46,7 +46,7 @@ class Certifier:
 
 @dataclass(frozen=True)
 class FirstMessages(Stage[Search]):
-    """A few iterations, whose gap shows whether the data is too scarce for messages."""
+    """Run a few iterations, whose gap shows whether the data is too scarce for messages."""
 
     name = "first messages"
     iterations: int = 2
@@ -65,7 +65,7 @@ class FirstMessages(Stage[Search]):
 
 @dataclass(frozen=True)
 class Messages(Stage[Search]):
-    """Pass messages until the gap is small or stalls, which leaves a semi-metric to the trees."""
+    """Pass messages under a semi-metric until the gap is small or stalls."""
 
     name = "messages"
     iterations: int
@@ -73,8 +73,8 @@ class Messages(Stage[Search]):
     gap: float = 0.0  # at which to stop, since cuts close the rest sooner
     # Noisy costs add to every energy alike, and so hide a large gap. It counts as small only if it
     # is also within this many times the same share of what the edges cost.
-    roughest: float = math.inf
-    # In `Terms.sweep_work`. Until that much is spent, a small gap is no reason to stop.
+    edge_gap_factor: float = math.inf
+    # Until this much `Terms.sweep_work` is spent, a small gap is no reason to stop.
     cheap_work: float = 0.0
     # The search ends here if the gap is between these: trees would cost more than they gain.
     # Below the first, so little is open that they are cheap.
@@ -120,7 +120,7 @@ class Messages(Stage[Search]):
         return 1 if search.within(NEARLY * self.gap) else max(2, passing.iteration // 32)
 
     def _is_spent(self, search: Search, passing: MessagePassing, gaps: dict[int, float]) -> bool:
-        """Note the gap in `gaps`, and say whether to stop. A caller's own gap overrides both."""
+        """Record the gap. Return whether it is small or stalled, unless the caller set a gap."""
         iteration = passing.iteration
         gap = gaps[iteration] = search.energy - passing.bound
         earlier = [gaps[when] for when in gaps if 2 * when <= iteration]
@@ -129,6 +129,7 @@ class Messages(Stage[Search]):
         return search.request.gap is None and (has_stalled or is_small)
 
     def _is_final(self, search: Search, iterations: int) -> bool:
+        """Return whether the gap lies within `final_gaps`, so that the trees are skipped."""
         if not self.final_gaps or search.request.gap is not None:
             return False
         least, most = self.final_gaps
@@ -139,9 +140,9 @@ class Messages(Stage[Search]):
         return iterations * search.terms.sweep_work < self.cheap_work
 
     def _is_within(self, search: Search, share: float) -> bool:
-        if not search.within(share) or self.roughest == math.inf:
+        if not search.within(share) or self.edge_gap_factor == math.inf:
             return search.within(share)
-        return search.energy - search.bound <= self.roughest * share * search.smoothness()
+        return search.energy - search.bound <= self.edge_gap_factor * share * search.smoothness()
 
 
 def mark_doubts(search: Search, passing: MessagePassing, margin: float) -> None:

@@ -10,7 +10,7 @@ from hstcut.solver.stages.stage import Stage
 
 @dataclass(frozen=True)
 class OpenRegion(Stage[Search]):
-    """Open what the beliefs leave in doubt or, if messages found no data, the boundaries."""
+    """Open the labels that the beliefs leave in doubt or, without beliefs, the boundaries."""
 
     name = "open region"
     widen: int  # open labels spread this many edges

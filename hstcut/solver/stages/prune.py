@@ -8,7 +8,7 @@ from hstcut.solver.stages.stage import Stage
 
 @dataclass(frozen=True)
 class Prune(Stage[Search]):
-    """`reduce/region.py` finds the labels. It gives up soon where most of them would stay."""
+    """Drop the labels that are in no optimum, unless a sample shows that they are few."""
 
     name = "prune"
     only_forbidden: bool = False  # for the published methods, which try every label

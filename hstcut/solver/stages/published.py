@@ -33,7 +33,7 @@ class Moves(Stage[Search]):
 
 @dataclass(frozen=True)
 class PlainMessages(Stage[Search]):
-    """TRW-S, or BP unless `reweighted`, with no momentum. The best iteration's labeling is kept."""
+    """Run TRW-S, or BP unless `reweighted`, without momentum, and keep the best labeling."""
 
     name = "messages"
     reweighted: bool

@@ -1,4 +1,4 @@
-"""What every stage has."""
+"""The interface of a stage."""
 
 from abc import ABC, abstractmethod
 from typing import ClassVar, Generic, Literal, TypeAlias, TypeVar
@@ -10,13 +10,13 @@ SearchType = TypeVar("SearchType", bound=Search)
 
 
 class Stage(ABC, Generic[SearchType]):
-    """One way to improve a search. Its fields are what a preset chooses."""
+    """One way to improve a search. A stage's fields are the parameters that a preset chooses."""
 
     name: ClassVar[str]  # in a result's history
-    task: ClassVar[Task] = "prepare"  # the one of the three that runs it
+    task: ClassVar[Task] = "prepare"  # the task that runs the stage
 
     def applies(self, search: SearchType) -> bool:
-        """Whether to run, given that the search is neither solved nor stopped."""
+        """Return whether to run, given that the search is neither solved nor stopped."""
         return True
 
     @abstractmethod

@@ -18,14 +18,14 @@ from hstcut.solver.search import PROOF, Search
 from hstcut.solver.stages.stage import Stage
 
 MOST_WORK = 20_000  # edges times labels squared. Beyond it, the vector sweep is quicker
-# The sweeps end once so many iterations close less than this share of the gap.
+# The sweeps end once PATIENCE iterations close less than the share STALL of the gap.
 PATIENCE, STALL = 8, 0.1
 _next_momentum = step(next_momentum)
 
 
 @dataclass(frozen=True)
 class TinyMessages(Stage[Search]):
-    """If a gap is left, the whole problem is open: finding a region would take longer."""
+    """Run TRW-S in one call. Any gap leaves the whole problem open, as a region would not pay."""
 
     name = "tiny messages"
     iterations: int

@@ -17,7 +17,7 @@ from hstcut.solver.trees.refine import refine
 
 @dataclass(eq=False, kw_only=True)
 class TreeSearch(RegionSearch):
-    """One component. Each of its stages adds a labeling to `proposals`, whatever its energy."""
+    """One component's search. Each stage adds a labeling to `proposals`, whatever its energy."""
 
     tree: Tree
     start: np.ndarray  # the labels of the variables that a node of a tree leaves alone
@@ -26,7 +26,7 @@ class TreeSearch(RegionSearch):
     trees: "Trees"  # the stage that says how a tree is solved
 
     def solved(self, tree: Tree) -> np.ndarray:
-        """Return the labeling of the open region that moves up this tree give."""
+        """Solve the open region from the leaves of this tree up, and return the labeling."""
         model, limits = self.model, Limits(self.trees.sweeps, self.limits.deadline)
         if self.request.tree_distance:
             model = model._replace(distance=of_matrix(tree.distance()))
@@ -59,7 +59,7 @@ class Trees(Stage[TreeSearch]):
 
 @dataclass(frozen=True)
 class Refine(Stage[TreeSearch]):
-    """Fit a tree to the labeling and solve it, for as long as that gains (section 5.3)."""
+    """Fit a tree to the labeling and solve it, while the energy falls (section 5.3)."""
 
     name, task = "refine", "component"
     most_labels: float  # fitting a tree takes time cubic in the labels

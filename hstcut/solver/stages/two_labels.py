@@ -1,4 +1,4 @@
-"""Two labels under a semi-metric: one minimum cut is the optimum, and its own proof."""
+"""Two labels under a semi-metric, where one minimum cut gives the proved optimum."""
 
 from dataclasses import dataclass
 
