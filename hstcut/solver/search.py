@@ -69,6 +69,11 @@ class Search:
     def engine(self) -> Engine:
         return self.terms.engine(self.request.engine)
 
+    @cached_property
+    def sweep_work(self) -> float:
+        """Return `Terms.sweep_work`, which under tables takes a pass over all edges to count."""
+        return self.terms.sweep_work
+
     def has_run(self, stage: str) -> bool:
         return any(record.stage == stage for record in self.history)
 

@@ -137,7 +137,7 @@ class Messages(Stage[Search]):
         return is_between and not self._is_cheap(search, iterations)
 
     def _is_cheap(self, search: Search, iterations: int) -> bool:
-        return iterations * search.terms.sweep_work < self.cheap_work
+        return iterations * search.sweep_work < self.cheap_work
 
     def _is_within(self, search: Search, share: float) -> bool:
         if not search.within(share) or self.edge_gap_factor == math.inf:

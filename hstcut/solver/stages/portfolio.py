@@ -53,7 +53,7 @@ class Portfolio(Stage[Search]):
     def applies(self, search: Search) -> bool:
         if search.terms.is_semi_metric:
             return False
-        sweep = search.terms.sweep_work + CALL_WORK
+        sweep = search.sweep_work + CALL_WORK
         return self._budget(search, sweep) >= SHORTEST_TURN * sweep
 
     def run(self, search: Search) -> None:
@@ -101,7 +101,7 @@ class _Strategies:
         self.passing = search.passing = search.passing or search.terms.passing()
         self._certifier = Certifier(search, self.passing)
         self._rng = np.random.default_rng([search.request.seed, len(search.history)])
-        self.sweep = search.terms.sweep_work + CALL_WORK
+        self.sweep = search.sweep_work + CALL_WORK
         self._fusion = FUSION_WORK * len(search.model.graph.weight) + 4 * CALL_WORK
 
     def take_turns(self, budget: float, turn: float, is_closed: Callable[[], bool]) -> None:
