@@ -1,1 +1,1 @@
-"""Files to and from arrays."""
+"""Reading files into arrays, and writing arrays to files."""

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 from hstcut.errors import InputError
 
-# How the frame at an address is read. What its `place` holds is said beside each.
-FILE = "file"  # the whole file
-PAGE = "page"  # its number, among the frames of an animation or a stack
-MAP = "map"  # its number, along the first axis of the file's one array
+# The readers of an address. The comment beside each says what the address's `place` holds.
+FILE = "file"  # nothing: the frame is the whole file
+PAGE = "page"  # the frame's number among those of an animation or a stack
+MAP = "map"  # the frame's number along the first axis of the file's one array
 VIEW = "view"  # 0 or 1, in a stereo photograph
 VIDEO = "video"  # a `Way`
 BAG = "bag"  # a topic, the time at which the message was recorded, and its number
@@ -17,7 +17,7 @@ SIDECAR = "sidecar"  # nothing: the file is only checked, since its user reads i
 MEMORY = "memory"  # a function that gives the raster, which only this process can call
 
 SAMPLE_BYTES = 64 << 10
-SELF_CHECKING = (b"\x89PNG", b"\xff\xd8")  # whose size or last bytes change with any pixel
+SELF_CHECKING = (b"\x89PNG", b"\xff\xd8")  # PNG and JPEG: any pixel changes their size or end
 
 
 class Address(NamedTuple):
@@ -28,9 +28,10 @@ class Address(NamedTuple):
 
 
 def file_digest(path: Path, *, timed: bool = True) -> int:
-    """Digest a file from its size and its ends, without reading all of a large one.
+    """Return a checksum of a file's size and its two ends, without reading all of a large file.
 
-    The middle of a large, uncompressed file can change alone, so its time counts too if `timed`.
+    The middle of a large uncompressed file can change alone, so with `timed` the modification time
+    of such a file counts too.
     """
     try:
         with path.open("rb") as file:

@@ -16,11 +16,11 @@ Line = tuple[int, list[str]]  # its number in the file, and its cells
 
 
 def read_table(path: Path, size: int) -> np.ndarray:
-    """A `size` x `size` matrix from .npy or CSV, which may name its rows and columns."""
+    """Read a `size` x `size` matrix from .npy, or from CSV that may name its rows and columns."""
     if path.suffix.lower() in (".npy", ".npz"):
         return read_raster(path).values
     delimiter, lines = _cells(read_text(path))
-    # A title or a header has no more than words, or else numbers the columns.
+    # A title or a header holds only words, or else the numbers of the columns.
     while len(lines) > size and (_is_words(lines[0][1]) or _is_numbering(lines[0][1], size)):
         header, lines = lines[0][1], lines[1:]
         if len(lines) == size:
@@ -37,6 +37,7 @@ def read_table(path: Path, size: int) -> np.ndarray:
 
 
 def _cells(text: str) -> tuple[str, list[Line]]:
+    """Return the delimiter of a text, and the number and cells of each line that is no comment."""
     lines = [
         (number, line.replace("\u2212", "-").replace("\xa0", " ").strip())
         for number, line in enumerate(text.split("\n"), 1)

@@ -12,13 +12,16 @@ ENDING = ".evid"
 
 
 def evidence_beside(model: Path, stem: str) -> Path | None:
-    """`stem` is the model's name without its endings."""
+    """Return a model's evidence file, if any. `stem` is the model's name without endings."""
     names = (model.name, model.stem, stem)
     return next((p for name in names if (p := model.with_name(name + ENDING)).is_file()), None)
 
 
 def read_evidence(path: Path) -> np.ndarray:
-    """(observation, 2) variables and labels. The older form counts its samples first."""
+    """Return (observation, 2): each observed variable and its label.
+
+    The older form of the file starts with its number of samples, which must be 1.
+    """
     words = re.sub(r"#.*", "", read_text(path)).split()
     if odd := [word for word in words if not re.fullmatch(r"[0-9]{1,12}", word)]:
         raise InputError(f"{path} has {odd[0][:20]!r} where a whole number belongs")

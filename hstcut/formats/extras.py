@@ -7,6 +7,7 @@ from hstcut.errors import InputError
 
 
 def require(module: str, purpose: str, extra: str, package: str = "") -> Any:
+    """Import a module, or raise an error that names the `extra` which `purpose` needs."""
     try:
         return import_module(module)
     except ImportError as error:

@@ -17,7 +17,7 @@ ABSENT = -1
 class Factors:
     """Factors whose tables have one shape. Factor k costs `scale[k] * tables[table[k]]`."""
 
-    numbers: np.ndarray  # (factor,) place in the file, from 0
+    numbers: np.ndarray  # (factor,) position in the file, from 0
     scopes: np.ndarray  # (factor, arity) variables
     tables: np.ndarray  # (table, *labels of each variable) float64 energies, each one in use
     table: np.ndarray  # (factor,)
@@ -47,7 +47,7 @@ class FactorGraph:
 
 
 def checked_states(states: np.ndarray) -> np.ndarray:
-    """The label counts (variable,) as int64, once they are known to be sensible."""
+    """Check the (variable,) label counts, and return them as int64."""
     if not len(states):
         raise InputError("it has no variables")
     bad = ~(np.isfinite(states) & (states >= 1) & (states == np.floor(states)))
@@ -61,10 +61,10 @@ def checked_states(states: np.ndarray) -> np.ndarray:
 def read_scopes(
     stream: np.ndarray, factors: int, variables: int, *, skip: int = 0
 ) -> tuple[np.ndarray, np.ndarray, int]:
-    """Walk records of `skip` numbers, an arity and that many variables.
+    """Parse a record for each factor: `skip` numbers, an arity and that many variables.
 
-    Returns the records' starts (factor,), their scopes (factor, 2) padded with ABSENT, and the
-    place where the last one ends.
+    Return the records' starts (factor,), their scopes (factor, 2) padded with ABSENT, and the
+    position where the last record ends.
     """
     if factors * (skip + 1) > len(stream):
         raise InputError(f"it declares {factors:,} factors but ends before them: it is cut short")
@@ -102,12 +102,12 @@ def read_scopes(
 
 
 def table_shapes(states: np.ndarray, scopes: np.ndarray) -> np.ndarray:
-    """(factor, 2) label counts of each factor's variables, 0 where there is none."""
+    """Return (factor, 2) the label counts of each factor's variables, 0 where there is none."""
     return np.where(scopes == ABSENT, 0, states[scopes])
 
 
 def equal_rows(keys: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Each distinct row of `keys` (row, column), with the ascending places where it stands."""
+    """Yield each distinct row of `keys` (row, column), with its ascending positions."""
     if not len(keys):
         return
     order = np.lexsort(keys.T)
@@ -125,7 +125,10 @@ def explicit_factors(
     *,
     fastest: Literal["first", "last"],
 ) -> Iterator[Factors]:
-    """Group factors whose tables are written out in `energies`, each from its `starts` on."""
+    """Group by shape the factors whose tables are written out in `energies`, from `starts` on.
+
+    `fastest` says which variable's label varies fastest within a table.
+    """
     for padded, members in equal_rows(shapes):
         shape = tuple(int(n) for n in padded if n)
         distinct, table = np.unique(starts[members], return_inverse=True)

@@ -32,13 +32,13 @@ Frames: TypeAlias = str | os.PathLike[str] | np.ndarray
 # Files with these endings are frames even if they cannot be read, which is then an error.
 IMAGE_ENDING = re.compile(r"\.(png|jpe?g|tiff?|p[gpnb]m|bmp|webp|gif|jp2)$", re.IGNORECASE)
 ARRAY_ENDING = re.compile(r"\.(np[yz]|pfm|flo|nii|nii\.gz)$", re.IGNORECASE)
-# These lie beside frames, and are not even looked into.
+# Files with these endings lie beside frames, and are skipped without being opened.
 SIDECAR_ENDING = re.compile(
     r"\.(txt|csv|json|xml|ya?ml|md|db|ini|log|zip|msk|ovr|wav)$", re.IGNORECASE
 )
-# These count only where there is nothing else, as they may hold a calibration or notes.
+# These count only in a folder with no other frames, as they may hold a calibration or notes.
 CONTAINER_ENDING = re.compile(r"\.(h5|hdf5?|mat)$", re.IGNORECASE)
-SURVEYED, VIDEO_STRIDE = 16, 20  # frames that stand for a sequence; in a video, this far apart
+SURVEYED, VIDEO_STRIDE = 16, 20  # frames sampled from a sequence, and their distance in a video
 
 
 class Frame(NamedTuple):
@@ -48,17 +48,17 @@ class Frame(NamedTuple):
 
     @property
     def path(self) -> Path | None:
-        """The image file that holds it. None in an array, a video or a recording."""
+        """Return the frame's image file, or None if it is in an array, a video or a recording."""
         is_image = self.address.reader not in (MEMORY, VIDEO, BAG)
         return Path(self.address.path) if is_image else None
 
     def load(self) -> Raster:
-        """Read it by itself. For many frames, one `Readers` is quicker."""
+        """Read this one frame. For many frames, a shared `Readers` is quicker."""
         return Readers().load(self.address)
 
 
 class Clip:
-    """A video's frames, which are listed anew each time that they are gone through."""
+    """A video's frames, which are listed anew on each iteration."""
 
     def __init__(self, name: str, video: Video) -> None:
         self.name, self.video, self.listing = name, video, Listing(video)
@@ -71,7 +71,7 @@ class Clip:
 
 @dataclass(frozen=True)
 class Sequence:
-    """Frames from one argument: those of images, or of videos."""
+    """The frames of one argument, from images or from videos."""
 
     origin: str
     frames: list[Frame] = field(default_factory=list)
@@ -89,7 +89,10 @@ class Sequence:
         return self.single and len(self.frames) == 1
 
     def survey(self) -> Iterator[Raster]:
-        """A few frames from all over it, or from the start of a video. Bad ones are left out."""
+        """Yield a sample of frames from the whole sequence, or from the start of a video.
+
+        Frames that cannot be read are left out.
+        """
         chosen: Iterable[Frame] = self.frames[:: -(-len(self.frames) // SURVEYED) or 1]
         if self.clips:
             chosen = islice(self, SURVEYED * VIDEO_STRIDE)
@@ -103,30 +106,33 @@ class Sequence:
                         yield raster
 
 
-def open_frames(given: Frames, role: str, *, arrays: bool = False, whole: bool = False) -> Sequence:
-    """`role` names the argument in messages. With `arrays`, folders offer .npy, .pfm and .flo.
+def open_frames(
+    source: Frames, role: str, *, arrays: bool = False, whole: bool = False
+) -> Sequence:
+    """List the frames of a file, a folder, a glob or an array. `role` names it in messages.
 
+    With `arrays`, a folder's array files (.npy, .pfm, .flo and so on) count even beside images.
     With `whole`, a stack of pages or planes is one frame.
     """
-    if not isinstance(given, str | os.PathLike):
-        values, origin = np.asanyarray(given), f"the {role} array"
+    if not isinstance(source, str | os.PathLike):
+        values, origin = np.asanyarray(source), f"the {role} array"
         loads: list[Load] = (
             [partial(as_raster, values, origin)] if whole else array_frames(values, origin)
         )
-        places = [Address(MEMORY, "", (load,)) for load in loads]
-        return Sequence(origin, _numbered(role, places), single=True)
-    if not os.fspath(given):
+        addresses = [Address(MEMORY, "", (load,)) for load in loads]
+        return Sequence(origin, _numbered(role, addresses), single=True)
+    if not os.fspath(source):
         raise InputError(f"the {role} path is empty: give a file, a folder or a glob")
-    path = Path(given).expanduser()
+    path = Path(source).expanduser()
     if is_recording(path):
         recording = Recording(path)
         return recorded_frames(recording, [only_topic(path, recording.image_topics)])[0]
     if path.is_file():
         return _sequence(str(path), {_stem(path.name): path}, whole, single=True)
-    root, found = (path, list(path.iterdir())) if path.is_dir() else matches(path)
-    if not found and not path.is_dir():
+    root, paths = (path, list(path.iterdir())) if path.is_dir() else matches(path)
+    if not paths and not path.is_dir():
         raise InputError(f"{path} ({role}) does not exist, and as a glob it matches nothing")
-    if not (files := _frame_files(found, arrays, path)):
+    if not (files := _frame_files(paths, arrays, path)):
         raise InputError(f"{path} ({role}) holds no file that is an image, an array or a video")
     return _sequence(str(path), _named(files, root), whole)
 
@@ -136,11 +142,12 @@ def file_frame(path: Path, name: str) -> Frame:
 
 
 def recorded_frames(recording: Recording, topics: list[str]) -> list[Sequence]:
-    """Return a sequence for each topic. A recording whose images have no stamps goes by its own."""
+    """Return a sequence for each topic, timed by the headers' stamps or else by recording time."""
     path, listed = recording.path, recording.messages(topics)
     stem = _stem(path.resolve().name)
     stamped = all(
-        len({m.taken for m in each}) > len(each) / 2 and each[-1].taken for each in listed.values()
+        len({m.taken for m in messages}) > len(messages) / 2 and messages[-1].taken
+        for messages in listed.values()
     )
     return [
         Sequence(
@@ -160,13 +167,16 @@ def recorded_frames(recording: Recording, topics: list[str]) -> list[Sequence]:
 
 
 def _frame_files(paths: list[Path], arrays: bool, origin: Path) -> list[Path]:
-    """Images, or else arrays, or else videos. Hidden files, such as `._name.png`, never count."""
+    """Select the images, or else the arrays, the videos, or the HDF5 and MATLAB files.
+
+    With `arrays`, images and arrays count together. Hidden files such as `._name.png` never count.
+    """
     visible = sorted(p for p in paths if not p.name.startswith(".") and not p.is_dir())
     images = [path for path in visible if IMAGE_ENDING.search(path.name)]
-    numbers = [path for path in visible if ARRAY_ENDING.search(path.name)]
-    usual = images + numbers if arrays else images or numbers
+    array_files = [path for path in visible if ARRAY_ENDING.search(path.name)]
+    usual = images + array_files if arrays else images or array_files
     containers = [path for path in visible if CONTAINER_ENDING.search(path.name)]
-    stems, known = {path.with_suffix("") for path in usual}, {*images, *numbers, *containers}
+    stems, known = {path.with_suffix("") for path in usual}, {*images, *array_files, *containers}
     videos: list[Path] = []
     for path in visible:
         if (
@@ -182,51 +192,52 @@ def _frame_files(paths: list[Path], arrays: bool, origin: Path) -> list[Path]:
 
 
 def _stem(name: str) -> str:
-    """Without the ending. Digits after a point are none, as in a time."""
+    """Return a name without its ending. Digits after a point, as in a time, are not an ending."""
     return unicodedata.normalize(
         "NFC", re.sub(r"(?<=.)(\.nii\.gz|\.(?!\d+$)[^.]+)$", "", name, flags=re.I)
     )
 
 
 def _named(files: list[Path], root: Path) -> dict[str, Path]:
-    found: dict[str, Path] = {}
+    """Return the files in order, by frame name: the path below `root`, joined by underscores."""
+    by_name: dict[str, Path] = {}
     for path in files:
         name = _stem("_".join(path.relative_to(root).parts))
-        if found.setdefault(name, path) != path:
+        if by_name.setdefault(name, path) != path:
             raise InputError(
-                f"{found[name]} and {path} are both the frame {name}: "
+                f"{by_name[name]} and {path} are both the frame {name}: "
                 f"remove one, or select with a glob such as '{path.parent}/*{path.suffix}'"
             )
-    names = sorted(found, key=lambda name: (natural_key(name), name))
+    names = sorted(by_name, key=lambda name: (natural_key(name), name))
     # Read as whole numbers, the time 0.25 would come after 0.5.
     if len({re.sub(r"\d+\.\d+", "", name) for name in names}) == 1 and (times := times_in(names)):
         names = [name for _, name in sorted(zip(times, names, strict=True))]
-    return {name: found[name] for name in names}
+    return {name: by_name[name] for name in names}
 
 
 def _sequence(origin: str, files: dict[str, Path], whole: bool, single: bool = False) -> Sequence:
     frames, clips = [], []
     for name, path in files.items():
-        places = [Address(FILE, str(path))]
+        addresses = [Address(FILE, str(path))]
         try:
             if count := len(frames_in(path)):
                 pages = [Address(PAGE, str(path), (number,)) for number in range(count)]
-                places = places if whole else pages
+                addresses = addresses if whole else pages
             elif not (video := open_video(path)).is_still and not (
                 IMAGE_ENDING.search(path.name) and not single
             ):
                 clips.append(Clip(name, video))
                 continue
         except InputError:
-            if single:  # among others it may lie outside --frames, so it fails when it is read
+            if single:  # one file of many may lie outside --frames, so it fails only when read
                 raise
-        frames += _numbered(name, places)
+        frames += _numbered(name, addresses)
     if times := times_in([frame.name for frame in frames]):
         frames = [frame._replace(time=time) for frame, time in zip(frames, times, strict=True)]
     return Sequence(origin, frames, clips, single)
 
 
-def _numbered(name: str, places: list[Address]) -> list[Frame]:
-    if len(places) == 1:
-        return [Frame(name, places[0])]
-    return [Frame(f"{name}_{index:06d}", place) for index, place in enumerate(places)]
+def _numbered(name: str, addresses: list[Address]) -> list[Frame]:
+    if len(addresses) == 1:
+        return [Frame(name, addresses[0])]
+    return [Frame(f"{name}_{index:06d}", address) for index, address in enumerate(addresses)]

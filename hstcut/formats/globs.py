@@ -5,7 +5,7 @@ from pathlib import Path
 
 
 def matches(pattern: Path) -> tuple[Path, list[Path]]:
-    """The deepest folder of the pattern that exists as it is written, and what the rest matches."""
+    """Return the deepest folder of the pattern that exists literally, and the paths that match."""
     root = next(folder for folder in (*pattern.parents, Path()) if folder.is_dir())
     rest = str(pattern.relative_to(root))
     return root, [root / match for match in glob.glob(rest, root_dir=root, recursive=True)]  # noqa: PTH207

@@ -12,11 +12,12 @@ from scipy.io import loadmat
 from hstcut.errors import InputError
 
 MAGIC, HDF5_MAGIC = b"MATLAB", b"MATLAB 7.3"
-HEADER, TAG, COMPRESSED = 128, 8, 15  # bytes; bytes; and the type of such an element
+HEADER, TAG = 128, 8  # bytes of the file's header, and of an element's tag
+COMPRESSED = 15  # the type of a compressed element
 
 
 def matlab_variables(path: Path, most_bytes: int) -> dict[str, Any]:
-    """Return them with structs as dictionaries. An object is a `scipy.io.matlab.MatlabOpaque`."""
+    """Return the file's variables, with structs as dictionaries and objects as `MatlabOpaque`."""
     try:
         with path.open("rb") as file, warnings.catch_warnings():
             warnings.simplefilter("ignore")

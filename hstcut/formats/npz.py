@@ -37,7 +37,7 @@ class Form(NamedTuple):
 
 
 def npz_form(path: Path) -> Form:
-    """Only the arrays' headers are read."""
+    """Return the form of the instance in a file, reading only the headers of its arrays."""
     with _opened(path) as archive:
         shapes = _declared_shapes(archive)
         return Form(_directions(shapes), "candidates" in shapes)
@@ -50,20 +50,20 @@ def read_npz(path: Path) -> dict[str, np.ndarray]:
 
 
 def problem_of(arrays: Arrays) -> tuple[Problem, float]:
-    """The checked problem, and the constant to add to its energy."""
+    """Return the checked problem of these arrays, and the constant to add to its energy."""
     directions = _directions({name: values.shape for name, values in arrays.items()})
     offset = arrays.get("offset", np.zeros(()))
     if offset.size != 1 or not np.isfinite(offset).all():
         raise InputError(f"offset is {offset}: it must be one finite number")
-    unary, prices = arrays["unary"], arrays.get("label_costs")
+    unary, label_costs = arrays["unary"], arrays.get("label_costs")
     weight = arrays.get("weight", arrays.get("weights", np.ones(())))[()]
-    listed = arrays.get("candidates")
+    candidates = arrays.get("candidates")
     if "tables" in arrays:
-        if directions != GRAPH or listed is not None:
+        if directions != GRAPH or candidates is not None:
             raise InputError("tables go with unary (node, label) and edges, and without candidates")
         tables = arrays["edges"], arrays["tables"], arrays.get("table_of_edge"), weight
-        return Problem.pairwise(unary, *tables, label_costs=prices), float(offset.item())
-    distance, options = arrays["distance"], {"candidates": listed, "label_costs": prices}
+        return Problem.pairwise(unary, *tables, label_costs=label_costs), float(offset.item())
+    distance, options = arrays["distance"], {"candidates": candidates, "label_costs": label_costs}
     if directions == GRAPH:
         problem = Problem.graph(unary, arrays["edges"], distance, weight, copy=None, **options)
         return problem, float(offset.item())
@@ -81,10 +81,10 @@ def problem_of(arrays: Arrays) -> tuple[Problem, float]:
 
 
 def arrays_of(problem: Problem, offset: float, form: Form | None = None) -> dict[str, np.ndarray]:
-    """The inverse of `problem_of`, in this form or else in the problem's own."""
+    """Return the arrays from which `problem_of` builds this problem, in `form` or in its own."""
     directions, by_node = form and form.directions, {"unary": problem.unary}
-    if (listed := problem.candidates) is not None:
-        by_node["candidates"] = listed
+    if (candidates := problem.candidates) is not None:
+        by_node["candidates"] = candidates
     elif form and form.listed:
         by_node["candidates"] = np.indices(by_node["unary"].shape, np.int32)[1]
     arrays = {"distance": problem.distance, "offset": np.array(offset)}
@@ -121,16 +121,16 @@ def _opened(path: Path) -> Iterator[zipfile.ZipFile]:
 
 
 def _declared_shapes(archive: zipfile.ZipFile) -> dict[str, tuple[int, ...]]:
-    """The shapes of the arrays that make up the model. Others, such as `labels`, are left alone."""
-    held = [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
-    for needed in ("unary", "tables" if "tables" in held else "distance"):
-        if needed not in held:
+    """Return the checked shapes of the model's arrays. Others, such as `labels`, are ignored."""
+    names = [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
+    for needed in ("unary", "tables" if "tables" in names else "distance"):
+        if needed not in names:
             raise InputError(
-                f"it has no array named {needed} (it has: {', '.join(held) or 'none'}): write it "
+                f"it has no array named {needed} (it has: {', '.join(names) or 'none'}): write it "
                 "with numpy.savez(file, unary=..., distance=...)"
             )
     shapes = {}
-    for name in held:
+    for name in names:
         if name not in PARTS and not name.startswith("weight"):
             continue
         with archive.open(f"{name}.npy") as file:
@@ -150,6 +150,7 @@ def _declared_shapes(archive: zipfile.ZipFile) -> dict[str, tuple[int, ...]]:
 
 
 def _directions(shapes: Mapping[str, tuple[int, ...]]) -> tuple[str, ...]:
+    """Return the names of the grid's weights, or GRAPH, from the shapes of the arrays."""
     axes = len(shapes["unary"]) - 1
     if axes not in (1, 2, 3) or (axes == 1) != ("edges" in shapes):
         raise InputError(

@@ -18,19 +18,22 @@ from hstcut.formats.times import natural_key
 log = logging.getLogger("hstcut")
 Row = dict[str, Frame | None]
 Rule = Callable[[list[str]], list[Hashable]]  # from names to what two partners have in common
-# What a role may do besides giving exactly one frame for each of the leading sequence's.
-PARTIAL = ("truth", "visible", "prior")  # leave some frames out
-SHARED = ("mask",)  # give one file for all
-VIEWS = ("right", "second")  # these may not have frames to spare either
+# A role usually gives one frame for each frame of the leading sequence. These are special.
+PARTIAL = ("truth", "visible", "prior")  # may leave some frames out
+SHARED = ("mask",)  # may give one file for all frames
+VIEWS = ("right", "second")  # may not have frames to spare either
 
 
 def pair(leading: Sequence, **others: Sequence | None) -> Iterator[tuple[Frame, Row | None]]:
-    """Each leading frame, and its partner in each role. None for one that has none at its time."""
-    given = {role: other for role, other in others.items() if other is not None}
-    if len(leading.clips) > 1 and any(other.clips for other in given.values()):
-        yield from _clip_by_clip(leading, given)
+    """Yield each leading frame with a row of its partner in each role.
+
+    The row is None if a role that may not leave frames out has no frame at that time.
+    """
+    sides = {role: other for role, other in others.items() if other is not None}
+    if len(leading.clips) > 1 and any(other.clips for other in sides.values()):
+        yield from _clip_by_clip(leading, sides)
         return
-    matchers = {role: _matcher(leading, other, role) for role, other in given.items()}
+    matchers = {role: _matcher(leading, other, role) for role, other in sides.items()}
     try:
         for frame in leading:
             row = {role: matcher.partner(frame) for role, matcher in matchers.items()}
@@ -43,13 +46,15 @@ def pair(leading: Sequence, **others: Sequence | None) -> Iterator[tuple[Frame, 
 
 
 class _ByPosition:
+    """A matcher that pairs each leading frame with the next of `frames`."""
+
     def __init__(self, leading: Sequence, other: Sequence, frames: Iterable[Frame | None]) -> None:
         self._leading, self._other, self._frames, self._count = leading, other, iter(frames), 0
 
     def partner(self, frame: Frame) -> Frame | None:
-        for found in self._frames:
+        for partner in self._frames:
             self._count += 1
-            return found
+            return partner
         raise self._unequal(self._other, self._leading)
 
     def finish(self) -> None:
@@ -68,7 +73,7 @@ class _ByPosition:
 
 
 class _ByTime:
-    """Partners are less than half a frame apart. `shift` is added to the other side's times."""
+    """A matcher of frames less than half a step apart. `shift` is added to the other's times."""
 
     def __init__(self, leading: Sequence, other: Sequence, step: float, shift: float) -> None:
         self._leading, self._other, self._reach, self._shift = leading, other, step / 2, shift
@@ -121,13 +126,13 @@ def _matcher(leading: Sequence, other: Sequence, role: str) -> _ByPosition | _By
     if other.shift is not None:
         return _ByTime(leading, other, min(map(_step, (leading, other))), other.shift)
     if len(leading.clips) == len(other.clips) == 1:
-        mine, theirs = leading.clips[0].video, other.clips[0].video
-        if mine.is_timed and theirs.is_timed:
-            # Formats may count from different moments, and so do cameras that never met.
+        video, other_video = leading.clips[0].video, other.clips[0].video
+        if video.is_timed and other_video.is_timed:
+            # Formats may count from different moments, as do cameras with unrelated clocks.
             lead = leading.clips[0].listing.start - other.clips[0].listing.start
-            apart = abs(lead) >= min(mine.seconds, theirs.seconds) > 0
-            shift = lead if mine.format != theirs.format or apart else 0
-            return _ByTime(leading, other, min(mine.step, theirs.step), shift)
+            apart = abs(lead) >= min(video.seconds, other_video.seconds) > 0
+            shift = lead if video.format != other_video.format or apart else 0
+            return _ByTime(leading, other, min(video.step, other_video.step), shift)
     stacked = any(side.single and len(side.frames) > 1 for side in (leading, other))
     alone = len(leading.frames) == len(other.frames) == 1 and (leading.single or other.single)
     if leading.clips or other.clips or stacked or alone:
@@ -139,18 +144,27 @@ def _matcher(leading: Sequence, other: Sequence, role: str) -> _ByPosition | _By
 
 def _by_time(leading: Sequence, other: Sequence, role: str) -> list[Frame | None] | None:
     """Pair messages, or files that are named by time. Return None if no two times are close."""
-    mine, theirs = (np.array([f.time for f in side.frames], float) for side in (leading, other))
-    if np.isnan(mine).any() or np.isnan(theirs).any() or max(len(mine), len(theirs)) < 2:
+    times, other_times = (
+        np.array([f.time for f in side.frames], float) for side in (leading, other)
+    )
+    if (
+        np.isnan(times).any()
+        or np.isnan(other_times).any()
+        or max(len(times), len(other_times)) < 2
+    ):
         return None
-    step = min(_usual_step(times) for times in (mine, theirs) if len(times) > 1)
-    nearest, back = _nearest(mine, theirs), _nearest(theirs, mine)
-    close = (np.abs(theirs[nearest] - mine) < step / 2) & (back[nearest] == np.arange(len(mine)))
+    step = min(_usual_step(side) for side in (times, other_times) if len(side) > 1)
+    nearest, back = _nearest(times, other_times), _nearest(other_times, times)
+    is_mutual = back[nearest] == np.arange(len(times))
+    close = (np.abs(other_times[nearest] - times) < step / 2) & is_mutual
     if not (paired := int(close.sum())):
         if leading.frames[0].address.reader == BAG:
             raise _never_together(leading, other, step / 2)
         return None
     if role not in PARTIAL:
-        _report(leading, len(mine) - paired, other, len(theirs) - paired if role in VIEWS else 0)
+        _report(
+            leading, len(times) - paired, other, len(other_times) - paired if role in VIEWS else 0
+        )
     return [other.frames[k] if near else None for k, near in zip(nearest, close, strict=True)]
 
 
@@ -160,21 +174,22 @@ def _step(side: Sequence) -> float:
 
 
 def _usual_step(times: np.ndarray) -> float:
-    """The lower median, which dropped frames do not raise."""
+    """Return the lower median of the intervals between times, which dropped frames do not raise."""
     return float(np.quantile(np.diff(np.sort(times)), 0.5, method="lower"))
 
 
 def _nearest(times: np.ndarray, among: np.ndarray) -> np.ndarray:
+    """Return, for each of `times`, the index of the nearest time in `among`."""
     order = np.argsort(among)
     return order[np.searchsorted((among[order][1:] + among[order][:-1]) / 2, times)]
 
 
 def _by_name(leading: Sequence, other: Sequence, role: str) -> list[Frame | None]:
-    mine, theirs = leading.frames, other.frames
-    found = _match(mine, theirs)
-    lacking = [frame for frame, partner in zip(mine, found, strict=True) if partner is None]
-    used = {partner.name for partner in found if partner}
-    spare = [frame for frame in theirs if frame.name not in used and role in VIEWS]
+    frames, other_frames = leading.frames, other.frames
+    partners = _match(frames, other_frames)
+    lacking = [frame for frame, partner in zip(frames, partners, strict=True) if partner is None]
+    used = {partner.name for partner in partners if partner}
+    spare = [frame for frame in other_frames if frame.name not in used and role in VIEWS]
     if role in PARTIAL and used:
         if lacking:
             log.warning("%s has no %s for %s", other.origin, role, _listed(lacking))
@@ -185,13 +200,13 @@ def _by_name(leading: Sequence, other: Sequence, role: str) -> list[Frame | None
             f"{', and '.join(causes)}. Frames are matched by name, number or time: add what is "
             "missing, or remove its partner"
         )
-    return found
+    return partners
 
 
 def _clip_by_clip(
     leading: Sequence, others: dict[str, Sequence]
 ) -> Iterator[tuple[Frame, Row | None]]:
-    """Folders of videos are paired by name, and then each pair of videos by time."""
+    """Pair folders of videos by name, and then the frames of each pair of videos by time."""
 
     def files(side: Sequence) -> Sequence:
         listed = [file_frame(clip.video.path, clip.name) for clip in side.clips]
@@ -203,20 +218,25 @@ def _clip_by_clip(
 
     for file, row in pair(files(leading), **{role: files(side) for role, side in others.items()}):
         if row is not None:
-            partners = {role: opened(others[role], own) for role, own in row.items() if own}
+            partners = {
+                role: opened(others[role], partner) for role, partner in row.items() if partner
+            }
             yield from pair(opened(leading, file), **partners)
 
 
-def _match(mine: list[Frame], theirs: list[Frame]) -> list[Frame | None]:
-    """By the first rule that tells each side's frames apart and matches most of them."""
-    best: list[Frame | None] = [None] * len(mine)
+def _match(frames: list[Frame], other_frames: list[Frame]) -> list[Frame | None]:
+    """Return each frame's partner under the rule that matches the most frames.
+
+    A rule counts only if it tells the frames of each side apart. Of equal rules, the first wins.
+    """
+    best: list[Frame | None] = [None] * len(frames)
     for rule, by_folder in [(rule, by) for by in (False, True) for rule in RULES]:
-        keys, other_keys = (_keys(side, rule, by_folder) for side in (mine, theirs))
-        by_key = dict(zip(other_keys, theirs, strict=True))
-        if len(set(keys)) == len(mine) and len(by_key) == len(theirs):
-            found = [by_key.get(key) for key in keys]
-            if found.count(None) < best.count(None):
-                best = found
+        keys, other_keys = (_keys(side, rule, by_folder) for side in (frames, other_frames))
+        by_key = dict(zip(other_keys, other_frames, strict=True))
+        if len(set(keys)) == len(frames) and len(by_key) == len(other_frames):
+            partners = [by_key.get(key) for key in keys]
+            if partners.count(None) < best.count(None):
+                best = partners
         # If the sides share their names, a looser rule could only mispair.
         if all(best) or (rule is RULES[0] and any(best)):
             break
@@ -224,9 +244,10 @@ def _match(mine: list[Frame], theirs: list[Frame]) -> list[Frame | None]:
 
 
 def _keys(frames: list[Frame], rule: Rule, by_folder: bool) -> list[Hashable]:
-    """With `by_folder`, the folders that differ within a side stand beside the file's own name.
+    """Return each frame's key under a rule.
 
-    So `*/left/*.png` and `*/right/*.png` pair, although the side is in the middle of each name.
+    With `by_folder`, a key is the folders that differ within the side, and the file's own name. So
+    `*/left/*.png` and `*/right/*.png` pair, although the side is in the middle of each name.
     """
     if not by_folder:
         return rule([frame.name for frame in frames])
@@ -237,7 +258,7 @@ def _keys(frames: list[Frame], rule: Rule, by_folder: bool) -> list[Hashable]:
 
 
 def _varying_parts(names: list[str]) -> list[Hashable]:
-    """Names without what all of them start and end with: `cam0_17_L` becomes 17."""
+    """Strip the names of what all of them start and end with: `cam0_17_L` becomes 17."""
     if len(names) == 1:
         return list(names)
     start = len(re.sub(r"\d+$", "", os.path.commonprefix(names)))  # noqa: RUF071

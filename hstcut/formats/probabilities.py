@@ -1,4 +1,4 @@
-"""What the samples of a classifier's output mean."""
+"""Interpreting the samples of a classifier's output as class probabilities."""
 
 import logging
 from collections.abc import Callable
@@ -15,14 +15,14 @@ from hstcut.formats.truth import true_classes
 CLASS_AXES = {"first": 0, "last": -1}
 TOLERANCE = 0.05  # of a sum of probabilities that were rounded to 8 bits or to half precision
 ROUNDING = 1e-4  # by which a scaled probability may exceed 1
-UNEVEN = 0.25  # of their mean: sums that vary by more are not those of probabilities
+UNEVEN = 0.25  # sums that vary by more than this share of their mean are not of probabilities
 SURE = 0.9  # the probability of a class that is given by its number
 AS_CLASSES = "give --classes, their count"
 log = logging.getLogger("hstcut")
 
 
 class Encoding(NamedTuple):
-    """What the user says of the samples."""
+    """What the user states about the meaning of the samples."""
 
     class_axis: str | None = None
     logits: bool = False
@@ -31,7 +31,7 @@ class Encoding(NamedTuple):
 
 
 def with_axes(raster: Raster, encoding: Encoding, may_be_stack: bool) -> Raster:
-    """Name the four axes of a plain array that is one volume, and no stack of maps."""
+    """Name the four axes of a plain array if it is one volume, and not a stack of maps."""
     values, logits = raster.values, encoding.logits
     if raster.axes or values.ndim != 4 or len(values) == 1:
         return raster
@@ -45,7 +45,10 @@ def with_axes(raster: Raster, encoding: Encoding, may_be_stack: bool) -> Raster:
 
 
 def is_volume(raster: Raster, encoding: Encoding) -> bool:
-    """Whether the file has slices. ImageJ calls any stack's pages so, also those of classes."""
+    """Return whether the file has slices in z.
+
+    ImageJ calls the pages of any stack slices, so pages that sum to 1 count as classes instead.
+    """
     if raster.axes != "ZYX" or raster.geometry.get("format") != "tiff" or encoding.classes:
         return "Z" in raster.axes
     fractions = _fractions(raster, raster.values, encoding)
@@ -53,27 +56,29 @@ def is_volume(raster: Raster, encoding: Encoding) -> bool:
 
 
 def check_encoding(rasters: list[Raster], encoding: Encoding, volume: bool) -> None:
-    """Refuse or question some maps of a sequence, where the usual reading is likely wrong."""
+    """Refuse or warn of sample maps of a sequence, if the default reading is likely wrong."""
     first = rasters[0]
     if encoding.classes or encoding.logits:
         return
     if first.indices is not None:
         raise InputError(f"{first.origin} has a palette, as pictures of classes do: {AS_CLASSES}")
-    most = max(np.nan_to_num(r.values[~r.is_nodata(r.values)]).max(initial=0) for r in rasters)
+    largest = max(np.nan_to_num(r.values[~r.is_nodata(r.values)]).max(initial=0) for r in rasters)
     usual = {np.dtype(np.uint8): 100, np.dtype(np.uint16): 10_000}.get(first.values.dtype, 0)
     is_single = np.squeeze(first.values).ndim - volume <= 2
     is_stated = encoding.scale or first.white or first.scaling is not None
-    if is_single and not is_stated and 1 < most <= usual:
+    if is_single and not is_stated and 1 < largest <= usual:
         raise InputError(
-            f"{first.origin} holds whole numbers up to {most}, so what they mean is unclear. If "
+            f"{first.origin} holds whole numbers up to {largest}, so what they mean is unclear. If "
             f"they are class numbers, {AS_CLASSES}. If they are probabilities, give --scale, the "
             f"value that stands for 1: {usual} or {np.iinfo(first.values.dtype).max}, perhaps"
         )
-    if most and all(np.isin(r.values[~r.is_nodata(r.values)], (0, most)).all() for r in rasters):
+    if largest and all(
+        np.isin(r.values[~r.is_nodata(r.values)], (0, largest)).all() for r in rasters
+    ):
         log.warning(
             "%s holds only 0 and %g, which leaves no doubt for smoothing to settle. To clean a "
             "mask or class numbers, %s",
-            *(first.origin, most, AS_CLASSES),
+            *(first.origin, largest, AS_CLASSES),
         )
 
 
@@ -84,9 +89,9 @@ def class_probabilities(
     volume: bool,
     warn: Callable[[str], None],
 ) -> np.ndarray:
-    """float32 (y, x, class) or (z, y, x, class) that sums to 1, and is NaN where it is missing.
+    """Return float32 (y, x, class) or (z, y, x, class) that sums to 1, and is NaN where missing.
 
-    `size` is the image's, where there is one.
+    `size` is the shape of the image that goes with the map, if there is one.
     """
     class_axis, logits = encoding.class_axis, encoding.logits
     if encoding.classes:
@@ -148,6 +153,7 @@ def class_probabilities(
 
 
 def _of_class_numbers(raster: Raster, classes: int, volume: bool) -> np.ndarray:
+    """Return probabilities that give SURE to each pixel's class, and share the rest equally."""
     space = raster.values.shape[: 2 + volume]
     flat = replace(raster, values=raster.values.reshape(space[0], -1)) if volume else raster
     numbers = true_classes(flat, classes).reshape(space)
@@ -157,6 +163,7 @@ def _of_class_numbers(raster: Raster, classes: int, volume: bool) -> np.ndarray:
 
 
 def _fractions(raster: Raster, stored: np.ndarray, encoding: Encoding) -> np.ndarray:
+    """Return the `stored` samples of a raster as float32, scaled to probabilities or logits."""
     values, logits, is_scaled = stored.astype(np.float32), encoding.logits, True
     if encoding.scale:
         values /= np.float32(encoding.scale)
@@ -164,7 +171,8 @@ def _fractions(raster: Raster, stored: np.ndarray, encoding: Encoding) -> np.nda
         values = (values * raster.scaling[0] + raster.scaling[1]).astype(np.float32)
     else:
         is_scaled = False
-    if raster.nodata is not None and (raster.nodata != 0 or stored.ndim == 2):  # or it is a share
+    # Among several classes a 0 is a probability, even if the file declares it as nodata.
+    if raster.nodata is not None and (raster.nodata != 0 or stored.ndim == 2):
         values[raster.is_nodata(stored)] = np.nan
     if logits:
         values = np.maximum(values, np.float32(-1e30))  # the logarithm of a probability of 0
@@ -182,6 +190,7 @@ def _fractions(raster: Raster, stored: np.ndarray, encoding: Encoding) -> np.nda
 
 
 def _sums_to_one(values: np.ndarray, axis: int, logits: bool) -> bool:
+    """Return whether the probabilities sum to 1 along this axis at most pixels."""
     sums = (np.exp(values.clip(max=1)) if logits else values).sum(axis)
     return bool(2 * (abs(sums - 1) < TOLERANCE).sum() > (~np.isnan(sums)).sum())
 
@@ -189,15 +198,19 @@ def _sums_to_one(values: np.ndarray, axis: int, logits: bool) -> bool:
 def _find_axis(
     raster: Raster, values: np.ndarray, logits: bool, size: tuple[int, ...] | None
 ) -> int:
-    """The axis that the file names, that leaves the image's size, or along which all sums to 1."""
+    """Return the axis of the classes, 0 or 2.
+
+    It is the one that the file names, or else that leaves the image's size, that sums to 1, or that
+    has length 1.
+    """
     axes = [0, 2]
     fitting = [a for a in axes if values.shape[:a] + values.shape[a + 1 :] == size]
     summing = [a for a in axes if _sums_to_one(values, a, logits)]
     single = [a for a in axes if values.shape[a] == 1]
     named = [a for a in axes if len(raster.axes) == 3 and raster.axes[a] in "CS"]
-    for found in (named, fitting, summing, single):
-        if len(found) == 1:
-            return found[0]
+    for candidates in (named, fitting, summing, single):
+        if len(candidates) == 1:
+            return candidates[0]
     if len(summing) == 2:
         return axes[1]
     raise InputError(

@@ -18,14 +18,16 @@ from hstcut.formats.video.decoder import ChangedVideo, Decoder
 from hstcut.formats.video.listing import Way
 
 OPEN_FILES = 6
-RECENT, RECENT_BYTES = 4, 64 << 20  # rasters that are kept, since a frame may be in two instances
+RECENT, RECENT_BYTES = 4, 64 << 20  # rasters to cache, since a frame may be in two instances
 
 
 class SourceError(InputError):
-    """A file is gone, or is not what it was when its frames were listed."""
+    """The error that a file is gone, or has changed since its frames were listed."""
 
 
 class Readers:
+    """A reader of frames, which caches open files and the latest rasters."""
+
     def __init__(self) -> None:
         self._opened = lru_cache(maxsize=OPEN_FILES)(_open)
         self._recent: dict[Address, Raster] = {}
@@ -42,9 +44,9 @@ class Readers:
             return raster
 
     def check(self, address: Address) -> tuple[int, ...]:
-        """Refuse a file that is gone or has changed. Return what tells its versions apart.
+        """Refuse a file that is gone or has changed, and return its inode, size and mtime.
 
-        In videos and recordings each frame has a digest of its own, which reading it checks.
+        In videos and recordings each frame has its own digest, which is checked when it is read.
         """
         path = Path(address.path)
         try:
@@ -87,6 +89,7 @@ def map_of(stack: Raster, number: int) -> Raster:
 
 
 def _open(opener: Callable[..., Any], path: Path, version: object, *arguments: Any) -> Any:
+    """Call the opener. `version` is only part of the cache's key, so a changed file is reopened."""
     return opener(path, *arguments)
 
 

@@ -12,23 +12,24 @@ from hstcut.errors import InputError
 from hstcut.formats.frames import Sequence
 from hstcut.formats.readers import Readers
 
-MOST_FRAMES, BANDS = 900, 24  # that are looked at in each view
-FEWEST_SHARED = 8  # frames
-# The best offset must score so many times any that is not next to it, and their spread.
+MOST_FRAMES, BANDS = 900, 24  # frames, and bands of rows, that are compared in each view
+FEWEST_SHARED = 8  # frames that the views must share at an offset
+# The best offset must score CLEAR times any that is not near it, and UNLIKELY times their spread.
 CLEAR, UNLIKELY = 1.3, 4.5
 
 
 def offset_between(left: Sequence, right: Sequence) -> float:
     """Return the seconds to add to the right view's times. Both must have times."""
-    (times, one), (other_times, other) = map(_changes, (left, right))
+    (times, changes), (other_times, other_changes) = map(_changes, (left, right))
     step = min(float(np.median(np.diff(t))) if len(t) > 1 else 0 for t in (times, other_times))
     if min(len(times), len(other_times)) < FEWEST_SHARED or step <= 0:
         raise _unclear(left, right, "they have too few frames")
     apart = times[:, None] - other_times
     lags = np.rint((apart - apart.min()) / step).astype(int).ravel()
     counts = np.bincount(lags)
-    # Divided so, chance gives every lag the same spread, however many frames it shares.
-    scores = np.bincount(lags, np.einsum("ak,bk->ab", one, other).ravel()) / np.sqrt(counts.clip(1))
+    products = np.einsum("ak,bk->ab", changes, other_changes).ravel()
+    # Dividing by the root of the count gives every lag the same spread under pure chance.
+    scores = np.bincount(lags, products) / np.sqrt(counts.clip(1))
     scores[counts < FEWEST_SHARED] = 0
     best = int(scores.argmax())
     rivals = np.delete(scores, np.s_[max(best - 2, 0) : best + 3])
@@ -39,9 +40,10 @@ def offset_between(left: Sequence, right: Sequence) -> float:
 
 
 def _changes(view: Sequence) -> tuple[np.ndarray, np.ndarray]:
-    """Return the frames' times, and (frame, band) how the change of each band's brightness changes.
+    """Return the frames' times, and (frame, band) the second difference of each band's brightness.
 
-    A steady drift is alike at every lag, so it is left out. No one frame counts for much.
+    That removes a steady drift, which is alike at every lag. Each frame's values are normalised, so
+    that no single frame dominates.
     """
     readers, times, bands = Readers(), [], []
     for frame in islice(view, MOST_FRAMES):

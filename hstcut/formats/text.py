@@ -32,7 +32,7 @@ def read_text(path: Path) -> str:
 
 
 def decode_text(data: bytes, name: str) -> str:
-    """The text of the file `name`, with "\\n" line ends and no byte-order mark.
+    """Decode the bytes of the file `name`, with "\\n" line ends and no byte-order mark.
 
     Only numbers and ASCII keys are ever read, so a legacy code page cannot change the meaning.
     """

@@ -16,18 +16,21 @@ LAST_NUMBER = re.compile(r"\d+(\.\d+)?(?=\D*$)")
 
 
 def natural_key(name: str) -> tuple[str | int, ...]:
-    """Sorts frame2 before frame10."""
+    """Return a sort key under which frame2 comes before frame10."""
     parts = re.split(r"(\d+)", name.casefold())
     return tuple(int(part) if place % 2 else part for place, part in enumerate(parts))
 
 
 def take_of(name: str) -> str:
-    """Return what the frames of one video or numbered series have in common."""
+    """Return a frame's take: its name without the last number, as a video or a series shares it."""
     return LAST_NUMBER.sub("", name)
 
 
 def playing_order(names: Sequence[str], times: Sequence[float]) -> list[int]:
-    """Sort frames by their take, and in a take by time. Where that is NaN, the name decides."""
+    """Return the frames' indices sorted by take, and then by time.
+
+    A take in which any time is NaN is sorted by name.
+    """
     takes = list(map(take_of, names))
     untimed = {take for take, time in zip(takes, times, strict=True) if math.isnan(time)}
     keys = {take: natural_key(take) for take in set(takes)}
@@ -40,11 +43,11 @@ def playing_order(names: Sequence[str], times: Sequence[float]) -> list[int]:
 
 
 def times_in(names: list[str]) -> list[float] | None:
-    """Seconds for each name, if all are written alike and no two are the same."""
+    """Return the seconds in each name, or None unless all are written alike and are distinct."""
     for pattern in (DATE, EPOCH, SECONDS, NANOSECONDS):
-        found = [pattern.search(name) for name in names]
+        matches = [pattern.search(name) for name in names]
         try:
-            times = [_seconds(match) for match in found if match]
+            times = [_seconds(match) for match in matches if match]
         except ValueError:
             continue
         if len(set(times)) == len(names):

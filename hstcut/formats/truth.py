@@ -13,7 +13,11 @@ KITTI_FLOW_ZERO = 1 << 15
 
 
 def true_disparity(raster: Raster, scale: float | None) -> np.ndarray:
-    """(y, x) in pixels. Floats are pixels; integers are `scale` times that, and 0 is unknown."""
+    """Return (y, x) disparity in pixels, or NaN where it is unknown.
+
+    `scale` is the value of one pixel: by default 1 for floats, and 256 for 16-bit integers. Among
+    integers, 0 is unknown.
+    """
     values = raster.planes()
     if values.shape[2] != 1 or (raster.values.shape[2:] == (2,) and values.dtype.kind == "f"):
         raise InputError(
@@ -37,7 +41,10 @@ def true_disparity(raster: Raster, scale: float | None) -> np.ndarray:
 
 
 def true_depth(raster: Raster, scale: float | None) -> np.ndarray:
-    """(y, x) in metres, or NaN. `scale` is a metre's value; whole numbers are else millimetres."""
+    """Return (y, x) depth in metres, or NaN where it is unknown.
+
+    `scale` is the value of one metre: by default 1 for floats, and 1000 for integers.
+    """
     is_whole = raster.values.dtype.kind != "f"
     if is_whole and scale is None and raster.values.dtype.itemsize < 2:
         raise InputError(
@@ -49,7 +56,7 @@ def true_depth(raster: Raster, scale: float | None) -> np.ndarray:
 
 
 def tartanair_disparity(depth: Raster) -> Raster:
-    """From its depth in metres: an array, or a PNG whose four bytes are a float32."""
+    """Convert TartanAir's depth in metres, an array or a PNG of float32 bytes, to disparity."""
     values = depth.values
     if values.dtype == np.uint8 and values.shape[2:] == (4,):
         values = np.ascontiguousarray(values[..., [2, 1, 0, 3]]).view("<f4")[..., 0]
@@ -59,7 +66,7 @@ def tartanair_disparity(depth: Raster) -> Raster:
 
 
 def true_flow(raster: Raster) -> np.ndarray:
-    """(y, x, 2) in pixels, horizontal first."""
+    """Return (y, x, 2) flow in pixels, horizontal first, or NaN where it is unknown."""
     values = raster.values
     if values.shape[2:] == (3,) and values.dtype == np.uint16:
         # KITTI has (u, v, valid). TartanAir has (hidden, v, u), so its blue is no mere flag.
@@ -82,7 +89,10 @@ def true_flow(raster: Raster) -> np.ndarray:
 
 
 def true_classes(raster: Raster, classes: int) -> np.ndarray:
-    """(y, x). A palette image counts by its indices. 255, nodata and negatives are unknown."""
+    """Return (y, x) class numbers. A palette image counts by its indices.
+
+    Unknown pixels become -1: nodata, negative values, and 255 or 65535 where that is not a class.
+    """
     values = raster.planes() if raster.indices is None else raster.indices[..., None]
     if (missing := raster.missing()) is not None:
         values = np.where(missing[..., None], np.int64(-1), values)
@@ -91,20 +101,20 @@ def true_classes(raster: Raster, classes: int) -> np.ndarray:
             f"{raster.origin} holds colours or fractions: true classes must be class numbers, "
             "in a grey or palette image or an integer .npy"
         )
-    found = values[..., 0].astype(np.int64)
-    if classes == 2 and np.isin(found, (0, 255)).all():
-        return found // 255  # a black and white mask
-    unknown = (found < 0) | ((found >= classes) & np.isin(found, (255, 65535)))
-    if (found[~unknown] >= classes).any():
+    numbers = values[..., 0].astype(np.int64)
+    if classes == 2 and np.isin(numbers, (0, 255)).all():
+        return numbers // 255  # a black and white mask
+    unknown = (numbers < 0) | ((numbers >= classes) & np.isin(numbers, (255, 65535)))
+    if (numbers[~unknown] >= classes).any():
         raise InputError(
-            f"{raster.origin} has the class {found[~unknown].max()}, but the probabilities have "
+            f"{raster.origin} has the class {numbers[~unknown].max()}, but the probabilities have "
             f"only {classes}: number the classes from 0, and mark unknown pixels 255"
         )
-    return np.where(unknown, -1, found)
+    return np.where(unknown, -1, numbers)
 
 
 def observed_pixels(raster: Raster) -> np.ndarray:
-    """(y, x) bool: a mask is 0, or transparent, where a pixel is missing."""
+    """Return (y, x) bool, true where a mask is neither 0 nor transparent."""
     level = raster.planes().max(-1)
     # JPEG leaves faint ripples round a mask's black parts.
     observed = level > (127 if raster.origin.lower().endswith((".jpg", ".jpeg")) else 0)
@@ -119,7 +129,7 @@ def observed_pixels(raster: Raster) -> np.ndarray:
 
 
 def visible_pixels(raster: Raster) -> np.ndarray:
-    """(y, x) bool: where both views see the scene. Middlebury marks occlusions with 128."""
+    """Return (y, x) bool, true where both views see the scene. In 8 bits, 128 marks occlusion."""
     level = raster.planes().max(-1)
     return (level > 0) & ((level != 128) | (level.dtype != np.uint8))
 

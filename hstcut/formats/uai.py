@@ -23,7 +23,7 @@ from hstcut.formats.factors import (
 from hstcut.formats.limits import MAX_MODEL_TEXT_BYTES, check_declared
 from hstcut.formats.text import decode_text
 
-# Told by content, because browsers unpack downloads and leave the name as it was.
+# Compression is recognised by content, since browsers unpack downloads without renaming them.
 DECOMPRESSORS: dict[bytes, Callable[[Path], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
@@ -36,7 +36,7 @@ PIECE = re.compile(r".{1,1000000}\S*", re.DOTALL)
 
 
 def read_uai(path: Path, *, logarithms: bool = False) -> FactorGraph:
-    """The file's factors, with the energy -ln(probability)."""
+    """Read a model whose energies are -ln(probability). With `logarithms` the file holds the ln."""
     numbers = _numbers(decode_text(_content(path), "the text"))
     variables = _count(numbers, 0, "variables")
     factors = _count(numbers, 1 + variables, "factors")
@@ -72,12 +72,12 @@ def _content(path: Path) -> bytes:
 
 
 def _numbers(text: str) -> np.ndarray:
-    """Every number after the first word."""
+    """Return every number after the first word of the text."""
     text = COMMENT.sub("", text)
     kind = re.match(r"\s*(MARKOV|BAYES)\s", text, re.IGNORECASE)
     if not kind:
-        found = text[:200].split()
-        start = f"starts with {found[0][:20]!r}" if found else "is empty"
+        words = text[:200].split()
+        start = f"starts with {words[0][:20]!r}" if words else "is empty"
         raise InputError(f"it {start}, but a UAI file starts with MARKOV or BAYES")
     pieces = [np.empty(0)]
     # In pieces, because a list of all the words would take ten times the numbers' memory.
@@ -113,7 +113,7 @@ def _count(numbers: np.ndarray, place: int, what: str) -> int:
 
 
 def _table_starts(values: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """Where each table's first entry stands, just after its declared size."""
+    """Return the position of each table's first entry, just after its declared size."""
     ends = np.cumsum(sizes + 1)
     starts = ends - sizes
     declared = values[starts[starts <= len(values)] - 1]

@@ -48,7 +48,7 @@ def raster_of(message: Any, origin: str) -> Raster:
 
 
 def _layout(encoding: str, origin: str) -> tuple[str, np.dtype, int]:
-    """Return the kind of colour, the type of a sample, and the samples of a pixel."""
+    """Return an encoding's kind of colour, the dtype of a sample, and the samples in a pixel."""
     if match := NAMED.fullmatch(encoding):
         channels = len(match[1]) if match[1][:3] in ("rgb", "bgr") else 1
         return match[1], np.dtype(f"uint{match[2]}"), channels

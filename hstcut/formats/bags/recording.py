@@ -21,7 +21,7 @@ CAMERA_INFO = "sensor_msgs/msg/CameraInfo"
 
 
 class Message(NamedTuple):
-    recorded: int  # nanoseconds, by which the recording finds it
+    recorded: int  # nanoseconds: the time by which the recording looks the message up
     taken: float  # seconds: the header's stamp, which two cameras share
     digest: int
 
@@ -34,7 +34,7 @@ def is_recording(path: Path) -> bool:
 
 
 class Recording:
-    """It stays open until it is no longer used."""
+    """A ROS 1 bag or a ROS 2 recording, which stays open until it is garbage-collected."""
 
     def __init__(self, path: Path) -> None:
         self.path, purpose = path, f"reading {path}, which is a ROS recording,"
@@ -50,12 +50,10 @@ class Recording:
     @property
     def image_topics(self) -> list[str]:
         connections = self._reader.connections
-        return sorted(
-            {each.topic for each in connections if each.msgtype in IMAGES and each.msgcount}
-        )
+        return sorted({c.topic for c in connections if c.msgtype in IMAGES and c.msgcount})
 
     def messages(self, topics: list[str]) -> dict[str, list[Message]]:
-        """List the messages of these topics. That reads them, but converts no pixel."""
+        """List the messages of these topics, which reads them but converts no pixels."""
         listed: dict[str, list[Message]] = {topic: [] for topic in topics}
         with self._naming():
             for connection, recorded, data in self._reader.messages(self._connections(*topics)):
@@ -80,11 +78,11 @@ class Recording:
 
         The images of a topic such as image_rect are rectified already, so only P applies to them.
         """
-        known = {each.topic for each in self._reader.connections if each.msgtype == CAMERA_INFO}
+        info_topics = {c.topic for c in self._reader.connections if c.msgtype == CAMERA_INFO}
         parts = topic.split("/")
-        # It is one level up from an image, and two from a compressed one.
+        # camera_info is one level up from an image topic, and two from a compressed one.
         beside = ("/".join([*parts[:-up], "camera_info"]) for up in (0, 1, 2))
-        if (info_topic := next(filter(known.__contains__, beside), None)) is None:
+        if (info_topic := next(filter(info_topics.__contains__, beside), None)) is None:
             return None
         with self._naming():
             for connection, _, data in self._reader.messages(self._connections(info_topic)):
@@ -99,10 +97,11 @@ class Recording:
         return None
 
     def _connections(self, *topics: str) -> list[Any]:
-        return [each for each in self._reader.connections if each.topic in topics]
+        return [connection for connection in self._reader.connections if connection.topic in topics]
 
     @contextmanager
     def _naming(self) -> Iterator[None]:
+        """Turn the faults of `rosbags` into errors that name the recording."""
         try:
             yield
         except InputError:

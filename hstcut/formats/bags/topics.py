@@ -18,7 +18,7 @@ SIDES = (
 def stereo_topics(
     path: Path, topics: list[str], left: str | None, right: str | None
 ) -> tuple[str, str]:
-    """Return the left and the right topic: those given, or the one pair that the names show."""
+    """Return the left and the right topic: those given, or the only two named like a pair."""
     left, right = (topic and checked_topic(path, topics, topic) for topic in (left, right))
     if left is not None and left == right:
         raise InputError(f"--left-topic and --right-topic are both {left}: {_listed(topics)}")
@@ -41,7 +41,7 @@ def stereo_topics(
 
 
 def checked_topic(path: Path, topics: list[str], topic: str | None) -> str:
-    """Return the topic as the recording spells it, which is mostly with a leading slash."""
+    """Return the topic as the recording spells it, which is usually with a leading slash."""
     for spelling in (topic, f"/{topic}"):
         if spelling and spelling in topics:
             return spelling

@@ -23,7 +23,7 @@ MOST_TEXT_BYTES, MOST_MATLAB_BYTES = 2 << 20, 256 << 20
 MOST_VALUES = 500_000  # once every alias is expanded
 LARGEST_ARRAY = 64  # values. Larger ones, such as maps and corners, are no part of a rig
 GZIP, ZIP, NPY, PICKLE = b"\x1f\x8b", b"PK", b"\x93NUMPY", re.compile(rb"\x80[\2-\5]|\(dp\d\n")
-# `key = value` or a `[section]` is no YAML, and `P0: 1 2 3` is quicker read without it.
+# Lines such as `key = value` or `[section]` are not YAML, and `P0: 1 2 3` reads faster without it.
 PLAIN = re.compile(
     r"^[^\S\n]*(\[[A-Za-z]\w*\]\s*$|[\"']?\w+[\"']?\s*=|P(_rect_0)?\d:[ \t]*[-+\d])", re.M
 )
@@ -104,7 +104,7 @@ def _of_xml(element: ElementTree.Element) -> Any:
 
 
 def _of_yaml(text: str) -> Any:
-    """OpenCV's first line is no valid directive, and it may leave out the space after a colon."""
+    """Parse YAML, also OpenCV's, which has an invalid first line and may lack a space after ":"."""
     # Only comments and odd spaces go beyond ASCII, and a comment may be in any code page.
     text = re.sub(r"^%YAML.*|[^\n -~]", " ", text.expandtabs(), flags=re.M)
     text = re.sub(r"^( *[A-Za-z_][\w.]*:)(?=\S)", r"\1 ", text, flags=re.M)
@@ -113,6 +113,7 @@ def _of_yaml(text: str) -> Any:
 
 
 def _of_lines(text: str) -> dict[str, Any]:
+    """Parse lines of `key = value` or `key: value`, which may be grouped under `[section]`."""
     values: dict[str, Any] = {}
     section = values
     for match in filter(None, map(LINE.match, text.splitlines())):
@@ -127,14 +128,14 @@ def _of_npz(path: Path) -> dict[str, Any]:
     with zipfile.ZipFile(path) as archive:
         members = [m for m in archive.infolist() if m.filename.endswith(".npy")]
         arrays = {m.filename[:-4]: _of_npy(archive.open(m)) for m in members}
-    held = {name: values for name, values in arrays.items() if values is not None}
-    if not held:
+    small = {name: values for name, values in arrays.items() if values is not None}
+    if not small:
         raise InputError(f"{path} holds only maps or pickles. {SAVE_ARRAYS}")
-    return held
+    return small
 
 
 def _of_npy(file: Any) -> np.ndarray | None:
-    """Return None for an array that is large or pickled, without reading it."""
+    """Read a small .npy array. Return None, without reading it, for a large or pickled one."""
     npy = np.lib.format
     with file:
         is_old = npy.read_magic(file) == (1, 0)
@@ -156,7 +157,10 @@ def _of_matlab(path: Path, start: bytes) -> dict[str, Any]:
 
 
 def _plain(value: Any, allowance: Iterator[int], path: Path) -> Any:
-    """Return dictionaries with names in lower case, lists and text."""
+    """Convert a parsed value to text, lists, and dictionaries whose keys are in lower case.
+
+    Each value takes one item of `allowance`, which bounds how far aliases can expand.
+    """
     if next(allowance, None) is None:
         raise _endless(path)
     if isinstance(value, np.ndarray):

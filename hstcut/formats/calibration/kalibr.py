@@ -1,4 +1,4 @@
-"""Kalibr's camchain, of which the first two cameras count, and EuRoC's sensor.yaml of each."""
+"""Kalibr's camchain, of which the first two cameras count, and EuRoC's sensor.yaml files."""
 
 import numpy as np
 
@@ -30,19 +30,24 @@ def read(files: list[Fields], shot: Shot) -> Rig:
         cameras = both(files, "EuRoC's sensor.yaml")
         origin = " with ".join(camera.origin for camera in cameras)
         first, second = (camera.matrix("T_BS", shape=(4, 4)) for camera in cameras)
-        pose = np.linalg.pinv(second) @ first  # each leads from its sensor to the body
+        pose = np.linalg.pinv(second) @ first  # T_BS maps a sensor's frame to the body's
     lenses = _lens(cameras[0]), _lens(cameras[1])
     return Rig(origin, common_size(cameras, "resolution"), lenses, pose)
 
 
 def _chained(first: Fields, second: Fields) -> np.ndarray:
-    """The second camera is placed against the first, or else both are against the IMU."""
+    """Return the (4, 4) pose from the first camera's frame to the second's.
+
+    The file gives either that pose, or the pose of each camera relative to the IMU.
+    """
     name = second.find("T_cn_cnm1", "T_cam_imu", "T_imu_cam") or "T_cn_cnm1"
-    other = second.matrix(name, shape=(4, 4))
+    second_pose = second.matrix(name, shape=(4, 4))
     if name == "T_cn_cnm1":
-        return other
-    one = first.matrix(name, shape=(4, 4))
-    return other @ np.linalg.pinv(one) if name == "T_cam_imu" else np.linalg.pinv(other) @ one
+        return second_pose
+    first_pose = first.matrix(name, shape=(4, 4))
+    if name == "T_cam_imu":
+        return second_pose @ np.linalg.pinv(first_pose)
+    return np.linalg.pinv(second_pose) @ first_pose
 
 
 def _lens(camera: Fields) -> Lens:

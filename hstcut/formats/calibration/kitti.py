@@ -29,9 +29,13 @@ def read(files: list[Fields], shot: Shot) -> Rig:
     )
     if shot.size != raw or raw == rectified:
         return Rig(fields.origin, rectified, views=straight(*projections))
-    one, other = (Lens(fields.matrix("K" + e), fields.numbers("D" + e, counts=[5])) for e in ends)
+    lens, other_lens = (
+        Lens(fields.matrix("K" + e), fields.numbers("D" + e, counts=[5])) for e in ends
+    )
     first, second = (
         View(fields.matrix("R_rect" + end), projection)
         for end, projection in zip(ends, projections, strict=True)
     )
-    return Rig(fields.origin, raw, (one, other), views=(first, second), rectified_size=rectified)
+    return Rig(
+        fields.origin, raw, (lens, other_lens), views=(first, second), rectified_size=rectified
+    )

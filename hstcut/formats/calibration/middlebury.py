@@ -15,7 +15,7 @@ def fits(file: Fields) -> bool:
 
 
 def read(files: list[Fields], shot: Shot) -> Rig:
-    """The baseline is in millimetres, and `doffs` is how far the principal points differ."""
+    """Read the rig. `baseline` is in millimetres, and `doffs` the principal points' offset in x."""
     fields = joined(files)
     matrix = fields.matrix("cam0")
     if fields.find("cam1") and not fields.find("doffs"):
@@ -28,8 +28,8 @@ def read(files: list[Fields], shot: Shot) -> Rig:
 
 
 def read_range(path: Path) -> dict[str, int]:
-    """`ndisp` and `width`, where the file gives them."""
-    found: dict[str, int] = {}
+    """Return the fields `ndisp` and `width`, as far as the file gives them."""
+    values: dict[str, int] = {}
     entry = r"""^[^\S\n]*["']?(ndisp|width)["']?[^\S\n]*[=:]([^#\n]*)"""
     for key, text in re.findall(entry, read_text(path), re.IGNORECASE | re.MULTILINE):
         number = re.fullmatch(r"""["']?\+?(\d{1,9})(?:[.,]0{1,2})?["']?[\s;,]*""", text.strip())
@@ -38,6 +38,6 @@ def read_range(path: Path) -> dict[str, int]:
                 f"{path} gives {key} as {text.strip()!r}: it must be a positive whole number. "
                 "Mend it, or give --disparities"
             )
-        if found.setdefault(key.lower(), int(number[1])) != int(number[1]):
+        if values.setdefault(key.lower(), int(number[1])) != int(number[1]):
             raise InputError(f"{path} gives two values for {key}: keep one, or give --disparities")
-    return found
+    return values

@@ -1,4 +1,4 @@
-"""The JSON that DepthAI reads from an OAK camera. Each camera is placed against the next, in cm."""
+"""The JSON that DepthAI reads from an OAK camera. Each pose is to the next camera, in cm."""
 
 import numpy as np
 
@@ -23,8 +23,10 @@ def read(files: list[Fields], shot: Shot) -> Rig:
     (first, root), (second, other_root) = (_to_last(cameras, socket) for socket in (left, right))
     if root != other_root:
         raise InputError(f"{fields.origin} does not place camera {left} against camera {right}")
-    one, other = (_lens(cameras.within(f"camera {socket}"), shot.size) for socket in (left, right))
-    return Rig(fields.origin, shot.size, (one, other), np.linalg.pinv(second) @ first)
+    lens, other_lens = (
+        _lens(cameras.within(f"camera {socket}"), shot.size) for socket in (left, right)
+    )
+    return Rig(fields.origin, shot.size, (lens, other_lens), np.linalg.pinv(second) @ first)
 
 
 def _to_last(cameras: Fields, socket: int) -> tuple[np.ndarray, int]:
@@ -40,7 +42,10 @@ def _to_last(cameras: Fields, socket: int) -> tuple[np.ndarray, int]:
 
 
 def _lens(camera: Fields, size: Size) -> Lens:
-    """The camera scales its sensor to the width of a smaller mode, and crops top and bottom."""
+    """Return a camera's lens for frames of this size.
+
+    In a smaller mode the camera scales its sensor to the width, and crops the top and the bottom.
+    """
     (width, height), matrix = camera.size("width", "height"), camera.matrix("intrinsicMatrix")
     matrix[:2] *= (scale := size[0] / max(width, 1))
     matrix[1, 2] -= (scale * height - size[1]) / 2

@@ -66,7 +66,7 @@ def read(files: list[Fields], shot: Shot) -> Rig:
 
 
 class _Names:
-    """Finds a camera's fields. Cameras are numbered from 1, unless a matrix has the number 0."""
+    """The fields of each camera. Cameras are numbered from 1, unless a matrix has the number 0."""
 
     def __init__(self, fields: Fields) -> None:
         self.fields, self._numbers = fields, ("0", "1")
@@ -78,6 +78,7 @@ class _Names:
         return bool(self.has(MATRIX, 0) or self.has(MATRIX, 1))
 
     def of(self, words: str, camera: int) -> list[str]:
+        """Return every spelling of these space-separated words for camera 0 (left) or 1 (right)."""
         marks = (pair[camera] for pair in (self._numbers, *SIDES))
         return [name for mark in marks for name in self._spellings(words, mark)]
 
@@ -98,7 +99,7 @@ class _Names:
 
 
 def _with_sides(files: list[Fields]) -> list[Fields]:
-    """Two files may each hold one camera, with no mark on its names."""
+    """Mark two files as left and right, if each holds one camera whose names have no side."""
     single = [file for file in files if _flat(file).find(*MATRIX.split())]
     if len(single) != 2:
         return files
@@ -108,7 +109,10 @@ def _with_sides(files: list[Fields]) -> list[Fields]:
 
 
 def _flat(file: Fields) -> Fields:
-    """Names lose their punctuation. A camera's section goes before them, and others are dropped."""
+    """Flatten a file's sections, and strip the punctuation from its names.
+
+    The name of a camera's section is put before those of its fields. Other sections' are dropped.
+    """
 
     def leaves(values: dict[str, Any], side: str) -> Iterator[tuple[str, Any]]:
         for written, value in values.items():
@@ -122,6 +126,7 @@ def _flat(file: Fields) -> Fields:
 
 
 def _raw_rig(named: _Names, size: Size | None) -> Rig:
+    """Return the rig for unrectified frames, from the two lenses and their views or their pose."""
     fields, lenses = named.fields, (_lens(named, 0), _lens(named, 1))
     is_stated = named.word("distortionModel") or named.word("fisheyeModel fisheye")
     rig = Rig(fields.origin, size, lenses, np.eye(4))
@@ -165,7 +170,7 @@ def _lens(named: _Names, camera: int) -> Lens:
 
 
 def _of_q(fields: Fields, size: Size | None) -> Rig:
-    """Q takes (x, y, disparity, 1) to a point."""
+    """Return the rectified rig of the matrix Q, which maps (x, y, disparity, 1) to a 3-D point."""
     q = fields.matrix("Q", shape=(4, 4))
     if not q[0, 0] or not q[3, 2]:
         raise InputError(f"Q in {fields.origin} is not the matrix that stereoRectify returns")

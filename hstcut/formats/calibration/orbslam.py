@@ -25,7 +25,7 @@ def read(files: list[Fields], shot: Shot) -> Rig:
     size = fields.size("Camera.width", "Camera.height") if fields.find("Camera.width") else None
     first = "Camera1" if fields.find("Camera1.fx") else "Camera"
     if fields.find("Camera2.fx"):
-        # It leads from the second camera's frame to the first's.
+        # This pose maps the second camera's frame to the first's.
         back = fields.numbers("Stereo.T_c1_c2", "Tlr", counts=[12, 16])[:12].reshape(3, 4)
         pose = np.linalg.pinv(np.vstack([back, [0, 0, 0, 1]]))
         return Rig(fields.origin, size, (_lens(fields, first), _lens(fields, "Camera2")), pose)
@@ -39,12 +39,12 @@ def read(files: list[Fields], shot: Shot) -> Rig:
 
 def _with_rectification(fields: Fields) -> Rig:
     sides = "LEFT", "RIGHT"
-    one, other = (lens_of(fields, fields.matrix(f"{side}.K"), f"{side}.D") for side in sides)
+    lens, other_lens = (lens_of(fields, fields.matrix(f"{side}.K"), f"{side}.D") for side in sides)
     first, second = (
         View(fields.matrix(f"{side}.R"), fields.matrix(f"{side}.P", shape=(3, 4))) for side in sides
     )
     size = fields.size("LEFT.width", "LEFT.height")
-    return Rig(fields.origin, size, (one, other), views=(first, second))
+    return Rig(fields.origin, size, (lens, other_lens), views=(first, second))
 
 
 def _lens(fields: Fields, camera: str) -> Lens:

@@ -1,4 +1,4 @@
-"""Calibration files of any known format, told by their fields."""
+"""Reading a calibration of any known format, which is recognised by its fields."""
 
 from collections.abc import Sequence
 from pathlib import Path

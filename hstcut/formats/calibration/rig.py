@@ -1,4 +1,4 @@
-"""What any calibration says of two cameras, in OpenCV's terms."""
+"""A stereo rig as any calibration describes it, in OpenCV's terms."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -22,7 +22,7 @@ OFF_CENTRE = 0.2
 
 
 class Shot(NamedTuple):
-    """What is known of a pair before its calibration is read, for files that hold several."""
+    """What is known of a pair of frames, by which to choose among a file's sizes or cameras."""
 
     size: Size
     camera: int | None = None  # of the left view, by KITTI's numbers
@@ -45,7 +45,10 @@ class View:
 
 @dataclass(frozen=True, eq=False)
 class Rig:
-    """It has the `pose` of its second camera, or rectified `views`. No lenses: nothing to undo."""
+    """Two cameras, with either the `pose` of the second or rectified `views`.
+
+    A rig without `lenses` is for frames that are rectified already.
+    """
 
     origin: str
     size: Size | None
@@ -53,8 +56,8 @@ class Rig:
     pose: np.ndarray | None = None  # (4, 4), from the first camera's frame to the second's
     views: tuple[View, View] | None = None
     metric: bool = True  # whether lengths are metres
-    rectified_size: Size | None = None  # if it differs
-    knows_lens_model: bool = True  # or else four terms may be a pinhole's or a fisheye's
+    rectified_size: Size | None = None  # of the rectified frames, if it differs from `size`
+    knows_lens_model: bool = True  # if not, four terms may be a pinhole's or a fisheye's
 
     def __post_init__(self) -> None:
         for matrix in self._matrices:
@@ -71,7 +74,7 @@ class Rig:
         return [lens.matrix for lens in lenses] + [view.projection for view in views]
 
     def in_metres(self, unit: float) -> "Rig":
-        """Return the rig whose lengths were in a unit of so many metres."""
+        """Return the rig in metres, given the length of its present unit in metres."""
         pose = None if self.pose is None else pose_of(self.pose[:3, :3], unit * self.pose[:3, 3])
         views = [replace(v, projection=v.projection * [1, 1, 1, unit]) for v in self.views or ()]
         return replace(self, pose=pose, views=(views[0], views[1]) if views else None, metric=True)
@@ -91,28 +94,28 @@ class Rig:
 
     @property
     def centre(self) -> np.ndarray:
-        """The (2,) mean of the two principal points."""
+        """Return the (2,) mean of the two principal points."""
         return np.mean([matrix[:2, 2] for matrix in self._matrices[:2]], axis=0)
 
     def check_size(self, name: str, size: Size) -> None:
-        """Without a size of its own, the principal point has to tell."""
-        found, cure = "{} x {}".format(*size), "give the calibration for this size"
+        """Refuse frames of another size. If the rig states none, judge by its principal point."""
+        frame_size, cure = "{} x {}".format(*size), "give the calibration for this size"
         if self.size and self.size != size:
             raise InputError(
                 f"{self.origin} is for images of {self.size[0]} x {self.size[1]} pixels, but "
-                f"{name} is {found}: {cure}"
+                f"{name} is {frame_size}: {cure}"
             )
         centre = self._matrices[0][:2, 2]
         away = np.abs(centre / size - 0.5)
         if not self.size and (away.max() > 0.5 or away.min() > OFF_CENTRE):
             raise InputError(
                 f"{self.origin} is for another image size: its principal point is "
-                f"({centre[0]:.0f}, {centre[1]:.0f}), but {name} is {found}: {cure}"
+                f"({centre[0]:.0f}, {centre[1]:.0f}), but {name} is {frame_size}: {cure}"
             )
 
 
 def lens_of(fields: Fields, matrix: np.ndarray, *names: str) -> Lens:
-    """With the distortion under one of these names, in the file's `distortion_model`."""
+    """Return a lens with the file's `distortion_model`, and the terms under one of `names`."""
     model = fields.word("distortion_model", "")
     if model not in PINHOLE + FISHEYE:
         raise InputError(
@@ -135,14 +138,17 @@ def pose_of(rotation: np.ndarray, translation: np.ndarray) -> np.ndarray:
 
 
 def straight(first: np.ndarray, second: np.ndarray) -> tuple[View, View]:
-    """The views of images that are rectified already, from their (3, 4) projections."""
+    """Return the views of images that are rectified already, from their (3, 4) projections."""
     return View(np.eye(3), first), View(np.eye(3), second)
 
 
 def rectified_rig(
     origin: str, size: Size | None, matrix: np.ndarray, baseline: float, offset: float = 0.0
 ) -> Rig:
-    """The second camera is to the right, and its principal point is `offset` further right."""
+    """Return a rectified rig whose second camera is `baseline` to the right of the first.
+
+    The second principal point is `offset` pixels further right.
+    """
     first = np.column_stack([matrix, np.zeros(3)])
     second = first.copy()
     second[0, 2:] += offset, -matrix[0, 0] * baseline
@@ -156,6 +162,7 @@ def left_first(files: Sequence[Fields], name: Callable[[Fields], str]) -> tuple[
 
 
 def both(files: list[Fields], kind: str) -> tuple[Fields, Fields]:
+    """Return the two files of a format that has one for each camera, refusing any other count."""
     if len(files) != 2:
         raise InputError(
             f"{files[0].origin} is {kind} of one camera: give --calibration twice, for the left "

@@ -21,18 +21,19 @@ def fits(file: Fields) -> bool:
 
 
 def read(files: list[Fields], shot: Shot) -> Rig:
-    """ROS gives the baseline in the right camera's projection, and OAK cameras in the left's."""
-    given = both(files, "the ROS camera_info")
-    first, second = left_first(given, lambda file: Path(file.origin).name)
-    one, other = _view(first), _view(second)
-    if not other.projection[:2, 3].any():
-        other.projection[:2, 3], one.projection[:2, 3] = -abs(one.projection[:2, 3]), 0
+    """Read the rig. ROS gives the baseline in the right camera's projection, OAK in the left's."""
+    cameras = both(files, "the ROS camera_info")
+    first, second = left_first(cameras, lambda file: Path(file.origin).name)
+    left_view, right_view = _view(first), _view(second)
+    if not right_view.projection[:2, 3].any():
+        right_view.projection[:2, 3] = -abs(left_view.projection[:2, 3])
+        left_view.projection[:2, 3] = 0
     names = ("width", "height") if first.find("K") else ("image_width", "image_height")
     return Rig(
         f"{first.origin} with {second.origin}",
-        common_size(given, *names),
+        common_size(cameras, *names),
         (_lens(first), _lens(second)),
-        views=(one, other),
+        views=(left_view, right_view),
     )
 
 

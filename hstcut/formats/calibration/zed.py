@@ -25,14 +25,14 @@ def fits(file: Fields) -> bool:
 
 def read(files: list[Fields], shot: Shot) -> Rig:
     fields = joined(files)
-    held = {size: mode for size, mode in MODES.items() if fields.find(f"LEFT_CAM_{mode}")}
-    if shot.size not in held:
-        sizes = ", ".join("{} x {}".format(*size) for size in held) or "no size"
+    modes = {size: mode for size, mode in MODES.items() if fields.find(f"LEFT_CAM_{mode}")}
+    if shot.size not in modes:
+        sizes = ", ".join("{} x {}".format(*size) for size in modes) or "no size"
         raise InputError(
             f"{fields.origin} is for images of {sizes}, but each view is {shot.size[0]} x "
             f"{shot.size[1]} pixels: if a frame holds both, give --split side-by-side"
         )
-    mode, stereo = held[shot.size], fields.within("STEREO")
+    mode, stereo = modes[shot.size], fields.within("STEREO")
     turn = [stereo.number(f"{axis}_{mode}") for axis in ("RX", "CV", "RZ")]
     shift = [stereo.number(f"{axis}_{mode}", axis, default=0.0) for axis in ("TY", "TZ")]
     translation = MILLIMETRE * np.array([-stereo.number("Baseline"), *shift])
@@ -43,7 +43,7 @@ def read(files: list[Fields], shot: Shot) -> Rig:
 
 
 def _lens(fields: Fields, side: str, mode: str) -> Lens:
-    """Newer files add a fuller model of the lens, which is the one that the camera's SDK uses."""
+    """Return one camera's lens. A `_DISTO` section's fuller model wins, as in the ZED SDK."""
     camera = fields.within(f"{side}_CAM_{mode}")
     matrix = camera_matrix(*map(camera.number, ("fx", "fy", "cx", "cy")))
     terms = fields.within(f"{side}_DISTO") if fields.find(f"{side}_DISTO") else camera

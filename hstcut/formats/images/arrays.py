@@ -18,14 +18,17 @@ MAGIC = (b"\x93NUMPY", b"PK\x03\x04")
 
 
 def is_stack(shape: tuple[int, ...]) -> bool:
-    """(frame, y, x, channel) or (frame, y, x). Three planes are more likely channels first."""
+    """Return whether a shape is (frame, y, x, channel) or (frame, y, x).
+
+    A shape (3, y, x) is more likely one image with its channels first.
+    """
     return len(shape) == 4 or (len(shape) == 3 and shape[2] > 4 and shape[0] != 3)
 
 
 def array_frames(values: np.ndarray, origin: str) -> list[Callable[[], Raster]]:
     if not is_stack(values.shape):
         return [partial(as_raster, values, origin)]
-    return [partial(as_raster, one, f"frame {k} of {origin}") for k, one in enumerate(values)]
+    return [partial(as_raster, frame, f"frame {k} of {origin}") for k, frame in enumerate(values)]
 
 
 def numpy_shape(path: Path) -> tuple[int, ...]:
@@ -52,6 +55,7 @@ def read_numpy(path: Path) -> Raster:
 
 @contextmanager
 def _member(path: Path) -> Iterator[IO[bytes]]:
+    """Open a .npy file, or the only array of an .npz file."""
     with path.open("rb") as file:
         if file.read(2) != b"PK":
             yield file

@@ -32,15 +32,15 @@ PILLOW = (
 )
 ANIMATED = ("GIF", "PNG", "WEBP", "AVIF")
 CODECS = ("png", "jpegxl", "jpeg2k", "avif")
-# Pillow would keep only 8 bits of these.
+# Pillow would keep only 8 bits of these formats, so imagecodecs decodes their deep images.
 DEEP_TWINS = {"PNG": "png", "JPEG2000": "jpeg2k", "AVIF": "avif"}
-MODES = ("L", "RGB", "RGBA", "I", "F", "I;16", "I;16B")  # that need no converting
+MODES = ("L", "RGB", "RGBA", "I", "F", "I;16", "I;16B")  # Pillow's modes that need no converting
 JPEG_LS_FRAME = b"\xff\xf7\0"
 MP_ENTRIES = 0xB002
 
 
 def codec_for(start: bytes) -> str | None:
-    """The decoder of imagecodecs that knows a file by its first bytes."""
+    """Return the name of the imagecodecs decoder for a file with these first bytes, or None."""
     for name in CODECS:
         if getattr(imagecodecs, name.upper()).available and getattr(imagecodecs, f"{name}_check")(
             start
@@ -54,7 +54,7 @@ def codec_for(start: bytes) -> str | None:
 
 
 def pillow_frames(path: Path) -> list[Callable[[], Raster]]:
-    """How to read each frame; none if Pillow does not know the file."""
+    """Return a function that reads each frame, or no functions if Pillow does not know the file."""
     try:
         image = Image.open(path, formats=_formats())
     except UnidentifiedImageError:
@@ -70,7 +70,7 @@ def pillow_frames(path: Path) -> list[Callable[[], Raster]]:
 
 
 def mpo_views(path: Path) -> list[Callable[[], Raster]]:
-    """The left and the right view of a stereo photograph; none for any other file."""
+    """Return functions that read the two views of a stereo photograph, or none for other files."""
     with (
         suppress(OSError, Image.DecompressionBombError),
         Image.open(path, formats=["JPEG"]) as opened,
@@ -79,10 +79,10 @@ def mpo_views(path: Path) -> list[Callable[[], Raster]]:
         entries = image.mpinfo[MP_ENTRIES] if image.format == "MPO" else []
         # Cameras also keep previews and gain maps there.
         views = [
-            k for k, each in enumerate(entries) if "Thumbnail" not in each["Attribute"]["MPType"]
+            k for k, entry in enumerate(entries) if "Thumbnail" not in entry["Attribute"]["MPType"]
         ]
-        looks = [(image.seek(k), image.size, image.mode)[1:] for k in views]
-        if len(views) > 1 and looks[0] == looks[1]:
+        forms = [(image.seek(k), image.size, image.mode)[1:] for k in views]
+        if len(views) > 1 and forms[0] == forms[1]:
             return [partial(_view, path, k) for k in views[:2]]
     return []
 
@@ -105,7 +105,7 @@ def read_with_pillow(path: Path, *formats: str) -> Raster:
 
 
 def decoded_bytes(content: bytes, origin: str) -> Raster:
-    """Decode a PNG or a JPEG that is no file of its own."""
+    """Decode a PNG or a JPEG from bytes in memory."""
     if content.startswith(b"\x89PNG") and content[24:25] == b"\x10":
         check_pixels(origin, int.from_bytes(content[20:24]), int.from_bytes(content[16:20]))
         return as_raster(imagecodecs.png_decode(content), origin)

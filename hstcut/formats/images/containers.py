@@ -32,14 +32,17 @@ def read_container(path: Path, start: bytes) -> Raster:
     if len(axes) != values.ndim:
         return as_raster(values, str(path))
     sizes = dict(zip(axes, values.shape, strict=True))
-    kept = [axis for axis in "tzyxc" if sizes.get(axis, 0) > (axis not in "yx")]
-    order = [*map(axes.index, kept), *(k for k, axis in enumerate(axes) if axis not in kept)]
-    values = values.transpose(order).reshape([values.shape[k] for k in order[: len(kept)]])
-    return as_raster(values, str(path), axes="".join(kept).upper())
+    kept_axes = [axis for axis in "tzyxc" if sizes.get(axis, 0) > (axis not in "yx")]
+    order = [
+        *map(axes.index, kept_axes),
+        *(k for k, axis in enumerate(axes) if axis not in kept_axes),
+    ]
+    values = values.transpose(order).reshape([values.shape[k] for k in order[: len(kept_axes)]])
+    return as_raster(values, str(path), axes="".join(kept_axes).upper())
 
 
 def _only(members: dict[str, Any], path: Path) -> Any:
-    """Single numbers, lists and text beside the array are passed over."""
+    """Return the only numeric array of two or more axes, ignoring scalars, vectors and text."""
     arrays = {
         name: member
         for name, member in members.items()

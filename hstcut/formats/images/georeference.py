@@ -19,18 +19,18 @@ RPC_OFFSETS, RPC_SCALES = [3, 2], [8, 7]  # of sample and line, which are x and 
 
 
 def read_georeference(page: Any) -> dict[str, Any]:
-    """By tag, as JSON can hold it. Empty for a plain TIFF."""
-    found = {code: page.tags.valueof(code) for code in TYPES if code in page.tags}
+    """Return a TIFF page's georeferencing tags by code, as JSON values. A plain TIFF has none."""
+    tags = {code: page.tags.valueof(code) for code in TYPES if code in page.tags}
     return {
         str(code): value if isinstance(value, str) else np.ravel(value).tolist()
-        for code, value in found.items()
+        for code, value in tags.items()
         if not isinstance(value, bytes)
     }
 
 
-def georeference_tags(place: dict[str, Any], zoom: np.ndarray) -> list[tuple[Any, ...]]:
-    """For tifffile. Each new pixel is `zoom` old ones wide and high."""
-    tags = {int(code): v if isinstance(v, str) else np.array(v) for code, v in place.items()}
+def georeference_tags(georeference: dict[str, Any], zoom: np.ndarray) -> list[tuple[Any, ...]]:
+    """Return tifffile's `extratags` for a copy whose pixels are `zoom` (x, y) times as large."""
+    tags = {int(code): v if isinstance(v, str) else np.array(v) for code, v in georeference.items()}
     if (zoom != 1).any():
         _resize(tags, zoom)
     return [
@@ -42,7 +42,7 @@ def georeference_tags(place: dict[str, Any], zoom: np.ndarray) -> list[tuple[Any
 
 
 def _resize(tags: dict[int, Any], zoom: np.ndarray) -> None:
-    """Coordinates count from the first pixel's corner, or in some files from its centre."""
+    """Rescale the tags in place. Coordinates count from the first pixel's corner, or its centre."""
     keys = np.reshape(tags.get(KEYS, ()), (-1, 4))
     centred = ((keys[:, 0] == RASTER_TYPE) & (keys[:, 3] == PIXEL_IS_POINT)).any()
     shift = (zoom - 1) / 2

@@ -19,7 +19,7 @@ HEADER_BYTES = 1 << 16
 
 
 def netpbm_frames(path: Path) -> list[Callable[[], Raster]]:
-    """How to read each image: a binary file may hold several, one after another."""
+    """Return a function that reads each image. A binary file may hold several in a row."""
     starts, size = [0], path.stat().st_size
     with path.open("rb") as file:
         while (header := HEADER.match(file.read(HEADER_BYTES))) and header[1] in b"56":
@@ -59,7 +59,7 @@ def _read_netpbm(path: Path, offset: int) -> Raster:
 
 
 def read_flo(path: Path) -> np.ndarray:
-    """(y, x, 2), horizontal first."""
+    """Read Middlebury's flow as (y, x, 2), with the horizontal component first."""
     width, height = np.fromfile(path, "<i4", 2, offset=4).tolist()
     check_pixels(path, height, width)
     return _samples(path, 12, np.dtype("<f4"), (height, width, 2), False)

@@ -1,4 +1,4 @@
-"""NIfTI volumes, through nibabel. Their x varies fastest, so our axes are theirs reversed."""
+"""NIfTI volumes, through nibabel. Its axes are (x, y, z), and hstcut's are (z, y, x)."""
 
 import gzip
 from contextlib import suppress
@@ -15,7 +15,7 @@ HEADER_BYTES = 348
 
 
 def version_of(path: Path, start: bytes) -> int | None:
-    """1 or 2 for a NIfTI file, compressed or not."""
+    """Return the version, 1 or 2, of a NIfTI file that may be gzipped, or None for another file."""
     if start.startswith(b"\x1f\x8b"):
         with suppress(OSError, EOFError), gzip.open(path) as file:
             start = file.read(HEADER_BYTES)
@@ -23,7 +23,7 @@ def version_of(path: Path, start: bytes) -> int | None:
 
 
 def read_nifti(path: Path, version: int) -> Raster:
-    """(z, y, x), or (z, y, x, channel) where the file has a further axis."""
+    """Read a volume as (z, y, x), or as (z, y, x, channel) if the file has further axes."""
     nibabel = require("nibabel", f"reading {path}", "nifti")
     with path.open("rb") as raw:
         packed = raw.read(2) == b"\x1f\x8b"
@@ -46,18 +46,20 @@ def read_nifti(path: Path, version: int) -> Raster:
 
 
 def write_nifti(path: Path, values: np.ndarray, geometry: dict[str, Any], packed: bool) -> None:
-    """A volume (z, y, x), in the place in the world of the one that `geometry` came from."""
+    """Write a volume (z, y, x) at the world position of the one that `geometry` came from."""
     nibabel = require("nibabel", "writing NIfTI", "nifti")
-    own = geometry if geometry.get("format") == "nifti" else {}
+    original = geometry if geometry.get("format") == "nifti" else {}
     # A downscaled voxel is larger, and its centre lies further in.
     scale = np.divide(geometry.get("shape", values.shape), values.shape)[::-1]
-    affine = own.get("affine", np.eye(4)) @ nibabel.affines.from_matvec(
+    affine = original.get("affine", np.eye(4)) @ nibabel.affines.from_matvec(
         np.diag(scale), (scale - 1) / 2
     )
-    image = getattr(nibabel, f"Nifti{own.get('version', 1)}Image")(values.T, affine)
-    if own:
-        image.header.set_qform(affine, own["codes"][0])
-        image.header.set_sform(affine, own["codes"][1] or (0 if own["codes"][0] else "aligned"))
-        image.header.set_xyzt_units(own["unit"])
+    image = getattr(nibabel, f"Nifti{original.get('version', 1)}Image")(values.T, affine)
+    if original:
+        image.header.set_qform(affine, original["codes"][0])
+        image.header.set_sform(
+            affine, original["codes"][1] or (0 if original["codes"][0] else "aligned")
+        )
+        image.header.set_xyzt_units(original["unit"])
     content = image.to_bytes()
     path.write_bytes(gzip.compress(content, 6, mtime=0) if packed else content)

@@ -13,12 +13,12 @@ from hstcut.formats.images.raster import Raster
 
 log = logging.getLogger("hstcut")
 DEPTHS = (8, 10, 12, 14, 16)
-OVERSHOOT = 0.75  # share of the range by which noise may push floats out of it; they are clipped
+OVERSHOOT = 0.75  # share of the range by which noisy floats may exceed it, and are then clipped
 OUTLIERS = 0.5  # percent of the samples at either end that do not decide the range
-FENCE = 0.25  # samples within this share of the range beyond it are not clipped after all
+FENCE = 0.25  # outliers within this share of the range beyond it still widen the range
 SAMPLES = 1 << 18
 ODD_SPAN = 3  # a frame with this many times the usual range does not widen its sequence's
-LEAST_SHARE = 1 / 12  # of a stretch that a frame must use, or else it gets its own
+LEAST_SHARE = 1 / 12  # a frame that uses less of a stretch than this gets a new stretch
 
 
 class Stretch(NamedTuple):
@@ -29,7 +29,7 @@ class Stretch(NamedTuple):
 
 
 class Levels(NamedTuple):
-    """Where the samples of some images lie."""
+    """The range and the spread of the samples of some images."""
 
     low: float
     high: float
@@ -39,10 +39,11 @@ class Levels(NamedTuple):
 
 
 class Contrast:
-    """Chooses one stretch for the views of an instance, and keeps it over their sequence.
+    """The choice of one stretch for the views of an instance, which is kept over their sequence.
 
-    `survey` gives some frames from all over the sequence. With `nominal`, or beside an 8-bit image,
-    the stretch is that of the least usual depth. `known` is what another Contrast had chosen.
+    `survey` yields some frames from all over the sequence. With `nominal`, or beside an 8-bit
+    image, the stretch spans the smallest common bit depth that holds the samples. `known` lists the
+    stretches that another Contrast has chosen.
     """
 
     def __init__(
@@ -59,47 +60,51 @@ class Contrast:
 
     @property
     def known(self) -> list[tuple[str, float, float]]:
-        """The stretches so far, each with its kind of frame, as JSON can hold them."""
+        """Return the stretches chosen so far as (kind of frame, black, white), for JSON."""
         used = self._used.items()
-        return [(kind, float(black), float(white)) for kind, each in used for black, white in each]
+        return [
+            (kind, float(black), float(white))
+            for kind, stretches in used
+            for black, white in stretches
+        ]
 
     def stretch_for(self, rasters: list[Raster]) -> Stretch | None:
-        """None if all have 8 bits."""
+        """Return the stretch for the views of one instance, or None if all have 8 bits."""
         if not (deep := [raster for raster in rasters if raster.is_deep]):
             return None
         if self._bits:
             return _declared(deep, self._bits)
         if self._nominal or len(deep) < len(rasters):
             return Stretch(0, _nominal_white(deep, np.concatenate([_present(r) for r in deep])))
-        own, kind = _levels(deep), _kind(deep[0])
+        current, kind = _levels(deep), _kind(deep[0])
         others = []
         if kind not in self._used:
             for surveyed, levels in self._surveyed.items():
                 if surveyed != kind and surveyed not in self._used:
                     self._used[surveyed] = [_fitted(levels)]
             others = self._surveyed.get(kind, [])
-            self._used[kind] = [_fitted([own, *others])]
-        for needed in (own, *others):
+            self._used[kind] = [_fitted([current, *others])]
+        for needed in (current, *others):
             if not any(_serves(stretch, needed) for stretch in self._used[kind]):
                 self._used[kind].append(_fitted([needed]))
-        return next((s for s in self._used[kind] if _serves(s, own)), self._used[kind][-1])
+        return next((s for s in self._used[kind] if _serves(s, current)), self._used[kind][-1])
 
     def keep(self, rasters: list[Raster], stretch: Stretch) -> None:
-        """Go on with a stretch that earlier frames were stored with."""
+        """Reuse, for frames like these, a stretch that earlier frames were stored with."""
         for raster in (raster for raster in rasters if raster.is_deep):
             if stretch not in self._used.setdefault(_kind(raster), []):
                 self._used[_kind(raster)].append(stretch)
 
     @cached_property
     def _surveyed(self) -> dict[str, list[Levels]]:
-        found: dict[str, list[Levels]] = {}
+        by_kind: dict[str, list[Levels]] = {}
         for raster in (raster for raster in self._survey() if raster.is_deep):
-            found.setdefault(_kind(raster), []).append(_levels([raster]))
-        return found
+            by_kind.setdefault(_kind(raster), []).append(_levels([raster]))
+        return by_kind
 
 
 def to_pictures(rasters: list[Raster], stretch: Stretch | None) -> list[np.ndarray]:
-    """uint8 (y, x, channel) images of one size, with one set of channels.
+    """Convert rasters of one size to uint8 (y, x, channel), all grey if any of them is grey.
 
     A missing pixel takes the nearest value, so that it does not disturb the windows around it.
     """
@@ -126,16 +131,18 @@ def check_same_size(name: str, values: np.ndarray, other_name: str, other: np.nd
 
 
 def _kind(raster: Raster) -> str:
-    """Frames of another size or type come from another camera."""
+    """Return a key for the frames of one camera, which share their size and dtype."""
     return f"{raster.values.shape[:2]} {raster.values.dtype}"
 
 
 def _present(raster: Raster) -> np.ndarray:
+    """Return the samples of the pixels that are not missing, as a flat array."""
     planes, missing = raster.planes(), raster.missing()
     return (planes if missing is None else planes[~missing]).ravel()
 
 
 def _declared(deep: list[Raster], bits: int) -> Stretch:
+    """Return the stretch that --bits declares, refusing samples that do not fit it."""
     white = (1 << bits) - 1
     for raster in deep:
         values, slack = _present(raster), OVERSHOOT * white * (raster.values.dtype.kind == "f")
@@ -148,7 +155,10 @@ def _declared(deep: list[Raster], bits: int) -> Stretch:
 
 
 def _nominal_white(deep: list[Raster], values: np.ndarray) -> int:
-    """The least usual depth that holds the brightest sample: cameras rarely fill 16 bits."""
+    """Return the white of the smallest common bit depth that holds the brightest sample.
+
+    The dtype does not tell, since cameras rarely fill 16 bits.
+    """
     if declared := max(raster.white or 0 for raster in deep):
         return declared
     brightest = float(values.max(initial=0))
@@ -162,9 +172,9 @@ def _nominal_white(deep: list[Raster], values: np.ndarray) -> int:
 
 
 def _levels(deep: list[Raster]) -> Levels:
-    every = [_present(raster) for raster in deep]
+    samples = [_present(raster) for raster in deep]
     # An odd stride takes from every channel, and from every cell of a Bayer pattern.
-    values = np.concatenate([v[:: 6 * (v.size // (6 * SAMPLES)) + 1] for v in every]).astype(
+    values = np.concatenate([v[:: 6 * (v.size // (6 * SAMPLES)) + 1] for v in samples]).astype(
         np.float64
     )
     if not values.size:
@@ -185,16 +195,16 @@ def _levels(deep: list[Raster]) -> Levels:
 
 
 def _fitted(frames: list[Levels]) -> Stretch:
-    """The nominal range where the samples fill half of it, or else the range that they have."""
-    spans = sorted(each.high - each.low for each in frames)
+    """Return the nominal range if the samples fill half of it, or else the samples' own range."""
+    spans = sorted(frame.high - frame.low for frame in frames)
     usual = spans[len(spans) // 2 - (len(spans) > 2 and len(spans) % 2 == 0)]
-    frames = [each for each in frames if each.high - each.low <= ODD_SPAN * usual or not usual]
-    low, high = min(each.low for each in frames), max(each.high for each in frames)
-    white = max(each.nominal for each in frames)
-    if all(each.eight_bits for each in frames) or high == low:
+    frames = [frame for frame in frames if frame.high - frame.low <= ODD_SPAN * usual or not usual]
+    low, high = min(frame.low for frame in frames), max(frame.high for frame in frames)
+    white = max(frame.nominal for frame in frames)
+    if all(frame.eight_bits for frame in frames) or high == low:
         return Stretch(0, white)
     margin = white / 20  # that noise may add to floats
-    inside = all(-margin <= each.bulk[0] and each.bulk[2] <= white + margin for each in frames)
+    inside = all(-margin <= frame.bulk[0] and frame.bulk[2] <= white + margin for frame in frames)
     if inside and min(high, white) - max(low, 0) >= white / 2:
         return Stretch(0, white)
     log.warning("Reading values from %.6g to %.6g as black to white; --bits overrides", low, high)
@@ -202,6 +212,7 @@ def _fitted(frames: list[Levels]) -> Stretch:
 
 
 def _serves(stretch: Stretch, frame: Levels) -> bool:
+    """Return whether a stretch leaves a frame neither nearly flat nor mostly clipped."""
     if frame.high == frame.low or (frame.eight_bits and stretch == (0, frame.nominal)):
         return True
     used = min(frame.high, stretch.white) - max(frame.low, stretch.black)

@@ -22,24 +22,24 @@ ORIENTATIONS = {
 
 @dataclass(frozen=True)
 class Raster:
-    """Samples as the file holds them, turned as a viewer shows them. `origin` is for messages."""
+    """Samples as the file holds them, oriented as a viewer shows them. `origin` is for messages."""
 
     origin: str
     values: np.ndarray
-    white: int | None = None  # where the file declares it
+    white: int | None = None  # the value of white, where the file declares it
     indices: np.ndarray | None = None  # of a palette image, whose colours are in `values`
     nodata: float | None = None  # the value that stands for "missing"
     masked: np.ndarray | None = None  # (y, x), true where missing
     scaling: np.ndarray | None = None  # (2, band): the factor and offset that give real values
-    axes: str = ""  # a letter for each, where the file names them: T, Z, Y, X, C or S
-    geometry: dict[str, Any] = field(default_factory=dict)  # to write a result like it
+    axes: str = ""  # a letter for each axis, where the file names them: T, Z, Y, X, C or S
+    geometry: dict[str, Any] = field(default_factory=dict)  # to place a result like this file
 
     @property
     def is_deep(self) -> bool:
         return self.values.dtype not in (np.uint8, bool)
 
     def planes(self) -> np.ndarray:
-        """(y, x, 1) or (y, x, 3): without alpha, and grey if the three colours are equal."""
+        """Return (y, x, 1) or (y, x, 3) without alpha, and grey if the three colours are equal."""
         values = self.values[..., None] if self.values.ndim == 2 else self.values
         if values.ndim != 3 or not 1 <= values.shape[2] <= 4 or values.size == 0:
             first = values.ndim == 3 and len(values) <= 4
@@ -58,13 +58,13 @@ class Raster:
         return values[..., :3]
 
     def missing(self) -> np.ndarray | None:
-        """(y, x) bool: NaN, infinite, nodata or masked. None if every pixel is there."""
-        found: list[Any] = [] if self.masked is None else [self.masked]
+        """Return (y, x) bool, true where NaN, infinite, nodata or masked; None if nowhere."""
+        masks: list[Any] = [] if self.masked is None else [self.masked]
         if self.values.dtype.kind == "f":
-            found.append(~np.isfinite(self.planes()).all(axis=2))
+            masks.append(~np.isfinite(self.planes()).all(axis=2))
         if self.nodata is not None:
-            found.append(self.is_nodata(self.planes()).all(axis=2))
-        return gaps if (gaps := np.any(found, axis=0)).any() else None
+            masks.append(self.is_nodata(self.planes()).all(axis=2))
+        return gaps if (gaps := np.any(masks, axis=0)).any() else None
 
     def is_nodata(self, values: np.ndarray) -> np.ndarray:
         if self.nodata is None:
@@ -75,7 +75,8 @@ class Raster:
             return np.abs(values - np.float64(self.nodata)) <= close
 
 
-def as_raster(values: np.ndarray, origin: str, **more: Any) -> Raster:
+def as_raster(values: np.ndarray, origin: str, **metadata: Any) -> Raster:
+    """Return a raster of real numbers in native byte order. Masked values become missing."""
     if values.dtype.kind not in "biuf":
         raise InputError(f"{origin} holds {values.dtype} values: it must hold real numbers")
     if np.ma.is_masked(values):
@@ -83,20 +84,20 @@ def as_raster(values: np.ndarray, origin: str, **more: Any) -> Raster:
         if values.dtype.kind == "f":
             values = np.ma.filled(values, np.nan)
         else:
-            more["masked"] = mask.reshape(*mask.shape[:2], -1).any(axis=2)
+            metadata["masked"] = mask.reshape(*mask.shape[:2], -1).any(axis=2)
     samples = np.asarray(values)
-    return Raster(origin, samples.astype(samples.dtype.newbyteorder("="), copy=False), **more)
+    return Raster(origin, samples.astype(samples.dtype.newbyteorder("="), copy=False), **metadata)
 
 
 def oriented(values: np.ndarray, orientation: int | None, y: int = 0) -> np.ndarray:
-    """Upright, given the file's orientation. The axes of the image are `y` and the next."""
+    """Turn an image upright, given its EXIF orientation. Its axes are `y` and the next one."""
     swap, *flips = ORIENTATIONS.get(orientation or 1, (False, False, False))
     values = values.swapaxes(y, y + 1) if swap else values
     return np.flip(values, tuple(y + axis for axis, flip in enumerate(flips) if flip))
 
 
 def voxel_size(geometry: dict[str, Any], shape: tuple[int, ...]) -> np.ndarray:
-    """Return the (z, y, x) size of the voxels of a volume, which is stored at this shape."""
+    """Return the (z, y, x) size of the voxels of a volume that was resized to `shape`."""
     size = np.ones(3)
     if "affine" in geometry:
         size = np.linalg.norm(np.array(geometry["affine"])[:3, :3], axis=0)[::-1]

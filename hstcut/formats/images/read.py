@@ -31,13 +31,13 @@ Load = Callable[[], Raster]
 
 
 def frames_in(path: Path) -> list[Load]:
-    """How to read each frame of an image file; none for a video or a file of no known format."""
+    """Return a function that reads each frame of an image file, or none for any other file."""
     with _naming(path):
         return [partial(named, path, load) for load in _frames(path, _start(path))]
 
 
 def read_raster(path: Path) -> Raster:
-    """A file as one array, which for TIFF, NIfTI and NumPy may be a whole stack."""
+    """Read a file as one array, which for TIFF, NIfTI and NumPy may be a whole stack."""
     with _naming(path):
         start = _start(path)
         if start.startswith(tiff.MAGIC):
@@ -53,7 +53,7 @@ def read_raster(path: Path) -> Raster:
 
 
 def header_of(path: Path) -> object:
-    """Return something that is equal only for files of one size in pixels. It decodes nothing."""
+    """Return a value that is equal only for files of one size in pixels, without decoding."""
     with suppress(InputError), _naming(path):
         if _start(path).startswith(arrays.MAGIC):
             return arrays.numpy_shape(path)
@@ -67,7 +67,7 @@ def _first_of_video(video: Video) -> list[Load]:
 
 
 def open_video(path: Path, stream: int = 0) -> Video:
-    """The last resort for any file: FFmpeg also decodes stills such as OpenEXR, DPX and HEIC."""
+    """Open a file with FFmpeg, the last resort, which also decodes OpenEXR, DPX and HEIC stills."""
     with _naming(path):
         start = _start(path)
     for mark, what in STAND_INS.items():
@@ -91,7 +91,7 @@ def _frames(path: Path, start: bytes) -> list[Load]:
         return tiff.tiff_frames(path)
     if version := nifti.version_of(path, start):
         volume = nifti.read_nifti(path, version).values
-        return [partial(Raster, f"slice {k} of {path}", one) for k, one in enumerate(volume)]
+        return [partial(Raster, f"slice {k} of {path}", plane) for k, plane in enumerate(volume)]
     if start.startswith(PNG) and len(start) > 24:
         check_pixels(path, int.from_bytes(start[20:24]), int.from_bytes(start[16:20]))
     if path.suffix.lower() in (".mjpg", ".mjpeg"):  # which starts as one JPEG does
@@ -107,18 +107,19 @@ def _start(path: Path) -> bytes:
 
 
 def named(path: Path, load: Load) -> Raster:
-    """`load()`, with a decoder's faults as errors that name the file."""
+    """Return `load()`, turning a decoder's faults into errors that name the file."""
     with _naming(path):
         return load()
 
 
 @contextmanager
 def _naming(path: Path) -> Iterator[None]:
-    # Decoders remark on metadata, and on sizes that are checked here.
-    remarks = logging.getLogger("tifffile")
-    was, remarks.disabled = remarks.disabled, True
-    # Pillow refuses twice its figure, which by default is less than our limit.
-    most, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, MAX_PIXELS // 2
+    # Decoders warn about metadata, and about sizes that hstcut checks itself.
+    """Silence the decoders' warnings, and turn their faults into errors that name the file."""
+    tiff_log = logging.getLogger("tifffile")
+    was_disabled, tiff_log.disabled = tiff_log.disabled, True
+    # Pillow refuses images above twice its MAX_IMAGE_PIXELS, by default less than MAX_PIXELS.
+    pillow_limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, MAX_PIXELS // 2
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
@@ -142,4 +143,4 @@ def _naming(path: Path) -> Iterator[None]:
             f"{path} is truncated or damaged ({error}): copy it again, or remove it"
         ) from error
     finally:
-        remarks.disabled, Image.MAX_IMAGE_PIXELS = was, most
+        tiff_log.disabled, Image.MAX_IMAGE_PIXELS = was_disabled, pillow_limit

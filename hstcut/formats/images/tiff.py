@@ -28,7 +28,7 @@ FOREIGN_COLOURS = (PHOTOMETRIC.YCBCR, PHOTOMETRIC.CIELAB)
 
 
 def read_tiff(path: Path) -> Raster:
-    """The first image or stack, whole."""
+    """Read the whole of the first image or stack, stacked with any others of its shape."""
     with tifffile.TiffFile(path) as file:
         series, *others = _pictures(file, path)
         page, axes = series.keyframe, series.axes
@@ -38,12 +38,12 @@ def read_tiff(path: Path) -> Raster:
         check_values(path, (len(alike), *series.shape))
         values = series.asarray()
         if len(alike) > 1:
-            values, axes = np.stack([values, *(each.asarray() for each in alike[1:])]), f"I{axes}"
+            values, axes = np.stack([values, *(other.asarray() for other in alike[1:])]), f"I{axes}"
         return _interpreted(str(path), values, axes, page, _mask(file, path, page, 0))
 
 
 def tiff_frames(path: Path) -> list[Callable[[], Raster]]:
-    """How to read each image in the file, without thumbnails, overviews and masks."""
+    """Return a function that reads each image, leaving out thumbnails, overviews and masks."""
     with tifffile.TiffFile(path) as file:
         pictures = _pictures(file, path)
         counts = [
@@ -58,7 +58,7 @@ def tiff_frames(path: Path) -> list[Callable[[], Raster]]:
 
 
 def write_tiff(path: Path, values: np.ndarray, geometry: dict[str, Any], volume: bool) -> None:
-    """(y, x), (y, x, channel) or (z, y, x), placed and scaled like the TIFF of `geometry`."""
+    """Write (y, x), (y, x, channel) or (z, y, x), placed and scaled like the TIFF of `geometry`."""
     options: dict[str, Any] = {"photometric": "minisblack"}
     if volume:
         options |= {"imagej": True, "metadata": {"axes": "ZYX", **geometry.get("imagej", {})}}
@@ -88,7 +88,7 @@ def _read_one(path: Path) -> Raster:
 
 
 def _read_page(file: Any, path: Path, series: Any, index: int, number: int) -> Raster:
-    """`file` keeps its list of pages, which would take long to find again for each one."""
+    """Read one page, reopening `file`, whose list of pages would be slow to build again."""
     page = series.keyframe
     file.filehandle.open()
     try:
@@ -107,8 +107,9 @@ def _read_page(file: Any, path: Path, series: Any, index: int, number: int) -> R
 
 
 def _pictures(file: Any, path: Path) -> list[Any]:
-    found = [s for s in file.series if not (s.keyframe.is_mask or s.keyframe.is_reduced)]
-    for page in (series.keyframe for series in found or file.series):
+    """Return the file's series other than masks and overviews, refusing any that cannot be read."""
+    pictures = [s for s in file.series if not (s.keyframe.is_mask or s.keyframe.is_reduced)]
+    for page in (series.keyframe for series in pictures or file.series):
         check_pixels(path, page.imagelength, page.imagewidth)
         end = max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True)))
         if end > path.stat().st_size:
@@ -118,14 +119,17 @@ def _pictures(file: Any, path: Path) -> list[Any]:
                 f"{path} is compressed with {getattr(page.compression, 'name', page.compression)}, "
                 "which tifffile cannot decode: save it with Deflate or LZW"
             )
-    return found or [file.series[0]]
+    return pictures or [file.series[0]]
 
 
 def _mask(file: Any, path: Path, page: Any, number: int) -> np.ndarray | None:
-    """GDAL's, inside the file or beside it: true where pixels are missing."""
+    """Return GDAL's mask, from inside the file or beside it: true where pixels are missing."""
     size = page.imagelength, page.imagewidth
     masks = [
-        each for s in file.series if s.keyframe.is_mask and s.keyframe.shape == size for each in s
+        mask_page
+        for s in file.series
+        if s.keyframe.is_mask and s.keyframe.shape == size
+        for mask_page in s
     ]
     if number < len(masks):
         return masks[number].asarray() == 0
@@ -137,6 +141,7 @@ def _mask(file: Any, path: Path, page: Any, number: int) -> np.ndarray | None:
 def _interpreted(
     origin: str, values: np.ndarray, axes: str, page: Any, mask: np.ndarray | None
 ) -> Raster:
+    """Return the raster of a page's samples, applying its orientation, colour space and masks."""
     if axes.endswith("SYX"):
         values, axes = np.moveaxis(values, -3, -1), f"{axes[:-3]}YXS"
     orientation, top = page.tags.valueof(ORIENTATION), (1 << page.bitspersample) - 1
@@ -164,18 +169,20 @@ def _interpreted(
     elif page.photometric == PHOTOMETRIC.SEPARATED and axes == "YXS" and values.dtype.kind == "u":
         light = top - values[..., :4].astype(np.float64)
         values = np.rint(light[..., :3] * light[..., 3:] / top).astype(values.dtype)
-    described = page.parent.imagej_metadata or {}
+    imagej = page.parent.imagej_metadata or {}
     geometry = {
         "format": "tiff",
         "resolution": list(page.resolution),
         "unit": int(page.resolutionunit),
-        "imagej": {key: described[key] for key in ("spacing", "unit") if key in described},
+        "imagej": {key: imagej[key] for key in ("spacing", "unit") if key in imagej},
     }
-    if orientation in (None, 1) and (place := read_georeference(page)):
-        geometry["georeference"] = place
+    if orientation in (None, 1) and (georeference := read_georeference(page)):
+        geometry["georeference"] = georeference
     white = top if 1 < top < 255 else None
-    more = {"nodata": nodata, "masked": mask, "axes": axes, "geometry": geometry}
-    return as_raster(values, origin, white=white, indices=indices, scaling=_scaling(page), **more)
+    metadata = {"nodata": nodata, "masked": mask, "axes": axes, "geometry": geometry}
+    return as_raster(
+        values, origin, white=white, indices=indices, scaling=_scaling(page), **metadata
+    )
 
 
 def _scaling(page: Any) -> np.ndarray | None:

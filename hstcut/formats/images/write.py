@@ -1,4 +1,4 @@
-"""One instance's values in the file formats of the field."""
+"""Writing one instance's values in the usual file formats of computer vision."""
 
 import struct
 from pathlib import Path
@@ -13,12 +13,15 @@ FLO_TAG = b"PIEH"
 
 
 def write_png(path: Path, image: np.ndarray) -> None:
-    """(y, x) or (y, x, 3), of uint8 or uint16."""
+    """Write (y, x) or (y, x, 3) of uint8 or uint16 as a PNG."""
     path.write_bytes(png_encode(np.ascontiguousarray(image)))
 
 
 def write_kitti(path: Path, values: np.ndarray) -> None:
-    """Disparity (y, x) as 256 d, or flow (y, x, 2) as 64 f + 32768 beside a validity channel."""
+    """Write KITTI's PNG: disparity (y, x) as 256 d, or flow (y, x, 2) as 64 f + 32768.
+
+    Flow gets a third channel, which says where it is valid.
+    """
     known = np.isfinite(values)
     factor, shift = (256, 0) if values.ndim == 2 else (64, 32768)
     coded = np.rint(np.where(known, values, 0).astype(np.float64) * factor + shift)
@@ -34,7 +37,7 @@ def write_kitti(path: Path, values: np.ndarray) -> None:
 
 
 def write_pfm(path: Path, disparity: np.ndarray) -> None:
-    """Little-endian, bottom row first, with Middlebury's +inf for unknown values."""
+    """Write a little-endian PFM, bottom row first, with Middlebury's +inf for unknown values."""
     height, width = disparity.shape
     rows = np.where(np.isnan(disparity), np.inf, disparity)[::-1].astype("<f4")
     path.write_bytes(f"Pf\n{width} {height}\n-1.0\n".encode() + rows.tobytes())

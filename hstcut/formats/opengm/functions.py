@@ -12,7 +12,8 @@ from hstcut.formats.limits import check_declared
 from hstcut.solver.energy.model import runs
 
 HIGHER_ORDER = -1  # in place of the shape of a function that no factor may use
-BELL = (1, 1, 2, 5, 15, 52, 203, 877, 4140, 21147, 115975)  # partitions of so many variables
+# The Bell numbers: how many partitions n variables have.
+BELL = (1, 1, 2, 5, 15, 52, 203, 877, 4140, 21147, 115975)
 
 
 class Uses(NamedTuple):
@@ -44,9 +45,9 @@ class Stored(NamedTuple):
 def _records(
     uses: Uses, stored: Stored, lengths: Callable[[list[int], int], tuple[int, int]]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Walk functions whose indices begin with their order and shape.
+    """Parse functions whose indices begin with their order and shape.
 
-    `lengths(shape, next index)` gives how many more indices one has, and how many values. Returns
+    `lengths(shape, next index)` gives a function's number of further indices, and of values. Return
     where each factor's further indices begin, and where its values do.
     """
     _, count, indices, values = stored
@@ -57,9 +58,11 @@ def _records(
     for function in range(count):
         order = indices.item(place) if place < len(indices) else 1
         shape, place = indices[place + 1 : place + 1 + order].tolist(), place + 1 + order
-        more, size = lengths(shape, indices.item(place) if place < len(indices) else 0)
+        index_count, value_count = lengths(
+            shape, indices.item(place) if place < len(indices) else 0
+        )
         starts[:, function] = place, end
-        place, end = place + more, end + size
+        place, end = place + index_count, end + value_count
         if place > len(indices) or end > len(values):
             raise stored.damaged()
         shapes[function, :order] = shape if order <= 2 else HIGHER_ORDER
@@ -91,7 +94,7 @@ def _explicit(uses: Uses, stored: Stored) -> Iterator[Factors]:
 
 
 def _single_site(uses: Uses, stored: Stored, *, sized: bool) -> Iterator[Factors]:
-    """Unary tables. If their sizes are not given, all have the same."""
+    """Read unary tables. Unless they are `sized` in the indices, all have the same size."""
     _, count, indices, values = stored
     if count > len(indices if sized else values):
         raise stored.damaged()
@@ -103,7 +106,11 @@ def _single_site(uses: Uses, stored: Stored, *, sized: bool) -> Iterator[Factors
 
 
 def _sparse(uses: Uses, stored: Stored) -> Iterator[Factors]:
-    """A count and as many places in the table; a default, and the value at each place."""
+    """Read sparse tables.
+
+    The indices hold a count and that many positions in the table. The values hold a default, and
+    then the value at each position.
+    """
     places, starts = _records(uses, stored, lambda _, listed: (1 + listed, 1 + listed))
     _, first, table = np.unique(uses.function, return_index=True, return_inverse=True)
     places, starts, sizes = places[first], starts[first], uses.shapes[first].clip(1).prod(axis=1)
@@ -120,19 +127,25 @@ def _sparse(uses: Uses, stored: Stored) -> Iterator[Factors]:
 def _by_equality(
     uses: Uses, stored: Stored, *, values: Callable[[int], int], unequal_first: bool = False
 ) -> Iterator[Factors]:
-    """Functions of any order that ask only which labels are equal. Each has `values(order)`."""
+    """Read functions of any order that depend only on which labels are equal.
+
+    Each function has `values(order)` values.
+    """
     starts = _records(uses, stored, lambda shape, _: (0, values(len(shape))))[1]
     seconds = starts + (uses.shapes[:, 1] > 0) * (values(2) - 1)
     first, second = (stored.values[at].astype(np.float64) for at in (starts, seconds))
     return _potts_factors(uses, *((second, first) if unequal_first else (first, second)))
 
 
-def _parameters(uses: Uses, stored: Stored, each: int) -> np.ndarray:
-    """(parameter, factor) of pairwise functions, whose indices are their shapes."""
-    if len(stored.indices) != 2 * stored.functions or len(stored.values) != each * stored.functions:
+def _parameters(uses: Uses, stored: Stored, count: int) -> np.ndarray:
+    """Return (parameter, factor) for pairwise functions, whose indices are their shapes."""
+    if (
+        len(stored.indices) != 2 * stored.functions
+        or len(stored.values) != count * stored.functions
+    ):
         raise stored.damaged()
     _check_shapes(uses, stored.indices.reshape(-1, 2))
-    return stored.values.astype(np.float64).reshape(-1, each)[uses.function].T
+    return stored.values.astype(np.float64).reshape(-1, count)[uses.function].T
 
 
 def _potts(uses: Uses, stored: Stored) -> Iterator[Factors]:
@@ -145,7 +158,7 @@ def _difference(uses: Uses, stored: Stored, *, power: int, capped: bool) -> Iter
 
 
 def _potts_factors(uses: Uses, equal: np.ndarray, unequal: np.ndarray) -> Iterator[Factors]:
-    """Potts, as a constant and a difference, unless equal labels are forbidden."""
+    """Yield Potts factors as a constant and a difference, or as tables if equality is forbidden."""
     plain, paired = np.isfinite(equal), uses.shapes[:, 1] > 0
     if (bad := ~plain & ~paired).any():
         raise InputError(f"factor {uses.numbers[bad][0]} is {equal[bad][0]} for every label")
@@ -165,7 +178,10 @@ def _potts_table(steps: np.ndarray, equal: np.ndarray, unequal: np.ndarray) -> n
 
 
 def _differences(uses: Uses, power: int, cap: np.ndarray, weight: np.ndarray) -> Iterator[Factors]:
-    """One table for all the factors that differ in weight alone, as those of an image do."""
+    """Return the factors weight * min(|i - j| ** power, cap).
+
+    Factors that differ in weight alone, as those of an image do, share one table.
+    """
 
     def table(steps: np.ndarray, caps: np.ndarray, units: np.ndarray) -> np.ndarray:
         capped = np.minimum(steps**power, caps)
@@ -179,14 +195,17 @@ def _differences(uses: Uses, power: int, cap: np.ndarray, weight: np.ndarray) ->
 def _tabled(
     uses: Uses, keys: np.ndarray, scale: np.ndarray, table: Callable[..., np.ndarray]
 ) -> Iterator[Factors]:
-    """A `table(|i - j|, *key)` for each distinct shape and row of `keys` (factor, parameter)."""
+    """Yield factors with a `table(|i - j|, *key)` for each distinct shape and key.
+
+    `keys` is (factor, parameter).
+    """
     for (rows, columns), members in equal_rows(uses.shapes):
         steps = np.abs(np.arange(rows)[:, None] - np.arange(columns))
         distinct, chosen = np.unique(keys[members], axis=0, return_inverse=True)
         check_declared(len(distinct) * steps.size, "table entries under differing truncations")
         tables = table(steps, *distinct.T[:, :, None, None])
-        own = uses.among(members)
-        yield Factors(own.numbers, own.scopes, tables, chosen.ravel(), scale[members])
+        group = uses.among(members)
+        yield Factors(group.numbers, group.scopes, tables, chosen.ravel(), scale[members])
 
 
 READERS: dict[int, Callable[[Uses, Stored], Iterator[Factors]]] = {

@@ -41,6 +41,7 @@ def _model_group(file: Any) -> Any:
 
 
 def _array(group: Any, name: str, *, whole: bool = True) -> np.ndarray:
+    """Read a dataset as a flat array. With `whole` it must hold counts, which become int64."""
     dataset = group.get(name)
     if not hasattr(dataset, "dtype") or dataset.dtype.kind not in "iuf" or dataset.size is None:
         raise InputError(f"it has no numbers at {group.name}/{name}: the model is incomplete")

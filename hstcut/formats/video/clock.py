@@ -51,13 +51,16 @@ def sound_delay(container: Any) -> float:
 
 
 def reorder_depth(track: Any) -> int:
-    """Return how many frames later than it is decoded the first frame is shown."""
+    """Return by how many frames B-frames delay the showing of a frame after its decoding."""
     context = track.codec_context
     return int(getattr(context, "reorder_depth", context.has_b_frames))
 
 
 def _decoding_time(video: Video, packet: Any) -> float:
-    """Matroska and NUT store none. Only NUT's muxer goes by it."""
+    """Return a packet's decoding time in seconds.
+
+    Matroska and NUT store none. It is estimated for NUT, whose muxer shifts times by it.
+    """
     if packet.dts is not None:
         return float(packet.dts * packet.time_base)
     is_early = video.format == "nut" and packet.stream.type == "video"

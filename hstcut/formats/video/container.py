@@ -46,7 +46,7 @@ class Video:
 
     @contextmanager
     def opened(self) -> Iterator[tuple[Any, Any]]:
-        """Give PyAV's container and stream, at the start of the file."""
+        """Yield PyAV's container and stream, at the start of the file."""
         with self._container() as container:
             track = _moving(container)[self.stream]
             check_pixels(self.path, track.codec_context.height, track.codec_context.width)
@@ -60,7 +60,7 @@ class Video:
         )
 
     def is_multiview(self) -> bool:
-        """Whether it is MV-HEVC, whose second view has a configuration box of its own."""
+        """Return whether the video is MV-HEVC, whose second view has its own configuration box."""
         with (
             self.path.open("rb") as file,
             mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data,
@@ -77,7 +77,7 @@ class Video:
                 raise _unreadable(self.path, error) from error
             with container:
                 first = next(iter(container.streams.video), None)
-                # FFmpeg believes a file's ending where its content says nothing.
+                # FFmpeg guesses the format from a file's ending if it cannot from the content.
                 if first is not None and not (first.codec_context and first.codec_context.width):
                     raise _unreadable(self.path, "no decoder knows it")
                 yield container
@@ -98,13 +98,16 @@ def _unreadable(path: Path, cause: object) -> InputError:
 
 
 def _moving(container: Any) -> list[Any]:
-    """The video streams, without cover pictures."""
+    """Return the video streams, without cover pictures."""
     streams = list(container.streams.video)
     return [s for s in streams if not s.disposition & s.disposition.attached_pic] or streams
 
 
 def raster_of(frame: Any, origin: str) -> Raster:
-    """Samples keep their depth. More than 8 bits of colour are scaled up to 16, and back."""
+    """Convert a decoded frame to a raster whose samples keep their bit depth.
+
+    FFmpeg scales samples of more than 8 bits up to 16, so they are shifted back.
+    """
     form = frame.format
     bits, grey = form.components[0].bits, len(form.components) < 3 and not form.has_palette
     if "f32" in form.name or "f16" in form.name:
@@ -117,7 +120,7 @@ def raster_of(frame: Any, origin: str) -> Raster:
 
 
 def _orientation(frame: Any) -> int | None:
-    """The display matrix, which may mirror as well as turn, as an EXIF orientation."""
+    """Return a frame's display matrix, which may mirror as well as turn, as an EXIF orientation."""
     try:
         matrix = frame.side_data.get("DISPLAYMATRIX")
     except ValueError:  # the frame also has side data of a kind that PyAV does not know

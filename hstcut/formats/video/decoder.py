@@ -8,7 +8,7 @@ from hstcut.formats.images.raster import Raster
 from hstcut.formats.video.container import Video, raster_of
 from hstcut.formats.video.listing import BY_PLAYING, BY_TIME, REORDERED, Way, chained, played
 
-NEAR = 8  # frames that are decoded in passing sooner than a seek is made
+NEAR = 8  # a frame up to this many ahead is reached by decoding on, without a seek
 MARGIN = 1.0  # seconds. A seek may land late, since some containers go by the time of decoding
 RUN_UP = 20.0  # seconds, for streams whose key frames only begin to refresh the picture
 # A frame's stamp or number, the frame, and its digest or else what kept it from being decoded.
@@ -16,11 +16,11 @@ Decoded: TypeAlias = tuple[int, Any, int | Exception | None]
 
 
 class ChangedVideo(Exception):
-    """The packets of the frame are not those that were listed."""
+    """The error that a frame's packets are not those that were listed."""
 
 
 class Decoder:
-    """A frame that it finds by seeking equals the one found by playing from the start."""
+    """A decoder whose frames are the same after a seek as when playing from the start."""
 
     def __init__(self, video: Video) -> None:
         self._video = video
@@ -33,18 +33,21 @@ class Decoder:
         fault: Exception = ChangedVideo()
         for frames in self._attempts(way):
             self._way, self._frames = None, frames
-            frame, found = _advanced(frames, way.target if way.how == BY_TIME else way.number)
-            if frame is not None and isinstance(found, int) and digest in (None, found):
+            frame, outcome = _advanced(frames, way.target if way.how == BY_TIME else way.number)
+            if frame is not None and isinstance(outcome, int) and digest in (None, outcome):
                 self._way = way
                 return raster_of(frame, f"frame {way.number} of {self._video.path}")
             fault = (
-                self._video.damaged(way.number, found) if isinstance(found, Exception) else fault
+                self._video.damaged(way.number, outcome)
+                if isinstance(outcome, Exception)
+                else fault
             )
-        # Or a changed file would be read from its start for every frame.
+        # Without this, a changed file would be read from its start for every frame.
         self._may_scan = False
         raise fault
 
     def _attempts(self, way: Way) -> Iterator[Generator[Decoded, None, None]]:
+        """Yield streams of decoded frames that may reach this frame, the cheapest first."""
         if self._frames is not None and self._is_ahead(way):
             yield self._frames
         if way.how == BY_PLAYING:
@@ -60,7 +63,7 @@ class Decoder:
                 yield self._decoded(from_the_first, back=None, from_any_key=True)
 
     def _is_ahead(self, way: Way) -> bool:
-        """Whether going on from the last frame is the quickest way to this one."""
+        """Return whether decoding on from the last frame is the quickest way to this one."""
         last = self._way
         if last is None or last.how != way.how or way.number <= last.number:
             return False
@@ -82,7 +85,10 @@ class Decoder:
     def _decoded(
         self, way: Way, back: float | None, from_any_key: bool = False
     ) -> Generator[Decoded, None, None]:
-        """Decode on from the way's key, after a seek to `back` seconds before it, or after none."""
+        """Decode from the way's key frame on, after seeking to `back` seconds before it.
+
+        If `back` is None, the packets are scanned from the start of the file.
+        """
         errors = self._video.av.FFmpegError, EOFError
         with self._video.opened() as (container, track), suppress(*errors):
             if back is not None and (stamp := way.key - int(back / track.time_base)) > (
@@ -114,13 +120,13 @@ class Decoder:
         digests: dict[int, int | Exception],
         from_any_key: bool,
     ) -> Iterator[Any]:
-        """Decode the packets, and note each one's digest by its stamp, or else its number."""
+        """Yield the packets' frames, noting each packet's digest by its stamp or its number."""
         fault = None
         for number, (packet, digest) in enumerate(_with_digests(packets), way.key_number):
             if way.how != BY_TIME:
                 packet.pts = number
             elif not from_any_key and packet.pts is not None and packet.pts < way.key:
-                continue  # it leans on frames before the key
+                continue  # it refers to frames before the key frame
             fault = None if packet.is_keyframe else fault
             try:
                 frames = track.decode(packet)
@@ -134,7 +140,7 @@ class Decoder:
 
 
 class _Lost:
-    """Stands for a frame whose packet could not be decoded."""
+    """A placeholder for a frame whose packet could not be decoded."""
 
     is_corrupt = True
 
@@ -143,7 +149,7 @@ class _Lost:
 
 
 def _advanced(frames: Iterator[Decoded], wanted: int) -> tuple[Any, int | Exception | None]:
-    """Go on to the frame with this stamp or number, and return it with its digest or its fault."""
+    """Advance to the frame with this stamp or number, and return it with its digest or fault."""
     fault = None
     for identity, frame, digest in frames:
         if identity == wanted:
@@ -161,7 +167,7 @@ def _with_digests(packets: Iterator[Any]) -> Iterator[tuple[Any, int]]:
 
 
 def _from_key(packets: Iterator[Any], way: Way, any_key: bool) -> Iterator[Any]:
-    """Pass over the packets before the way's key. Give none if it is not there."""
+    """Yield the packets from the way's key frame on, or none if that is not found."""
     beyond = 0
     for packet in packets:
         stamp = packet.pts if way.how == BY_TIME else packet.dts

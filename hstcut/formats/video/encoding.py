@@ -1,4 +1,4 @@
-"""Encoding stretches of a video apart, and joining them without decoding."""
+"""Encoding stretches of a video separately, and joining them without decoding."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -16,7 +16,7 @@ MAX_FPS = 1000
 MARK = "Written by hstcut"
 BT709, LIMITED_RANGE = 1, 1  # FFmpeg's numbers
 LEAST_TICKS = 10_000  # in a second of the joined video
-# Without B-frames each packet is one frame in its turn, so the join may give it any time.
+# Without B-frames the packets are in display order, so the join may give each one any time.
 X264 = {"crf": "16", "preset": "veryfast", "bf": "0", "x264-params": "stitchable=1"}
 
 
@@ -33,7 +33,10 @@ def checked_rate(fps: float) -> Fraction:
 def encode_stretch(
     path: Path, pictures: Iterable[np.ndarray | None], size: tuple[int, int], rate: Fraction
 ) -> None:
-    """Write H.264 where its encoder exists. Pictures are padded to `size`, and None is black."""
+    """Encode pictures as H.264, or as MPEG-4 if libx264 is absent.
+
+    Each picture is padded to `size`, (height, width), and None gives a black frame.
+    """
     av = library()
     # Players expect 4:2:0 colour, which needs even sides.
     height, width = (side + side % 2 for side in size)
@@ -76,7 +79,10 @@ def join_stretches(path: Path, stretches: list[Path], times: np.ndarray, rate: F
 
 
 def is_exported(path: Path, frames: int | None = None) -> bool:
-    """Whether hstcut wrote this video. An unmarked one must have so many `frames`."""
+    """Return whether hstcut wrote this video.
+
+    A video without MARK counts if it has this number of `frames` and hstcut's encoder quality.
+    """
     with suppress(InputError, OSError), Video(path).opened() as (container, track):
         start = next(container.demux(track))
         is_earlier = track.frames == frames and b"crf=16.0" in bytes(start)

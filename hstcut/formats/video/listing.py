@@ -1,4 +1,4 @@
-"""The frames of a video in the order of showing, and the way to each, from its packets alone.
+"""Listing a video's frames in display order, and how to reach each, from its packets alone.
 
 Listing a packet takes a fortieth of the time of decoding it. This is Scanner's scheme (Poms et al.,
 2018): the video stays compressed, and a worker decodes from the key frame before its stretch.
@@ -17,8 +17,8 @@ from hstcut.formats.video.clock import muxer_shift, reorder_depth, sound_delay
 from hstcut.formats.video.container import Video
 from hstcut.formats.video.truncation import broken_promise
 
-# How a frame is told after a seek: by its presentation time, or by counting. If neither can be
-# trusted, the video is played from its start.
+# How a frame is identified after a seek: by its presentation time, or by counting. If neither can
+# be trusted, the video is played from its start.
 BY_TIME, BY_COUNT, BY_PLAYING = "time", "count", "play"
 NO_PRESENTATION_TIMES = ("avi", "asf")
 REORDERED = 32  # no codec shows a frame further than this from where it is stored
@@ -43,15 +43,16 @@ class Listed(NamedTuple):
 
 
 class _Unlistable(Exception):
-    """The packets do not tell which frames there are."""
+    """The signal that the packets alone do not tell which frames there are."""
 
 
 def chained(digest: int, packet: Any) -> int:
+    """Extend a running CRC by a packet. It starts afresh at each key frame."""
     return zlib.crc32(packet, 0 if packet.is_keyframe else digest)
 
 
 class Listing:
-    """Iterating reads the file anew. It gives the sound frames before it raises on any damage."""
+    """A video's frames. Iterating rereads the file, and raises at damage after the good frames."""
 
     def __init__(self, video: Video) -> None:
         self.video = video
@@ -59,7 +60,7 @@ class Listing:
 
     @cached_property
     def start(self) -> float:
-        """The time of the first frame."""
+        """Return the time of the first frame, in seconds."""
         return next(iter(self)).time
 
     def __iter__(self) -> Iterator[Listed]:
@@ -104,7 +105,7 @@ class Listing:
             yield from chain(first, frames)
 
     def _packets(self, container: Any, track: Any) -> Iterator[tuple[Any, int]]:
-        """Each packet that has data, with its digest. They end early at damage, which is noted."""
+        """Yield each packet that has data, with its digest. Stop at any damage, and note it."""
         count, digest, end, self._damage = 0, 0, 0.0, None
         try:
             for packet in (packet for packet in container.demux(track) if packet.size):
@@ -134,11 +135,11 @@ class Listing:
     def _by_count(
         self, packets: Iterator[tuple[Any, int]], track: Any, sound: float
     ) -> Iterator[Listed]:
-        """Frames may lean on the key frame before their own, so decoding begins at that one.
+        """List frames by counting packets, for formats without presentation times.
 
-        The n-th frame is shown at the decoding time of a later packet, if there are B-frames.
-        If the `sound` starts early, AVI leaves empty slots after the first frame, and ASF moves
-        every frame.
+        Frames may refer to the key frame before their own, so decoding begins at that one. With
+        B-frames, the n-th frame is shown at the decoding time of a later packet. If the `sound`
+        starts early, AVI leaves empty slots after the first frame, and ASF moves every frame.
         """
         delay, step = reorder_depth(track), self.video.step
         keys: deque[tuple[int, int]] = deque(maxlen=2)  # the stamp and number of each
@@ -189,7 +190,7 @@ class Listing:
 
 
 def played(packets: Iterator[tuple[Any, int]], track: Any) -> Iterator[tuple[Any, int]]:
-    """Decode every frame, and give it with the digest of the packets until then."""
+    """Decode every frame, and yield it with the digest of the packets until then."""
     digest = 0
     for packet, digest in packets:
         yield from ((frame, digest) for frame in track.decode(packet))
@@ -199,12 +200,12 @@ def played(packets: Iterator[tuple[Any, int]], track: Any) -> Iterator[tuple[Any
 def _in_order_of_showing(
     packets: Iterator[tuple[Any, int]], track: Any
 ) -> Iterator[tuple[int, bool, bool, int]]:
-    """Give each packet's stamp, whether it is a key, whether it is shown, and its digest."""
+    """Yield each packet's stamp, whether it is a key frame, whether it is shown, and its digest."""
     heap: list[tuple[int, bool, bool, int]] = []
     for packet, digest in packets:
         if packet.pts is None:
             raise _Unlistable
-        # VP8 stores frames that others only refer to. They lack a bit, and may share a stamp.
+        # VP8's reference-only frames lack the show bit, and may share a stamp with another frame.
         if track.codec_context.name == "vp8" and not memoryview(packet)[0] & 0x10:
             continue
         heapq.heappush(heap, (packet.pts, packet.is_keyframe, not packet.is_discard, digest))

@@ -1,4 +1,4 @@
-"""Whether a video file was cut off. FFmpeg ends quietly where one is."""
+"""Detecting that a video file was cut off, where FFmpeg would end without an error."""
 
 import re
 from pathlib import Path
@@ -8,10 +8,10 @@ EBML = b"\x1aE\xdf\xa3"
 
 
 def broken_promise(path: Path, track: Any, packets: int, end: float) -> str | None:
-    """Say what the header promises beyond the `packets` that were found, which last until `end`.
+    """Say what the header promises beyond the `packets` found, which last until `end`, or None.
 
-    Headers also count frames that an edit list hides, or that were dropped. So the file must also
-    be shorter than its own parts say.
+    Headers also count frames that an edit list hides, or that were dropped. So a file counts as cut
+    off only if it is also shorter than its own parts declare.
     """
     with path.open("rb") as file:
         if _declared_bytes(file) <= path.stat().st_size:
