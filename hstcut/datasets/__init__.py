@@ -1,1 +1,1 @@
-"""The two zarr stores."""
+"""The two kinds of zarr store: inputs and results."""

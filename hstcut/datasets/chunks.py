@@ -1,7 +1,7 @@
-"""The chunks that each instance has to itself, read and written without zarr's event loop.
+"""Reading and writing zarr chunks directly, without zarr's event loop.
 
-They are ordinary zarr 3 chunks. Going round the loop makes a small one twenty times cheaper, and
-lets a missing one be an error, where zarr would return the fill value.
+They are ordinary zarr 3 chunks. Bypassing the loop makes a small chunk twenty times cheaper, and
+lets a missing chunk be an error, where zarr would return the fill value.
 """
 
 import math
@@ -21,7 +21,7 @@ from hstcut.errors import InputError
 Region: TypeAlias = tuple[slice, ...]  # with a start and a stop along each axis
 # One folder for each variable. Nested keys would cost two or more folders for each instance.
 KEY_ENCODING: Any = {"name": "default", "configuration": {"separator": "."}}
-LEAST_ROOM, MOST_ROOM = 4 << 20, 32 << 20  # bytes that a chunk may take
+LEAST_ROOM, MOST_ROOM = 4 << 20, 32 << 20  # bounds of the limit on a chunk's bytes
 _ZSTD = Zstd(level=1, checksum=True)
 SHUFFLED_LEVEL = 5
 
@@ -37,15 +37,18 @@ def compressors(dtype: Any, shuffled: bool) -> list[Any]:
 
 @dataclass(frozen=True)
 class ChunkedArray:
-    """One variable. `row` picks an instance of a variable that has chunks for each."""
+    """The chunks of one variable of a store.
+
+    Where each instance has its own chunks, the methods' `row` is the index of the instance.
+    """
 
     name: str
     dtype: np.dtype
     chunks: tuple[int, ...]  # without the instance axis where rows are used
     fill: Any = None  # NaN or 0 by default
     separator: str = "."
-    # Whether like bytes of the values are stored together, which shrinks smooth pictures. Only
-    # zarr reads such chunks back.
+    # Whether chunks use Blosc's byte shuffle, which compresses smooth pictures better. `read`
+    # cannot decode such chunks: zarr reads them.
     shuffled: bool = False
 
     @property
@@ -58,7 +61,10 @@ class ChunkedArray:
     def encode(
         self, values: np.ndarray, row: int | None = None, start: int = 0
     ) -> Iterator[tuple[str, bytes]]:
-        """The key and the content of each chunk that `values` covers, from `start` on axis 0."""
+        """Yield the key and the bytes of each chunk that `values` covers.
+
+        The values begin at the index `start` on axis 0.
+        """
         region = slice(start, start + len(values)), *corner(values.shape[1:])
         for key, place, within in self._cover(region, row):
             block = values[place]
@@ -89,7 +95,10 @@ class ChunkedArray:
         return values
 
     def _cover(self, region: Region, row: int | None) -> Iterator[tuple[str, Region, Region]]:
-        """Each chunk's key, and the part that it shares with the region: there, and in itself."""
+        """Yield each chunk's key and its overlap with the region.
+
+        The overlap is given twice: as slices of the region, and as slices of the chunk.
+        """
         prefix = [f"{self.name}/c"] if row is None else [f"{self.name}/c", str(row)]
         for parts in product(*map(_along, region, self.chunks)):
             cell, place, within = zip(*parts, strict=True)
@@ -97,6 +106,7 @@ class ChunkedArray:
 
 
 def _along(span: slice, step: int) -> Iterator[tuple[int, slice, slice]]:
+    """Yield each chunk's number on one axis, and the overlap as slices of `span` and the chunk."""
     for cell in range(span.start // step, -(-span.stop // step)):
         low, high = max(span.start, cell * step), min(span.stop, (cell + 1) * step)
         yield (
@@ -107,7 +117,10 @@ def _along(span: slice, step: int) -> Iterator[tuple[int, slice, slice]]:
 
 
 def chunk_shape(largest: Sequence[int], usual: Sequence[int], itemsize: int) -> tuple[int, ...]:
-    """One chunk for each instance, unless one is so large that the usual ones would pay for it."""
+    """Choose a chunk shape that holds the largest instance, unless usual ones would pay for that.
+
+    A chunk may take four times the bytes of the usual instance, within LEAST_ROOM and MOST_ROOM.
+    """
     room = min(max(4 * math.prod(usual) * itemsize, LEAST_ROOM), MOST_ROOM)
     shape, least = np.maximum(largest, 1), np.maximum(usual, 1)
     while math.prod(shape.tolist()) * itemsize > room:
@@ -119,12 +132,12 @@ def chunk_shape(largest: Sequence[int], usual: Sequence[int], itemsize: int) -> 
 
 
 def usual_shape(shapes: Sequence[Sequence[int]]) -> tuple[int, ...]:
-    """The lower median by size."""
+    """Return the shape whose size is the lower median."""
     return tuple(sorted(shapes, key=math.prod)[(len(shapes) - 1) // 2])
 
 
 def has_plain_chunks(metadata: dict[str, Any]) -> bool:
-    """Whether the zarr 3 array with this metadata is encoded as `ChunkedArray` expects."""
+    """Return whether the zarr 3 array with this metadata is encoded as `ChunkedArray` expects."""
     codecs = metadata["codecs"]
     return (
         [codec["name"] for codec in codecs] == ["bytes", "zstd"]
@@ -135,5 +148,5 @@ def has_plain_chunks(metadata: dict[str, Any]) -> bool:
 
 
 def corner(shape: Sequence[int]) -> Region:
-    """The first `shape` values along each axis."""
+    """Return the region of the first `shape` values along each axis."""
     return tuple(slice(0, size) for size in shape)

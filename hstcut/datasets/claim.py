@@ -1,12 +1,12 @@
-"""One writer at a time on a store, and no dead writer in the way of the next.
+"""Claims, which allow one writer at a time on a store, and expire when their writer dies.
 
-The claim is a small file that names its holder, who rewrites it every few seconds. A holder on
-this machine is looked up among its processes. One elsewhere is dead when the file stops
-changing, which needs no agreement between clocks, and no locks: on Lustre and NFS those may be
-absent, or hold on one node only.
+A claim is a small file that names its holder, who rewrites it every few seconds as a heartbeat. A
+holder on this machine is looked up among the processes. A holder elsewhere counts as dead when the
+file stops changing. That needs no agreement between clocks, and no locks, which on Lustre and NFS
+may be absent or hold on one node only.
 
-Shards each hold a claim of their own, under a name that says which they are. Every writer first
-makes its claim and then looks for rivals, so of two who exclude each other, one sees the other.
+Each shard holds its own claim, named after the shard. Every writer first makes its claim and then
+looks for rivals, so of two writers that exclude each other, at least one sees the other.
 """
 
 import json
@@ -39,7 +39,7 @@ _held: set[str] = set()
 
 
 class Busy(InputError):
-    """Another writer is alive. `claim` is its own, if that could be read."""
+    """The error that another writer is alive. `claim` is that writer's, if it could be read."""
 
     def __init__(self, message: str, claim: dict[str, Any] | None = None) -> None:
         super().__init__(message)
@@ -51,12 +51,12 @@ def claim_name(shard: tuple[int, int] | None) -> str:
 
 
 def shard_claims(folder: Folder) -> list[str]:
-    """Return the names of the claims that shards have made, be they alive or not."""
+    """Return the names of the claims that shards have made, whether or not those are alive."""
     return [name for name in folder.names() if SHARD_CLAIM.fullmatch(name)]
 
 
 def read_claim(folder: Folder, name: str = CLAIM) -> dict[str, Any] | None:
-    """The holder's `token`, `host`, `pid`, `job` and last `beat`; None if there is no holder."""
+    """Return the holder's `token`, `host`, `pid`, `job` and last `beat`, or None if unclaimed."""
     try:
         claim = json.loads(folder.get(f"{name}/{ROOT}") or b"")["attributes"]
     except (ValueError, KeyError, TypeError):
@@ -70,7 +70,10 @@ def is_claimed_by(folder: Folder, token: str, name: str = CLAIM) -> bool:
 
 
 def seems_alive(claim: dict[str, Any]) -> bool:
-    """A quick answer for `status`, which trusts the clocks if the holder is on another machine."""
+    """Guess without waiting whether a claim's holder is alive.
+
+    For a holder on another machine this trusts that the two clocks agree.
+    """
     if claim["host"] != socket.gethostname():
         return time.time() - claim["beat"] < SILENCE_SECONDS
     if claim["pid"] == os.getpid():
@@ -84,7 +87,7 @@ def seems_alive(claim: dict[str, Any]) -> bool:
 
 
 def is_unused(folder: Folder, job: str) -> bool:
-    """Whether there is nothing, or only what a `job` left before its store had a root."""
+    """Return whether the folder is empty, or holds only what a `job` left before writing a root."""
     names = folder.names()
     if not names:
         return not folder.is_file()
@@ -96,7 +99,7 @@ def is_unused(folder: Folder, job: str) -> bool:
 
 
 def outlast(folder: Folder, names: Sequence[str], notice: Callable[[str], None]) -> None:
-    """Return once the holders of these claims are known to be gone. Raise Busy if one lives."""
+    """Wait until the holders of these claims are known to be gone. Raise Busy if one is alive."""
     watched = {}
     for name in names:
         if (claim := read_claim(folder, name)) and claim["host"] != socket.gethostname():
@@ -130,8 +133,8 @@ def _busy(folder: Folder, claim: dict[str, Any]) -> Busy:
 class Claim:
     """A context in which this process alone may write the store. `job` is "run" or "ingest".
 
-    With a `shard`, K of N, it is the only writer of that shard's instances. `is_brief` tells
-    others that the claim is worth waiting for.
+    With a `shard` (K, N), the process is the only writer of that shard's instances. `is_brief`
+    tells other writers that the claim will soon be released, and is worth waiting for.
     """
 
     def __init__(
@@ -163,7 +166,7 @@ class Claim:
             stack.callback(self._release)
             if not self.folder.put_new(self._key, self._content()):
                 outlast(self.folder, [self.name], self._notice)
-                # Of two that get here at once, the one who writes later stays.
+                # If two processes get here at once, the one that writes later keeps the claim.
                 self._write()
                 time.sleep(SETTLE_SECONDS)
                 self.check()
@@ -179,7 +182,7 @@ class Claim:
         self._stack.close()
 
     def check(self) -> None:
-        """Raise if another writer took over, as it may while this one is suspended."""
+        """Raise if another writer took the claim over, as it may while this one is suspended."""
         claim = read_claim(self.folder, self.name)
         if claim is None:
             raise InputError(
@@ -197,7 +200,10 @@ class Claim:
             raise _busy(self.folder, claim)
 
     def _outlast_rivals(self) -> None:
-        """Shards of one count leave each other alone. Any other two writers exclude each other."""
+        """Wait until rival runs are known to be gone, and delete the claims of rival shards.
+
+        Any two writers are rivals, except shards with the same N.
+        """
         if self._job != "run":
             return
         ending = f"-of-{self._shard[1]}" if self._shard else CLAIM
@@ -234,7 +240,7 @@ class Claim:
         _held.discard(self.token)
         # A claim that stays behind is harmless, and must not hide the error being raised.
         with suppress(Exception):
-            # Until the root is written, the claim is what marks the arrays there as ours.
+            # Until the root is written, only the claim marks the arrays there as hstcut's.
             names = self.folder.names()
             if (ROOT in names or len(names) == 1) and self.is_held():
                 self.folder.delete(self.folder.files(self.name))
@@ -242,7 +248,7 @@ class Claim:
 
 @contextmanager
 def _locked(folder: Folder) -> Iterator[None]:
-    """Where locks work, they also tell of a holder whose process a container hides."""
+    """Lock the folder where locks work, to detect a holder whose process a container hides."""
     with ExitStack() as stack:
         if sys.platform != "win32":
             descriptor = os.open(folder.root, os.O_RDONLY)

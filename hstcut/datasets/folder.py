@@ -28,7 +28,7 @@ from hstcut.datasets.retry import patiently
 from hstcut.errors import InputError
 
 ROOT = "zarr.json"
-# An array's metadata or chunks, or what a write that was killed left of one.
+# The keys that hstcut writes: metadata, chunks, and the temporary files of a killed write.
 OWN_KEY = re.compile(
     r"([^/]+/)?(zarr\.json|zarr|c([./]\d+)*|unfinished-ingest)(\.new|(\.[0-9a-f]{32})+(\.partial)?)?"
 )
@@ -37,6 +37,8 @@ _ABSENT = (FileNotFoundError, NotADirectoryError, IsADirectoryError)
 
 
 class Folder:
+    """A store's folder. A key is the path of a file below it, with "/" between the parts."""
+
     def __init__(self, location: Location) -> None:
         self.location = absolute(location)
         self.local = is_local(self.location)
@@ -59,7 +61,7 @@ class Folder:
         return Folder, (self.location,)
 
     def __eq__(self, other: object) -> bool:
-        """Also under another spelling, such as s3a:// for s3://."""
+        """Compare locations, also under different spellings such as s3a:// and s3://."""
         return isinstance(other, Folder) and self._identity == other._identity
 
     def __hash__(self) -> int:
@@ -69,16 +71,16 @@ class Folder:
         return Folder(f"{self.location}/{name}")
 
     def get(self, key: str, start: int | None = None, end: int | None = None) -> bytes | None:
-        """The content, or None if there is no such key."""
-        # Or s3fs asks for the size first, to see whether it should read in parts.
-        whole = {"max_concurrency": 1} if self._reads_in_parts else {}
+        """Return the bytes of a key from `start` to `end`, or None if there is no such key."""
+        # Without this, s3fs first asks for the size, to see whether it should read in parts.
+        options = {"max_concurrency": 1} if self._reads_in_parts else {}
         try:
-            return patiently(self._fs.cat_file, self._path(key), start=start, end=end, **whole)
+            return patiently(self._fs.cat_file, self._path(key), start=start, end=end, **options)
         except _ABSENT:
             return None
 
     def put(self, key: str, content: bytes) -> None:
-        """Whole or not at all, also if two processes put the same key."""
+        """Write a key atomically, also if two processes put the same key."""
         if self.local:
             patiently(self._disk.set_sync, key, cpu.Buffer.from_bytes(content))
             return
@@ -95,23 +97,26 @@ class Folder:
             patiently(_fsync, path)
 
     def replace(self, key: str, content: bytes) -> None:
-        """`put` and `sync` for a key whose old content a power cut must not take with it."""
+        """Write a key atomically and durably: a power cut leaves the old or the new content."""
         if not self.local:
             return self.put(key, content)
         patiently(_replace, Path(self.root, key), content)
 
     def put_new(self, key: str, content: bytes) -> bool:
-        """Whether this call alone created the key. False where the file system cannot tell."""
+        """Write a key unless it exists, and return whether this call created it.
+
+        Where the file system cannot do that atomically, return False and write nothing.
+        """
         if not self.local:
             return False
-        aside = f"{key}.{uuid.uuid4().hex}"
-        self.put(aside, content)
+        temporary = f"{key}.{uuid.uuid4().hex}"
+        self.put(temporary, content)
         try:
-            os.link(Path(self.root, aside), Path(self.root, key))
+            os.link(Path(self.root, temporary), Path(self.root, key))
         except OSError:
             return False
         finally:
-            self.delete([aside])
+            self.delete([temporary])
         return True
 
     def exists(self, key: str = "") -> bool:
@@ -121,7 +126,7 @@ class Folder:
         return patiently(self._fs.isfile, self.root)
 
     def names(self, key: str = "") -> list[str]:
-        """What is directly inside."""
+        """Return the sorted names of the files and folders directly inside `key`."""
         try:
             paths = patiently(self._fs.ls, self._path(key), detail=False)
         except _ABSENT:
@@ -132,30 +137,36 @@ class Folder:
         return sorted(path.rpartition("/")[2] for path in inside)
 
     def files(self, name: str) -> dict[str, float]:
-        """Every key below `name`, and when it was written, by the file system's own clock."""
+        """Return every key below `name`, with its modification time on the file system's clock."""
         if self.local:
             return patiently(lambda: dict(_local_files(self.root, name)))
-        found, top = patiently(self._fs.find, self._path(name), detail=True), self._path(name)
+        listing, top = patiently(self._fs.find, self._path(name), detail=True), self._path(name)
         return {
             name + path.strip("/").removeprefix(top.strip("/")): _seconds(info)
-            for path, info in found.items()
+            for path, info in listing.items()
         }
 
     def delete(self, keys: Iterable[str]) -> None:
-        """The one place that deletes from a store. It passes over keys unlike any of hstcut's."""
-        own = [key for key in keys if OWN_KEY.fullmatch(key)]
+        """Delete these keys, except any that does not match OWN_KEY.
+
+        This is the only place that deletes files from a store.
+        """
+        deletable = [key for key in keys if OWN_KEY.fullmatch(key)]
         if self._fs.async_impl:
             with ThreadPoolExecutor(REQUESTS_AT_ONCE) as pool:
-                list(pool.map(self._unlink, own))
+                list(pool.map(self._unlink, deletable))
             return
-        for key in own:
+        for key in deletable:
             self._unlink(key)
-        above = {str(folder) for key in own for folder in PurePosixPath(key).parents[:-1]}
-        for folder in sorted(above, reverse=True):
+        parents = {str(folder) for key in deletable for folder in PurePosixPath(key).parents[:-1]}
+        for folder in sorted(parents, reverse=True):
             self.remove_if_empty(folder)
 
     def delete_store(self, arrays: Iterable[str] | None = None) -> None:
-        """Delete the root's metadata and these arrays. None is all, of a store never finished."""
+        """Delete the root's metadata and these arrays.
+
+        None stands for every array, and is meant for a store that was never finished.
+        """
         names = self.names()
         self.delete(name for name in names if name.startswith(("zarr.", "unfinished-")))
         for name in filter(self._is_array, names) if arrays is None else arrays:
@@ -183,7 +194,10 @@ class Folder:
                 self._fs.rmdir(self._path(key))
 
     def _is_array(self, name: str) -> bool:
-        """A group is somebody's store inside ours. An array may not have its metadata yet."""
+        """Return whether `name` is an array, and not a group such as a user's nested store.
+
+        Without metadata it counts as an array, whose metadata may not be written yet.
+        """
         with suppress(ValueError, KeyError, TypeError):
             return json.loads(self.get(f"{name}/{ROOT}") or b"")["node_type"] == "array"
         return True
@@ -212,15 +226,15 @@ class Folder:
 
 
 def _replace(path: Path, content: bytes) -> None:
-    aside = path.with_name(f"{path.name}.{uuid.uuid4().hex}")
+    temporary = path.with_name(f"{path.name}.{uuid.uuid4().hex}")
     try:
         if not path.parent.exists():
             path.parent.mkdir(parents=True, exist_ok=True)
-        aside.write_bytes(content)
-        _fsync(aside)
-        aside.replace(path)
+        temporary.write_bytes(content)
+        _fsync(temporary)
+        temporary.replace(path)
     except BaseException:
-        aside.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)
         raise
     _fsync(path.parent)
 
@@ -239,7 +253,7 @@ def _fsync(path: Path) -> None:
 
 
 def _local_files(root: str, name: str) -> Iterator[tuple[str, float]]:
-    """fsspec's own listing of a local folder is several times slower."""
+    """Yield each key below `name` with its modification time, several times faster than fsspec."""
     with suppress(*_ABSENT), os.scandir(f"{root}/{name}") as entries:
         for entry in entries:
             if entry.is_dir(follow_symlinks=False):

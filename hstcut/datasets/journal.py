@@ -16,7 +16,7 @@ class Journal:
     """A mapping from text to JSON values. Each save adds a file of what is new since the last."""
 
     def __init__(self, folder: Folder, stem: str) -> None:
-        """Its files are named `stem`, a point and a number."""
+        """Read the journal whose files are named `stem`, a point and a number."""
         self._folder, self._stem = folder, stem
         self.entries: dict[str, Any] = {}
         self._unsaved: dict[str, Any] = {}
@@ -25,7 +25,7 @@ class Journal:
         numbers = sorted(int(match[1]) for match in pieces if match)
         self._next = max(numbers, default=0) + 1
         for number in numbers:
-            # What a damaged piece recorded is only done again.
+            # A damaged file is skipped: the work that it recorded is merely done again.
             with suppress(ValueError):
                 piece = json.loads(folder.get(f"{stem}.{number}") or b"")
                 self.entries = self.entries if piece["adds"] else {}
@@ -33,10 +33,11 @@ class Journal:
 
     @property
     def pieces(self) -> int:
+        """Return the number of files that the journal has."""
         return len(self._keys())
 
     def add(self, entries: Mapping[str, Any]) -> None:
-        """Note these, and save all that is unsaved if that is due."""
+        """Add entries, and save the unsaved ones if the last save is SAVE_SECONDS old."""
         self.entries.update(entries)
         self._unsaved.update(entries)
         if time.monotonic() >= self._due:
@@ -47,7 +48,7 @@ class Journal:
             self._write(self._unsaved, adds=True)
 
     def rewrite(self, entries: Mapping[str, Any]) -> None:
-        """Keep only these, in one file."""
+        """Replace the whole journal by these entries, in one file."""
         earlier, self.entries = self._keys(), dict(entries)
         if earlier or entries:
             self._write(entries, adds=False)

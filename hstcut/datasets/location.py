@@ -8,7 +8,7 @@ from typing import TypeAlias
 from hstcut.errors import InputError
 
 Location: TypeAlias = str | os.PathLike[str]
-# A store is a folder, so a new one with such a name is a slip: most often, STORE was left out.
+# A store is a folder, so a new one with such a name is a mistake: most often, STORE was left out.
 FILE_ENDING = re.compile(
     r"\.(png|jpe?g|tiff?|p[fgp]m|flo|np[yz]|csv|html?|json|txt|mp4|mkv|avi|mov|ply|nii(\.gz)?|nc|zip"
     r"|h5|hdf5|uai|lg|gz|bz2|xz)$",
@@ -17,7 +17,7 @@ FILE_ENDING = re.compile(
 
 
 def absolute(location: Location) -> str:
-    """The spelling of `location` that means the same in any working directory."""
+    """Return the spelling of `location` that means the same in any working directory."""
     if not isinstance(location, str | os.PathLike):
         raise InputError(f"a location is a path or a URL, not a {type(location).__name__}")
     text = os.fspath(location).removeprefix("file://")

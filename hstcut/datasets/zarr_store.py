@@ -15,7 +15,7 @@ from hstcut.datasets.folder import ROOT, Folder
 
 
 class FolderStore(Store):
-    """Writes survive a power cut."""
+    """A zarr store over a `Folder`, whose writes survive a power cut."""
 
     supports_writes = supports_deletes = supports_listing = True
 
@@ -67,9 +67,9 @@ class FolderStore(Store):
 
 
 def consolidated(keys: dict[str, Any]) -> dict[str, bytes]:
-    """The keys of a store that was made in memory, in the order to write them: the root's last.
+    """Consolidate a store that was made in memory, and return its keys in the order to write them.
 
-    The root then lists the arrays, and alone tells readers what exists.
+    The root's metadata comes last: it lists the arrays, and alone tells readers what exists.
     """
     with warnings.catch_warnings():
         # xarray warns without consolidated metadata, and zarr warns when it is written.

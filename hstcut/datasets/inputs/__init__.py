@@ -1,1 +1,1 @@
-"""Input stores: reading anybody's, and writing our own."""
+"""Input stores: reading those of hstcut or of a user, and writing hstcut's."""

@@ -1,4 +1,4 @@
-"""Read a dataset or a store that somebody made with xarray."""
+"""Reading a dataset or a store that a user made with xarray."""
 
 import math
 import os
@@ -30,7 +30,7 @@ from hstcut.datasets.zarr_store import FolderStore
 from hstcut.errors import InputError
 from hstcut.solver.energy.problem import Problem
 
-# The names that mean something to hstcut: in anybody's store, and in a copy of one of its own.
+# The variables that hstcut knows by name: in any store, and in a copy of a store that it wrote.
 ANY_STORE = re.compile(
     r"unary|candidates|distance|tables|table_of_edge|label_costs|offset|(edges|weight).*"
 )
@@ -65,16 +65,18 @@ class XarraySource(Source):
         self._check_label_order()
 
     def digests(self) -> np.ndarray:
-        """Nothing is recorded, so every instance is read. One that cannot be read gets 0."""
-        own = [name for name in self.content if name in self.varying]
-        each = sum(self.variables[name].nbytes for name in own) // max(self.count, 1)
-        step = max(1, BLOCK_BYTES // max(each, 1))
+        """Hash every instance, since no digest is recorded. An unreadable instance gets 0."""
+        names = [name for name in self.content if name in self.varying]
+        instance_bytes = sum(self.variables[name].nbytes for name in names) // max(self.count, 1)
+        step = max(1, BLOCK_BYTES // max(instance_bytes, 1))
         digests = np.zeros(self.count, np.uint64)
         for start in range(0, self.count, step):
             rows, block = slice(start, min(start + step, self.count)), None
             with suppress(InputError):
                 block = (
-                    {name: self.load(name, {INSTANCE: rows}) for name in own} if step > 1 else None
+                    {name: self.load(name, {INSTANCE: rows}) for name in names}
+                    if step > 1
+                    else None
                 )
             for index in range(rows.start, rows.stop):
                 with suppress(InputError):
@@ -106,7 +108,7 @@ class XarraySource(Source):
         return write_coordinates(store, coordinates, names, sizes)
 
     def load(self, name: str, window: Mapping[str, slice]) -> np.ndarray:
-        """Part of a variable with its padding, and with the instance axis first if it has one."""
+        """Read a window of a variable with its padding, and with any instance axis first."""
         variable = self.variables[name].isel(window, missing_dims="ignore")
         values = self._computed(name, variable).values
         return (
@@ -158,12 +160,12 @@ class XarraySource(Source):
 
     @cached_property
     def _scheduler(self) -> Any:
-        """Arrays that were persisted on a cluster can only be computed there."""
+        """Return Dask's scheduler: threads, or the cluster on which the arrays were persisted."""
         tasks = (self.dataset.__dask_graph__() or {}).values()
         return next((task.client for task in tasks if getattr(task, "client", None)), "threads")
 
     def _check_sizes(self) -> None:
-        for dim, most in self.sizes.items():
+        for dim, length in self.sizes.items():
             if (name := dim + SIZE_SUFFIX) not in self.dims:
                 continue
             if self.dims[name]:
@@ -172,10 +174,10 @@ class XarraySource(Source):
                     "(instance) or none"
                 )
             used = np.atleast_1d(self.whole(name))
-            if (bad := ~((used >= 0) & (used <= most) & (used % 1 == 0))).any():
+            if (bad := ~((used >= 0) & (used <= length) & (used % 1 == 0))).any():
                 raise InputError(
                     f"{name}[{bad.argmax()}] in {self} is {used[bad.argmax()]}: it must be a whole "
-                    f"number up to {most}, the length of {dim}"
+                    f"number up to {length}, the length of {dim}"
                 )
 
     def _check_label_order(self) -> None:
@@ -190,19 +192,23 @@ class XarraySource(Source):
 
 
 def _variables(dataset: xr.Dataset) -> dict[str, xr.Variable]:
-    """The numeric data, and whatever hstcut knows by name, be it data or a coordinate."""
-    ours, found = "hstcut_kind" in dataset.attrs, {}
-    named = {*dataset.attrs.get("optional", [])} if ours else set()
+    """Return the numeric data, and any data or coordinate that hstcut knows by name."""
+    is_from_hstcut, variables = "hstcut_kind" in dataset.attrs, {}
+    named = {*dataset.attrs.get("optional", [])} if is_from_hstcut else set()
     named |= {f"{dim}{SIZE_SUFFIX}" for dim in dataset.dims}
     for key, variable in dataset.variables.items():
-        name, numeric = str(key), variable.dtype.kind in "biuf"
-        known = name in named or ANY_STORE.fullmatch(name) or (ours and OWN_STORE.fullmatch(name))
-        known = known and variable.dims != (name,)
-        if known and not numeric:
+        name, is_numeric = str(key), variable.dtype.kind in "biuf"
+        is_known = (
+            name in named
+            or ANY_STORE.fullmatch(name)
+            or (is_from_hstcut and OWN_STORE.fullmatch(name))
+        )
+        is_known = is_known and variable.dims != (name,)
+        if is_known and not is_numeric:
             raise InputError(f"{name} holds {variable.dtype} values: it must hold real numbers")
         if (
-            known
-            or (numeric and key in dataset.data_vars)
+            is_known
+            or (is_numeric and key in dataset.data_vars)
             or variable.dims == (name,) == (INSTANCE,)
         ):
             if len(set(variable.dims)) < variable.ndim:
@@ -210,21 +216,21 @@ def _variables(dataset: xr.Dataset) -> dict[str, xr.Variable]:
                     f"{name} has the dimensions {variable.dims}: give each axis its own name, "
                     "as in distance(label, other_label)"
                 )
-            found[name] = variable
-    return found
+            variables[name] = variable
+    return variables
 
 
-def open_foreign(given: object) -> XarraySource:
-    if isinstance(given, xr.Dataset):
-        return XarraySource(given)
-    if isinstance(given, str | os.PathLike):
-        return _open_store(Folder(given))
+def open_foreign(dataset: object) -> XarraySource:
+    if isinstance(dataset, xr.Dataset):
+        return XarraySource(dataset)
+    if isinstance(dataset, str | os.PathLike):
+        return _open_store(Folder(dataset))
     cure = "give a path, a URL or an xarray Dataset"
-    if isinstance(given, xr.DataArray):
+    if isinstance(dataset, xr.DataArray):
         cure = "give Dataset({'unary': array, 'distance': (('label', 'other_label'), distance)})"
-    elif isinstance(given, Problem):
+    elif isinstance(dataset, Problem):
         cure += ". For one problem, use hstcut.solve"
-    raise InputError(f"the input is a {type(given).__name__}: {cure}")
+    raise InputError(f"the input is a {type(dataset).__name__}: {cure}")
 
 
 def _open_store(folder: Folder) -> XarraySource:
@@ -244,6 +250,7 @@ def _open_store(folder: Folder) -> XarraySource:
 
 
 def _what_is_there(folder: Folder) -> str:
+    """Say what is in the folder in place of a store, and what to do about it."""
     if folder.is_file() and (cure := FILE_CURES.get(folder.get("", 0, 2) or b"")):
         return cure.replace("PATH", repr(folder.location))
     if (claim := read_claim(folder)) and claim["job"] == "ingest":

@@ -1,7 +1,7 @@
 """The index of an input store: a link for each instance, which says what files it is made of.
 
-The links are lines of JSON in a group of their own, which xarray does not show. A store that holds
-its frames keeps them too, so that an append can tell what is new without decoding anything.
+The links are lines of JSON in a separate group, which xarray does not show. A store that holds its
+frames keeps the links too, so that an append can tell what is new without decoding anything.
 """
 
 import json
@@ -20,12 +20,12 @@ _ZSTD = Zstd(level=3, checksum=True)
 
 
 class StoredIndex:
-    """An instance that was made of arrays, or before format 3, has the empty link."""
+    """The links of a store. An instance made of arrays, or before format 3, has an empty link."""
 
     def __init__(self, folder: Folder) -> None:
         self._folder = folder
         attributes = json.loads(folder.get(f"{INDEX}/{ROOT}") or b"{}").get("attributes", {})
-        # The folder from which paths are counted, and the ways to read them, by their digests.
+        # The folder that paths are relative to, and the recipes for reading them, by digest.
         self.base: str | None = attributes.get("base")
         self.recipes: dict[str, Any] = attributes.get("recipes", {})
         self._chunk = lru_cache(maxsize=2)(self._read)

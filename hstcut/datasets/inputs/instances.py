@@ -13,7 +13,8 @@ Variables = Mapping[str, tuple[tuple[str, ...], str]]  # dimensions without `ins
 class Instance:
     """A unique name, and an unpadded array (or a number) for each variable of the layout.
 
-    `may_differ` says that the store, if it has this name, may hold an earlier reading of the files.
+    `may_differ` says that a stored instance of this name may differ because an earlier format read
+    the same files in another way.
     """
 
     name: str
@@ -23,9 +24,10 @@ class Instance:
 
 @dataclass(frozen=True)
 class Layout:
-    """What a store holds. It gains an `optional` variable with the first instance that has it.
+    """The variables, model and parameters of a store.
 
-    Each of those has dimensions of its own, whose length is 0 in the instances that lack it.
+    A store gains an `optional` variable with the first instance that has it. Such a variable has
+    its own dimensions, whose length is 0 in the instances that lack it.
     """
 
     variables: Variables
@@ -34,11 +36,13 @@ class Layout:
     optional: Variables = field(default_factory=dict)
 
     def typed(self, instance: Instance) -> Instance:
-        """With just what is stored of it, as it is stored."""
-        held = {name: own for name, own in self.optional.items() if name in instance.arrays}
+        """Return the instance as it is stored: only the layout's variables, in their dtypes."""
+        present = {
+            name: variable for name, variable in self.optional.items() if name in instance.arrays
+        }
         arrays = {
             name: np.asarray(instance.arrays[name], dtype)
-            for name, (_, dtype) in {**self.variables, **held}.items()
+            for name, (_, dtype) in {**self.variables, **present}.items()
         }
         return replace(instance, name=storable(instance.name), arrays=arrays)
 
@@ -48,5 +52,5 @@ class Layout:
 
 
 def storable(name: str) -> str:
-    """File names need not be valid Unicode, but zarr's strings must be."""
+    """Escape what is not valid Unicode, which file names allow but zarr's strings do not."""
     return name.encode(errors="backslashreplace").decode()

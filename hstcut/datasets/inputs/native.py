@@ -73,7 +73,7 @@ class NativeSource(Source):
         return [TIME]
 
     def digests(self) -> np.ndarray:
-        """As recorded at ingest. Only instances whose chunks were touched since are read."""
+        """Return the digests recorded at ingest, hashing again any instance modified since."""
         recorded = self.whole(FINGERPRINT).copy()
         for index in self._touched:
             # A damaged instance keeps its digest, so that it fails alone and says why.
@@ -82,7 +82,11 @@ class NativeSource(Source):
         return recorded
 
     def misplaced(self, index: int) -> str | None:
-        """Edits since the ingest are the user's own, unless they make it another instance."""
+        """Say why an instance's data is not what was ingested under its name, or return None.
+
+        Chunks modified since the ingest count as the user's edits, unless they now hold the data of
+        another instance.
+        """
         recorded, now = self.whole(FINGERPRINT), np.uint64(self.digest_of(index))
         if now == recorded[index]:
             return None
@@ -92,6 +96,7 @@ class NativeSource(Source):
 
     @cached_property
     def _touched(self) -> frozenset[int]:
+        """Return the instances that have a chunk newer than the attribute `written`."""
         touched: set[int] = set()
         for name in () if self.is_linked else self.varying.intersection(self.content):
             for row, modified in chunk_times(self.folder, name):
@@ -119,7 +124,7 @@ class NativeSource(Source):
 
 
 def open_native(folder: Folder) -> NativeSource | None:
-    """The store in `folder`, or None unless it is laid out exactly as hstcut writes it."""
+    """Open the store in `folder`, or return None unless it is laid out as hstcut writes it."""
     try:
         group = json.loads(folder.get(ROOT) or b"{}")
     except (OSError, ValueError) as error:
@@ -135,7 +140,7 @@ def open_native(folder: Folder) -> NativeSource | None:
 
 
 def chunk_times(folder: Folder, name: str) -> Iterator[tuple[int, float]]:
-    """The first index and the modification time of each chunk of a variable."""
+    """Yield the index along the first axis, and the modification time, of a variable's chunks."""
     for key, modified in folder.files(name).items():
         if match := CHUNK_NAME.fullmatch(key):
             yield int(match[1]), modified

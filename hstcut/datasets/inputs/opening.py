@@ -15,16 +15,16 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def open_source(given: Location | xr.Dataset) -> Source:
+def open_source(dataset: Location | xr.Dataset) -> Source:
     """Open a path, an fsspec URL or a dataset in memory."""
     source: Source | None = None
-    if isinstance(given, str | os.PathLike):
-        source = open_native(Folder(given))
+    if isinstance(dataset, str | os.PathLike):
+        source = open_native(Folder(dataset))
     if source is None:
         # A run on a store that hstcut wrote starts without xarray and pandas.
         from hstcut.datasets.inputs.foreign import open_foreign
 
-        source = open_foreign(given)
+        source = open_foreign(dataset)
     if source.count == 0:
         raise InputError(f"{source} has no instances: its `instance` dimension is empty")
     return source

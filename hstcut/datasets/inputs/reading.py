@@ -1,6 +1,6 @@
-"""How files are read into a store. An append goes on in the way that the store was begun.
+"""The rules by which files are read into a store. An append keeps the rules of its store.
 
-This is all that sets the stores of earlier formats apart.
+These rules are all that sets the stores of earlier formats apart.
 """
 
 from collections.abc import Iterable
@@ -13,16 +13,18 @@ PLAIN_ENDINGS = (".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".npy", ".pfm"
 
 
 class Reading(NamedTuple):
-    since: int  # the format that brought it, which the store records
+    """The rules by which one format of store reads files."""
+
+    since: int  # the format that introduced these rules, which the store records
     fits_stretch: bool  # whether deep images are stretched to their content, or by their depth
     records_views: bool  # whether an instance keeps its stretch and its georeference
-    coarse_to_fine: bool  # whether the default models of stereo and registration are solved so
-    doubts_range: bool  # whether an `ndisp` that is most of the width is passed over
+    coarse_to_fine: bool  # whether the default models of stereo and registration use a pyramid
+    doubts_range: bool  # whether an `ndisp` that is most of the width is ignored
     keeps_bands: bool  # whether segmentation keeps every band, and a map's place and spacing
     records_misfit: bool  # whether a stereo instance says that its calibration does not fit
 
     def may_differ(self, paths: Iterable[str], is_deep: bool) -> bool:
-        """Whether an instance of these files may be held otherwise than it is read today."""
+        """Return whether these rules may have read the files otherwise than the latest ones do."""
         is_plain = not is_deep and all(path.lower().endswith(PLAIN_ENDINGS) for path in paths)
         return self == FORMAT_1 and not is_plain
 
@@ -34,5 +36,5 @@ READINGS = {reading.since: reading for reading in (FORMAT_1, FORMAT_2, TODAY)}
 
 
 def reading_of(store: Source | None) -> Reading:
-    """Return the reading of a store that is added to, or of a new one."""
+    """Return the rules of a store that is appended to, or of a new store if given None."""
     return TODAY if store is None else READINGS[store.attrs.get("reading", FORMAT_1.since)]

@@ -14,7 +14,7 @@ Row: TypeAlias = dict[str, Any]  # an instance's numbers in the tables that all 
 
 
 def sizes_and_numbers(layout: Layout, instance: Instance) -> Row:
-    """Return the row of a typed instance, but for its fingerprint."""
+    """Return the row of a typed instance without its fingerprint: its sizes and its scalars."""
     row, variables = {}, layout.all_variables
     for name, values in instance.arrays.items():
         if not values.ndim:
@@ -32,7 +32,7 @@ def row_of(layout: Layout, instance: Instance) -> Row:
 def write_chunks(
     folder: Folder, bulk: Mapping[str, ChunkedArray], index: int, instance: Instance
 ) -> list[str]:
-    """Store the arrays of a typed instance, and return their keys."""
+    """Store the arrays of a typed instance, and return the keys of their chunks."""
     keys = []
     for name in filter(instance.arrays.__contains__, bulk):
         for key, content in bulk[name].encode(instance.arrays[name], index):
@@ -42,10 +42,9 @@ def write_chunks(
 
 
 def refuse_difference(old: Source, index: int, instance: Instance) -> str:
-    """Say how an instance differs from the one of its name that the store holds.
+    """Raise Conflict, saying how an instance differs from the stored one of the same name.
 
-    That is an error, unless an earlier release may have read it otherwise. Then it is a warning,
-    which is returned.
+    If an earlier release may have read its files otherwise, return the text of a warning instead.
     """
     start = f"{old} already holds other data under the name {instance.name}"
     for name, values in instance.arrays.items():

@@ -10,15 +10,14 @@ from hstcut.datasets.inputs.source import INSTANCE, Source, digest
 class SingleSource(Source):
     def __init__(self, layout: Layout, instance: Instance) -> None:
         self._name, self._arrays = instance.name, layout.typed(instance).arrays
-        known = {**layout.variables, **layout.optional}
-        dims = {name: known[name][0] for name in self._arrays}
+        dims = {name: layout.all_variables[name][0] for name in self._arrays}
         sizes = {
             dim: size
             for name, values in self._arrays.items()
             for dim, size in zip(dims[name], values.shape, strict=True)
         }
         attrs = {"hstcut_kind": "input", "model": layout.model, "parameters": layout.parameters}
-        varying = {name: (INSTANCE, *own) for name, own in (dims | {INSTANCE: ()}).items()}
+        varying = {name: (INSTANCE, *axes) for name, axes in (dims | {INSTANCE: ()}).items()}
         super().__init__(None, attrs, sizes, varying)
 
     def digests(self) -> np.ndarray:

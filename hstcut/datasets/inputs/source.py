@@ -32,13 +32,16 @@ OWN_ATTRIBUTES = (
     "coordinates",
     LINKED,
 )
-INPUT_PREFIX = "input_"  # before a name of the user's that the results have already
-BLOCK_BYTES = 32 << 20  # the most that is read at once, unless it was asked for
+INPUT_PREFIX = "input_"  # goes before a user's name that clashes with one in the results
+BLOCK_BYTES = 32 << 20  # the most that is read at once, unless a caller asks for more
 Window: TypeAlias = Mapping[str, slice]  # by dimension: the part to read
 
 
 class Source(ABC):
-    """Named arrays. `dims` leave out `instance`; `varying` names the variables that have it."""
+    """The named arrays of an input.
+
+    `dims` and `sizes` leave out `instance`, and `varying` names the variables that have it.
+    """
 
     location: str | None
     attrs: dict[str, Any]
@@ -56,17 +59,20 @@ class Source(ABC):
     ) -> None:
         self.location = location
         self.attrs = dict(attrs)
-        ours = self.attrs if "hstcut_kind" in self.attrs else {}
-        self.model: str = ours.get("model", "arrays")
-        self.parameters: dict[str, Any] = ours.get("parameters", {})
+        hstcut_attrs = self.attrs if "hstcut_kind" in self.attrs else {}
+        self.model: str = hstcut_attrs.get("model", "arrays")
+        self.parameters: dict[str, Any] = hstcut_attrs.get("parameters", {})
         # Variables that an instance lacks where they have size 0 in it.
-        self.optional: list[str] = ours.get("optional", [])
-        self.is_linked = LINKED in ours
-        self.notes = {k: v for k, v in self.attrs.items() if not ours or k not in OWN_ATTRIBUTES}
+        self.optional: list[str] = hstcut_attrs.get("optional", [])
+        self.is_linked = LINKED in hstcut_attrs
+        # The user's attributes, which go on to the results.
+        self.notes = {
+            k: v for k, v in self.attrs.items() if not hstcut_attrs or k not in OWN_ATTRIBUTES
+        }
         self.count = sizes.get(INSTANCE, 1)
         self.sizes = {dim: size for dim, size in sizes.items() if dim != INSTANCE}
-        self.dims = {name: tuple(d for d in own if d != INSTANCE) for name, own in dims.items()}
-        self.varying = frozenset(name for name, own in dims.items() if INSTANCE in own)
+        self.dims = {name: tuple(d for d in axes if d != INSTANCE) for name, axes in dims.items()}
+        self.varying = frozenset(name for name, axes in dims.items() if INSTANCE in axes)
         self._whole: dict[str, np.ndarray] = {}
 
     def __str__(self) -> str:
@@ -80,14 +86,14 @@ class Source(ABC):
 
     @cached_property
     def content(self) -> list[str]:
-        """The variables that define the instances, without the store's own bookkeeping."""
+        """Return the variables that define the instances, without the store's bookkeeping."""
         sizes = {dim + SIZE_SUFFIX for dim in self.sizes}
         coordinates = {INSTANCE, TIME} if "hstcut_kind" in self.attrs else {INSTANCE}
         return sorted(set(self.dims) - sizes - coordinates - {FINGERPRINT})
 
     @property
     def times(self) -> np.ndarray:
-        """(instance,) when each frame was taken, in seconds. NaN where that is not known."""
+        """Return (instance,) the time of each frame in seconds, or NaN where it is not known."""
         return np.full(self.count, np.nan)
 
     def outlined(self) -> "Source":
@@ -95,7 +101,7 @@ class Source(ABC):
         return self
 
     def extent(self, dim: str, index: int) -> int:
-        """The unpadded length of `dim` in one instance."""
+        """Return the unpadded length of `dim` in one instance."""
         name = dim + SIZE_SUFFIX
         if name not in self.dims:
             return self.sizes[dim]
@@ -108,7 +114,7 @@ class Source(ABC):
         return name in self.dims and (name not in self.optional or all(self.shape(name, index)))
 
     def read(self, name: str, index: int, window: Window | None = None) -> np.ndarray:
-        """One instance's unpadded values, with axes in the order of `dims[name]`."""
+        """Return one instance's unpadded values, with axes in the order of `dims[name]`."""
         if not 0 <= index < self.count:
             raise IndexError(f"instance {index} is outside {self}, which has {self.count}")
         if not self.dims[name]:
@@ -123,17 +129,17 @@ class Source(ABC):
         return self._part(name, index, region)
 
     def whole(self, name: str) -> np.ndarray:
-        """All of a variable that is shared, or that has one number for each instance."""
+        """Return, and cache, all of a variable that is shared or has one number per instance."""
         if name not in self._whole:
             self._whole[name] = self._all(name)
         return self._whole[name]
 
     def digest_of(self, index: int) -> int:
-        """`digest` of one instance's own variables as they are now, read a block at a time."""
-        own = [name for name in self.content if name in self.varying and self.has(name, index)]
-        shapes = {name: self.shape(name, index) for name in own}
+        """Compute the `digest` of one instance's unshared variables, reading a block at a time."""
+        names = [name for name in self.content if name in self.varying and self.has(name, index)]
+        shapes = {name: self.shape(name, index) for name in names}
         return _digest(
-            (name, shapes[name], self._blocks(name, index, shapes[name])) for name in own
+            (name, shapes[name], self._blocks(name, index, shapes[name])) for name in names
         )
 
     def _blocks(self, name: str, index: int, shape: tuple[int, ...]) -> Iterator[np.ndarray]:
@@ -147,16 +153,16 @@ class Source(ABC):
 
     @property
     def chunk_bytes(self) -> int:
-        """The most that is decoded for the sake of one value."""
+        """Return the most bytes that are decoded in order to read one value."""
         return MOST_ROOM
 
     @property
     def reading_bytes(self) -> int:
-        """What a worker holds for the sake of reading, besides the arrays that it asks for."""
+        """Return the bytes that a worker needs for reading, besides the arrays that it asks for."""
         return 0
 
     def misplaced(self, index: int) -> str | None:
-        """Why an instance's data is not what was ingested under its name, if that can be told."""
+        """Say why an instance's data is not what was ingested under its name, or return None."""
         return None
 
     def write_coordinates(
@@ -167,10 +173,10 @@ class Source(ABC):
 
     @abstractmethod
     def digests(self) -> np.ndarray:
-        """`digest` of each instance's own variables, as uint64."""
+        """Return (instance,) uint64: the `digest` of each instance's unshared variables."""
 
     def fingerprints(self) -> np.ndarray:
-        """A uint64 for each instance, which changes with anything that defines its problem."""
+        """Return (instance,) uint64 hashes, which change with anything that defines a problem."""
         shared = (name for name in self.content if name not in self.varying)
         shapes = {name: tuple(self.sizes[dim] for dim in self.dims[name]) for name in shared}
         model = [self.attrs.get("model"), self.attrs.get("parameters")]
@@ -189,7 +195,7 @@ class Source(ABC):
 
 
 def plain(attrs: Mapping[str, Any]) -> dict[str, Any]:
-    """Attributes as JSON can hold them."""
+    """Convert attributes to values that JSON can hold."""
 
     def converted(value: Any) -> Any:
         if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biufU":
@@ -204,12 +210,12 @@ def plain(attrs: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def as_names(coordinate: np.ndarray) -> list[str]:
-    """Instances' names, from the values of an `instance` coordinate of any type."""
+    """Return the names of instances, from the values of an `instance` coordinate of any type."""
     return [v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in coordinate]
 
 
 def digest(arrays: Mapping[str, np.ndarray]) -> int:
-    """64 bits of a hash of the arrays' names, shapes and values."""
+    """Return 64 bits of a hash of the arrays' names, dtypes, shapes and values."""
     return _digest((name, arrays[name].shape, [arrays[name]]) for name in sorted(arrays))
 
 
@@ -223,7 +229,7 @@ def _digest(variables: Iterable[tuple[str, tuple[int, ...], Iterable[np.ndarray]
 
 
 def check_format(attrs: Mapping[str, Any], where: str) -> None:
-    """Refuse a store that is no input, or that a later release wrote."""
+    """Refuse a store that is not an input store, or whose format is too new."""
     if attrs.get("hstcut_kind", "input") != "input":
         raise InputError(
             f"{where} is an hstcut {attrs['hstcut_kind']} store, not an input store: "

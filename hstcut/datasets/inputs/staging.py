@@ -1,4 +1,4 @@
-"""Make an input store appear, grow or be replaced, all at once or not at all."""
+"""Creating, growing or replacing an input store, all at once or not at all."""
 
 import logging
 from collections.abc import Iterator
@@ -16,12 +16,12 @@ from hstcut.errors import InputError
 log = logging.getLogger("hstcut")
 JOB = "ingest"
 UNFINISHED = "unfinished-ingest"  # how format 1 marked a remote store that had no root yet
-JOURNAL = "unfinished-rows/c"  # of an ingest that may be taken up again
+JOURNAL = "unfinished-rows/c"  # the stem of the journal from which a stopped ingest resumes
 REPLACEMENT = "replacement"
 
 
 class Stage(NamedTuple):
-    """Where to write. Readers see nothing new until the root's metadata is there."""
+    """The folder that an ingest writes. Readers see nothing new until its root is written."""
 
     folder: Folder
     claim: Claim
@@ -38,6 +38,7 @@ def check_target(location: Location, append: bool, overwrite: bool) -> None:
 
 @contextmanager
 def staged(target: Folder, append: bool, overwrite: bool) -> Iterator[Stage]:
+    """Claim the target and yield the stage to write. A new store is moved into place on success."""
     check_target(target.location, append, overwrite)
     if target.local and not target.exists():
         yield from _beside(target)
@@ -55,7 +56,10 @@ def staged(target: Folder, append: bool, overwrite: bool) -> Iterator[Stage]:
 
 
 def _existing(target: Folder, may_change: bool) -> NativeSource | None:
-    """The input store that is there. None if a new one would replace nothing of value."""
+    """Return the input store at the target, or None if a new one would replace nothing of value.
+
+    Refuse anything else that is there, and a store unless it `may_change`.
+    """
     if is_unused(target, JOB) or (target.exists(UNFINISHED) and not target.exists(ROOT)):
         return None
     if (old := open_native(target)) is None:
@@ -72,20 +76,23 @@ def _existing(target: Folder, may_change: bool) -> NativeSource | None:
 
 
 def _beside(target: Folder) -> Iterator[Stage]:
-    """A new local store is built in a hidden folder, and renamed."""
-    aside = Folder(Path(target.root).with_name(f".{Path(target.root).name}.partial"))
+    """Stage a new local store in a hidden folder beside the target, and then rename it."""
+    hidden = Folder(Path(target.root).with_name(f".{Path(target.root).name}.partial"))
     try:
-        with Claim(aside, log.warning, JOB) as claim:
-            yield from _emptied(stage := Stage(aside / "new", claim), target)
+        with Claim(hidden, log.warning, JOB) as claim:
+            yield from _emptied(stage := Stage(hidden / "new", claim), target)
             stage.folder.move_store(target)
     except InputError as error:
-        raise InputError(str(error).replace(aside.location, target.location)) from error
+        raise InputError(str(error).replace(hidden.location, target.location)) from error
     finally:
-        aside.remove_if_empty()
+        hidden.remove_if_empty()
 
 
 def _emptied(stage: Stage, vacant: Folder | None = None) -> Iterator[Stage]:
-    """Clear what a killed ingest left, and what this one leaves on failing, unless it resumes."""
+    """Yield the stage, clearing it before use and after a failure, unless it has a journal.
+
+    `vacant` is a folder that must not exist yet.
+    """
     _clear(stage.folder)
     try:
         if vacant and vacant.exists():

@@ -1,4 +1,4 @@
-"""The one way to write an input store."""
+"""Writing an input store. Every ingest goes through this module."""
 
 import json
 import logging
@@ -93,11 +93,14 @@ def store_writer(
 
 
 class StoreWriter:
-    """Keeps the names and the tables, which only it writes. A `linked` store has nothing else."""
+    """The only writer of a store's names and tables, which have one number for each instance.
+
+    A `linked` store has no other arrays.
+    """
 
     def __init__(self, stage: Stage, layout: Layout, linked: bool) -> None:
         self.stage, self.layout, self.linked, old = stage, layout, linked, stage.old
-        self.bulk: dict[str, ChunkedArray] = {}
+        self.bulk: dict[str, ChunkedArray] = {}  # the variables with chunks for each instance
         self.tables: dict[str, list[Any]] = {}  # of the variables with one number for each instance
         self._places: dict[str, int] = {}
         self._seen: set[str] = set()
@@ -139,11 +142,13 @@ class StoreWriter:
 
     def choose_chunks(self, instances: list[Instance]) -> None:
         for name in (name for name, dims in self._dims.items() if dims):
-            if shapes := [each.arrays[name].shape for each in instances if name in each.arrays]:
+            if shapes := [
+                instance.arrays[name].shape for instance in instances if name in instance.arrays
+            ]:
                 self.expect(name, shapes)
 
     def expect(self, name: str, shapes: list[tuple[int, ...]]) -> None:
-        """Choose the chunks of a variable for arrays of these shapes, unless it has some."""
+        """Choose a variable's chunks for arrays of these shapes, unless they are chosen already."""
         if name not in self.bulk:
             chunks = chunk_shape(
                 np.max(shapes, 0), usual_shape(shapes), self._dtypes[name].itemsize
@@ -162,13 +167,13 @@ class StoreWriter:
             table[index] = time
 
     def discard_unfinished(self) -> None:
-        """Delete what another ingest had begun in a new store, and could have gone on with."""
+        """Delete what a stopped ingest left in a new store, so that it cannot be resumed."""
         if not self.held:
             Journal(self.stage.folder, JOURNAL).delete()
             self.stage.folder.delete_store()
 
     def discard_chunks(self, but: Collection[int] = ()) -> None:
-        """Delete the chunks of instances that are not published yet, but for those given."""
+        """Delete the chunks of unpublished instances, except those whose indices are in `but`."""
         folder = self.stage.folder
         if self.stage.claim.is_held():
             keys = (key for name, dims in self._dims.items() if dims for key in folder.files(name))
@@ -206,16 +211,16 @@ class StoreWriter:
 
     def _metadata(self, arrays: dict[str, ChunkedArray]) -> dict[str, bytes]:
         keys: dict[str, Any] = {}
-        old, own = self.stage.old, [name for name in self._dims if name in arrays]
+        old, stored = self.stage.old, [name for name in self._dims if name in arrays]
         attributes = (old.notes if old else {}) | {
             "hstcut_kind": "input",
             "format_version": FORMAT_VERSION,
             "model": self.layout.model,
             "parameters": dict(self.layout.parameters),
-            "optional": [name for name in own if name in self.layout.optional],
+            "optional": [name for name in stored if name in self.layout.optional],
             "reading": reading_of(old).since,
             "written": max(
-                (t for name in own for _, t in chunk_times(self.stage.folder, name)), default=0.0
+                (t for name in stored for _, t in chunk_times(self.stage.folder, name)), default=0.0
             ),
         }
         if TIME in arrays:
@@ -247,7 +252,7 @@ class StoreWriter:
 
 def _check_same_layout(old: NativeSource, layout: Layout, linked: bool) -> None:
     def described(model: str, parameters: Mapping[str, Any], dims: Mapping[str, Any]) -> dict:
-        variables = {name: f"({', '.join(own)})" for name, own in dims.items()}
+        variables = {name: f"({', '.join(axes)})" for name, axes in dims.items()}
         return {"kind": model, **json.loads(json.dumps(parameters)), **variables}
 
     if linked != old.is_linked:
@@ -255,13 +260,13 @@ def _check_same_layout(old: NativeSource, layout: Layout, linked: bool) -> None:
         raise InputError(f"cannot append to {old}, which {cure} --link, or use another store")
     required = {name: old.dims[name] for name in old.content if name not in old.optional}
     stored = described(old.model, old.parameters, required)
-    given = described(
+    incoming = described(
         layout.model, layout.parameters, {n: v[0] for n, v in layout.variables.items()}
     )
-    for key in {**stored, **given}:
-        if stored.get(key) != given.get(key):
+    for key in {**stored, **incoming}:
+        if stored.get(key) != incoming.get(key):
             raise Conflict(
                 f"cannot append to {old}: it has {key} = {stored.get(key)}, but the new "
-                f"instances have {given.get(key)}",
+                f"instances have {incoming.get(key)}",
                 SAME_OPTIONS,
             )

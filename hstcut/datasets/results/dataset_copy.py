@@ -1,4 +1,4 @@
-"""Keeping a dataset that was given in memory beside its results, for workers and `verify`."""
+"""Storing an in-memory dataset beside its results, so that workers and `verify` can read it."""
 
 import math
 from itertools import product
@@ -18,19 +18,19 @@ SHARED_CHUNK_BYTES = 64 << 10  # small instances share a chunk
 
 
 def keep_copy(source: Source, copy: Folder) -> Source:
-    """Make `copy` hold the dataset, and open it. The dataset may be reading from `copy` itself."""
+    """Write the dataset to `copy`, and open that. The dataset may be reading from `copy` itself."""
     assert isinstance(source, XarraySource)
-    aside = Folder(f"{copy}.new")
-    aside.delete_store()
+    temporary = Folder(f"{copy}.new")
+    temporary.delete_store()
     try:
-        _write(source, aside)
+        _write(source, temporary)
     except BaseException:
-        aside.delete_store()
-        aside.remove_if_empty()
+        temporary.delete_store()
+        temporary.remove_if_empty()
         raise
     copy.delete_store()
     copy.remove_if_empty()
-    aside.move_store(copy)
+    temporary.move_store(copy)
     return open_foreign(copy.location)
 
 

@@ -31,11 +31,11 @@ from hstcut.datasets.zarr_store import FolderStore, consolidated
 
 TABLE_ROWS = 2048  # instances in a chunk of a variable that the driver writes
 TABLE_BYTES = 128 << 10
-# Pictures share chunks in a corpus of so many instances, if none takes more than so many bytes.
+# Pictures share chunks from MANY_INSTANCES on, if none takes more than SMALL_PICTURE_BYTES.
 MANY_INSTANCES, SMALL_PICTURE_BYTES = 100, 16 << 10
-SHARED_PICTURE_BYTES = 512 << 10  # of such a chunk
+SHARED_PICTURE_BYTES = 512 << 10  # the most in a chunk that pictures share
 NO_MIXTURE = -1
-UNSTORED_MIXTURE = -2  # each worker learns it for itself
+UNSTORED_MIXTURE = -2  # each worker learns the mixture for itself
 NO_PARENT = -2
 
 
@@ -54,6 +54,8 @@ TEXT = Output(dtype=str, fill="")
 
 @dataclass(frozen=True)
 class Variable:
+    """One array of a results store. `dims`, `shape` and `chunks` include the first axis."""
+
     dims: tuple[str, ...]
     shape: tuple[int, ...]
     chunks: tuple[int, ...]
@@ -63,11 +65,12 @@ class Variable:
 
 
 def _dividing(rows: int, most: int) -> int:
-    """Return the largest divisor of `rows` up to `most`. A stretch then has whole chunks."""
+    """Return the largest divisor of `rows` up to `most`, so that `rows` fill whole chunks."""
     return next(count for count in range(min(rows, max(most, 1)), 0, -1) if not rows % count)
 
 
 def _table(sizes: Mapping[str, int], dtype: Any, fill: Any, rows: int) -> Variable:
+    """Lay out a variable whose chunks span its later axes, and a divisor of `rows` of its first."""
     shape = tuple(sizes.values())
     row = tuple(max(size, 1) for size in shape[1:])
     rows = _dividing(rows, TABLE_BYTES // (8 * math.prod(row)))
@@ -75,7 +78,10 @@ def _table(sizes: Mapping[str, int], dtype: Any, fill: Any, rows: int) -> Variab
 
 
 def _picture(count: int, output: Output, usual: Mapping[str, int], rows: int) -> Variable:
-    """With one row, a worker writes it. Two writers of one chunk would lose data."""
+    """Lay out a picture with `rows` instances in a chunk.
+
+    Workers write it only if `rows` is 1, since two writers of one chunk would lose data.
+    """
     common = [usual.get(dim, size) for dim, size in zip(output.dims, output.shape, strict=True)]
     chunks = chunk_shape(output.shape, common, np.dtype(output.dtype).itemsize)
     dims, shape = ("instance", *output.dims), (count, *output.shape)
@@ -90,9 +96,10 @@ def variables(
     mixtures: int,
     stretch: int | None = None,
 ) -> dict[str, Variable]:
-    """For instances of these shapes, with up to `labels` labels. `outputs` has "labels" too.
+    """Lay out a store for instances of these shapes, with up to `labels` labels.
 
-    Shards will write the store if a `stretch` is given: so many consecutive instances each.
+    `outputs` includes "labels". If shards will write the store, `stretch` is the number of
+    consecutive instances that a shard gets at a time.
     """
     count, rows = len(shapes), stretch or TABLE_ROWS
 
@@ -139,7 +146,7 @@ def variables(
 
 
 def has_room(results: Results, layout: Mapping[str, Variable]) -> bool:
-    """Whether the store has every variable of the layout, at least as large."""
+    """Return whether the store has every variable of the layout, at that size or larger."""
     return all(
         name in results.dims and all(map(operator.ge, results[name].shape, variable.shape))
         for name, variable in layout.items()
@@ -178,9 +185,10 @@ def publish(
 def _metadata(
     layout: Mapping[str, Variable], attrs: Mapping[str, Any], old: Results | None, source: Source
 ) -> dict[str, bytes]:
-    kept = {name: old[name] for name in layout if name in old.dims} if old is not None else {}
+    existing = {name: old[name] for name in layout if name in old.dims} if old is not None else {}
     shapes = {
-        name: tuple(map(max, own.shape, kept.get(name, own).shape)) for name, own in layout.items()
+        name: tuple(map(max, variable.shape, existing.get(name, variable).shape))
+        for name, variable in layout.items()
     }
     sizes = {
         dim: size
@@ -190,7 +198,7 @@ def _metadata(
     keys: dict[str, Any] = {}
     coordinates = source.write_coordinates(MemoryStore(keys), [*layout, CLAIM], sizes)
     group = zarr.open_group(MemoryStore(keys), mode="a", zarr_format=3)
-    own = {
+    hstcut_attrs = {
         "coordinates": " ".join(name for name in coordinates if name not in sizes),  # for xarray
         "hstcut_kind": "results",
         "format_version": FORMAT_VERSION,
@@ -199,22 +207,25 @@ def _metadata(
         COORDINATES: coordinates,
         **attrs,
     }
-    if (sharing := kept.get("labels", layout["labels"]).chunks[0]) > 1:
-        own[SHARING] = sharing
-    notes = {INPUT_PREFIX * (key in own) + key: value for key, value in plain(source.notes).items()}
-    group.update_attributes({**(old.attrs if old is not None else {}), **notes, **own})
+    if (sharing := existing.get("labels", layout["labels"]).chunks[0]) > 1:
+        hstcut_attrs[SHARING] = sharing
+    notes = {
+        INPUT_PREFIX * (key in hstcut_attrs) + key: value
+        for key, value in plain(source.notes).items()
+    }
+    group.update_attributes({**(old.attrs if old is not None else {}), **notes, **hstcut_attrs})
     for name, variable in layout.items():
         group.create_array(
             name,
             shape=shapes[name],
-            chunks=kept.get(name, variable).chunks,
+            chunks=existing.get(name, variable).chunks,
             dtype=variable.dtype,
             fill_value=variable.fill,
-            compressors=kept[name].compressors
-            if name in kept
+            compressors=existing[name].compressors
+            if name in existing
             else compressors(variable.dtype, variable.shuffled),
-            chunk_key_encoding=kept[name].metadata.chunk_key_encoding
-            if name in kept
+            chunk_key_encoding=existing[name].metadata.chunk_key_encoding
+            if name in existing
             else KEY_ENCODING,
             dimension_names=variable.dims,
         )

@@ -16,11 +16,13 @@ PARTS = ("weights", "parent", "length", "distortion")
 def write_mixtures(tables: Tables, mixtures: Mapping[int, Mapping[str, np.ndarray]]) -> None:
     """Store mixtures by slot, padded to the store's number of tree nodes."""
     for part in PARTS:
-        tables.write(f"mixture_{part}", list(mixtures), [each[part] for each in mixtures.values()])
+        tables.write(
+            f"mixture_{part}", list(mixtures), [mixture[part] for mixture in mixtures.values()]
+        )
 
 
 def read_mixture(results: Results, slot: int, labels: int) -> dict[str, np.ndarray]:
-    """The arrays of one mixture over `labels` labels."""
+    """Return the arrays of the mixture in a slot, cut to the tree nodes of `labels` labels."""
     arrays = {part: results.read(f"mixture_{part}", slice(slot, slot + 1)) for part in PARTS}
     if not _complete(arrays)[0]:
         raise InputError(f"mixture {slot} is missing from {results.location}: run again")
@@ -30,7 +32,7 @@ def read_mixture(results: Results, slot: int, labels: int) -> dict[str, np.ndarr
 
 
 def stored_mixtures(results: Results, slots: np.ndarray) -> np.ndarray:
-    """For each of these ascending slots, whether every part of its mixture is there."""
+    """Return, for each of these ascending slots, whether every part of its mixture is stored."""
     stored, step = np.zeros(len(slots), bool), max(4 * results["mixture_length"].chunks[0], 64)
     for start in range(0, len(slots), step):
         parts = {p: results.read(f"mixture_{p}", slots[start : start + step]) for p in PARTS}

@@ -1,4 +1,4 @@
-"""What was found in each box of a tiled instance. It stays in the results until that is done."""
+"""The partial results of each box of a tiled instance, kept until the instance is done."""
 
 import io
 import re
@@ -18,7 +18,7 @@ _KEY = re.compile(rf"{TILE_RECORDS}/c\.(\d+)\.(\d+)\.(\d+)\.(\d+)\.(\d+)(.*)")
 
 
 class Records(NamedTuple):
-    """Those of one instance, for as long as its data and the side of its tiles stay the same."""
+    """The records of one instance, valid while its data and the side of its tiles stay the same."""
 
     instance: int
     fingerprint: int
@@ -44,12 +44,12 @@ class Records(NamedTuple):
 
 
 def stored_records(folder: Folder) -> dict[Records, set[tuple[int, int]]]:
-    """The (step, number) of each record that is there."""
-    found = defaultdict(set)
+    """Return, for each instance's records, the (step, number) of those that are stored."""
+    stored = defaultdict(set)
     for match in map(_KEY.fullmatch, folder.files(TILE_RECORDS)):
-        if match and not match[6]:  # else a write that was killed
-            found[Records(*map(int, match.groups()[:3]))].add((int(match[4]), int(match[5])))
-    return dict(found)
+        if match and not match[6]:  # a suffix marks the temporary file of a killed write
+            stored[Records(*map(int, match.groups()[:3]))].add((int(match[4]), int(match[5])))
+    return dict(stored)
 
 
 def delete_records(folder: Folder, unwanted: Callable[[Records], bool]) -> None:

@@ -28,7 +28,7 @@ FORMAT_VERSION = 3
 PENDING, DONE, FAILED = 0, 1, 2
 WARNING = "warning"  # the one answer that is text
 DATASET_COPY = "dataset-copy"  # where workers read a dataset that was given in memory
-TILE_RECORDS = "unfinished-tiles"  # what was found so far of instances that are solved in tiles
+TILE_RECORDS = "unfinished-tiles"  # the partial results of instances that are solved in tiles
 # Attributes that tell the arrays which hstcut wrote from any that a user added.
 VARIABLES, COORDINATES = "hstcut_variables", "hstcut_coordinates"
 SHARING = "instances_in_a_chunk"  # the attribute of a store whose pictures share chunks
@@ -40,7 +40,7 @@ FORMAT_1_VARIABLES = re.compile(
     r"|(bad_[123]|d1|mean_error)(_nonocc)?|warped|endpoint_error|flow_outliers|accuracy|mean_iou"
 )
 SOLVED_BY = "solved_by"  # the build of hstcut. Releases before format 3 left it empty
-UNRECORDED_BUILD = "0.1.0"  # which all of those called themselves
+UNRECORDED_BUILD = "0.1.0"  # the version that all those releases reported
 # The store's bookkeeping, as opposed to an instance's answer.
 BOOKKEEPING = (
     "instance",
@@ -53,10 +53,12 @@ BOOKKEEPING = (
     SOLVED_BY,
 )
 WIDE_TABLES = ("component_energy", CLASS_COUNTS)  # answers with further axes, but no pictures
-CHECKED_BOOKKEEPING = ("tile", SOLVED_BY)  # which the checksum covers, where they are set
+CHECKED_BOOKKEEPING = ("tile", SOLVED_BY)  # the checksum covers these, where they are set
 
 
 class CorruptChunk(InputError):
+    """The error that a chunk of `variable` cannot be decoded."""
+
     variable = ""
 
 
@@ -69,9 +71,9 @@ class Results:
         root = required_root(self.folder)
         self.attrs: dict[str, Any] = root["attributes"]
         listed = root["consolidated_metadata"]["metadata"]
-        own = self.attrs.get(VARIABLES) or filter(FORMAT_1_VARIABLES.fullmatch, listed)
+        names = self.attrs.get(VARIABLES) or filter(FORMAT_1_VARIABLES.fullmatch, listed)
         self.dims: dict[str, tuple[str, ...]] = {
-            name: tuple(listed[name]["dimension_names"]) for name in own if name in listed
+            name: tuple(listed[name]["dimension_names"]) for name in names if name in listed
         }
         store = FolderStore(self.folder, read_only=not writable)
         # With every chunk written, one that is absent was lost.
@@ -89,20 +91,20 @@ class Results:
 
     @cached_property
     def answers(self) -> list[str]:
-        """The variables that solving an instance fills in."""
+        """Return the names of the variables that solving an instance fills in."""
         return [n for n, d in self.dims.items() if d[0] == "instance" and n not in BOOKKEEPING]
 
     @property
     def figures(self) -> list[str]:
-        """The answers that are one number for each instance."""
+        """Return the names of the answers that are one number for each instance."""
         return sorted(n for n in self.answers if len(self.dims[n]) == 1 and n != WARNING)
 
     def warnings(self, rows: Rows = EVERY) -> list[str]:
-        """For each instance, what its model found amiss, or nothing."""
+        """Return each instance's warning from its model, or "" where there is none."""
         return self._texts(WARNING, rows)
 
     def times(self) -> np.ndarray:
-        """(instance,) the time of each frame in seconds, or NaN."""
+        """Return (instance,) the time of each frame in seconds, or NaN."""
         if TIME not in self.attrs.get(COORDINATES, ()):
             return np.full(len(self), np.nan)
         array = zarr.open_array(FolderStore(self.folder), path=TIME, mode="r", zarr_format=3)
@@ -119,11 +121,14 @@ class Results:
 
     @cached_property
     def pictures(self) -> list[str]:
-        """The answers that have a value for each variable, or other further axes."""
+        """Return the names of the answers with further axes, except those in WIDE_TABLES."""
         return [n for n in self.answers if len(self.dims[n]) > 1 and n not in WIDE_TABLES]
 
     def has_own_chunks(self, name: str) -> bool:
-        """Whether workers write this variable. Small pictures share chunks, as numbers do."""
+        """Return whether each instance has its own chunks of a variable, which workers write.
+
+        Small pictures share chunks, as numbers do.
+        """
         return name in self._unshared
 
     @cached_property
@@ -132,7 +137,7 @@ class Results:
 
     @property
     def stretch(self) -> int:
-        """How many consecutive instances one writer must have, so that it shares no chunk."""
+        """Return how many consecutive instances a writer must own to share no chunk with others."""
         shared = (name for name, dims in self.dims.items() if dims[0] == "instance")
         return math.lcm(*(self[name].chunks[0] for name in shared))
 
@@ -150,18 +155,18 @@ class Results:
             raise fault from error
 
     def chunked(self, name: str, *, by_row: bool = True) -> ChunkedArray:
-        """The chunks of a picture that has its own, or else with the first axis among them."""
+        """Return a variable's chunks. Without `by_row`, their shape includes the first axis."""
         array = self[name]
         shuffled, separator = isinstance(array.compressors[0], BloscCodec), self.key(name, 0)[-2]
         chunks = array.chunks[1:] if by_row else array.chunks
         return ChunkedArray(name, array.dtype, chunks, array.fill_value, separator, shuffled)
 
     def key(self, name: str, number: int) -> str:
-        """Of a chunk along the first axis."""
+        """Return the key of a one-dimensional variable's chunk with this number."""
         return f"{name}/{self[name].metadata.encode_chunk_key((number,))}"
 
     def read_pictures(self, index: int) -> dict[str, np.ndarray]:
-        """One instance's pictures, without the padding, which a larger instance may make huge."""
+        """Read one instance's pictures without the padding, which may be huge."""
         labels, dims = self["labels"], self.dims["labels"][1:]
         extents = {}
         for axis, dim in enumerate(dims if labels.chunks[1:] != labels.shape[1:] else ()):
@@ -169,21 +174,21 @@ class Results:
                 "labels", (index, *(slice(None) if a == axis else 0 for a in range(len(dims))))
             )
             extents[dim] = _used_shape(line, -1)[0]
-        first = self.read("labels", (index, *(slice(extents.get(dim)) for dim in dims)))
-        extents = dict(zip(dims, _used_shape(first, -1), strict=True))
-        found = {"labels": first[corner(list(extents.values()))]}
-        for name in (name for name in self.pictures if name not in found):
-            found[name] = self.read(
+        padded = self.read("labels", (index, *(slice(extents.get(dim)) for dim in dims)))
+        extents = dict(zip(dims, _used_shape(padded, -1), strict=True))
+        pictures = {"labels": padded[corner(list(extents.values()))]}
+        for name in (name for name in self.pictures if name not in pictures):
+            pictures[name] = self.read(
                 name, (index, *(slice(extents.get(dim)) for dim in self.dims[name][1:]))
             )
-        return found
+        return pictures
 
     @cached_property
     def _types(self) -> dict[str, tuple[np.dtype, Any]]:
         return {name: (self[name].dtype, self[name].fill_value) for name in self.answers}
 
     def checksum(self, answer: Mapping[str, Any]) -> int:
-        """64 bits over one instance's `answers`, however far they are padded."""
+        """Return 64 bits of a hash of one instance's `answers`, which padding does not change."""
         state = hashlib.sha256()
         for name in sorted(self.answers):
             if name == WARNING:
@@ -199,7 +204,7 @@ class Results:
 
 
 def _check_encoding(results: Results) -> None:
-    """A copy made through xarray may be encoded otherwise, and new writes would spoil it."""
+    """Refuse a store that was encoded anew, as by xarray, since writing to it would corrupt it."""
     for name in results.dims:
         array = results[name]
         if (
@@ -221,6 +226,7 @@ def _unpadded(values: np.ndarray, fill: Any) -> np.ndarray:
 
 
 def _used_shape(values: np.ndarray, fill: Any) -> list[int]:
+    """Return the shape of `values` without the `fill` at the end of each axis."""
     used = ~np.isnan(values) if np.isnan(fill) else values != fill
     if used.size and used.flat[-1]:
         return list(values.shape)
@@ -229,7 +235,7 @@ def _used_shape(values: np.ndarray, fill: Any) -> list[int]:
 
 
 def read_root(location: Folder) -> dict[str, Any] | None:
-    """The metadata of the results store at `location`, or None if there is no zarr 3 store."""
+    """Return the results store's root metadata, or None if no zarr 3 store is at `location`."""
     try:
         if (content := location.get(ROOT)) is None:
             return None
@@ -274,6 +280,7 @@ def check_writable(location: Folder) -> None:
 
 
 def required_root(location: Folder) -> dict[str, Any]:
+    """Return the metadata of the results store at `location`, or raise if there is none."""
     if root := read_root(location):
         return root
     if location.exists(CLAIM):
@@ -286,7 +293,7 @@ def required_root(location: Folder) -> dict[str, Any]:
 
 
 def input_attributes(source: str, results: str) -> dict[str, str | None]:
-    """How the results record where their input is: absolutely, and relative to themselves."""
+    """Return the attributes that locate the input: absolutely, and relative to the results."""
     if Folder(source) == Folder(results) / DATASET_COPY:
         return {"input": source, "input_relative": DATASET_COPY}
     local = is_local(source) and is_local(results) and os.name == "posix"
@@ -294,7 +301,7 @@ def input_attributes(source: str, results: str) -> dict[str, str | None]:
 
 
 def input_location(location: Location) -> str:
-    """Where the input of these results is now, also if both were moved or copied together."""
+    """Return where the input of these results is, also if both were moved or copied together."""
     results = absolute(location)
     attrs = required_root(Folder(results))["attributes"]
     recorded, relative = attrs["input"], attrs.get("input_relative")

@@ -16,7 +16,10 @@ SOLVER_FIGURES = ("energy", "lower_bound", "gap", "seconds")
 
 @dataclass(frozen=True)
 class Summary:
-    """Means are over the finished instances that have the figure, and NaN where none has."""
+    """The counts and means that `hstcut status` shows.
+
+    A mean is over the finished instances that have the figure, and is NaN if none has.
+    """
 
     results: str
     input: str
@@ -37,7 +40,7 @@ class Summary:
 
 
 def summarize(location: Location, rows: Rows = EVERY) -> Summary:
-    """Reads a few numbers for each of these instances, and no labels. Safe during a run."""
+    """Summarise these instances without reading their labels. This is safe during a run."""
     results = Results(location)
     claims = (read_claim(results.folder, name) for name in (CLAIM, *shard_claims(results.folder)))
     running = any(claim is not None and seems_alive(claim) for claim in claims)

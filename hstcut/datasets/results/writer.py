@@ -1,8 +1,8 @@
 """Writing instances into a results store, in an order that a kill cannot spoil.
 
 A worker writes an instance's pictures. Then the driver, the only writer of the chunks that
-instances share, writes its numbers, and last of all its status. Each is on the disk before the
-next begins, so a power cut cannot spoil it either.
+instances share, writes its numbers, and last of all its status. Each step reaches the disk before
+the next begins, so a power cut cannot spoil the store either.
 """
 
 from collections.abc import Mapping, Sequence
@@ -22,13 +22,13 @@ from hstcut.datasets.results.store import (
     Results,
 )
 
-KEPT_CHUNKS = 4  # of each variable, so that the next write need not read them back
+KEPT_CHUNKS = 4  # cached for each variable, so that the next write need not read them back
 
 
 def write_pictures(
     results: Results, answers: Mapping[int, Mapping[str, Any]]
 ) -> dict[int, dict[str, Any]]:
-    """Store the parts of these answers that have chunks of their own. Return the rest as rows."""
+    """Store the parts of these answers that have their own chunks, and return the rest as rows."""
     keys = []
     for name in filter(results.has_own_chunks, results.pictures):
         chunked = results.chunked(name)
@@ -47,7 +47,7 @@ def write_pictures(
 
 
 class Tables:
-    """The chunks that instances share. Whoever makes one must be their only writer."""
+    """The writer of the chunks that instances share. No other process may write the same chunks."""
 
     def __init__(self, results: Results) -> None:
         self.results = results
@@ -96,7 +96,7 @@ class Tables:
             self._blocks[name][number] = block
 
     def _block(self, name: str, number: int) -> np.ndarray:
-        """Take the rows of one chunk out of memory, or else read them."""
+        """Take the rows of one chunk out of the cache, or else read them."""
         blocks, array = self._blocks[name], self.results[name]
         if (block := blocks.pop(number, None)) is not None:
             return block
@@ -106,6 +106,7 @@ class Tables:
         return self.results.read(name, rows)
 
     def _withdraw(self, indices: Sequence[int], status: int) -> None:
+        """Set the status of these instances, and then erase their answers."""
         results = self.results
         self.write("status", indices, [status] * len(indices))
         for name in filter(results.dims.__contains__, (*results.answers, "checksum", SOLVED_BY)):
