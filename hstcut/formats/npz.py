@@ -14,6 +14,7 @@ from numpy.lib import format as npy
 from hstcut.errors import InputError
 from hstcut.formats.grid_weights import DIAGONALS, DIRECTIONS, GRAPH, GRID_AXES, PLANE, VOLUME
 from hstcut.formats.limits import check_costs, check_declared
+from hstcut.formats.npy import read_header
 from hstcut.solver.energy.problem import Problem
 
 Arrays = Mapping[str, np.ndarray]
@@ -134,10 +135,7 @@ def _declared_shapes(archive: zipfile.ZipFile) -> dict[str, tuple[int, ...]]:
         if name not in PARTS and not name.startswith("weight"):
             continue
         with archive.open(f"{name}.npy") as file:
-            old = npy.read_magic(file) == (1, 0)
-            shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
-                file
-            )
+            shape, dtype = read_header(file)
         if dtype.kind not in "biuf":
             raise InputError(f"{name} has the type {dtype}: it must hold real numbers")
         check_declared(math.prod(shape), f"values in {name}")

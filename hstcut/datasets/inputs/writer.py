@@ -10,10 +10,9 @@ from typing import Any
 
 import numpy as np
 import zarr
-from zarr.codecs import ZstdCodec
 from zarr.storage import MemoryStore
 
-from hstcut.datasets.chunks import KEY_ENCODING, ChunkedArray, chunk_shape, usual_shape
+from hstcut.datasets.chunks import KEY_ENCODING, ChunkedArray, chunk_shape, compressors, usual_shape
 from hstcut.datasets.folder import Folder
 from hstcut.datasets.inputs.instances import Instance, Layout
 from hstcut.datasets.inputs.native import CHUNK_NAME, NativeSource, chunk_times
@@ -238,7 +237,7 @@ class StoreWriter:
                 chunks=(1, *array.chunks) if dims else array.chunks,
                 dtype=array.dtype,
                 fill_value=array.fill_value,
-                compressors=ZstdCodec(level=1, checksum=True),
+                compressors=compressors(array.dtype, array.shuffled),
                 chunk_key_encoding=KEY_ENCODING,
                 dimension_names=(INSTANCE, *dims),
                 attributes=TIME_ATTRIBUTES if name == TIME else {},

@@ -17,6 +17,7 @@ from scipy.io.matlab import MatlabOpaque
 from hstcut.errors import InputError
 from hstcut.formats import matlab
 from hstcut.formats.calibration.fields import Fields
+from hstcut.formats.npy import read_header
 from hstcut.formats.text import decode_text
 
 MOST_TEXT_BYTES, MOST_MATLAB_BYTES = 2 << 20, 256 << 20
@@ -136,14 +137,12 @@ def _of_npz(path: Path) -> dict[str, Any]:
 
 def _of_npy(file: Any) -> np.ndarray | None:
     """Read a small .npy array. Return None, without reading it, for a large or pickled one."""
-    npy = np.lib.format
     with file:
-        is_old = npy.read_magic(file) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0)(file)
+        shape, dtype = read_header(file)
         if dtype.hasobject or np.prod(shape, dtype=float) * dtype.itemsize > 16 * LARGEST_ARRAY:
             return None
         file.seek(0)
-        return npy.read_array(file, allow_pickle=False)
+        return np.lib.format.read_array(file, allow_pickle=False)
 
 
 def _of_matlab(path: Path, start: bytes) -> dict[str, Any]:

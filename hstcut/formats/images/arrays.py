@@ -13,6 +13,7 @@ import numpy as np
 from hstcut.errors import InputError
 from hstcut.formats.images.raster import Raster, as_raster
 from hstcut.formats.limits import check_values
+from hstcut.formats.npy import read_header
 
 MAGIC = (b"\x93NUMPY", b"PK\x03\x04")
 
@@ -71,9 +72,7 @@ def _member(path: Path) -> Iterator[IO[bytes]]:
 
 
 def _shape(path: Path, file: IO[bytes]) -> tuple[int, ...]:
-    npy = np.lib.format
     file.seek(0)
-    old = npy.read_magic(file) == (1, 0)
-    shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
+    shape, dtype = read_header(file)
     as_raster(np.empty(0, dtype), str(path))
     return shape
