@@ -10,6 +10,8 @@ T = TypeVar("T")
 PAUSES = (0.05, 0.2, 0.5, 1.0, 2.0, 4.0, 8.0, 15.0)  # seconds before each further attempt
 TRANSIENT = {errno.ESTALE, errno.EAGAIN, errno.EBUSY, errno.EINTR, errno.EIO, errno.ETIMEDOUT}
 TOO_MANY_REQUESTS = 429
+# Windows' "access denied" and "sharing violation", on replacing or deleting a file being read.
+FILE_IN_USE = (5, 32)
 
 
 def patiently(call: Callable[..., T], *arguments: Any, **options: Any) -> T:
@@ -36,5 +38,7 @@ def _is_transient(error: Exception) -> bool:
             return True
         if isinstance(status, int) and getattr(error, "errno", None) == errno.EIO:
             return False  # s3fs gives EIO for any refusal that it does not know
+    if getattr(error, "winerror", None) in FILE_IN_USE:
+        return True
     broken = isinstance(error, ConnectionResetError | TimeoutError)
     return broken or (isinstance(error, OSError) and error.errno in TRANSIENT)

@@ -7,6 +7,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -296,8 +297,11 @@ def input_attributes(source: str, results: str) -> dict[str, str | None]:
     """Return the attributes that locate the input: absolutely, and relative to the results."""
     if Folder(source) == Folder(results) / DATASET_COPY:
         return {"input": source, "input_relative": DATASET_COPY}
-    local = is_local(source) and is_local(results) and os.name == "posix"
-    return {"input": source, "input_relative": os.path.relpath(source, results) if local else None}
+    relative = None
+    if is_local(source) and is_local(results):
+        with suppress(ValueError):  # on Windows, no relative path leads to another drive
+            relative = Path(os.path.relpath(source, results)).as_posix()
+    return {"input": source, "input_relative": relative}
 
 
 def input_location(location: Location) -> str:
