@@ -72,11 +72,11 @@ class LocalWorkers:
             self._supervisor.stdin.write(self._order)
 
 
-def _relay(said: IO[bytes]) -> None:
-    """Through this process's own stream, a line goes above the progress bar, or into a notebook."""
+def _relay(errors: IO[bytes]) -> None:
+    """Repeat the workers' errors here, so they show above the progress bar or in a notebook."""
     last = b""
     with contextlib.suppress(ValueError):  # the pipe was closed
-        for line in said:
+        for line in errors:
             if line != last:  # several workers may each say that they are compiling
                 sys.stderr.write(line.decode(errors="replace"))
             last = line
@@ -92,4 +92,5 @@ def _spawn() -> "subprocess.Popen[bytes]":
         env=environment,
         # Ctrl-C is for the driver alone, which stops the workers once it has saved their results.
         start_new_session=True,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # the same, on Windows
     )

@@ -44,7 +44,7 @@ LEAN_WORKER = {
 
 
 class QuietWorker(Worker):
-    """Its scheduler lives in the driver, which would otherwise hear from it twice a second."""
+    """A worker that sends few heartbeats, since its scheduler shares a process with the driver."""
 
     _next_heartbeat = 0.0
 
@@ -55,11 +55,32 @@ class QuietWorker(Worker):
 
 
 def _follow_driver(lines: "queue.Queue[bytes]") -> None:
-    """Pass on what the driver writes, and end this process once the driver is gone."""
+    """Pass on what the driver writes, and end with all workers once the driver is gone.
+
+    The pipe is first moved off standard input. On Windows, loading a library such as SciPy hangs
+    while another thread waits on that handle.
+    """
+    pipe = os.dup(0)
+    with open(os.devnull, "rb") as nothing:  # noqa: PTH123
+        os.dup2(nothing.fileno(), 0)
 
     def follow() -> None:
-        while line := os.read(0, 4096):
+        while line := os.read(pipe, 4096):
             lines.put(line)
+        for worker in multiprocessing.active_children():
+            worker.kill()
+        os._exit(0)
+
+    threading.Thread(target=follow, daemon=True).start()
+
+
+def _follow_supervisor() -> None:
+    """End this worker once the supervisor is gone, however that ended."""
+    supervisor = multiprocessing.parent_process()
+    assert supervisor is not None
+
+    def follow() -> None:
+        supervisor.join()
         os._exit(0)
 
     threading.Thread(target=follow, daemon=True).start()
@@ -73,6 +94,7 @@ def _load() -> None:
 
 
 def _work(scheduler: str) -> None:
+    _follow_supervisor()
     if not FORKS:
         _load()
 
@@ -93,7 +115,6 @@ def _work(scheduler: str) -> None:
             os._exit(CANNOT_START)
         await worker.finished()
 
-    _follow_driver(queue.Queue())
     asyncio.run(serve())
     os._exit(0)
 
