@@ -8,8 +8,8 @@ import sys
 import sysconfig
 import textwrap
 import traceback
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, suppress
 from functools import lru_cache, partial
 from importlib import import_module, util
 from pathlib import Path
@@ -20,6 +20,8 @@ import cloudpickle
 import numpy as np
 
 from hstcut.errors import InputError, RunError
+
+_PROSE = ("__doc__", "__module__", "__firstlineno__")  # what a class holds that is not its code
 
 
 class UserFunction(NamedTuple):
@@ -137,11 +139,20 @@ def _parts(value: Any, seen: dict[int, Any]) -> Iterator[str]:
         yield from (part for item in value for part in _parts(item, seen))
     elif isinstance(value, partial):
         yield from _parts((value.func, value.args, *sorted(value.keywords.items())), seen)
-    elif callable(value) and id(value) not in seen and not inspect.isclass(value):
+    elif isinstance(value, property):
+        yield from _parts(value.fget, seen)
+    elif isinstance(value, classmethod | staticmethod):
+        yield from _parts(value.__func__, seen)
+    elif inspect.isclass(value):
+        if id(value) not in seen and _is_users(sys.modules.get(value.__module__)):
+            seen[id(value)] = value
+            members = (member for name, member in vars(value).items() if name not in _PROSE)
+            yield from _parts((*value.__bases__, *members), seen)
+    elif callable(value) and id(value) not in seen:
         seen[id(value)] = value
         holder = getattr(value, "__self__", None if inspect.isroutine(value) else value)
         if not _is_installed(getattr(sys.modules.get(type(holder).__module__), "__file__", "")):
-            yield from _parts(tuple(getattr(holder, "__dict__", {}).values()), seen)
+            yield from _parts((type(holder), *getattr(holder, "__dict__", {}).values()), seen)
         if isinstance(function := _innermost(value), FunctionType):
             yield from _parts_of_code(function, seen)
 
@@ -162,9 +173,11 @@ def _parts_of_code(function: FunctionType, seen: dict[int, Any]) -> Iterator[str
     cells = [cell.cell_contents for cell in function.__closure__ or ()]
     names = [name for code in codes for name in code.co_names]
     named = [function.__globals__.get(name) for name in names]
-    for module in [value for value in (*cells, *named) if inspect.ismodule(value)]:
-        if not _is_installed(getattr(module, "__file__", None)):  # for calls such as helpers.cost()
-            named += [vars(module).get(name) for name in names]
+    modules = list(filter(_is_users, (*cells, *named)))
+    for module in modules:  # which grows, for calls such as package.module.cost()
+        members = [vars(module).get(name) for name in names]
+        modules += [inner for inner in filter(_is_users, members) if inner not in modules]
+        named += members
     defaults = function.__defaults__, tuple((function.__kwdefaults__ or {}).values())
     yield from _parts((*cells, *named, *defaults), seen)
 
@@ -182,32 +195,50 @@ def _is_installed(file: str | None) -> bool:
     return any(Path(file).is_relative_to(folder) for folder in libraries)
 
 
+def _is_users(module: Any) -> bool:
+    """Tell whether this is a module of the user's own, as a notebook's and a script's are."""
+    if not inspect.ismodule(module):
+        return False
+    file = getattr(module, "__file__", None) or next(iter(getattr(module, "__path__", ())), None)
+    return module.__name__ == "__main__" or not _is_installed(file)
+
+
+def _modules_named_in(namespace: Mapping[str, Any]) -> set[ModuleType]:
+    """Return the user's modules that a namespace holds, or from which it holds something."""
+    homes = (getattr(value, "__module__", None) for value in list(namespace.values()))
+    imported = [sys.modules.get(name) for name in homes if isinstance(name, str)]
+    return {
+        value
+        for value in [*namespace.values(), *imported]
+        if value is not None and _is_users(value)
+    }
+
+
 def _pickled(function: Any, inner: Any, role: str) -> bytes:
     """Pickle a function with the user's modules by value, so workers need not import them."""
-    names = {inner.__module__}
-    for value in getattr(inner, "__globals__", {}).values():
-        names.add(value.__name__ if inspect.ismodule(value) else getattr(value, "__module__", None))
-    modules = [sys.modules[name] for name in names if isinstance(name, str) and name in sys.modules]
-    registered = cloudpickle.list_registry_pickle_by_value()
-    modules = [
-        module
-        for module in modules
-        if not (module.__name__ in registered or _is_installed(getattr(module, "__file__", None)))
-    ]
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
-    try:
+    direct = _modules_named_in({**getattr(inner, "__globals__", {}), "": inner})
+    reached = list(direct)
+    for module in reached:  # which grows
+        reached += _modules_named_in(vars(module)).difference(reached)
+    for modules in (reached, direct):
         with suppress(Exception):  # a module with a lock or the like must go by reference
-            return cloudpickle.dumps(function)
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
+            return _pickled_with(function, modules)
     try:
         return cloudpickle.dumps(function)
     except Exception as error:  # anything that it refers to may object
         raise InputError(
             f"{role} cannot be sent to the workers ({error}): open files and connections inside it"
         ) from error
+
+
+def _pickled_with(function: Any, modules: Iterable[ModuleType]) -> bytes:
+    registered = cloudpickle.list_registry_pickle_by_value()
+    with ExitStack() as stack:
+        for module in modules:
+            if module.__name__ in sys.modules.keys() - registered:
+                cloudpickle.register_pickle_by_value(module)
+                stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        return cloudpickle.dumps(function)
 
 
 @lru_cache(maxsize=4)
