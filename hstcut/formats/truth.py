@@ -102,8 +102,8 @@ def true_classes(raster: Raster, classes: int) -> np.ndarray:
             "in a grey or palette image or an integer .npy"
         )
     numbers = values[..., 0].astype(np.int64)
-    if classes == 2 and np.isin(numbers, (0, 255)).all():
-        return numbers // 255  # a black and white mask
+    if classes == 2 and np.isin(numbers[numbers >= 0], (0, 255)).all():
+        return np.where(numbers < 0, -1, numbers // 255)  # a black and white mask
     unknown = (numbers < 0) | ((numbers >= classes) & np.isin(numbers, (255, 65535)))
     if (numbers[~unknown] >= classes).any():
         raise InputError(

@@ -8,6 +8,7 @@ import pytest
 import rasterio
 import scipy.io
 import tifffile
+import xarray as xr
 from scipy.special import softmax
 
 import hstcut
@@ -128,3 +129,9 @@ def test_far_votes_follow_colour_and_are_the_same_in_any_box(tmp_path):
     assert (whole.argmin(-1) == CLASSES).mean() > 0.99 > (MAP.argmax(-1) == CLASSES).mean()
     box = np.s_[14:16, 15:22]
     np.testing.assert_array_equal(corpus.part(0, box).unary.reshape(2, 7, 3), whole[box])
+
+
+def test_a_black_and_white_truth_may_have_unknown_pixels(tmp_path):
+    truth = np.ma.masked_equal(np.array([[0, 255, 9]], np.uint8), 9)
+    hstcut.ingest_segment(np.full((1, 3), 0.4), tmp_path / "maps", truth=truth)
+    assert xr.open_zarr(tmp_path / "maps").truth.values.tolist() == [[[0, 1, -1]]]
