@@ -97,6 +97,7 @@ def test_help_lists_the_verbs_in_workflow_order():
         "stereo",
         "generate",
         "ingest",
+        "tune",
         "run",
         "status",
         "verify",

@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import hstcut
+from hstcut.applications.posing import Posing
 from hstcut.applications.registry import open_corpus
 from hstcut.pipeline.compare import compare_corpus
 from hstcut.pipeline.progress import Silent
@@ -48,7 +49,7 @@ def test_a_run_gives_the_labels_of_solve_and_its_bug_report_the_same_problem(clu
 
 def test_compare_leaves_out_the_methods_that_do_not_apply(cluster, tmp_path):
     methods = ["fast", "swap", "range-swap"]
-    found = compare_corpus(DATA, tmp_path / "c", methods, {}, cluster, Silent(), False)
+    found = compare_corpus(DATA, tmp_path / "c", methods, {}, Posing(), cluster, Silent(), False)
     assert found.applicable.all("instance").values.tolist() == [True, True, False]
 
 

@@ -5,8 +5,10 @@ import pytest
 import xarray as xr
 
 import hstcut
+from hstcut.pipeline.chores import UnreadableFrames
 from hstcut.pipeline.ingest import chore, copying
 from hstcut.pipeline.progress import Silent
+from hstcut.pipeline.workforce import Workforce
 from tests.applications.scenes import save, texture
 from tests.formats.footage import clip
 from tests.pipeline.corpora import Heard
@@ -84,3 +86,15 @@ def test_a_small_input_starts_no_cluster(monkeypatch):
     monkeypatch.delattr("hstcut.pipeline.workforce.Workforce.cluster")
     monkeypatch.delattr("hstcut.pipeline.workforce.Workforce.warm_up")
     assert INGESTS["stereo"]("in.zarr") == COUNT
+
+
+def test_the_driver_decodes_what_the_workers_cannot_see(cluster, monkeypatch):
+    def refuse(*_, **__):
+        raise UnreadableFrames("a worker cannot see the frames")
+
+    INGESTS["denoise"]("alone.zarr", progress=False)
+    monkeypatch.setattr(Workforce, "hire", refuse)
+    heard = Heard()
+    INGESTS["denoise"]("blind.zarr", client=cluster.connect(1, 2, Silent()), progress=heard)
+    assert any("this process decodes them" in notice for notice in heard.notices)
+    assert xr.open_zarr("blind.zarr").equals(xr.open_zarr("alone.zarr"))
