@@ -8,7 +8,15 @@ REORDERING = ("LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI")
 
 
 class InputError(ValueError):
-    """Input or usage that hstcut refuses. The message names the thing, the cause and the cure."""
+    """Input or usage that hstcut refuses. The message names the thing, the cause and the cure.
+
+    Example:
+        >>> try:
+        ...     hstcut.distances.potts(0)
+        ... except hstcut.InputError as error:
+        ...     print(str(error).partition(":")[0])
+        labels is 0
+    """
 
 
 class Conflict(InputError):
@@ -23,7 +31,7 @@ class Conflict(InputError):
 
 
 class RunError(RuntimeError):
-    """The cluster or the storage let the run down. What was finished is kept and resumable."""
+    """The cluster or the storage failed. What was finished is kept, and the same call resumes."""
 
 
 @contextmanager
@@ -39,6 +47,15 @@ def writing(results: str) -> Iterator[None]:
         raise RunError(
             f"cannot write {results}: {error}. Check the free space, the quota and the permissions"
         ) from error
+
+
+@contextmanager
+def opening_on_worker(what: str, cure: str = "") -> Iterator[None]:
+    """Turn a worker's failure to open `what` into a RunError, which stops the job."""
+    try:
+        yield
+    except Exception as error:  # each file system raises its own kinds
+        raise RunError(f"a worker cannot see {what} ({error}){cure and '. '}{cure}") from error
 
 
 def printable(text: str) -> str:

@@ -9,7 +9,7 @@ from hstcut.applications.corpus import Corpus, as_grids
 from hstcut.applications.posing import Posing
 from hstcut.applications.registry import open_corpus
 from hstcut.datasets.results.store import CorruptChunk, Results
-from hstcut.errors import InputError, RunError
+from hstcut.errors import InputError, opening_on_worker
 from hstcut.formats.limits import MAX_LABELS
 from hstcut.pipeline.chores import Chore
 from hstcut.solver.options import LEAST_TILE
@@ -39,10 +39,8 @@ class Audit(Chore[tuple[Results, Corpus]]):
     token: str
 
     def check(self) -> None:
-        try:
+        with opening_on_worker("the stores"):
             self.opened()
-        except Exception as error:  # each file system raises its own kinds
-            raise RunError(f"a worker cannot see the stores ({error})") from error
 
     def do(self, batch: list[Claimed]) -> dict[int, str | None]:
         return {claimed.place: _fault(*self.opened(), claimed) for claimed in batch}

@@ -21,7 +21,7 @@ from hstcut.applications.outline import Outline
 from hstcut.applications.posing import Posing
 from hstcut.applications.registry import open_corpus
 from hstcut.datasets.inputs.source import digest
-from hstcut.errors import InputError, RunError
+from hstcut.errors import InputError, opening_on_worker
 from hstcut.pipeline.chores import Chore, ThisProcess
 from hstcut.pipeline.clusters.cluster import Cluster
 from hstcut.pipeline.dispatch.crew import hired
@@ -42,10 +42,8 @@ class Survey(Chore[Corpus]):
     def check(self) -> None:
         assert self.posing.function is not None
         _ = self.posing.function.signature
-        try:
+        with opening_on_worker("the input"):
             _ = self.source and self.opened()
-        except Exception as error:  # each file system raises its own kinds
-            raise RunError(f"a worker cannot see the input ({error})") from error
 
     def do(self, batch: Any) -> Outline | str:
         """Take an index or an instance, and return its outline or else the cause of its failure."""

@@ -31,7 +31,7 @@ from hstcut.datasets.results.mixtures import read_mixture
 from hstcut.datasets.results.records import Records
 from hstcut.datasets.results.store import Results
 from hstcut.datasets.results.writer import write_pictures
-from hstcut.errors import InputError, RunError, writing
+from hstcut.errors import InputError, RunError, opening_on_worker, writing
 from hstcut.pipeline.answers import answer_of, plain_context
 from hstcut.pipeline.outcome import Outcome, cause_of
 from hstcut.pipeline.plan import distance_key
@@ -82,14 +82,13 @@ class OpenJob:
         self._picture_due = 0.0 if fields["is_watched"] else math.inf
         posing = Posing.from_json(fields["posing"])
         _ = posing.function and posing.function.signature  # loads the function, to fail early
-        try:
+        cure = (
+            "Put both where every worker reads and writes them under the same name, and give "
+            "workers any credentials they need"
+        )
+        with opening_on_worker("the stores", cure):
             self.corpus = open_corpus(fields["input"], posing)
             self.results = Results(fields["results"], writable=True)
-        except Exception as error:  # each file system raises its own kinds
-            raise RunError(
-                f"a worker cannot see the stores ({error}). Put both where every worker reads and "
-                "writes them under the same name, and give workers any credentials they need"
-            ) from error
         self.corpus.label_dims = self.results.dims["labels"][1:]  # unknown for a user's function
         self.settings = self.corpus.suited(Settings(**fields["settings"]))
         self.check_claim()

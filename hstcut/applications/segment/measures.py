@@ -12,13 +12,13 @@ CLASS_MEASURES = {
 
 def class_measures(labels: np.ndarray, truth: np.ndarray) -> dict[str, float]:
     """Return the pixel accuracy, and the mean IoU of the classes present, as percentages."""
-    predicted, true = labels[truth >= 0], truth[truth >= 0]
-    classes = max(predicted.max(initial=0), true.max(initial=0)) + 1
-    intersection = np.bincount(true[predicted == true], minlength=classes)
-    areas = np.bincount(true, minlength=classes) + np.bincount(predicted, minlength=classes)
-    union = areas - intersection
-    overlap = intersection[union > 0] / union[union > 0]
-    return {"accuracy": 100 * mean(predicted == true), "mean_iou": 100 * mean(overlap)}
+    classes = max(labels.max(initial=0), truth.max(initial=0)) + 1
+    true, correct, predicted = class_counts(labels, truth, classes)
+    union = true + predicted - correct
+    return {
+        "accuracy": 100 * mean((labels == truth)[truth >= 0]),
+        "mean_iou": 100 * mean(correct[union > 0] / union[union > 0]),
+    }
 
 
 def class_counts(labels: np.ndarray, truth: np.ndarray, classes: int) -> np.ndarray:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hstcut.applications.corpus import Drawing
-from hstcut.errors import InputError, RunError
+from hstcut.errors import InputError, RunError, opening_on_worker
 from hstcut.formats.video.encoding import encode_stretch
 from hstcut.outputs.colours import Palette, value_range
 from hstcut.outputs.encoders import encoder_for
@@ -57,10 +57,8 @@ class ExportChore(Chore[Solutions]):
     landmark: Path | None = None  # a file that the driver has made where the workers write
 
     def check(self) -> None:
-        try:
+        with opening_on_worker("the results"):
             self.opened()
-        except Exception as error:  # each file system raises its own kinds
-            raise RunError(f"a worker cannot see the results ({error})") from error
         if self.landmark and not self.landmark.exists():
             raise RunError(
                 f"a worker cannot see the folder {self.landmark.parent}: export to a shared file "

@@ -10,7 +10,7 @@ from hstcut.applications.function.instances import instance_of
 from hstcut.applications.posing import Posing
 from hstcut.applications.registry import corpus_on, open_corpus
 from hstcut.applications.user_functions import UserFunction
-from hstcut.errors import InputError, RunError
+from hstcut.errors import InputError, RunError, opening_on_worker
 from hstcut.pipeline.answers import plain_context
 from hstcut.pipeline.chores import Chore
 from hstcut.pipeline.outcome import cause_of
@@ -41,10 +41,8 @@ class TrialChore(Chore[Corpus]):
 
     def check(self) -> None:
         _ = [function.signature for function in (self.posing.function, self.measure) if function]
-        try:
+        with opening_on_worker("the input"):
             self.opened()
-        except Exception as error:  # each file system raises its own kinds
-            raise RunError(f"a worker cannot see the input ({error})") from error
 
     def do(self, batch: Batch) -> dict[int, list[Any] | str]:
         """Return each instance's tallies by region, or else the cause of its failure."""
