@@ -1,4 +1,4 @@
-"""What the commands that write an input store share. Light, so that `--help` is quick."""
+"""The flags of the commands that write an input store. It imports little, so `--help` is quick."""
 
 import shlex
 from pathlib import Path
@@ -32,13 +32,16 @@ Downscale = Annotated[
 ]
 Bits = Annotated[
     int | None,
-    Option(help="Depth of the data in deep files, else stretched.", rich_help_panel=READING),
+    Option(
+        help="Bits of data in files of more than 8. Default: stretch the values to fit.",
+        rich_help_panel=READING,
+    ),
 ]
 Prefix = Annotated[str, Option(help="Put this before every name.", rich_help_panel=READING)]
 
 
 def inputs_and_store(paths: list[str], first: str, second: str) -> dict[str, str | None]:
-    """The arguments of `FIRST [SECOND] STORE`, by name."""
+    """Return the arguments of `FIRST [SECOND] STORE` by name."""
     usage = f"{first.upper()} [{second.upper()}] STORE"
     if len(paths) > 3:
         raise BadParameter(
@@ -53,7 +56,7 @@ def inputs_and_store(paths: list[str], first: str, second: str) -> dict[str, str
 
 
 def _is_input(text: str) -> bool:
-    """Whether a path names files that are there already, and no store."""
+    """Tell whether a path names files that are there already, and no store."""
     path = Path(text).expanduser()
     if path.is_dir():
         names = [inside.name for inside in path.iterdir()]

@@ -37,7 +37,7 @@ def walk_through(folder: Path, workers: int | None) -> None:
         with writing(folder / side / "demo-motorcycle.png") as path:
             write_png(path, view)
     with writing(calibration := folder / "demo-calib.txt") as path:
-        path.write_text(CALIBRATION)
+        path.write_text(CALIBRATION, "utf-8")
     with display() as progress, Cluster(ClusterOptions(workers=workers)) as cluster:
         cluster.warm_up()
         generate("semi-metric", synthetic, count=SYNTHETIC, size=50, labels=20, overwrite=True)
@@ -91,7 +91,7 @@ def _print_energies(title: str, solutions: Solutions) -> None:
 
 
 def _draw(file: Path, left: np.ndarray, depth: np.ndarray, truth: np.ndarray) -> None:
-    """The left image (y, x, 3) beside the found and the true depth (y, x), in metres."""
+    """Draw the left image (y, x, 3) beside the estimated and the true depth (y, x), in metres."""
     known = np.ma.masked_invalid(truth)
     colours = colormaps["turbo_r"].with_extremes(bad="black")
     figure = Figure(figsize=(11, 2.85), dpi=100, layout="compressed")

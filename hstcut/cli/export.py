@@ -16,13 +16,17 @@ if TYPE_CHECKING:
 
 MinConfidence = Annotated[
     float | None,
-    Option(metavar="C", help="Leave out less sure pixels. For point clouds 0.5, and 0 keeps all."),
+    Option(
+        metavar="C",
+        help="Leave out pixels of lower confidence. Default: 0.5 for point clouds, otherwise 0.",
+    ),
 ]
 MaxDepth = Annotated[
     float | None,
     Option(
         metavar="METRES",
-        help="Leave out further pixels. For point clouds, where the parallax is 2; inf keeps all.",
+        help="Leave out pixels beyond this depth; inf keeps all. Default for point clouds: the "
+        "depth of a parallax of 2 pixels.",
     ),
 ]
 NAMED = 5  # failed instances that the warning names
@@ -40,9 +44,8 @@ def export(
         str | None,
         Option(
             help="kitti (16-bit PNG), pfm, flo, png (colour-mapped; depth in millimetres), labels "
-            "(PNG of label numbers), npy, tiff, ply (point cloud), nifti, mp4,"
-            " csv (figures), or npz (one instance, for a bug "
-            "report). Default: by the file's name."
+            "(PNG of label numbers), npy, tiff, ply (point cloud), nifti, mp4, csv (figures), or "
+            "npz (one instance, for a bug report). Default: by the file's name."
         ),
     ] = None,
     instance: Annotated[
@@ -52,7 +55,7 @@ def export(
         str | None,
         Option(
             help="disparity, depth, confidence, flow, restored, labels, warped or occluded; "
-            "default: the first."
+            "default: the first that the format can hold."
         ),
     ] = None,
     fps: Annotated[
@@ -85,8 +88,10 @@ def tell(exported: "Exported", folder: str) -> None:
     elif len(paths) == 1:
         say(f"Wrote {place}")
     else:
-        kept = f", and {len(paths) - written:,} were up to date" if written < len(paths) else ""
-        say(f"Wrote {written:,} file{'' if written == 1 else 's'} to {place}{kept}")
+        unchanged = (
+            f", and {len(paths) - written:,} were up to date" if written < len(paths) else ""
+        )
+        say(f"Wrote {written:,} file{'' if written == 1 else 's'} to {place}{unchanged}")
     if pending:
         say(f"Left out {pending:,} not solved yet", error=True)
     if failed:

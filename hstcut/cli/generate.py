@@ -15,9 +15,9 @@ def generate(
         str, Argument(help="truncated-linear, truncated-quadratic, hst, metric or semi-metric.")
     ],
     store: Store,
-    count: Annotated[int, Option(help="Instances.")] = 100,
+    count: Annotated[int, Option(help="How many instances.")] = 100,
     size: Annotated[int, Option(help="Height and width of each grid.")] = 100,
-    labels: Annotated[int, Option(help="Labels.")] = 20,
+    labels: Annotated[int, Option(help="How many labels.")] = 20,
     seed: Annotated[int, Option(help="The same seed gives the same instances.")] = 0,
     append: Append = False,
     overwrite: Overwrite = False,

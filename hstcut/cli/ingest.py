@@ -34,7 +34,7 @@ def write(function: Callable[..., int], options: dict[str, Any]) -> None:
 
 
 def _verb(application: Application) -> Callable[..., None]:
-    """Those that ingest images also take --link and the flags of a cluster."""
+    """Make an application's verb. One that ingests images also takes --link and cluster flags."""
     command = command_of(application)
 
     @wraps(command)

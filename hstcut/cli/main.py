@@ -64,7 +64,7 @@ def _root(
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Hierarchical graph cuts for whole corpora of semi-metric MRFs.
+    """Label images, videos and graphs by hierarchical graph cuts, on one machine or a cluster.
 
     Exit status: 0 all done, 1 some instances failed or are wrong, 2 bad usage or input.
     """

@@ -60,7 +60,7 @@ def print_causes(findings: str, causes: list[tuple[str, str]], listing: str = "-
 
 
 def print_json(record: Any) -> None:
-    """A dataclass as strict JSON: null for NaN, and an object for each (instance, error) pair."""
+    """Print a dataclass as strict JSON, with null for NaN and an object for each failure."""
     print(json.dumps(_plain(dataclasses.asdict(record)), indent=2, allow_nan=False))
 
 
@@ -110,6 +110,6 @@ def _cells(row: Row) -> tuple[str, ...]:
 def _note(row: Row) -> str:
     notes = [f"{row.failed:,} failed"] if row.failed else []
     if row.not_applicable:
-        some = f" to {row.not_applicable:,}" if row.solved or row.failed else ""
-        notes.append(f"does not apply{some}")
+        how_many = f" to {row.not_applicable:,}" if row.solved or row.failed else ""
+        notes.append(f"does not apply{how_many}")
     return ", ".join(notes)

@@ -60,19 +60,19 @@ def watching() -> Iterator[Progress]:
 
 
 @contextmanager
-def display(kept: str = "Finished instances are saved") -> Iterator[Progress]:
+def display(what_stays: str = "Finished instances are saved") -> Iterator[Progress]:
     """Show a run's progress. One that is cut short says how to resume."""
     try:
         with watching() as shown:
             yield shown
     except (KeyboardInterrupt, SystemExit):
-        print(logged(f"Stopped. {_resume(kept)}"), file=sys.stderr)
+        print(logged(f"Stopped. {_resume(what_stays)}"), file=sys.stderr)
         raise
     except RunError as error:
-        error.add_note(_resume(kept))
+        error.add_note(_resume(what_stays))
         raise
 
 
-def _resume(kept: str) -> str:
+def _resume(what_stays: str) -> str:
     overwrite = " without --overwrite" if "--overwrite" in sys.argv else ""
-    return f"{kept}. To resume, run the same command again{overwrite}."
+    return f"{what_stays}. To resume, run the same command again{overwrite}."

@@ -5,32 +5,32 @@ from typing import Annotated
 
 import typer
 
-from hstcut.cli import run_options as o
+from hstcut.cli import run_options
 from hstcut.cli.printing import print_forecast, print_json, print_summary
 from hstcut.cli.progress import display
 from hstcut.pipeline.options import split
 from hstcut.pipeline.run import cluster_for
 
 
-@o.with_cluster_flags
+@run_options.with_cluster_flags
 def run(
     context: typer.Context,
     store: Annotated[str, typer.Argument(help="The input store: a path or a URL.")],
-    results: o.Results,
-    problem: o.Problem = None,
-    parameters: o.Parameters = None,
-    preset: o.Preset = "balanced",
-    method: o.Method = "hst",
-    seed: o.Seed = 0,
-    trees: o.Trees = None,
-    refine: o.Refine = None,
-    gap: o.Gap = None,
-    time_limit: o.TimeLimit = None,
-    iterations: o.Iterations = None,
-    tile: o.Tile = None,
-    r: o.Ratio = 2.0,
-    tree_distance: o.TreeDistance = False,
-    engine: o.Engine = "native",
+    results: run_options.Results,
+    problem: run_options.Problem = None,
+    parameters: run_options.Parameters = None,
+    preset: run_options.Preset = "balanced",
+    method: run_options.Method = "hst",
+    seed: run_options.Seed = 0,
+    trees: run_options.Trees = None,
+    refine: run_options.Refine = None,
+    gap: run_options.Gap = None,
+    time_limit: run_options.TimeLimit = None,
+    iterations: run_options.Iterations = None,
+    tile: run_options.Tile = None,
+    r: run_options.Ratio = 2.0,
+    tree_distance: run_options.TreeDistance = False,
+    engine: run_options.Engine = "native",
     shard: Annotated[
         str | None,
         typer.Option(
@@ -39,11 +39,11 @@ def run(
             rich_help_panel="Cluster",
         ),
     ] = None,
-    overwrite: o.Overwrite = False,
+    overwrite: run_options.Overwrite = False,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Print instances, tasks and memory; do nothing.")
     ] = False,
-    json: o.Json = False,
+    json: run_options.Json = False,
 ) -> None:
     """Solve every instance of STORE that RESULTS lacks. Run it again to resume."""
     of_solver, of_cluster = split(context.params)

@@ -12,23 +12,25 @@ from hstcut.pipeline.clusters.options import DASHBOARD, NO_DASHBOARD, QUEUES
 from hstcut.solver.options import ENGINES, METHODS, PRESETS
 
 
-def _solver(text: str, *names: str, **more: Any) -> Any:
-    return typer.Option(*names, help=text, rich_help_panel="Solver", **more)
+def _solver(text: str, *names: str, **keywords: Any) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel="Solver", **keywords)
 
 
-def _cluster(text: str, *names: str, **more: Any) -> Any:
-    return typer.Option(*names, help=text, rich_help_panel="Cluster", **more)
+def _cluster(text: str, *names: str, **keywords: Any) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel="Cluster", **keywords)
 
 
 def _share(text: str) -> float:
     return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
 
 
-Preset = Annotated[str, _solver(f"Effort: {', '.join(PRESETS)}.")]
-Method = Annotated[str, _solver(f"{', '.join(METHODS)}.")]
+Preset = Annotated[str, _solver(f"The effort: {', '.join(PRESETS)}.")]
+Method = Annotated[str, _solver(f"The algorithm: {', '.join(METHODS)}.")]
 Seed = Annotated[int, _solver("The same seed gives the same labels on any cluster.")]
-Trees = Annotated[int | None, _solver("Trees in the mixture, in place of the preset's.")]
-Refine = Annotated[bool | None, _solver("Hard-EM refinement.", "--refine/--no-refine")]
+Trees = Annotated[int | None, _solver("How many trees, in place of the preset's number.")]
+Refine = Annotated[
+    bool | None, _solver("Improve each tree's labeling by hard EM.", "--refine/--no-refine")
+]
 Engine = Annotated[str, _solver(f"The max-flow code: {', '.join(ENGINES)}.")]
 Gap = Annotated[
     float | None,
@@ -37,11 +39,13 @@ Gap = Annotated[
     ),
 ]
 TimeLimit = Annotated[float | None, _solver("Stop an instance after this many seconds.")]
-Ratio = Annotated[float, _solver("The r of the r-HSTs.", "--r")]
+Ratio = Annotated[
+    float, _solver("The factor by which edges shrink at each level of a tree.", "--r")
+]
 TreeDistance = Annotated[
     bool, _solver("Cut with each tree's distance, not the true one.", "--tree-distance")
 ]
-Iterations = Annotated[int | None, _solver("Message passes, in place of the preset's.")]
+Iterations = Annotated[int | None, _solver("The most iterations of message passing.")]
 Tile = Annotated[
     int | None,
     _solver("Solve grids in tiles of this side (default: only what fits no worker).", metavar="N"),
@@ -97,16 +101,16 @@ def with_cluster_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def with_parameters(
-    function: Any, like: Callable[..., Any], more: Mapping[str, tuple[Any, Any]]
+    function: Any, like: Callable[..., Any], extra: Mapping[str, tuple[Any, Any]]
 ) -> Callable[..., None]:
     """Have Typer call `function` with the parameters of `like`, and these types and defaults."""
     added = (
         Parameter(name, Parameter.KEYWORD_ONLY, annotation=kind, default=default)
-        for name, (kind, default) in more.items()
+        for name, (kind, default) in extra.items()
     )
     parameters = [*signature(like).parameters.values(), *added]
     function.__signature__ = Signature(parameters)
-    function.__annotations__ = {each.name: each.annotation for each in parameters}
+    function.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return function
 
 

@@ -2,11 +2,11 @@
 
 import typer
 
-from hstcut.cli import run_options as o
+from hstcut.cli import run_options
 from hstcut.cli.printing import print_json, print_summary
 
 
-def status(results: o.Results, json: o.Json = False) -> None:
+def status(results: run_options.Results, json: run_options.Json = False) -> None:
     """Show how far RESULTS has come, also while a run is writing it."""
     from hstcut.datasets.results.summary import summarize
 

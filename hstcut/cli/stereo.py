@@ -6,37 +6,37 @@ from typing import Annotated, Any
 from typer import Argument, BadParameter, Context, Exit, Option
 
 from hstcut.applications import flags
-from hstcut.applications.stereo import flags as own
-from hstcut.cli import run_options as o
+from hstcut.applications.stereo import flags as stereo_flags
+from hstcut.cli import run_options
 from hstcut.cli.export import MaxDepth, MinConfidence, tell
 from hstcut.cli.printing import print_causes, say
 from hstcut.cli.progress import display
 from hstcut.pipeline.options import split as split_options
 
 
-@o.with_cluster_flags
+@run_options.with_cluster_flags
 def stereo(
     context: Context,
     paths: Annotated[
         list[str],
         Argument(
             metavar="LEFT [RIGHT] OUT",
-            help=f"{own.INPUTS} Then a .png, .pfm, .tif, .ply or .mp4 file, or a folder.",
+            help=f"{stereo_flags.INPUTS} Then a .png, .pfm, .tif, .ply or .mp4 file, or a folder.",
         ),
     ],
-    calibration: own.Calibration = None,
-    unit: own.Unit = None,
-    focal: own.Focal = None,
-    baseline: own.Baseline = None,
-    disparities: own.Disparities = None,
-    min_disparity: own.MinDisparity = 0,
-    split: own.Split = None,
-    left_topic: own.LeftTopic = None,
-    right_topic: own.RightTopic = None,
-    offset: own.Offset = None,
-    prior: own.Prior = None,
-    prior_kind: own.PriorKind = "disparity",
-    temporal: own.Temporal = False,
+    calibration: stereo_flags.Calibration = None,
+    unit: stereo_flags.Unit = None,
+    focal: stereo_flags.Focal = None,
+    baseline: stereo_flags.Baseline = None,
+    disparities: stereo_flags.Disparities = None,
+    min_disparity: stereo_flags.MinDisparity = 0,
+    split: stereo_flags.Split = None,
+    left_topic: stereo_flags.LeftTopic = None,
+    right_topic: stereo_flags.RightTopic = None,
+    offset: stereo_flags.Offset = None,
+    prior: stereo_flags.Prior = None,
+    prior_kind: stereo_flags.PriorKind = "disparity",
+    temporal: stereo_flags.Temporal = False,
     variable: Annotated[
         str | None, Option(help="disparity (the default), depth or confidence.")
     ] = None,
@@ -49,7 +49,7 @@ def stereo(
     frames: flags.Frames = None,
     downscale: flags.Downscale = 1.0,
     bits: flags.Bits = None,
-    preset: o.Preset = "balanced",
+    preset: run_options.Preset = "balanced",
     min_confidence: MinConfidence = None,
     max_depth: MaxDepth = None,
     overwrite: Annotated[
@@ -71,11 +71,13 @@ def stereo(
     from hstcut.pipeline.session import checked_settings
     from hstcut.pipeline.stereo_files import Wanted, stereo_to_files
 
-    left, right, given = paths[0], paths[1] if len(paths) == 3 else None, context.params
-    options: Any = {name: given[name] for name in StereoOptions.__annotations__ if name in given}
+    left, right, arguments = paths[0], paths[1] if len(paths) == 3 else None, context.params
+    options: Any = {
+        name: arguments[name] for name in StereoOptions.__annotations__ if name in arguments
+    }
     wanted, (of_solver, where) = (
         Wanted(paths[-1], format, variable, fps, Limits(min_confidence, max_depth), overwrite),
-        split_options(given),
+        split_options(arguments),
     )
     with display() as progress:
         summary, exported, results = stereo_to_files(

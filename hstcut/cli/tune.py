@@ -8,19 +8,19 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, BadParameter, Option
 
-from hstcut.cli import run_options as o
+from hstcut.cli import run_options
 from hstcut.cli.printing import say
 from hstcut.cli.progress import display
 from hstcut.pipeline.options import split
 from hstcut.pipeline.workforce import Workforce
 
 
-@o.with_cluster_flags
+@run_options.with_cluster_flags
 def tune(
     context: typer.Context,
     store: Annotated[str, Argument(help="An input store with truth: a path or a URL.")],
     file: Annotated[str, Argument(metavar="FILE.json", help="For `hstcut run --parameters`.")],
-    problem: o.Problem = None,
+    problem: run_options.Problem = None,
     search: Annotated[
         list[str] | None,
         Option(
@@ -39,8 +39,8 @@ def tune(
     trials: Annotated[
         int | None, Option(help="How often to solve the data. Default: 20 a parameter, up to 96.")
     ] = None,
-    preset: o.Preset = "balanced",
-    seed: o.Seed = 0,
+    preset: run_options.Preset = "balanced",
+    seed: run_options.Seed = 0,
     overwrite: Annotated[
         bool, Option("--overwrite", help="Start anew, and replace FILE.json and its plot.")
     ] = False,

@@ -5,25 +5,25 @@ from typing import Annotated
 
 import typer
 
-from hstcut.cli import run_options as o
+from hstcut.cli import run_options
 from hstcut.cli.printing import print_causes, print_json, say
 from hstcut.cli.progress import watching
 from hstcut.pipeline.options import split
 from hstcut.pipeline.workforce import Workforce
 
 
-@o.with_cluster_flags
+@run_options.with_cluster_flags
 def verify(
     context: typer.Context,
-    results: o.Results,
+    results: run_options.Results,
     source: Annotated[
         str | None, typer.Option("--input", metavar="STORE", help="The input, if it has moved.")
     ] = None,
-    problem: o.Problem = None,
+    problem: run_options.Problem = None,
     reset: Annotated[
         bool, typer.Option("--reset", help="Mark wrong instances failed, for `run` to solve again.")
     ] = False,
-    json: o.Json = False,
+    json: run_options.Json = False,
 ) -> None:
     """Recompute every energy from input and labels, and find changed or missing chunks."""
     from hstcut.pipeline.verify import verify as check

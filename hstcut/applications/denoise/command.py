@@ -21,7 +21,8 @@ def denoise(
     noise: Annotated[
         float | None,
         Option(
-            help="Standard deviation in grey levels, else estimated.", rich_help_panel=flags.MODEL
+            help="The noise's standard deviation in grey levels. Default: estimated.",
+            rich_help_panel=flags.MODEL,
         ),
     ] = None,
     weight: flags.Weight = None,
@@ -33,5 +34,5 @@ def denoise(
     append: flags.Append = False,
     overwrite: flags.Overwrite = False,
 ) -> dict[str, Any]:
-    """Grey or colour images with noise or missing pixels."""
+    """Store grey or colour images with noise or missing pixels, to restore them."""
     return context.params

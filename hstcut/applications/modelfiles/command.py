@@ -18,5 +18,5 @@ def models(
     append: flags.Append = False,
     overwrite: flags.Overwrite = False,
 ) -> dict[str, Any]:
-    """Pairwise model files, one instance each, with any .evid file beside them."""
+    """Store pairwise model files, one instance each, with any .evid file beside them."""
     return context.params

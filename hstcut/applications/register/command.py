@@ -32,5 +32,5 @@ def register(
     append: flags.Append = False,
     overwrite: flags.Overwrite = False,
 ) -> dict[str, Any]:
-    """Pairs of images to align by a displacement at each pixel."""
+    """Store pairs of images, to align them by a displacement at each pixel."""
     return flags.without_paths(context.params) | flags.inputs_and_store(paths, "first", "second")

@@ -17,14 +17,14 @@ def segment(
     distance: Annotated[str | None, Option(help="Distances between classes: CSV or .npy.")] = None,
     truth: Annotated[str | None, Option(help="True class numbers; 255 is unknown.")] = None,
     class_axis: Annotated[
-        str | None, Option(help="first or last; else the axis that sums to 1.")
+        str | None, Option(help="first or last. Default: the axis that sums to 1.")
     ] = None,
     logits: Annotated[bool, Option("--logits", help="The values are scores for softmax.")] = False,
     scale: Annotated[
         float | None, Option(help="The value that stands for a probability of 1, as in 100.")
     ] = None,
     classes: Annotated[
-        int | None, Option(help="The maps hold class numbers, or masks: how many classes.")
+        int | None, Option(help="How many classes, where the maps are class numbers or masks.")
     ] = None,
     model: Annotated[
         str, Option(help="default or uniform.", rich_help_panel=flags.MODEL)
@@ -37,5 +37,5 @@ def segment(
     append: flags.Append = False,
     overwrite: flags.Overwrite = False,
 ) -> dict[str, Any]:
-    """Per-pixel class probabilities, to be smoothed into segments."""
+    """Store a classifier's per-pixel probabilities, to smooth them into segments."""
     return context.params

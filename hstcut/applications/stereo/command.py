@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from typer import Argument, Context, Option
 
 from hstcut.applications import flags
-from hstcut.applications.stereo import flags as own
+from hstcut.applications.stereo import flags as stereo_flags
 
 
 def stereo(
@@ -14,27 +14,27 @@ def stereo(
         list[str],
         Argument(
             metavar="LEFT [RIGHT] STORE",
-            help=f"{own.INPUTS} Then the store to write.",
+            help=f"{stereo_flags.INPUTS} Then the store to write.",
         ),
     ],
-    calibration: own.Calibration = None,
-    unit: own.Unit = None,
-    focal: own.Focal = None,
-    baseline: own.Baseline = None,
-    disparities: own.Disparities = None,
-    min_disparity: own.MinDisparity = 0,
-    split: own.Split = None,
-    left_topic: own.LeftTopic = None,
-    right_topic: own.RightTopic = None,
-    offset: own.Offset = None,
-    prior: own.Prior = None,
-    prior_kind: own.PriorKind = "disparity",
-    temporal: own.Temporal = False,
+    calibration: stereo_flags.Calibration = None,
+    unit: stereo_flags.Unit = None,
+    focal: stereo_flags.Focal = None,
+    baseline: stereo_flags.Baseline = None,
+    disparities: stereo_flags.Disparities = None,
+    min_disparity: stereo_flags.MinDisparity = 0,
+    split: stereo_flags.Split = None,
+    left_topic: stereo_flags.LeftTopic = None,
+    right_topic: stereo_flags.RightTopic = None,
+    offset: stereo_flags.Offset = None,
+    prior: stereo_flags.Prior = None,
+    prior_kind: stereo_flags.PriorKind = "disparity",
+    temporal: stereo_flags.Temporal = False,
     truth: Annotated[str | None, Option(help="True disparity or depth: PFM, PNG or .npy.")] = None,
-    truth_kind: Annotated[str, Option(help="disparity, or depth.")] = "disparity",
+    truth_kind: Annotated[str, Option(help="What the truth is: disparity or depth.")] = "disparity",
     truth_scale: Annotated[
         float | None,
-        Option(help="Its value for one pixel or metre; 256 or 1000 in 16 bits."),
+        Option(help="The truth's value for one pixel or metre. Default in 16 bits: 256 or 1000."),
     ] = None,
     truth_mask: Annotated[str | None, Option(help="255 where the truth is not occluded.")] = None,
     model: Annotated[
@@ -46,7 +46,7 @@ def stereo(
     cost: Annotated[
         str | None,
         Option(
-            help="Of the classic model: adaptive-census, census, birchfield-tomasi or "
+            help="The classic model's matching cost: adaptive-census, census, birchfield-tomasi or "
             "absolute-difference.",
             rich_help_panel=flags.MODEL,
         ),
@@ -69,5 +69,5 @@ def stereo(
     append: flags.Append = False,
     overwrite: flags.Overwrite = False,
 ) -> dict[str, Any]:
-    """Stereo pairs, whose disparity and depth are wanted."""
+    """Store stereo pairs, to find their disparity and depth."""
     return flags.without_paths(context.params) | flags.inputs_and_store(paths, "left", "right")

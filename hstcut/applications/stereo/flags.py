@@ -6,8 +6,7 @@ from typer import Option
 
 INPUTS = (
     "Two images, folders, quoted globs or videos; or one KITTI, EuRoC or Middlebury folder, or "
-    "ROS recording; or "
-    "one input with --split."
+    "ROS recording; or one input with --split."
 )
 Calibration = Annotated[
     list[str] | None,
@@ -19,15 +18,17 @@ Calibration = Annotated[
 ]
 Unit = Annotated[
     str | None,
-    Option(help="Of a calibration that names none: mm, cm, m, in, or a length such as 25mm."),
+    Option(help="The unit of a calibration that names none: mm, cm, m, in, or as in 25mm."),
 ]
 Focal = Annotated[
     float | None,
-    Option(metavar="PIXELS", help="With --baseline, gives depth for frames that are rectified."),
+    Option(metavar="PIXELS", help="The focal length of rectified frames, for their depth."),
 ]
-Baseline = Annotated[float | None, Option(metavar="METRES", help="Between the two cameras.")]
+Baseline = Annotated[
+    float | None, Option(metavar="METRES", help="The distance between their cameras.")
+]
 Disparities = Annotated[
-    int | None, Option(help="How many disparities; else from calib.txt, or estimated by frame.")
+    int | None, Option(help="How many to try. Default: from calib.txt, or estimated by frame.")
 ]
 MinDisparity = Annotated[int, Option(help="The first disparity; may be negative.")]
 Split = Annotated[
@@ -48,6 +49,6 @@ Temporal = Annotated[
     bool, Option("--temporal", help="Draw on the frames before and after, for steadier video.")
 ]
 LeftTopic = Annotated[
-    str | None, Option(help="Of a ROS recording, where the topics' names do not tell the pair.")
+    str | None, Option(help="The left view's topic in a ROS recording, if names do not tell.")
 ]
-RightTopic = Annotated[str | None, Option(help="The other topic of that pair.")]
+RightTopic = Annotated[str | None, Option(help="The right view's topic.")]
