@@ -19,7 +19,7 @@ from hstcut.errors import InputError
 from hstcut.formats.times import playing_order
 from hstcut.solver.energy.metric import Distance
 from hstcut.solver.energy.problem import Problem
-from hstcut.solver.kernels.helpers import WarmUp
+from hstcut.solver.kernels.parallel_compile import WarmUp
 from hstcut.solver.kernels.warmup import cut_kernels
 from hstcut.solver.settings import Settings
 from hstcut.solver.tiles.tiling import Box

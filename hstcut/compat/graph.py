@@ -20,23 +20,35 @@ _handles = itertools.count(1)
 
 
 class PyGcoError(InputError):
-    pass
+    """The base of the errors that `GCO` raises."""
 
 
 class ShapeMismatchError(PyGcoError):
-    pass
+    """An array does not have the shape that the graph needs."""
 
 
 class DataTypeNotSupportedError(PyGcoError):
-    pass
+    """Never raised, since any numbers are taken. It is here for code that catches it."""
 
 
 class IndexOutOfBoundError(PyGcoError):
-    pass
+    """A site or a label is out of range."""
 
 
 class GCO:
-    """As there, costs are cut to integers unless `energy_is_float`, and Potts is the default."""
+    """A problem that is given piece by piece, with every method of gco-wrapper's class.
+
+    As there, costs are cut to integers unless `energy_is_float`, and the default smooth cost is
+    1 between different labels.
+
+    Example:
+        >>> graph = hstcut.compat.GCO()
+        >>> graph.create_general_graph(3, 2)
+        >>> graph.set_data_cost([[0, 5], [3, 2], [0, 5]])
+        >>> graph.set_all_neighbors([0, 1], [1, 2], [1, 1])
+        >>> graph.expansion(), graph.get_labels().tolist()
+        (3, [0, 0, 0])
+    """
 
     smooth_cost_fun: Callable[[int, int, int, int], float] | None
     _unary: np.ndarray
@@ -79,13 +91,13 @@ class GCO:
         self.smooth_cost_fun = None
 
     def set_pair_smooth_cost(self, l1: int, l2: int, cost: float) -> None:
-        """Of that order alone. The first call sets every other pair to 0."""
+        """Set the cost of two labels in this order. The first call sets every other pair to 0."""
         if self._table is None:
             self._table = np.zeros((self.nb_labels, self.nb_labels))
         self._table[self._label(l1), self._label(l2)] = self._costs("cost", cost, ())
 
     def set_smooth_cost_function(self, fun: Callable[[int, int, int, int], float]) -> None:
-        """fun(s1, s2, l1, l2), with s1 the higher site. It is asked once for each edge and pair."""
+        """Call `fun(s1, s2, l1, l2)` once for each edge and pair of labels, with `s1 > s2`."""
         self.smooth_cost_fun, self._problem = fun, None
 
     def expansion(self, niters: int = -1) -> float:
@@ -95,7 +107,7 @@ class GCO:
         return self._minimise("swap", niters)
 
     def expansion_on_alpha(self, label: int) -> bool:
-        """One move. Returns whether the energy fell."""
+        """Make one expansion move, and return whether the energy fell."""
         offer = moves.constant(np.arange(self.nb_sites, dtype=INDEX), self._label(label))
         return self._engine().fuse(self._labels, offer) > 0
 
@@ -131,7 +143,7 @@ class GCO:
         self._blocks: list[np.ndarray] = []
 
     def _costs(self, name: str, values: Any, shape: tuple[int, ...]) -> np.ndarray:
-        """A copy of new costs, after which the problem must be built again."""
+        """Return a copy of new costs, and note that the problem must be built again."""
         costs, self._problem = checks.numeric(name, values).astype(np.float64), None
         if costs.shape != shape:
             raise ShapeMismatchError(f"{name} has shape {costs.shape}: this graph needs {shape}")

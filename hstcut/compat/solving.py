@@ -31,7 +31,7 @@ def peers_problem(
     weights: ArrayLike,
     label_cost: ArrayLike | None = None,
 ) -> Problem:
-    """As in the peers, the rows of an asymmetric table are the labels of an edge's higher node."""
+    """Pose a problem in which, as in the peers, a table's rows belong to an edge's higher node."""
     table = checks.numeric("pairwise cost", pairwise)
     if table.shape != (unary.shape[1],) * 2:
         raise InputError(
@@ -50,27 +50,27 @@ def peers_problem(
 
 
 def minimise(problem: Problem, move: str, cycles: float, start: ArrayLike) -> np.ndarray:
-    """Flat labels. The named move runs too, from the peer's start, while the gap is open."""
+    """Return flat labels. If a gap is left, the named move also runs, from the peer's start."""
     checks.one_of("algorithm", move, ("expansion", "swap"))
     if cycles == 0:
         return checked_labeling(problem, "labels", start).astype(np.int32)
-    found, model = solve(problem, init=start), model_of(problem)
-    gap = found.energy - found.lower_bound
-    size = found.energy - model.floor.sum() - model.tables.least
+    result, model = solve(problem, init=start), model_of(problem)
+    gap = result.energy - result.lower_bound
+    size = result.energy - model.floor.sum() - model.tables.least
     if gap <= PROOF * size < np.inf:
-        return found.labels
+        return result.labels
     if gap <= NEARLY_CLOSED * size < np.inf and problem.unary.size > LARGE:
-        expansion(terms_of(model).engine(), labels := found.labels.astype(LABEL), Limits(1))
+        expansion(terms_of(model).engine(), labels := result.labels.astype(LABEL), Limits(1))
         return labels.astype(np.int32)
     if move == "expansion" and cycles < 0:
         moved = _expanded_last_label_first(problem, start)
     else:
         moved = solve(problem, move, init=start).labels
-    return (solve(problem, init=moved) if problem.energy(moved) < found.energy else found).labels
+    return (solve(problem, init=moved) if problem.energy(moved) < result.energy else result).labels
 
 
 def _expanded_last_label_first(problem: Problem, start: ArrayLike) -> np.ndarray:
-    """In this order expansion mostly ends where gco's does, when that has no limit on cycles."""
+    """Run expansion in the order in which it mostly ends where gco's unlimited one does."""
     model, labels = model_of(problem), checked_labeling(problem, "labels", start)
     engine, takers = terms_of(model).engine(), takers_of(model)
     order = list(range(len(takers)))

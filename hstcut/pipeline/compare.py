@@ -39,14 +39,31 @@ def compare(
     progress: bool = True,
     **options: Unpack[RunOptions],
 ) -> xr.Dataset:
-    """Solve a corpus with each of `methods`, and return their figures by (method, instance).
+    """Solve one corpus with several methods, on one cluster.
 
-    A method is a name such as "swap", "fast", "paper+em" or "trws+iterations=100"; or give a
-    mapping from names of your own to options of `run`. `problem`, `parameters` and `options` are
-    those of `run`, for all.
-    The dataset has `energy`, `lower_bound`, `gap` (to the best bound of any method), `seconds`,
-    `status` and `applicable`. It is stored at `output`, with a table, a plot and each run.
-    Pick one method with `.sel({"method": name})`: as a keyword, xarray takes `method` for its own.
+    Args:
+        dataset: The input, as in `run`.
+        output: Where to store the comparison, with its table, its plot and each method's results.
+        methods: Names such as `"swap"`, `"fast"`, `"paper+em"` or `"trws+iterations=100"`; or a
+            mapping from names of your choice to options of `solve`.
+        client: A Dask client to use.
+        preset: The preset of the methods that name none.
+        problem: Your own function from an instance to a `Problem`, as in `run`.
+        parameters: As in `run`.
+        overwrite: Whether to discard the methods' earlier results.
+        progress: Whether to report progress on standard error.
+        **options: The solver's options, for all methods, and the cluster's, as in `run`.
+
+    Returns:
+        A Dataset over (method, instance) with `energy`, `lower_bound`, `gap`, `seconds`, `status`
+        and `applicable`. The gap is to the best bound of any method. Select with a dictionary,
+        since xarray's `sel` has a keyword `method` of its own.
+
+    Example:
+        >>> _ = hstcut.generate("metric", "corpus.zarr", count=2, size=10)
+        >>> figures = hstcut.compare("corpus.zarr", "comparison", ["fast", "swap"], workers=1)
+        >>> figures.energy.sel({"method": "swap"}).shape
+        (2,)
     """
     refuse_unknown(options, "compare")
     of_solver, where = split({"preset": preset, **options})
@@ -92,7 +109,7 @@ def compare_corpus(
 
 
 def _applicable(corpus: Corpus, settings: Settings) -> np.ndarray:
-    """(instance,) whether the method takes the instance's distance, tables and label costs."""
+    """Tell, for each instance, whether the method takes its distance, tables and label costs."""
 
     @cache
     def applies(distance_of: int, general: bool) -> bool:
@@ -118,7 +135,7 @@ def _applicable(corpus: Corpus, settings: Settings) -> np.ndarray:
 
 
 def _takes_as_posed(corpus: Corpus, index: int, settings: Settings) -> bool:
-    """Stored label costs may all be zero, and tables may be multiples of one distance."""
+    """Ask the problem itself, whose label costs may be zero and whose tables may be a distance."""
     try:
         model = model_of(corpus.problem(index))
         settings.check(model.distance, not terms_of(model).is_semi_metric)

@@ -20,7 +20,7 @@ from hstcut.pipeline.answers import solve_instance
 from hstcut.pipeline.clusters.machine import machine_cores
 from hstcut.solver.energy.distances import truncated_linear
 from hstcut.solver.energy.problem import Problem
-from hstcut.solver.kernels.helpers import mark_of, warm_all
+from hstcut.solver.kernels.parallel_compile import mark_of, warm_all
 from hstcut.solver.kernels.warmup import SEMI_METRIC, exact_kernels, general_kernels
 from hstcut.solver.settings import Settings
 from hstcut.solver.steps import solve_with

@@ -34,7 +34,7 @@ def settings_by_method(methods: Methods, shared: Mapping[str, Any]) -> dict[str,
             by_name[name] = Settings(**options)
         except InputError as error:
             raise InputError(f"{name}: {error}") from error
-        by_name[name].question()
+        by_name[name].warn_if_unusual()
     return by_name
 
 

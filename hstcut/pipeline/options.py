@@ -12,7 +12,7 @@ from hstcut.solver.options import SolverOptions
 
 
 class ClusterKeywords(TypedDict, total=False):
-    """`hstcut.run` documents each."""
+    """The options that say where work runs, which `hstcut.run` documents."""
 
     workers: int | None
     scheduler: str | Path | None
@@ -34,7 +34,7 @@ OF_CLUSTER = tuple(field.name for field in fields(ClusterOptions))
 
 
 def split(options: Mapping[str, Any]) -> tuple[dict[str, Any], ClusterOptions]:
-    """The solver's options and the cluster's. Any others are left out."""
+    """Return the solver's options and the cluster's. Any others are left out."""
     of_cluster = ClusterOptions(**{name: options[name] for name in OF_CLUSTER if name in options})
     return {name: options[name] for name in OF_SOLVER if name in options}, of_cluster
 

@@ -18,7 +18,7 @@ from hstcut.pipeline.answers import solve_instance
 from hstcut.pipeline.options import OF_SOLVER, refuse_unknown
 from hstcut.pipeline.resume import identity
 from hstcut.solver.energy import checks
-from hstcut.solver.kernels.helpers import compiling_ahead
+from hstcut.solver.kernels.parallel_compile import compiling_ahead
 from hstcut.solver.options import SolverOptions
 from hstcut.solver.settings import Settings
 from hstcut.solver.threads import allowing
@@ -39,22 +39,36 @@ def stereo(
     threads: int | None = None,
     **options: Unpack[PairOptions],
 ) -> xr.Dataset:
-    """The disparity of one pair, with the variables and values that `run` would store for it.
+    """Find the disparity of one stereo pair, in this process.
 
-    `left` and `right` are image files or arrays. With a `calibration`, raw frames are rectified and
-    there is `depth`, which `focal` (pixels) and `baseline` (metres) give for rectified frames.
-    `prior` is a sensor's or a network's (y, x) values, of the `prior_kind` disparity, depth or
-    relative. `disparities` is how many to try; None estimates it. `preset` is fast,
-    balanced or best. `threads` is how many to use, by default one for each core; the result does
-    not depend on it. Other options are those of `ingest_stereo` and of `solve`.
+    Args:
+        left: The left view: an image file, or an array of shape (y, x) or (y, x, channel).
+        right: The right view; or None where `left` holds both, as in `ingest_stereo`.
+        disparities: How many whole disparities to try. By default it is estimated.
+        preset: The effort: `"fast"`, `"balanced"` or `"best"`.
+        threads: How many threads to use, by default one for each core. They do not change the
+            result.
+        **options: The options of `ingest_stereo` that describe a pair, such as `calibration`,
+            `focal` and `baseline`, or `prior` and `prior_kind`; and the solver's, as in `run`.
+
+    Returns:
+        What `run` would store for the pair: `disparity` (y, x) in pixels, `confidence` (y, x)
+        from 0 to 1, and `depth` (y, x) if the cameras are known.
+
+    Example:
+        >>> right = np.random.default_rng(0).integers(0, 256, (40, 60), np.uint8)
+        >>> left = np.roll(right, 5, axis=1)
+        >>> result = hstcut.stereo(left, right, disparities=16, focal=100, baseline=0.1)
+        >>> round(result.disparity[20, 30].item()), round(result.depth[20, 30].item(), 1)
+        (5, 2.0)
     """
-    given: dict[str, Any] = dict(options)
-    refuse_unknown(given, "stereo", set(PairOptions.__annotations__).difference(OF_STORES))
+    remaining: dict[str, Any] = dict(options)
+    refuse_unknown(remaining, "stereo", set(PairOptions.__annotations__).difference(OF_STORES))
     settings = Settings(
-        preset=preset, **{name: given.pop(name) for name in OF_SOLVER if name in given}
+        preset=preset, **{name: remaining.pop(name) for name in OF_SOLVER if name in remaining}
     )
-    settings.question()
-    of_ingest: Any = given
+    settings.warn_if_unusual()
+    of_ingest: Any = remaining
     index = index_stereo(left, right, None, disparities, of_ingest)
     if len(index.entries) > 1:
         raise InputError(

@@ -38,28 +38,54 @@ def run(
     shard: str | tuple[int, int] | None = None,
     **options: Unpack[RunOptions],
 ) -> xr.Dataset:
-    """Solve every instance of `dataset` that `output` lacks, and return the results, lazily.
+    """Solve every instance of a corpus that the results still lack.
 
-    `dataset` is an input store (a path or an fsspec URL) or a dataset in memory. An instance that
-    fails does not raise: its `status` is 2 and its `error` says why. Bad input raises InputError,
-    and a fault of the cluster or the storage raises RunError; calling again resumes.
+    The same call resumes after any stop. It works in a notebook, and in a script without a
+    `__main__` guard. An instance that fails raises nothing: its `status` is 2, and its `error`
+    says why.
 
-    `problem` is a function that workers call with one instance, as a Dataset, and that returns its
-    Problem. `parameters`, a mapping or a JSON file, are its keywords; without it, they replace
-    those of the store's model.
+    Args:
+        dataset: An input store, as a path or an fsspec URL; or a Dataset, which is first copied
+            into the results for the workers to read. Give a large store by its location.
+        output: The results store, as a path or an fsspec URL.
+        client: A Dask client to use. By default, up to one worker starts for each core.
+        preset: The effort, as in `solve`.
+        problem: A function, or its name as `"MODULE:FUNCTION"`. Workers call it with one
+            instance, as a Dataset, and it returns that instance's `Problem`.
+        parameters: A mapping or a JSON file, with the keywords of `problem`. Without a
+            `problem`, they replace the parameters of the store's model.
+        overwrite: Whether to discard the results that are at `output`.
+        progress: Whether to report progress on standard error.
+        shard: A part to solve while other processes solve the rest, as in `"2/8"` or `(2, 8)`.
+            The parts count from 0.
+        **options: The solver's `method`, `seed`, `trees`, `refine`, `engine`, `gap`,
+            `time_limit`, `iterations`, `r`, `tree_distance` and `tile`, as in `solve`, and the
+            cluster options below.
 
-    `client` is a Dask client to use. `overwrite` discards the results at `output`. `progress`
-    prints lines on standard error. `shard`, such as "2/8", solves one part of the store while
-    other processes solve the rest. `options` are those of `solve` (but for `init` and `mixture`),
-    and:
+    Keyword Args:
+        workers: How many workers to start here, or the most to ask of a queue.
+        scheduler: The address or the scheduler file of a cluster to join.
+        cluster: `"slurm"`, `"pbs"`, `"sge"` or `"lsf"`, as configured in Dask's YAML files.
+        memory_limit: What one worker may use, as in `"4GB"`.
+        dashboard: `"HOST:PORT"` or `"none"`. The default is port 8787 on loopback, or any free
+            port if that is taken.
+        wait: The seconds without any worker after which to give up. The default is never.
+        tls_ca_file: The certificate authority, for `scheduler` or `cluster` with TLS.
+        tls_cert: This client's certificate.
+        tls_key: Its private key, unless that is in the same file.
 
-    - `workers`: how many to start here, or at most to ask of a queue.
-    - `scheduler`: the address or scheduler file of a cluster to join.
-    - `cluster`: "slurm", "pbs", "sge" or "lsf", configured in Dask's YAML.
-    - `memory_limit`: what one worker may use, such as "4GB".
-    - `dashboard`: "HOST:PORT", or "none".
-    - `tls_ca_file`, `tls_cert`, `tls_key`: for `scheduler` and `cluster`.
-    - `wait`: seconds without any worker after which to give up.
+    Returns:
+        The results, as a Dataset that is read lazily.
+
+    Raises:
+        InputError: The input or an option is refused.
+        RunError: The cluster or the storage failed.
+
+    Example:
+        >>> _ = hstcut.generate("metric", "corpus.zarr", count=2, size=10)
+        >>> results = hstcut.run("corpus.zarr", "results.zarr", workers=1)
+        >>> results.labels.shape, results.status.values.tolist()
+        ((2, 10, 10), [1, 1])
     """
     refuse_unknown(options, "run")
     of_solver, of_cluster = split({"preset": preset, **options})
@@ -89,7 +115,7 @@ def run(
 def cluster_for(
     output: Location | None, overwrite: bool, options: ClusterOptions, client: Client | None = None
 ) -> Iterator[Cluster]:
-    """The cluster of a run into `output`, or of a dry run. Local workers may be loading already."""
+    """Give the cluster of a run into `output`. Local workers begin to load at once if needed."""
     with Workforce(options, client) as workforce:
         if _has_work(output, overwrite):
             workforce.warm_up()
@@ -97,7 +123,7 @@ def cluster_for(
 
 
 def _has_work(output: Location | None, overwrite: bool) -> bool:
-    """Whether there is certain to be something to solve."""
+    """Tell whether there is certain to be something to solve."""
     if not isinstance(output, str | os.PathLike):
         return False
     return overwrite or ("://" not in os.fspath(output) and not Path(output).exists())

@@ -41,7 +41,7 @@ from hstcut.pipeline.progress import Progress, Silent, by_build
 from hstcut.pipeline.resume import current_status, identity
 from hstcut.pipeline.scope import EVERYTHING, Scope
 from hstcut.pipeline.shards import claimed
-from hstcut.solver.kernels.helpers import compiling_ahead
+from hstcut.solver.kernels.parallel_compile import compiling_ahead
 from hstcut.solver.settings import Settings
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ if TYPE_CHECKING:
 def checked_settings(options: Mapping[str, Any]) -> Settings:
     """Return the settings for a user's options, with a warning for any likely mistake."""
     settings = Settings(**options)
-    settings.question()
+    settings.warn_if_unusual()
     return settings
 
 

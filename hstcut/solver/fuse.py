@@ -24,13 +24,18 @@ def fuse(problem: Problem, labelings: Iterable[ArrayLike | Result]) -> Result:
     Starting from the best, each variable chooses between its label and another labeling's by a
     minimum cut, until no such move lowers the energy.
 
-    problem: the energy to lower.
-    labelings: arrays in the problem's shape, or Results, from any source. A label that the problem
-        forbids is first replaced by its variable's cheapest.
+    Args:
+        problem: The energy to lower.
+        labelings: Arrays in the problem's shape, or Results, from any source. A label that the
+            problem forbids is first replaced by its variable's cheapest.
 
-    The Result has no lower bound. Its `component_energy` is the energy of each labeling.
+    Returns:
+        A Result without a bound. Its `component_energy` is the energy of each labeling.
 
-    Example: `fuse(problem, [solve(problem, "swap"), solve(problem, "bp"), last_frames_labels])`.
+    Example:
+        >>> problem = hstcut.Problem.graph([[0, 9], [9, 0]], [(0, 1)], hstcut.distances.potts(2))
+        >>> hstcut.fuse(problem, [[0, 0], [1, 1]]).labels.tolist()
+        [0, 1]
     """
     model, components = model_of(checked_problem(problem)), []
     compile_kernels_for(model, FUSION_ALONE)

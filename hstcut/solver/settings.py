@@ -122,7 +122,7 @@ class Settings:
         deadline = clock.now() + LEARNING_SHARE * self.time_limit
         return quick_mixture(distance, self.components, self.r, rng, deadline)
 
-    def question(self) -> None:
+    def warn_if_unusual(self) -> None:
         """Warn of an option whose value is allowed, but is probably a mistake."""
         if self.gap is not None and self.gap >= 1:
             warnings.warn(

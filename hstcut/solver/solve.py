@@ -36,23 +36,46 @@ def solve(
     mixture: Mixture | None = None,
     threads: int = 1,
 ) -> Result:
-    """Find a labeling of low energy. The same arguments give the same labels.
+    """Find a labeling of low energy, with a lower bound on the least energy.
 
-    method: hst, expansion, swap, trws, bp, range-swap or range-expansion.
-    preset: the effort of `hst`: fast, balanced or best, or paper for the published method alone.
-    seed: of the learned trees.
-    trees: how many, in place of the preset's number.
-    refine: improve each tree's labeling by hard EM, as the best preset does.
-    init: a labeling to start from; the result is never worse.
-    engine: native, or pymaxflow for the plain twin of the fusion move.
-    gap: stop once (energy - lower_bound) / |energy| is at most this.
-    time_limit: stop after about this many seconds, with the best labeling so far.
-    iterations: the most iterations of TRW-S or BP.
-    r: the factor by which lengths shrink down each tree.
-    tree_distance: move by each tree's own distance (equation 2), not the true one.
-    tile: solve a grid in tiles of this side, in less memory; the bound is of the whole.
-    mixture: the trees to use, from `learn_mixture`: all of them, or the first so many `trees`.
-    threads: how many to use. They do not change the labels.
+    Without a `time_limit`, the same arguments always give the same labels.
+
+    Args:
+        problem: The energy to minimise.
+        method: `"hst"` is hierarchical graph cuts, with the effort of `preset`. The others are
+            for comparison: `"expansion"`, whose moves are truncated on a semi-metric; `"swap"`;
+            `"trws"` and `"bp"`, with 100 iterations; and `"range-swap"` and `"range-expansion"`,
+            which need a truncated convex distance. Of these, only `"trws"` gives a bound.
+        preset: `"fast"`, `"balanced"` or `"best"`; or `"paper"` for the published method alone,
+            which gives no bound.
+        seed: The seed of the trees, and of every other random choice.
+        trees: How many trees to solve, in place of the preset's number.
+        refine: Whether to improve each tree's labeling by hard EM, as `"best"` does. It has
+            no effect under tables or label costs, nor above 256 labels except in `"paper"`.
+        init: A labeling to start from, in the problem's shape. The result is never worse. A
+            forbidden label in it is replaced.
+        engine: `"native"`, or `"pymaxflow"` for a slow reference version of the fusion move.
+        gap: Stop once `Result.gap` is at most this fraction, and not at the preset's own gap.
+            The preset's limit on iterations still holds. It needs a method that gives a bound.
+        time_limit: Stop after about this many seconds, with the best labeling so far. `"best"`
+            goes on until it has a proof or the time is up. Compiling does not count, and the
+            clock is read between sweeps, cuts and trees.
+        iterations: The most iterations of message passing.
+        r: The factor, above 1, by which edge lengths shrink at each level of a tree.
+        tree_distance: Whether to judge a tree's moves by the tree's distance, not the true one.
+        tile: Solve a grid or a volume in tiles of this side, 8 or more, to save memory.
+        mixture: Trees from `learn_mixture`. All are used, unless `trees` asks for fewer.
+        threads: How many threads to use. They do not change the labels.
+
+    Returns:
+        The labels, their energy and the bound.
+
+    Example:
+        >>> image = np.array([[0, 0, 3, 3], [0, 1, 3, 3]])
+        >>> unary = np.abs(image[..., None] - np.arange(4))
+        >>> result = hstcut.solve(hstcut.Problem.grid(unary, hstcut.distances.potts(4)))
+        >>> result.labels.tolist(), result.energy, result.gap < 1e-6
+        ([[0, 0, 3, 3], [0, 0, 3, 3]], 3.0, True)
     """
     settings = Settings(
         method,
@@ -68,7 +91,7 @@ def solve(
         iterations,
         tile,
     )
-    settings.question()
+    settings.warn_if_unusual()
     checked_problem(problem)
     if mixture is not None:
         settings = _for_mixture(settings, mixture, label_count(model_of(problem)))

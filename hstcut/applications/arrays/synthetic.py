@@ -28,7 +28,7 @@ def _semi_metric(rng: np.random.Generator, labels: int) -> np.ndarray:
 
 
 def _metric(rng: np.random.Generator, labels: int) -> np.ndarray:
-    """Shortest paths in a complete graph with random lengths."""
+    """Draw the lengths of a complete graph, and return its shortest paths."""
     distance = _semi_metric(rng, labels)
     for via in range(labels):
         distance = np.minimum(distance, distance[:, via, None] + distance[via])
@@ -36,7 +36,7 @@ def _metric(rng: np.random.Generator, labels: int) -> np.ndarray:
 
 
 def _hst(rng: np.random.Generator, labels: int) -> np.ndarray:
-    """Path lengths in a random 2-HST: clusters split in two to four, edges shrink 2 to 4 times."""
+    """Draw a 2-HST's path lengths. Clusters split in two to four, and edges shrink 2 to 4 times."""
     distance = np.zeros((labels, labels))
 
     def split(members: np.ndarray, length: float) -> np.ndarray:
@@ -68,7 +68,7 @@ CASES: dict[str, Callable[[np.random.Generator, int], np.ndarray]] = {
 def synthetic_problem(
     case: str, *, size: int = 100, labels: int = 20, seed: int = 0, index: int = 0
 ) -> Problem:
-    """Instance `index` of the store that `generate` writes with the same arguments."""
+    """Return instance `index` of the store that `generate` writes with the same arguments."""
     _check(case, size, labels, seed)
     unary, distance, vertical, horizontal = _draw(case, size, labels, seed, index).arrays.values()
     return Problem.grid(unary, distance, (vertical, horizontal), copy=False)
@@ -85,9 +85,25 @@ def generate(
     append: bool = False,
     overwrite: bool = False,
 ) -> int:
-    """Write `count` random `size` x `size` grids, each with its own distance and edge weights.
+    """Write random grid problems of one of the paper's five cases into an input store.
 
-    Returns the number added: with `append`, instances that the store already has are skipped.
+    Args:
+        case: The kind of distance: `"truncated-linear"`, `"truncated-quadratic"`, `"hst"`,
+            `"metric"` or `"semi-metric"`. Each instance draws its own.
+        store: The input store to write, as a path or an fsspec URL.
+        count: How many instances to write.
+        size: The height and the width of each grid.
+        labels: How many labels each has.
+        seed: The same seed gives the same instances.
+        append: Whether to add to a store. Instances that it already holds are skipped.
+        overwrite: Whether to replace an input store.
+
+    Returns:
+        The number of instances that were added.
+
+    Example:
+        >>> hstcut.generate("metric", "corpus.zarr", count=3, size=10)
+        3
     """
     _check(case, size, labels, seed)
     if count < 1:

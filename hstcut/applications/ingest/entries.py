@@ -81,7 +81,7 @@ def digest_of(value: Any) -> int:
 @lru_cache(maxsize=16)
 def _relative(path: str, base: str) -> str:
     with suppress(ValueError):  # on another drive
-        return os.path.relpath(path, base)
+        return os.path.relpath(path, base).replace(os.sep, "/")
     return path
 
 

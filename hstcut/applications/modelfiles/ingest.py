@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -47,14 +48,28 @@ def ingest_models(
     append: bool = False,
     overwrite: bool = False,
 ) -> int:
-    """Write one instance for each model file, and return how many were added.
+    """Write one instance for each model file into an input store.
 
-    `files` are `.npz`, UAI or OpenGM files, or folders or globs of them. An `.evid` file
-    beside a model, or among `files`, fixes some of its variables. If one is refused, the
-    store stays as it was. Energies of the results are in each file's own terms.
+    If a file is refused, the store stays as it was. Results give energies in each file's terms.
+
+    Args:
+        files: `.npz`, UAI or OpenGM files, or folders or globs of them. An `.evid` file beside a
+            model, or among these, fixes some of its variables.
+        store: The input store to write, as a path or an fsspec URL.
+        prefix: Text to put before each instance's name.
+        append: Whether to add to a store. Instances that it already holds are skipped.
+        overwrite: Whether to replace an input store.
+
+    Returns:
+        The number of instances that were added.
+
+    Example:
+        >>> np.savez("model.npz", unary=np.zeros((4, 5, 3)), distance=hstcut.distances.potts(3))
+        >>> hstcut.ingest_models(["model.npz"], "models.zarr")
+        1
     """
-    given = [files] if isinstance(files, str | os.PathLike) else files
-    places = [Path(place).expanduser() for place in given]
+    locations = [files] if isinstance(files, str | os.PathLike) else files
+    places = [Path(place).expanduser() for place in locations]
     observed = [place for place in places if place.suffix.lower() == EVIDENCE]
     paths = [path for place in places if place not in observed for path in _model_files(place)]
     form, evidence = _shared_form(paths), _evidence(paths, observed)
@@ -71,36 +86,39 @@ def _model_files(place: Path) -> list[Path]:
             raise InputError(f"{place} is no model file: its name must end in {KNOWN}")
         return [place]
     inside = place.iterdir() if place.is_dir() else matches(place)[1]
-    found = [p for p in inside if ENDING.search(p.name) and not p.name.startswith(".")]
-    if not found:
+    files = [p for p in inside if ENDING.search(p.name) and not p.name.startswith(".")]
+    if not files:
         fault = f"holds no {KNOWN} file" if place.is_dir() else "matches no model file"
         raise InputError(f"{place} {fault}: check the path")
-    return sorted(found, key=lambda path: natural_key(str(path)))
+    return sorted(files, key=lambda path: natural_key(str(path)))
 
 
-def _evidence(paths: list[Path], given: list[Path]) -> dict[Path, Path]:
-    """By model. A file that is given goes by its name, or with the only model."""
-    found = {
-        path: own for path in paths if (own := evidence_beside(path, ENDING.sub("", path.name)))
+def _evidence(paths: list[Path], files: list[Path]) -> dict[Path, Path]:
+    """Return each model's evidence. One of `files` goes by its name, or with the only model."""
+    by_model = {
+        path: beside
+        for path in paths
+        if (beside := evidence_beside(path, ENDING.sub("", path.name)))
     }
-    for file in given:
+    for file in files:
         named = [p for p in paths if ENDING.sub("", p.name) == ENDING.sub("", file.stem)]
         if len(models := named or paths) != 1:
             raise InputError(
                 f"{file} belongs to no one model: name it like its model, with {EVIDENCE} added"
             )
-        found[models[0]] = file
-    return found
+        by_model[models[0]] = file
+    return by_model
 
 
 def _names(paths: list[Path]) -> list[str]:
-    """File names without their endings; where two would be alike, their paths."""
+    """Name instances by their files without the endings, or by paths where two would be alike."""
     stems = [ENDING.sub("", path.name) or path.name for path in paths]
     uses = Counter(stems)
     places = [path.parent.resolve() / path.name for path in paths]
-    root = os.path.commonpath([place.parent for place in places]) if places else ""
+    levels = zip(*(place.parent.parts for place in places), strict=False)
+    shared = len(list(takewhile(lambda names: len(set(names)) == 1, levels)))
     return [
-        stem if uses[stem] == 1 else place.relative_to(root).as_posix()
+        stem if uses[stem] == 1 else "/".join(place.parts[shared:])
         for place, stem in zip(places, stems, strict=True)
     ]
 
@@ -122,7 +140,7 @@ def _naming(path: Path) -> Iterator[None]:
 
 
 def _shared_form(paths: list[Path]) -> npz.Form:
-    """Grids stay grids if every file is one of the same kind. Otherwise all become graphs."""
+    """Keep grids as grids if every file is one of the same kind. Otherwise all become graphs."""
     forms = set()
     for path in paths:
         with _naming(path):
@@ -141,7 +159,7 @@ def _layout(form: npz.Form) -> Layout:
         dims["unary"] = (*axes, last)
         for name in directions:
             dims[name] = tuple(f"{a}_edge" if a in DIRECTIONS[name] else a for a in axes)
-    variables = {name: (own, "float64") for name, own in dims.items()}
+    variables = {name: (names, "float64") for name, names in dims.items()}
     if directions == GRAPH:
         variables["edges"] = (("edge", "end"), "int32")
     if form.listed:

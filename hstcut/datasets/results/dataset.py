@@ -18,10 +18,20 @@ from hstcut.errors import InputError
 def open_results(
     location: Location, *, like: xr.Dataset | xr.DataArray | None = None
 ) -> xr.Dataset:
-    """A results store as a lazy dataset, once its kind and format version have been checked.
+    """Open a results store as a lazy Dataset, after checking its kind and format version.
 
-    Its `instance` coordinate is text. With `like`, which is the input or a part of it, the results
-    are those of that dataset's instances and on its coordinates, so that the two can be combined.
+    Args:
+        location: The store, as a path or an fsspec URL.
+        like: The input, or a part of it. The results are then those of its instances, on its
+            coordinates, so that the two can be combined. Otherwise `instance` is text.
+
+    Example:
+        >>> unary = ("instance", "y", "x", "label"), np.zeros((2, 4, 5, 3))
+        >>> distance = ("label", "other_label"), hstcut.distances.potts(3)
+        >>> data = xr.Dataset({"unary": unary, "distance": distance}, {"instance": [10, 20]})
+        >>> _ = hstcut.run(data, "results.zarr", workers=1)
+        >>> hstcut.open_results("results.zarr", like=data).labels.sel(instance=20).shape
+        (4, 5)
     """
     folder = Folder(location_of(location))
     required_root(folder)
@@ -31,7 +41,7 @@ def open_results(
 
 
 def rows_of(like: xr.Dataset | xr.DataArray, names: list[str], location: str) -> np.ndarray:
-    """The place among `names` of each instance of `like`."""
+    """Return the place among `names` of each instance of `like`."""
     if INSTANCE not in like.coords:
         count = like.sizes.get(INSTANCE, 1)
         if count != len(names):
@@ -40,23 +50,23 @@ def rows_of(like: xr.Dataset | xr.DataArray, names: list[str], location: str) ->
                 "`instance` coordinate, they cannot be matched"
             )
         return np.arange(count)
-    given: Any = np.atleast_1d(like[INSTANCE].values)
+    wanted: Any = np.atleast_1d(like[INSTANCE].values)
     held: Any = names
-    if given.dtype.kind == "M":
+    if wanted.dtype.kind == "M":
         # How many digits a time is written with depends on its unit.
         with suppress(ValueError):
-            given, held = (np.array(times, "M8[us]") for times in (given, names))
-    given, held = as_names(given), as_names(held)
-    if given == held[: len(given)]:
-        return np.arange(len(given))
+            wanted, held = (np.array(times, "M8[us]") for times in (wanted, names))
+    wanted, held = as_names(wanted), as_names(held)
+    if wanted == held[: len(wanted)]:
+        return np.arange(len(wanted))
     places = {name: row for row, name in enumerate(held)}
-    if absent := [name for name in given if name not in places]:
+    if absent := [name for name in wanted if name not in places]:
         raise InputError(f"{location} has no instance {absent[0]!r}: its first is {names[0]!r}")
     if len(places) < len(held):
         raise InputError(
             f"some instances of {location} share a name, so they must keep their order"
         )
-    return np.array([places[name] for name in given], np.intp)
+    return np.array([places[name] for name in wanted], np.intp)
 
 
 def _lined_up(results: xr.Dataset, like: xr.Dataset | xr.DataArray) -> xr.Dataset:
@@ -68,9 +78,14 @@ def _lined_up(results: xr.Dataset, like: xr.Dataset | xr.DataArray) -> xr.Datase
         INSTANCE
     )
     for dim in (dim for dim in results["labels"].dims if dim != INSTANCE and dim in like.dims):
-        ours, theirs = results.indexes.get(dim), like.indexes.get(dim)
-        if ours is not None and theirs is not None and ours.is_unique and theirs.isin(ours).all():
-            results = results.sel({dim: theirs})
+        stored, wanted = results.indexes.get(dim), like.indexes.get(dim)
+        if (
+            stored is not None
+            and wanted is not None
+            and stored.is_unique
+            and wanted.isin(stored).all()
+        ):
+            results = results.sel({dim: wanted})
         elif like.sizes[dim] != results.sizes[dim]:
             raise InputError(
                 f"{dim} has length {like.sizes[dim]} in the dataset but {results.sizes[dim]} in "
@@ -78,15 +93,16 @@ def _lined_up(results: xr.Dataset, like: xr.Dataset | xr.DataArray) -> xr.Datase
             )
     unshared = [
         name
-        for name, own in like.coords.items()
-        if name in results.data_vars or any(results.sizes.get(d) != n for d, n in own.sizes.items())
+        for name, coordinate in like.coords.items()
+        if name in results.data_vars
+        or any(results.sizes.get(d) != n for d, n in coordinate.sizes.items())
     ]
-    theirs = like.coords.to_dataset().drop_vars(unshared).coords
-    return results.drop_vars(list(theirs), errors="ignore").assign_coords(theirs)
+    wanted = like.coords.to_dataset().drop_vars(unshared).coords
+    return results.drop_vars(list(wanted), errors="ignore").assign_coords(wanted)
 
 
 def location_of(results: Location | xr.Dataset) -> str:
-    """Where the results are stored, also if they are given as the dataset that was opened there."""
+    """Return where results are stored, also if they are given as the dataset opened there."""
     if isinstance(results, str | os.PathLike):
         return absolute(results)
     if not isinstance(results, xr.Dataset):

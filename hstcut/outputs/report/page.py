@@ -35,9 +35,19 @@ SOLVER_MEASURES = {
 
 
 def report(results: Location | xr.Dataset, file: Location) -> Path:
-    """Write the page, and return its path. It also works while the run is under way.
+    """Write one self-contained HTML page about a run, which may still be under way.
 
-    `results` is a results store, or what `run` returned. In a folder, the page is report.html.
+    Args:
+        results: A results store, or what `run` returned, or some of its instances.
+        file: The local page to write. In a folder, it is `report.html`.
+
+    Returns:
+        The path of the page.
+
+    Example:
+        >>> _ = hstcut.generate("metric", "corpus.zarr", count=2, size=10)
+        >>> hstcut.report(hstcut.run("corpus.zarr", "results.zarr", workers=1), "run.html").name
+        'run.html'
     """
     target = local_path(file)
     if names_folder(file):
@@ -61,7 +71,7 @@ def _contents(solutions: Solutions) -> dict[str, Any]:
         for name, values in solutions.figures.items()
         if not np.isnan(values).all()
     }
-    finite = {name: own for name, v in figures.items() if len(own := v[np.isfinite(v)])}
+    finite = {name: v[np.isfinite(v)] for name, v in figures.items() if np.isfinite(v).any()}
     ranking = next((name for name in known if name in figures), "energy")
     warned = [index for index, text in enumerate(solutions.warnings) if text]
     worst = _worst(solutions.figures[ranking], described[ranking])
@@ -85,7 +95,7 @@ def _contents(solutions: Solutions) -> dict[str, Any]:
         "instances": len(solutions.names),
         "done": len(solutions.done),
         "failed": sum(len(names) for _, names in causes),
-        "rows": [(described[name].title, _statistics(own)) for name, own in figures.items()],
+        "rows": [(described[name].title, _statistics(v)) for name, v in figures.items()],
         "plots": [(t := described[n].title, histogram(finite[n], t)) for n in plotted],
         "over_time": _over_time(solutions, {described[n].title: figures[n] for n in along}),
         "unbounded": len(solutions.done) and "gap" not in figures,
@@ -125,7 +135,7 @@ def _statistics(values: np.ndarray) -> list[float]:
 
 
 def _causes(solutions: Solutions) -> list[tuple[str, list[str]]]:
-    """Each error with the instances that it stopped, the commonest first."""
+    """Return each error with the instances that it stopped, the commonest first."""
     names = defaultdict(list)
     for index in np.flatnonzero(solutions.status == FAILED):
         names[solutions.errors[index]].append(solutions.names[index])

@@ -60,21 +60,38 @@ def export(
     progress: bool = True,
     **options: Unpack[ClusterKeywords],
 ) -> list[Path]:
-    """Write results into `folder`, and return the files' paths.
+    """Write results as images, point clouds, a video or a table.
 
-    `results` is a results store, or what `run` returned. A `folder` that is named like a file, such
-    as out.csv, is that one file, and its ending then gives the format.
-    `format` is kitti, pfm, flo, png, labels, npy, tiff, ply, nifti, mp4, csv or npz. `instances`
-    are names or numbers (default: all, by time or name); those that are not solved get no image.
-    `variable` chooses among disparity, depth, confidence, flow, restored, labels, warped and
-    occluded. A video keeps its input's rate and gaps, unless `fps` is given.
+    The same call again writes only what is missing or outdated. An input is never replaced.
 
-    Stereo's pixels are left out where their confidence is below `min_confidence`, or their depth
-    beyond `max_depth`. A point cloud has limits of its own, which 0 and `math.inf` lift.
+    Args:
+        results: A results store, or what `run` returned, or some of its instances.
+        folder: The local folder to write into. A name such as `out.csv` is that one file, and
+            its ending then gives the format.
+        format: `"kitti"`, `"pfm"`, `"flo"`, `"png"`, `"labels"`, `"npy"`, `"tiff"`, `"ply"`,
+            `"nifti"`, `"mp4"`, `"csv"` or `"npz"`.
+        instances: The names or numbers of the instances to write. The default is all.
+        variable: `"disparity"`, `"depth"`, `"confidence"`, `"flow"`, `"restored"`, `"labels"`,
+            `"warped"` or `"occluded"`. The default is the first that the format can hold.
+        fps: The frames per second of a video. By default it keeps the rate and the gaps of its
+            input, or has 10 where the frames have no times.
+        min_confidence: Leave out stereo pixels whose confidence is below this. The default is
+            0.5 for point clouds, and 0 keeps all.
+        max_depth: Leave out stereo pixels beyond this depth, in metres. The default for point
+            clouds is the depth of a parallax of 2 pixels, and `math.inf` keeps all.
+        overwrite: Whether to replace files that this export did not write.
+        client: A Dask client to use for a large export.
+        progress: Whether to report progress on standard error.
+        **options: The cluster options of `run`.
 
-    The same call again writes only what is missing or outdated. A file that it did not write is
-    replaced only under `overwrite`, and an input never. A large export is done by workers:
-    `client`, `progress` and the cluster's `options` are as in `run`.
+    Returns:
+        The paths of the files. An instance that is not solved gets no image.
+
+    Example:
+        >>> _ = hstcut.generate("metric", "corpus.zarr", count=2, size=10)
+        >>> results = hstcut.run("corpus.zarr", "results.zarr", workers=1)
+        >>> [path.name for path in hstcut.export(results, "pictures", format="png")]
+        ['metric-0-00000.png', 'metric-0-00001.png']
     """
     refuse_unknown(options, "export", OF_CLUSTER)
     with Workforce(split(options)[1], client) as workforce:
@@ -158,8 +175,8 @@ def outcome_of(exporter: Exporter, solutions: Solutions, indices: list[int]) -> 
 
 
 def listed(paths: list[Path]) -> str:
-    more = f" and {len(paths) - NAMED:,} more" if len(paths) > NAMED else ""
-    return ", ".join(map(str, paths[:NAMED])) + more
+    rest = f" and {len(paths) - NAMED:,} more" if len(paths) > NAMED else ""
+    return ", ".join(map(str, paths[:NAMED])) + rest
 
 
 def adopt_video(destination: Destination, path: Path, solutions: Solutions, frames: int) -> None:
@@ -204,7 +221,7 @@ def _inputs(solutions: Solutions) -> Iterator[str]:
 
 
 def _as_it_came(solutions: Solutions, place: Location, format: str | None) -> str | None:
-    """Segmented volumes go out in the format that they came in, unless another is asked for."""
+    """Choose the format in which segmented volumes came, unless another is asked for."""
     named = not names_folder(place) and FILE_ENDING.search(local_path(place).name)
     volumes = solutions.attrs["model"] != "arrays" and "z" in solutions.sizes("labels")
     if not volumes or format not in (None, "labels"):

@@ -46,7 +46,7 @@ from hstcut.solver.settings import Settings
 if TYPE_CHECKING:
     from distributed import Client
 
-TRIALS_FOR_EACH, MOST_TRIALS = 20, 96  # by default: for each parameter, and in all
+TRIALS_PER_PARAMETER, MOST_TRIALS = 20, 96  # by default
 FEWEST_INSTANCES = 8  # to keep whole ones back. Fewer are cut into regions
 MOST_INSTANCES = 200  # of a larger corpus, a sample is solved
 EXAMPLE = "as in search={'weight': (0.1, 100)} or --search weight=0.1:100"
@@ -80,17 +80,42 @@ def tune(
     progress: bool = True,
     **options: Unpack[RunOptions],
 ) -> dict[str, Any]:
-    """Search for the parameters that best give the `truth` of `dataset`, and return them.
+    """Search for the parameters whose labels best match the `truth` of a corpus.
 
-    They are written to the JSON `file`, for `run(parameters=file)`, with a plot beside it. A
-    quarter of the data is kept back to judge them. The same call resumes, also with more `trials`.
+    A quarter of the data is kept back to judge the choice. The same call resumes, also with more
+    `trials`.
 
-    `problem` is your own function, as in `run`; without it, the store's model is tuned. `search`
-    gives each parameter a tuple (low, high) or a list of choices; a model has ranges of its own.
-    `parameters` are held fixed. `measure(labels, instance)` returns a number that is larger where
-    the labels are better; by default, a function is judged by the labels that equal `truth`.
-    `trials` is how often the data is solved. `overwrite` discards another search at `file`. The
-    other arguments are those of `run`, and its `seed` also seeds the search.
+    Args:
+        dataset: The input, as in `run`.
+        file: The local JSON file to write, for `run(parameters=file)`. A plot goes beside it.
+        client: A Dask client to use.
+        preset: The effort of each solve.
+        problem: Your own function, as in `run`. Without it, the store's model is tuned.
+        search: A tuple (low, high) or a list of choices for each parameter. A built-in model has
+            ranges of its own.
+        measure: A function of `(labels, instance)` that returns a larger number for better
+            labels, or NaN where there is no truth. By default a built-in model has its own
+            measure, and a function is judged by the labels that equal `truth`.
+        parameters: A mapping or a JSON file, with parameters that are held fixed.
+        trials: How often the data is solved. The default is 20 for each parameter, up to 96.
+        overwrite: Whether to discard another search that is at `file`.
+        progress: Whether to report progress on standard error.
+        **options: The solver's and the cluster's options, as in `run`. `seed` also seeds the
+            search.
+
+    Returns:
+        The best parameters, with those that were held fixed.
+
+    Example:
+        >>> truth = np.tile(np.arange(24) // 12, (1, 24, 1))
+        >>> noisy, dims = np.random.default_rng(0).normal(truth, 0.8), ("instance", "y", "x")
+        >>> data = xr.Dataset({"image": (dims, noisy), "truth": (dims, truth)})
+        >>> def pose(instance, weight=0.01):
+        ...     unary = (instance.image.values[..., None] - [0, 1]) ** 2
+        ...     return hstcut.Problem.grid(unary, hstcut.distances.potts(2), weight)
+        >>> search = {"weight": (0.01, 10)}
+        >>> hstcut.tune(data, "tuned.json", problem=pose, search=search, workers=1)["weight"] > 0.2
+        True
     """
     refuse_unknown(options, "tune")
     of_solver, of_cluster = split({"preset": preset, **options})
@@ -118,13 +143,13 @@ def tune_corpus(
     if not measure and "truth" not in corpus.source.dims:
         cure = "add that variable, or give a measure" if posing.function else "ingest with --truth"
         raise InputError(f"{corpus.source} has no truth to tune against: {cure}")
-    budget = min(TRIALS_FOR_EACH * len(space), MOST_TRIALS)
+    budget = min(TRIALS_PER_PARAMETER * len(space), MOST_TRIALS)
     if request.trials is not None:
         budget = checks.whole_number("trials", request.trials, BASELINES + 1)
     sample = np.random.default_rng(settings.seed).permutation(len(corpus))[:MOST_INSTANCES]
     indices = sorted(sample.tolist())
     regions = 1 if measure or len(corpus) >= FEWEST_INSTANCES else REGIONS
-    functions = [each and each.digest for each in (posing.function, measure)]
+    functions = [function and function.digest for function in (posing.function, measure)]
     identity = [corpus.fingerprints().tolist(), functions, corpus.parameters, asdict(settings)]
     work = Folder(f"{path}.hstcut")
     journal = _journal(path, work, digest := digest_of(identity), request.overwrite)
@@ -186,7 +211,7 @@ def _space(
 
 
 def _span(name: str, ends: Sequence[Any], default: Any) -> Span:
-    """A range is of whole numbers if its ends are, and the parameter's default is no fraction."""
+    """Check one search. A range is of whole numbers if its ends and the default are."""
     if isinstance(ends, list | np.ndarray) and len(ends):
         return Span(choices=tuple(checked_posing(None, {name: ends}).parameters[name]))
     is_pair = isinstance(ends, tuple) and len(ends) == 2 and all(isinstance(e, Real) for e in ends)
@@ -206,17 +231,17 @@ def _journal(path: Path, work: Folder, identity: int, overwrite: bool) -> Journa
     with errors.writing(work.location):
         journal = Journal(work, "trials/c")
         is_same = journal.entries.get(IDENTITY) == identity
-        taken = [each for each in (path, path.with_suffix(".png")) if each.exists()]
+        taken = [file for file in (path, path.with_suffix(".png")) if file.exists()]
         if taken and not (is_same or overwrite):
             raise InputError(
                 f"{taken[0]} is there already, and not from this search: choose another name, or "
                 "replace it with --overwrite"
             )
         # What failed is tried again, as its cause may be gone.
-        kept = {
+        reusable = {
             key: values
             for key, values in (journal.entries if is_same and not overwrite else {}).items()
             if key != IDENTITY and not any(isinstance(value, str) for value in values.values())
         }
-        journal.rewrite({IDENTITY: identity, **kept} if kept else {})
+        journal.rewrite({IDENTITY: identity, **reusable} if reusable else {})
     return journal

@@ -34,10 +34,24 @@ _MOST_NODES = _MOST_EDGES = 2**30 - 1
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Problem:
-    """Minimise sum_a unary[a, f(a)] + sum_(a, b) weight(a, b) * distance[f(a), f(b)].
+    """A pairwise Markov random field: variables that each take one label, and an energy.
 
-    Make one with `Problem.grid` or `Problem.graph`, or with `Problem.pairwise` for any tables in
-    place of the distance. `shape` is the shape of a labeling.
+    The energy of a labeling `f` is the sum of `unary[a, f[a]]` over the variables, plus the sum
+    of `weight * distance[f[a], f[b]]` over the edges, plus `label_costs[l]` for each label `l`
+    that `f` uses. Make a problem with `Problem.grid`, `Problem.graph` or `Problem.pairwise`. They
+    never change an argument, and raise `InputError` for one that is not valid.
+
+    The limits are 65,535 labels, 2³⁰ - 1 variables and as many edges, and 1e100 for a weight or
+    a distance. A unary cost above 1e200, or a table's entry above 1e100, counts as forbidden.
+
+    Attributes:
+        shape: The shape of a labeling.
+
+    Example:
+        >>> unary = [[0, 5], [3, 2], [0, 5]]  # the middle variable slightly prefers label 1
+        >>> problem = hstcut.Problem.graph(unary, [(0, 1), (1, 2)], hstcut.distances.potts(2))
+        >>> problem.energy([0, 1, 0]), problem.energy([0, 0, 0])
+        (4.0, 3.0)
     """
 
     shape: tuple[int, ...]
@@ -61,16 +75,32 @@ class Problem:
         label_costs: ArrayLike | None = None,
         copy: bool | None = None,
     ) -> "Problem":
-        """A grid with `unary` of shape (y, x, label), or (z, y, x, label) for a volume.
+        """Make a problem whose variables are the pixels of an image, or the voxels of a volume.
 
-        `weights` is one number, or a tuple with a number or an array for each direction:
-        vertical (y - 1, x) and horizontal (y, x - 1). `connectivity=8` adds down-right and
-        down-left, both (y - 1, x - 1); a volume starts with depth (z - 1, y, x).
-        With `candidates` (y, x, k), each variable may take only the labels that it lists, and
-        `unary` (y, x, k) holds their costs; -1 marks a place that is unused.
-        `label_costs` (label,) are each paid once, if the label is used anywhere.
-        A cost of +inf forbids a label. A C-ordered float `unary` of more than 64 MB is shared, not
-        copied, and must stay unchanged while the problem is in use; `copy` decides it either way.
+        Args:
+            unary: The cost of each label, of shape (y, x, label) or (z, y, x, label). A cost may
+                be negative, and `+inf` forbids the label.
+            distance: The (label, label) cost of two neighbours' labels. It must be symmetric,
+                finite, not negative, and zero on the diagonal; errors of rounding are mended. It
+                need not obey the triangle inequality, and different labels may be at distance 0.
+            weights: What the distance is multiplied by. Give one number, or a tuple with a number
+                or an array for each direction: vertical (y - 1, x), then horizontal (y, x - 1).
+                An 8-connected grid adds down-right and down-left, both (y - 1, x - 1). A volume
+                has depth (z - 1, y, x), vertical (z, y - 1, x) and horizontal (z, y, x - 1).
+            connectivity: 4 or 8 neighbours for an image, and 6 for a volume. By default an image
+                has 4, unless there are four weights.
+            candidates: The labels that each variable may take, of shape (y, x, k), with -1 in
+                unused places. `unary` then has that shape too, and holds their costs.
+            label_costs: A (label,) array or one number, not negative. Each is paid once if any
+                variable takes that label.
+            copy: Whether to copy `unary`. By default a C-ordered float array of more than 64 MB
+                may be shared, and must stay unchanged while the problem is in use.
+
+        Example:
+            >>> unary = np.zeros((30, 40, 5))
+            >>> vertical, horizontal = np.ones((29, 40)), 2.0
+            >>> hstcut.Problem.grid(unary, hstcut.distances.potts(5), (vertical, horizontal))
+            Problem(shape=(30, 40), labels=5, edges=2330)
         """
         costs = checks.numeric("unary", unary)
         if costs.ndim < 3:
@@ -94,11 +124,23 @@ class Problem:
         label_costs: ArrayLike | None = None,
         copy: bool | None = None,
     ) -> "Problem":
-        """Any graph: `unary` (node, label), `edges` (edge, 2), `weights` a number or (edge,).
+        """Make a problem on any graph.
 
-        Edges may be repeated or reversed; each one counts. `edges` may also be a SciPy sparse
-        (node, node) matrix of weights, which has each edge once, or alike in both directions.
-        `candidates` (node, k), `label_costs` and `copy` are as in `Problem.grid`.
+        Args:
+            unary: The cost of each label, of shape (node, label). `+inf` forbids a label.
+            edges: The (edge, 2) nodes of each edge. Edges may be repeated or reversed, and every
+                one counts. A SciPy sparse (node, node) matrix of weights also serves, with each
+                edge on one side of the diagonal or alike on both.
+            distance: The (label, label) semi-metric, as in `Problem.grid`.
+            weights: One number or an (edge,) array. It scales the entries of a sparse matrix.
+            candidates: The (node, k) labels that each variable may take, as in `Problem.grid`.
+            label_costs: As in `Problem.grid`.
+            copy: As in `Problem.grid`.
+
+        Example:
+            >>> triangle = [(0, 1), (1, 2), (2, 0)]
+            >>> hstcut.Problem.graph(np.eye(3), triangle, hstcut.distances.potts(3), [1, 1, 4])
+            Problem(shape=(3,), labels=3, edges=3)
         """
         costs = checks.numeric("unary", unary)
         if costs.ndim != 2:
@@ -120,11 +162,27 @@ class Problem:
         *,
         label_costs: ArrayLike | None = None,
     ) -> "Problem":
-        """Any graph with any (table, label, label) `tables`, in which +inf forbids a pair.
+        """Make a problem whose edges have any tables of costs, in place of one distance.
 
-        Edge e costs weights[e] * table[label of edges[e, 0], label of edges[e, 1]]. There is one
-        table for each edge, or one for all, unless `table_of_edge` (edge,) says which each uses.
-        `unary` is (node, label), with +inf for the labels that a variable lacks.
+        If every table is `w * d[i, j] + a[i] + b[j]`, with `w >= 0` and one semi-metric `d`, the
+        result is the equivalent problem of `Problem.graph`, which is quicker to solve.
+
+        Args:
+            unary: The cost of each label, of shape (node, label), with `+inf` for the labels
+                that a variable lacks.
+            edges: The (edge, 2) nodes of each edge. The first indexes the rows of its table.
+            tables: One (label, label) table for all edges, or (table, label, label). They may be
+                asymmetric or repulsive, and `+inf` forbids a pair of labels.
+            table_of_edge: The (edge,) index of each edge's table. Without it, there must be one
+                table, or one for each edge.
+            weights: One number or an (edge,) array, by which each edge's table is multiplied.
+            label_costs: As in `Problem.grid`.
+
+        Example:
+            >>> must_differ = np.where(np.eye(2), np.inf, 0)
+            >>> problem = hstcut.Problem.pairwise([[0, 1], [0, 3]], [(0, 1)], must_differ)
+            >>> hstcut.solve(problem).labels.tolist()
+            [1, 0]
         """
         costs = checks.numeric("unary", unary)
         if costs.ndim != 2 or not costs.size:
@@ -136,15 +194,15 @@ class Problem:
         ends, scales = graph_edges(len(costs), edges, weights)
         values, chosen = checked_tables(tables, table_of_edge, len(ends), costs.shape[1])
         ends, chosen, scales = (
-            each[scales > 0] for each in (ends.astype(np.int64), chosen, scales)
+            column[scales > 0] for column in (ends.astype(np.int64), chosen, scales)
         )
         if fit := fitted(values):
             for side, parts in enumerate((fit.first, fit.second)):
                 costs = _plus(costs, ends[:, side], scales, parts, chosen)
             scales = scales * fit.weight[chosen]
             return cls.graph(costs, ends, fit.distance, scales, label_costs=label_costs)
-        loops, own = ends[:, 0] == ends[:, 1], np.diagonal(values, axis1=1, axis2=2)
-        costs = _plus(costs, ends[loops, 0], scales[loops], own, chosen[loops])
+        loops, diagonals = ends[:, 0] == ends[:, 1], np.diagonal(values, axis1=1, axis2=2)
+        costs = _plus(costs, ends[loops, 0], scales[loops], diagonals, chosen[loops])
         potts = metric.of_steps(np.minimum(np.arange(costs.shape[1], dtype=np.float64), 1))
         plain = cls.graph(costs, ends, potts, scales, label_costs=label_costs)
         if loops.all():
@@ -155,7 +213,7 @@ class Problem:
 
     @property
     def unary(self) -> np.ndarray:
-        """(node, label) costs, or (node, k) for the `candidates`. A grid's nodes are in C order."""
+        """The (node, label) costs, or (node, k) with `candidates`. A grid is in C order."""
         costs = self._model.costs
         if is_listed(self._model):
             return _read_only(padded(values_of(costs), costs.start, np.inf))
@@ -163,7 +221,7 @@ class Problem:
 
     @property
     def candidates(self) -> np.ndarray | None:
-        """(node, k) in ascending order and without forbidden ones; None if none were given."""
+        """The (node, k) allowed labels of each variable, ascending, or None if none were given."""
         costs = self._model.costs
         return (
             _read_only(padded(costs.label, costs.start, UNUSED)) if is_listed(self._model) else None
@@ -171,39 +229,39 @@ class Problem:
 
     @property
     def distance(self) -> np.ndarray:
-        """(label, label), read-only. It means nothing where there are `tables`."""
+        """The (label, label) distance. It has no meaning where there are `tables`."""
         return _read_only(matrix_of(self._model.distance))
 
     @property
     def edges(self) -> np.ndarray:
-        """(edge, 2), ordered by their lower node, without loops and edges of weight zero."""
+        """The (edge, 2) nodes, ordered by the lower one, without loops and edges of weight 0."""
         edges, turned = edges_of(self._model.graph), np.flatnonzero(self._model.tables.of_edge & 1)
         edges[turned] = edges[turned, ::-1]
         return edges
 
     @property
     def tables(self) -> np.ndarray | None:
-        """(table, label, label), read-only; None unless they are no multiples of one distance."""
+        """The (table, label, label) costs, or None if one `distance` describes every edge."""
         values, labels = self._model.tables.values, label_count(self._model)
         return _read_only(values.reshape(-1, labels, labels)) if len(values) else None
 
     @property
     def table_of_edge(self) -> np.ndarray | None:
-        """(edge,), in the order of `edges`."""
+        """The (edge,) index of each edge's table, or None if there are no `tables`."""
         return None if self.tables is None else self._model.tables.of_edge >> 1
 
     @property
     def label_costs(self) -> np.ndarray | None:
-        """(label,), read-only; None if all are zero."""
+        """The (label,) costs of using each label at all, or None if all are zero."""
         return _read_only(self._model.label_costs) if len(self._model.label_costs) else None
 
     @property
     def weights(self) -> np.ndarray:
-        """(edge,), in the order of `edges`, read-only."""
+        """The (edge,) weights, in the order of `edges`."""
         return _read_only(self._model.graph.weight)
 
     def energy(self, labels: ArrayLike) -> float:
-        """The energy of a labeling, given in `shape` or flat."""
+        """Return the float64 energy of `labels`, which have the problem's `shape` or are flat."""
         total = energy(self._model, checked_labeling(self, "labels", labels))
         return np.inf if total > self._model.tables.ceiling else total
 
@@ -213,7 +271,7 @@ class Problem:
 
 
 def model_of(problem: Problem) -> Model:
-    """The problem as the kernels see it."""
+    """Return the problem as the kernels see it."""
     return problem._model
 
 
@@ -233,7 +291,7 @@ def checked_problem(problem: object) -> Problem:
 
 
 def checked_labeling(problem: Problem, name: str, labels: ArrayLike) -> np.ndarray:
-    """A flat, private copy of a caller's labeling."""
+    """Return a flat, private copy of a caller's labeling."""
     array = checks.numeric(name, labels)
     if array.shape not in (problem.shape, problem._model.floor.shape):
         raise InputError(f"{name} has shape {array.shape}: this problem needs {problem.shape}")
@@ -286,7 +344,7 @@ def _assembled(
 def _plus(
     costs: np.ndarray, nodes: np.ndarray, scales: np.ndarray, parts: np.ndarray, chosen: np.ndarray
 ) -> np.ndarray:
-    """With scales[k] * parts[chosen[k]] added to the costs of nodes[k]."""
+    """Return the costs with scales[k] * parts[chosen[k]] added to those of nodes[k]."""
     if not (len(nodes) and parts.any()):
         return costs
     total = costs.astype(np.float64)

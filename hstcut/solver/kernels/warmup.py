@@ -21,7 +21,7 @@ from hstcut.solver.energy.model import (
     mean_paid_edge,
 )
 from hstcut.solver.energy.problem import Problem, model_of
-from hstcut.solver.kernels.helpers import WarmUp, usable_cores, warm_all
+from hstcut.solver.kernels.parallel_compile import WarmUp, usable_cores, warm_all
 from hstcut.solver.kernels.vectors import LANES
 from hstcut.solver.messages.layout import layout_of
 from hstcut.solver.messages.plain_passing import PlainPassing

@@ -11,10 +11,19 @@ ROOT = -1
 
 @dataclass(frozen=True, eq=False)
 class Tree:
-    """A rooted tree whose leaves 0 to labels - 1 are the labels. Parents follow their children.
+    """An r-HST: a tree with the labels as leaves, whose edges shrink by a factor r at each level.
 
-    `parent[node]` is -1 at the root, which is the last node. `length[node]` is the length of each
-    edge from the node to its children, and 0 at a leaf.
+    The labels are the first nodes, a parent follows its children, and the root is the last node.
+
+    Attributes:
+        parent: The (node,) parent of each node, and -1 at the root.
+        length: The (node,) length of the edges from each node to its children, and 0 at a leaf.
+
+    Example:
+        >>> distance = hstcut.distances.truncated_linear(8, 4)
+        >>> tree = hstcut.learn_mixture(distance, trees=1).trees[0]
+        >>> tree.labels, bool((tree.distance() >= distance).all())
+        (8, True)
     """
 
     parent: np.ndarray
@@ -22,22 +31,23 @@ class Tree:
 
     @property
     def labels(self) -> int:
+        """The number of labels."""
         return int(self.parent[:-1].min(initial=len(self.parent)))
 
     def children(self) -> list[list[int]]:
-        """Each node's children, in ascending order."""
-        found: list[list[int]] = [[] for _ in self.parent]
+        """Return the children of each node, in ascending order."""
+        children: list[list[int]] = [[] for _ in self.parent]
         for node, parent in enumerate(self.parent[:-1].tolist()):
-            found[parent].append(node)
-        return found
+            children[parent].append(node)
+        return children
 
     def distance(self) -> np.ndarray:
-        """(label, label) lengths of the paths between leaves."""
+        """Return the (label, label) lengths of the paths between the leaves."""
         return _fit(self.parent, self.length.copy(), np.zeros((self.labels,) * 2), 0.0)
 
 
 def dominating_tree(parent: np.ndarray, distance: np.ndarray, r: float) -> tuple[Tree, np.ndarray]:
-    """The tree of this shape that dominates the distance, and its own distance.
+    """Return the tree of this shape that dominates the distance, and the tree's distance.
 
     From the leaves up, each length is the least that keeps d^t >= d and is r times those below.
     The paper's half diameters are longer, yet need not shrink by r. With r = 0 the tree just

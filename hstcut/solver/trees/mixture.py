@@ -25,14 +25,26 @@ _UNUSED = ROOT - 1
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """Trees, their probabilities, and the largest expected stretch of a positive distance."""
+    """Trees whose mean distance approximates a distance between labels.
+
+    Attributes:
+        trees: The r-HSTs.
+        weights: The (tree,) probability of each.
+        distortion: The largest ratio of the mean tree distance to the true distance, over the
+            pairs of labels where that is positive.
+
+    Example:
+        >>> mixture = hstcut.learn_mixture(hstcut.distances.potts(4), trees=3)
+        >>> hstcut.Mixture.from_arrays(mixture.to_arrays()).weights.round(2).tolist()
+        [0.33, 0.33, 0.33]
+    """
 
     trees: tuple[Tree, ...]
     weights: np.ndarray
     distortion: float
 
     def to_arrays(self) -> dict[str, np.ndarray]:
-        """Arrays of a fixed size, for a store. `parent` is -2 past a tree's last node."""
+        """Return the arrays that a store keeps. `parent` is -2 past a tree's last node."""
         shape = len(self.trees), 2 * self.trees[0].labels - 1
         parent, length = np.full(shape, _UNUSED, np.int32), np.zeros(shape)
         for k, tree in enumerate(self.trees):
@@ -42,7 +54,7 @@ class Mixture:
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Mixture":
-        """The inverse of `to_arrays`."""
+        """Make a mixture from the `arrays` that `to_arrays` returned."""
         trees = []
         for parent, length in zip(arrays["parent"], arrays["length"], strict=True):
             nodes = int(np.argmax(parent == ROOT)) + 1
@@ -51,7 +63,23 @@ class Mixture:
 
 
 def learn_mixture(distance: ArrayLike, trees: int = 50, r: float = 2.0, seed: int = 0) -> Mixture:
-    """Learn `trees` r-HSTs that each dominate the (label, label) semi-metric."""
+    """Learn trees that approximate a distance, for `solve` to use on many problems.
+
+    The time is cubic in the labels, so a few hundred labels are the practical limit.
+
+    Args:
+        distance: The (label, label) semi-metric. No tree's distance is below it.
+        trees: How many trees to learn.
+        r: The factor, above 1, by which edge lengths shrink at each level of a tree.
+        seed: The seed of the random choices.
+
+    Example:
+        >>> distance = hstcut.distances.truncated_quadratic(8, 9)
+        >>> mixture = hstcut.learn_mixture(distance, trees=5)
+        >>> problem = hstcut.Problem.grid(np.random.default_rng(0).random((9, 9, 8)), distance)
+        >>> hstcut.solve(problem, mixture=mixture).component_energy.shape
+        (5,)
+    """
     checked = metric.checked(distance)
     count = checks.whole_number("trees", trees, 1)
     r = checks.real_number("r", r, 1, strict=True)
@@ -61,7 +89,7 @@ def learn_mixture(distance: ArrayLike, trees: int = 50, r: float = 2.0, seed: in
 def quick_mixture(
     distance: Distance, count: int, r: float, rng: np.random.Generator, deadline: float = math.inf
 ) -> Mixture:
-    """Learning takes time cubic in the labels. With many, the trees are drawn and not learned."""
+    """Learn a mixture, or draw it where there are many labels, as learning takes cubic time."""
     labels = len(distance.row)
     if distance.step_axes and (labels > MOST_BY_STEP or is_potts(distance)):
         trees, distortion = cell_trees(distance, count, r, rng)
@@ -77,7 +105,7 @@ def learned(
     deadline: float = math.inf,
     drawn: bool = False,
 ) -> Mixture:
-    """After the `deadline`, on `clock.now`, the last tree is repeated."""
+    """Learn `count` trees. After the `deadline`, on `clock.now`, the last tree is repeated."""
     matrix = np.require(matrix_of(distance), requirements=["C", "W"])
     solve = partial(_drawn, matrix, r) if drawn else DualProcedure(matrix, r).solve
     # Pairs at distance zero have no stretch, and are left out.
