@@ -1,33 +1,49 @@
-"""Energy against time on the stereo instances: python -m benchmarks.curves DATA PICTURE"""
+"""The plot of energy against time on the stereo instances, which `benchmarks.solver` draws."""
 
-import argparse
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from benchmarks.instances import BOUND, STEREO, Grid, middlebury, synthetic
-from benchmarks.peers import move_for, run_gco, timed
+from benchmarks.instances import BOUND, Grid
+from benchmarks.peers import Run, move_for, run_gco, timed
+
+PRESETS = ("fast", "balanced", "best")
+ITERATIONS = (5, 20, 100)
 
 
-def _draw(axes: Axes, name: str, grid: Grid) -> None:
-    energy = grid.problem().energy
-    presets = ("fast", "balanced", "best")
+def draw_curves(grids: Mapping[str, Grid], runs: Mapping[str, dict[str, Run]], file: Path) -> None:
+    """Draw the measured `runs`, with gco's first cycle and plain TRW-S beside them."""
+    figure = Figure(figsize=(11, 4), dpi=100, layout="constrained")
+    panels = figure.subplots(1, len(grids), sharey=True)
+    for axes, (name, grid) in zip(panels, grids.items(), strict=True):
+        _draw(axes, name, grid, runs[name])
+    panels[0].set_ylabel("energy above the published bound (%)")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    figure.savefig(file)
+
+
+def _draw(axes: Axes, name: str, grid: Grid, runs: dict[str, Run]) -> None:
+    def measured(solve: Callable[[], np.ndarray]) -> Run:
+        labels, seconds = timed(solve)
+        return Run(grid.problem().energy(labels), np.nan, seconds)
+
+    def trws(iterations: int) -> np.ndarray:
+        return grid.solve(method="trws", iterations=iterations).labels
+
+    first_cycle = measured(partial(run_gco, grid, move_for(grid), 1))
     series = {
-        "gco (1, 2, 3 and all cycles)": [
-            partial(run_gco, grid, move_for(grid), cycles) for cycles in (1, 2, 3, -1)
-        ],
-        "our plain TRW-S (5 to 300 iterations)": [
-            lambda n=n: grid.solve(method="trws", iterations=n).labels for n in (5, 20, 75, 300)
-        ],
-        "hstcut presets": [lambda p=p: grid.solve(preset=p).labels for p in presets],
+        "gco (one cycle, and all)": [first_cycle, runs["gco"]],
+        "plain TRW-S (5, 20 and 100 iterations)": [measured(partial(trws, n)) for n in ITERATIONS],
+        "hstcut presets": [runs[preset] for preset in PRESETS],
     }
-    for (label, calls), marker in zip(series.items(), "s^o", strict=True):
-        runs = [timed(call) for call in calls]  # type: ignore[attr-defined]
-        points = [(seconds, 100 * (energy(labels) / BOUND[name] - 1)) for labels, seconds in runs]
+    for (label, line), marker in zip(series.items(), "s^o", strict=True):
+        points = [(run.seconds, 100 * (run.energy / BOUND[name] - 1)) for run in line]
         axes.plot(*zip(*points, strict=True), marker=marker, label=label, clip_on=False)
-    for preset, point in zip(presets, points, strict=True):
+    for preset, point in zip(PRESETS, points, strict=True):
         axes.annotate(preset, point, xytext=(6, 5), textcoords="offset points")
     axes.set_yscale("symlog", linthresh=0.01, linscale=0.5)
     axes.set(title=name, xscale="log", xlabel="CPU seconds", ylim=(0, 20))
@@ -36,22 +52,3 @@ def _draw(axes: Axes, name: str, grid: Grid) -> None:
     axes.tick_params(which="minor", labelbottom=False)
     axes.margins(x=0.15)
     axes.grid(alpha=0.3)
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder that holds middlebury-mrf")
-    parser.add_argument("picture", type=Path)
-    arguments = parser.parse_args()
-    synthetic("metric", 0).solve(preset="best")  # compiles, the exact finish too
-    figure = Figure(figsize=(11, 4), dpi=100, layout="constrained")
-    panels = figure.subplots(1, len(STEREO), sharey=True)
-    for axes, name in zip(panels, STEREO, strict=True):
-        _draw(axes, name, middlebury(arguments.data, name))
-    panels[0].set_ylabel("energy above the published bound (%)")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
-    figure.savefig(arguments.picture)
-
-
-if __name__ == "__main__":
-    main()

@@ -19,7 +19,7 @@ from skimage.transform import rescale
 
 import hstcut
 from benchmarks.instances import lattice, middlebury
-from benchmarks.markdown import heading, row, verdict
+from benchmarks.markdown import row, table, target
 from benchmarks.peers import timed
 
 TIMES_PYMAXFLOW, ON_TWO_THREADS, MOST_ABOVE = 3.0, 1.6, 0.01
@@ -27,7 +27,7 @@ Binary = tuple[str, np.ndarray, tuple[np.ndarray, ...]]
 
 
 def segmentations() -> Iterator[Binary]:
-    """Give each one's name, its (..., 2) costs, and the weights along each axis."""
+    """Yield the name, the (..., 2) costs and the weights along each axis of three problems."""
     rng, grey = np.random.default_rng(0), 255 * rescale(stereo_motorcycle()[0] / 255, (2, 2, 1))
     grey = grey.mean(axis=2)
     steps = [np.diff(grey, axis=axis) ** 2 for axis in (0, 1)]
@@ -53,13 +53,14 @@ def plain_cut(unary: np.ndarray, weights: tuple[np.ndarray, ...]) -> np.ndarray:
 
 
 def two_labels() -> None:
-    heading("Two labels", "Problem", "Seconds", "PyMaxflow", "Times its speed", "Target")
+    table("two-labels", "Problem", "Seconds", "PyMaxflow's seconds", "Times its speed")
     for name, unary, weights in segmentations():
         pose = partial(hstcut.Problem.grid, unary, hstcut.distances.potts(2), weights)
         result, seconds = timed(lambda pose=pose: hstcut.solve(pose()), 3)  # type: ignore[misc]
         labels, peer = timed(partial(plain_cut, unary, weights), 2)
         met = result.energy == pose().energy(labels) and peer >= TIMES_PYMAXFLOW * seconds
-        row(name, f"{seconds:.2f}", f"{peer:.2f}", f"{peer / seconds:.1f}", verdict(met))
+        row(name, f"{seconds:.2f}", f"{peer:.2f}", f"{peer / seconds:.1f}")
+        target(f"{name}: the minimum, at {TIMES_PYMAXFLOW:g} times PyMaxflow's speed", met)
 
 
 def threads(data: Path) -> None:
@@ -68,16 +69,19 @@ def threads(data: Path) -> None:
         call(threads=count)
         return time.perf_counter() - started
 
-    heading("Threads", "Problem", "Seconds on one", "On two", "Gain", "Target")
+    table("threads", "Problem", "Seconds on one thread", "On two", "Gain")
     left, right = (data / "kitti2012" / f"image_{side}" / "000000_10.png" for side in (0, 1))
     calls: dict[str, Callable[..., Any]] = {
         "teddy": middlebury(data, "teddy").solve,
-        "KITTI": partial(hstcut.stereo, left, right),
+        "a KITTI pair": partial(hstcut.stereo, left, right),
     }
     for name, call in calls.items():
-        one, two = (min(by_the_clock(call, count) for _ in range(3)) for count in (1, 2))
-        met = verdict(one >= ON_TWO_THREADS * two)
-        row(name, f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}", met)
+        single, double = (min(by_the_clock(call, count) for _ in range(3)) for count in (1, 2))
+        row(name, f"{single:.2f}", f"{double:.2f}", f"{single / double:.2f}")
+        target(
+            f"{name}: {ON_TWO_THREADS} times as fast on two threads",
+            single >= ON_TWO_THREADS * double,
+        )
 
 
 def weighted_csp(path: Path) -> hstcut.Problem:
@@ -93,19 +97,19 @@ def weighted_csp(path: Path) -> hstcut.Problem:
     for _ in range(functions):
         scope = read(*read(1))
         default, listed = read(2)
-        table = np.full((labels,) * len(scope), float(default))
+        costs = np.full((labels,) * len(scope), float(default))
         for *place, cost in (read(len(scope) + 1) for _ in range(listed)):
-            table[tuple(place)] = cost
+            costs[tuple(place)] = cost
         if len(scope) == 1:
-            unary[scope[0]] += table
+            unary[scope[0]] += costs
         else:
             edges.append(scope)
-            tables.append(table)
+            tables.append(costs)
     return hstcut.Problem.pairwise(unary, edges, tables)
 
 
 def unwrapping(side: int = 64, turns: int = 8) -> hstcut.Problem:
-    """Phase unwrapping. Its tables are convex, so `best` proves the optimum."""
+    """Pose phase unwrapping, whose tables are convex, so that `best` proves the optimum."""
     rng, edges = np.random.default_rng(0), lattice(side, side)
     hill = 5 * np.outer(*[np.hanning(side)] * 2).ravel()
     apart = np.subtract(*(rng.normal(hill, 0.14) % 1)[edges.T])
@@ -114,17 +118,18 @@ def unwrapping(side: int = 64, turns: int = 8) -> hstcut.Problem:
 
 
 def tables(data: Path) -> None:
-    heading("Hard tables", "Problem", "Options", "Above the optimum", "Seconds", "Target")
+    table("hard-tables", "Problem", "Solver", "Above the optimum", "Seconds", words=2)
     folder, phase = data / "models" / "wcsp", unwrapping()
     patient: dict[str, Any] = {"preset": "best", "time_limit": 10}
     for name, problem, optimum, options in (
-        ("phase", phase, hstcut.solve(phase, preset="best").lower_bound, {}),
+        ("phase unwrapping", phase, hstcut.solve(phase, preset="best").lower_bound, {}),
         ("cap131", weighted_csp(folder / "cap131.wcsp.xz"), 7_934_385, {}),
         ("celar6sub0", weighted_csp(folder / "celar6sub0.wcsp.xz"), 159, patient),
     ):
         result, seconds = timed(partial(hstcut.solve, problem, **options))
         above = result.energy / optimum - 1
-        row(name, options or "", f"{above:.2%}", f"{seconds:.2f}", verdict(above <= MOST_ABOVE))
+        row(name, "`best` for 10 s" if options else "`balanced`", f"{above:.2%}", f"{seconds:.2f}")
+        target(f"{name}: within {MOST_ABOVE:.0%}", above <= MOST_ABOVE)
 
 
 def main() -> None:

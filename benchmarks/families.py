@@ -13,7 +13,7 @@ import numpy as np
 
 import hstcut
 from benchmarks.instances import Graph
-from benchmarks.markdown import heading, row, verdict
+from benchmarks.markdown import row, table, target
 from benchmarks.peers import run_gco, timed
 from benchmarks.unlike_stereo import FAMILIES, VIEWS, faces
 from hstcut import compat
@@ -42,47 +42,47 @@ print(np.median(seconds), result.gap, (peak - before) * 1024)
 
 
 def families(seeds: int) -> None:
-    each = "energy above gco's", "share of its time", "gap"
-    columns = (f"`{preset}`: {name}" for preset in MOST for name in each)
-    heading(f"Least and most over {seeds} seeds", "Family", "gco seconds", *columns, "Targets")
+    columns = (f"`{preset}` {figure}" for preset in MOST for figure in ("energy", "time", "gap"))
+    table("families", "Family", "gco seconds", *columns)
     for name, make in FAMILIES.items():
-        found = np.array([_beside_gco(make(np.random.default_rng(seed))) for seed in range(seeds)])
-        styles = ".2f", *["+.2%", ".2f", ".1%"] * len(MOST)
-        cells = (
-            " to ".join(dict.fromkeys(format(value, style) for value in (own.min(), own.max())))
-            for own, style in zip(found.T, styles, strict=True)
-        )
-        worst = found[:, 1:].max(axis=0).reshape(len(MOST), -1)[:, :2]
-        row(name, *cells, ", ".join(map(verdict, (worst <= list(MOST.values())).all(axis=1))))
+        runs = np.array([_beside_gco(make(np.random.default_rng(seed))) for seed in range(seeds)])
+        styles = ".1f", *["+.2%", ".2f", ".1%"] * len(MOST)
+        row(name, *map(format, runs.mean(axis=0), styles))
+        worst = runs[:, 1:].max(axis=0).reshape(len(MOST), -1)[:, :2]
+        for (preset, most), figures in zip(MOST.items(), worst, strict=True):
+            goal = f"{name}, {preset}: {most[0]:.0%} above gco, in {most[1]} of its time"
+            target(goal, (figures <= most).all())
 
 
 def _beside_gco(graph: Graph) -> list[float]:
-    labels, theirs = timed(partial(run_gco, graph, "expansion"))
-    found, peer = [theirs], hstcut.Problem.graph(*graph).energy(labels)
+    labels, peer_seconds = timed(partial(run_gco, graph, "expansion"))
+    figures, peer_energy = [peer_seconds], hstcut.Problem.graph(*graph).energy(labels)
     for preset in MOST:
-        result, ours = timed(partial(graph.solve, preset=preset))
-        found += [result.energy / peer - 1, ours / theirs, result.gap]
-    return found
+        result, seconds = timed(partial(graph.solve, preset=preset))
+        figures += [result.energy / peer_energy - 1, seconds / peer_seconds, result.gap]
+    return figures
 
 
 def texturing(labels: int = 2000) -> None:
-    columns = "Seconds", f"Over the time of {VIEWS} labels", "Gap", "MB beyond the interpreter"
-    heading(f"100,000 faces, each with {VIEWS} of {labels:,} labels", *columns, "Target")
+    columns = "Seconds", f"Time over that of {VIEWS} labels", "Gap", "MB beyond the interpreter"
+    table("candidates", "Problem", *columns)
     costs, views, edges = faces(np.random.default_rng(0), 100_000, labels)
     with tempfile.TemporaryDirectory() as folder:
         np.savez(file := Path(folder, "mesh.npz"), costs, views, edges)
-        said = subprocess.check_output([sys.executable, "-c", TEXTURING, file, str(labels)])
-    seconds, gap, size = map(float, said.split())
+        printed = subprocess.check_output([sys.executable, "-c", TEXTURING, file, str(labels)])
+    seconds, gap, size = map(float, printed.split())
     costs, views, edges = faces(np.random.default_rng(0), 100_000, VIEWS)
     dense = np.take_along_axis(costs, views.argsort(), axis=1)
     few = Graph(dense, edges, hstcut.distances.potts(VIEWS), np.full(len(edges), 40))
     ratio = seconds / timed(few.solve, 3)[1]
-    met = verdict(gap < 0.002 and ratio <= 4 and size <= 150e6)
-    row(f"{seconds:.2f}", f"{ratio:.1f}", f"{gap:.3%}", f"{size / 1e6:.0f}", met)
+    name = f"100,000 faces, each with {VIEWS} of {labels:,} labels"
+    row(name, f"{seconds:.2f}", f"{ratio:.1f}", f"{gap:.3%}", f"{size / 1e6:.0f}")
+    is_met = gap < 0.002 and ratio <= 4 and size <= 150e6
+    target("candidates: a gap of 0.2%, 4 times the time, 150 MB", is_met)
 
 
 def tiny() -> None:
-    heading("Microseconds a call, with 4 labels", "Problem", "gco", "`compat`", "Ratio", "Target")
+    table("tiny", "Problem, with 4 labels", "gco (µs)", "`hstcut.compat` (µs)")
     rng, potts = np.random.default_rng(0), hstcut.distances.potts(4)
     edges = np.unique(np.sort([rng.choice(50, 2, replace=False) for _ in range(100)]), axis=0)
     grids = [(unary, potts) for unary in rng.uniform(0, 5, (CALLS, 4, 4, 4))]
@@ -99,17 +99,12 @@ def tiny() -> None:
         ),
     )
     for name, function, calls in cases:
-        theirs, ours = (
+        peer_time, time = (
             timed(partial(_call_each, getattr(module, function), calls), 3)[1] / CALLS * 1e6
             for module in (gco, compat)
         )
-        row(
-            name,
-            f"{theirs:.0f}",
-            f"{ours:.0f}",
-            f"{ours / theirs:.1f}",
-            verdict(ours <= 3 * theirs),
-        )
+        row(name, f"{peer_time:.0f}", f"{time:.0f}")
+        target(f"{name}: 3 times gco's time", time <= 3 * peer_time)
 
 
 def _call_each(function: Callable[..., object], calls: Sequence[tuple[np.ndarray, ...]]) -> None:

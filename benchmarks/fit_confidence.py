@@ -1,7 +1,7 @@
 """Fit the network of stereo's confidence: python -m benchmarks.fit_confidence DATA
 
 A pixel is right if it is within its set's limit of the truth. White sky has no truth, and counts as
-wrong, since nothing pins it down. `benchmarks.stereo` scores the pairs that are not used here.
+wrong, since nothing pins it down. `stereo_sets.KEPT_BACK` names pairs that are not used here.
 """
 
 import argparse
@@ -69,12 +69,14 @@ def main() -> None:
         for name, (places, count) in FITTED.items():
             frames = pairs_of(data, name, Path(scratch, "input.zarr"))
             presets = "fast", "balanced"
-            jobs += [(frames[k], each, SETS[name].limit, count) for k in places for each in presets]
+            jobs += [
+                (frames[k], preset, SETS[name].limit, count) for k in places for preset in presets
+            ]
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         table = np.concatenate(list(pool.map(examples, *zip(*jobs, strict=True))))
     hidden, output = (layer.round(4).tolist() for layer in fitted(table[:, :-1], table[:, -1]))
     rows = ",\n".join(map(json.dumps, hidden))
-    confidence.WEIGHTS.write_text(f'{{"hidden": [\n{rows}],\n"output": {output}}}\n')
+    confidence.WEIGHTS.write_text(f'{{"hidden": [\n{rows}],\n"output": {output}}}\n', "utf-8")
 
 
 if __name__ == "__main__":

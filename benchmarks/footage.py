@@ -1,6 +1,6 @@
 """What a frame of stereo video costs the driver, the workers and the disk, and what an hour takes.
 
-python -m benchmarks.footage [--frames 12] [--height 1080] [--preset fast]
+python -m benchmarks.footage [--frames 4] [--height 1080] [--preset fast]
 
 Two H.264 videos pan over the Motorcycle pair, and go through `hstcut stereo` to a video of depth.
 The command runs on these frames and on ten times as many, so that its start-up cancels out.
@@ -20,7 +20,7 @@ import psutil
 from PIL import Image
 from skimage.data import stereo_motorcycle
 
-from benchmarks.markdown import heading, row, verdict
+from benchmarks.markdown import row, table, target
 from benchmarks.throughput import HSTCUT
 
 RATE, GROWTH = 30, 10
@@ -83,7 +83,7 @@ def measure(frames: int, height: int, preset: str) -> tuple[Spent, Spent, int]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--frames", type=int, default=12, help="in the shorter run")
+    parser.add_argument("--frames", type=int, default=4, help="in the shorter run")
     parser.add_argument("--height", type=int, default=1080)
     parser.add_argument("--preset", default="fast")
     options = parser.parse_args()
@@ -91,30 +91,39 @@ def main() -> None:
     (few, few_again, few_stored), (many, many_again, many_stored) = (
         measure(options.frames * factor, options.height, options.preset) for factor in (1, GROWTH)
     )
-    more = (GROWTH - 1) * options.frames
-    driver = (many.driver_seconds - few.driver_seconds) / more
-    workers = (many.worker_seconds - few.worker_seconds) / more
-    rerun = max(many_again.driver_seconds - few_again.driver_seconds, 0) / more
-    stored = (many_stored - few_stored) / more
+    added = (GROWTH - 1) * options.frames
+    driver = (many.driver_seconds - few.driver_seconds) / added
+    workers = (many.worker_seconds - few.worker_seconds) / added
+    rerun = max(many_again.driver_seconds - few_again.driver_seconds, 0) / added
+    stored = (many_stored - few_stored) / added
 
-    heading(f"One frame of {options.height} rows", "What", "Measured", "Findings")
-    row("The workers' CPU time", f"{workers:.2f} s", "")
-    for what, seconds, most in (("driver", driver, MOST_SERIAL), ("rerun", rerun, MOST_RERUN)):
-        figure = f"{1e3 * seconds:.1f} ms ({seconds / workers:.2%})"
-        row(f"The {what}'s CPU time", figure, verdict(seconds <= most * workers))
-    row("Disk", f"{stored / 1e6:.2f} MB", verdict(stored <= MOST_BYTES))
-    for what, before, after in (
-        ("the driver", few.driver_bytes, many.driver_bytes),
-        ("a worker", few.worker_bytes, many.worker_bytes),
+    table("footage", "What", "For a frame", f"For an hour at {RATE} frames a second")
+    row("CPU time of the workers", f"{workers:.1f} s", f"{HOUR * workers / 3600:.0f} h")
+    for what, seconds, most in (
+        ("CPU time of the driver, with its scheduler", driver, MOST_SERIAL),
+        ("The same command again, with nothing to do", rerun, MOST_RERUN),
     ):
-        figure = f"{before / 1e6:.0f} MB, and {after / 1e6:.0f} MB at {GROWTH} times the frames"
-        row(f"Memory of {what}", figure, verdict(after <= MOST_MEMORY * before))
+        row(what, f"{1e3 * seconds:.0f} ms", f"{HOUR * seconds / 3600:.1f} h")
+        target(f"{what}: {most:.1%} of the workers'", seconds <= most * workers)
+    row("Stores on disk", f"{stored / 1e6:.1f} MB", f"{HOUR * stored / 1e9:.0f} GB")
+    target(f"{MOST_BYTES / 1e6:g} MB for a frame", stored <= MOST_BYTES)
 
-    heading(f"One hour at {RATE} frames a second", "Workers", "Hours", "Driver busy", "Disk")
+    table(
+        "footage-memory", "Peak memory (MB)", *(f"{options.frames * k} frames" for k in (1, GROWTH))
+    )
+    for what, before, after in (
+        ("The driver", few.driver_bytes, many.driver_bytes),
+        ("A worker", few.worker_bytes, many.worker_bytes),
+    ):
+        row(what, f"{before / 1e6:,.0f}", f"{after / 1e6:,.0f}")
+        target(f"{what}: {MOST_MEMORY} times the memory", after <= MOST_MEMORY * before)
+
+    columns = "Hours with one driver", "Hours with a shard for each 40", "MB written each second"
+    table("footage-hours", "Workers", *columns, words=0)
     for count in (10, 200, 2000):
-        seconds = max(workers / count, driver)
-        hours, busy = HOUR * seconds / 3600, driver / seconds
-        row(f"{count:,}", f"{hours:.2f}", f"{busy:.0%}", f"{HOUR * stored / 1e9:.0f} GB")
+        alone, sharded = max(workers / count, driver), max(workers, min(count, 40) * driver) / count
+        hours = (f"{HOUR * seconds / 3600:.1f}" for seconds in (alone, sharded))
+        row(f"{count:,}", *hours, f"{stored / sharded / 1e6:.0f}")
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.instances import middlebury
-from benchmarks.markdown import heading, row, verdict
+from benchmarks.markdown import row, table, target
 
 SMALL_SOLVE = """
 import numpy as np, hstcut
@@ -41,33 +41,29 @@ def _wall_seconds(command: list[str], **variables: str) -> float:
 
 
 def start_up(data: Path, folder: Path) -> None:
-    heading("Start-up, wall clock", "What", "Seconds", "Target")
+    table("start-up", "What", "Wall seconds")
     cache = {"NUMBA_CACHE_DIR": str(folder / "cache")}
     command_line = str(Path(sys.executable).with_name("hstcut"))
     pair = [str(data / "kitti2012" / f"image_{side}" / "000000_10.png") for side in (0, 1)]
-    for what, command, repeats, target in (
-        ("A first picture", [command_line, "stereo", *pair, str(folder / "first.png")], 1, 30),
+    for what, command, repeats, most in (
+        (
+            "`hstcut stereo` from an empty cache",
+            [command_line, "stereo", *pair, str(folder / "first.png")],
+            1,
+            30,
+        ),
         ("`hstcut compile`, after that", [command_line, "compile"], 1, 60),
-        ("A new process solves 30x30x8", [sys.executable, "-c", SMALL_SOLVE], 3, 3),
+        ("A new process solves 30 x 30 x 8", [sys.executable, "-c", SMALL_SOLVE], 3, 3),
         ("`hstcut --help`", [command_line, "--help"], 5, 0.5),
     ):
         seconds = np.median([_wall_seconds(command, **cache) for _ in range(repeats)])
-        row(what, f"{seconds:.2f}", f"{target} s: {verdict(bool(seconds <= target))}")
+        row(what, f"{seconds:.1f}")
+        target(f"{what}: {most} s", seconds <= most)
 
 
 def growth(data: Path, folder: Path) -> None:
-    heading(
-        "Ten times the pixels, by repeating",
-        *(
-            "Instance",
-            "Preset",
-            "Cost volume (MB)",
-            "Limit (MB)",
-            "Peak (MB)",
-            "With the caller's costs",
-        ),
-        *("Seconds", "Time ratio (13)", "Memory ratio (11)"),
-    )
+    columns = "Costs (MB)", "Peak (MB)", "Seconds"
+    table("growth", "Instance", "Preset", *columns, words=2)
     for name, preset in (("tsukuba", "balanced"), ("teddy", "fast"), ("teddy", "balanced")):
         grid, figures = middlebury(data, name), []
         for tiles in ((1, 1), (2, 5)):
@@ -78,21 +74,13 @@ def growth(data: Path, folder: Path) -> None:
             command = [sys.executable, "-c", MEASURED_SOLVE, str(folder / "grid.npz"), preset]
             seconds, kibibytes = map(float, subprocess.check_output(command).split())
             figures.append((unary.nbytes / 1e6, kibibytes * 1024 / 1e6, seconds))
+            shown = name if tiles == (1, 1) else "ten copies, side by side"
+            row(shown, f"`{preset}`", *map(format, figures[-1], (".0f", ".0f", ".2f")))
         volume, peak, spent = np.transpose(figures)
-        limit, longer, larger = 4 * volume + 300, spent[1] / spent[0], peak[1] / peak[0]
-        row(
-            name,
-            f"`{preset}`",
-            *(_both(sizes) for sizes in (volume, limit)),
-            *(f"{_both(used)}: {verdict((used <= limit).all())}" for used in (peak - volume, peak)),
-            f"{spent[0]:.2f}, {spent[1]:.2f}",
-            f"{longer:.1f}: {verdict(longer <= 13)}",
-            f"{larger:.1f}: {verdict(larger <= 11)}",
-        )
-
-
-def _both(sizes: np.ndarray) -> str:
-    return f"{sizes[0]:.0f}, {sizes[1]:.0f}"
+        is_small = (peak - volume <= 4 * volume + 300).all()
+        target(f"{name}, {preset}: 4 times the costs and 300 MB, beside the caller's", is_small)
+        is_linear = spent[1] <= 13 * spent[0] and peak[1] <= 11 * peak[0]
+        target(f"{name}, {preset}: 13 times the time and 11 times the memory", is_linear)
 
 
 def main() -> None:

@@ -36,12 +36,12 @@ class Graph(NamedTuple):
     weights: np.ndarray
 
     def solve(self, **options: Any) -> hstcut.Result:
-        """From arrays to labels."""
+        """Pose the problem and solve it, so that both are timed."""
         return hstcut.solve(hstcut.Problem.graph(*self), **options)
 
 
 def lattice(height: int, width: int) -> np.ndarray:
-    """(edge, 2): the horizontal edges of a grid, then the vertical ones."""
+    """Return as (edge, 2) the horizontal edges of a grid, then the vertical ones."""
     node = np.arange(height * width).reshape(height, width)
     tails = np.concatenate([node[:, :-1], node[:-1]], axis=None)
     return np.c_[tails, np.concatenate([node[:, 1:], node[1:]], axis=None)]
@@ -67,7 +67,7 @@ class Grid(NamedTuple):
         return hstcut.Problem.grid(self.unary, self.distance, (self.vertical, self.horizontal))
 
     def solve(self, **options: Any) -> hstcut.Result:
-        """From arrays to labels."""
+        """Pose the problem and solve it, so that both are timed."""
         return hstcut.solve(self.problem(), **options)
 
     def graph(self) -> Graph:

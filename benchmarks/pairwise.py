@@ -14,7 +14,7 @@ from scipy.ndimage import convolve, maximum_filter
 
 import hstcut
 from benchmarks.instances import lattice
-from benchmarks.markdown import heading, row, verdict
+from benchmarks.markdown import row, table, target
 from benchmarks.peers import timed
 from hstcut.applications.registry import open_corpus
 
@@ -34,28 +34,17 @@ FORBIDDEN = 100_000
 
 
 def toulbar2(path: Path, scratch: Path) -> tuple[np.ndarray, float]:
-    """Its labels and CPU seconds, without reading the file."""
+    """Return toulbar2's labels and its CPU seconds, which leave out reading the file."""
     (plain := scratch / path.stem).write_bytes(lzma.decompress(path.read_bytes()))
     network = pytoulbar2.CFN(verbose=-1, resolution=6)
     network.Read(str(plain))
-    found, seconds = timed(partial(network.Solve, timeLimit=PEER_SECONDS))
-    return np.array(found[0]), seconds
+    solution, seconds = timed(partial(network.Solve, timeLimit=PEER_SECONDS))
+    return np.array(solution[0]), seconds
 
 
 def model_files(data: Path, scratch: Path) -> None:
-    heading(
-        "Model files",
-        "File",
-        "Optimum",
-        "`balanced`",
-        "Seconds",
-        "`best`",
-        "Gap",
-        "Seconds",
-        "toulbar2",
-        "Seconds",
-        "Target",
-    )
+    columns = "`balanced`", "Its seconds", "`best`", "Its gap", "Its seconds", "toulbar2's seconds"
+    table("model-files", "File", "Optimum", *columns)
     for number, (name, optimum) in enumerate(OPTIMA.items()):
         path = data / "models" / "pairwise" / f"{name}.uai.xz"
         hstcut.ingest_models(path, scratch / "store", overwrite=True)
@@ -65,18 +54,24 @@ def model_files(data: Path, scratch: Path) -> None:
         quick, seconds = timed(partial(hstcut.solve, problem), 3)
         best, best_seconds = timed(partial(hstcut.solve, problem, preset="best"))
         labels, peer_seconds = toulbar2(path, scratch)
-        met = best.energy + offset <= optimum + 1e-3 and best_seconds <= 10
-        if number < 5:
-            met &= quick.energy + offset <= 1.01 * optimum and seconds <= peer_seconds + 0.1
-        ours, exact, theirs = (
-            f"{e + offset:.4f}" for e in (quick.energy, best.energy, problem.energy(labels))
+        if problem.energy(labels) + offset > optimum + 1e-3:
+            raise RuntimeError(f"toulbar2 did not solve {name} in {PEER_SECONDS} s")
+        row(
+            name,
+            optimum,
+            *(f"{quick.energy + offset:.4f}", f"{seconds:.2f}"),
+            *(f"{best.energy + offset:.4f}", f"{best.gap:.1%}", f"{best_seconds:.2f}"),
+            f"{peer_seconds:.2f}",
         )
-        cells = ours, f"{seconds:.2f}", exact, f"{best.gap:.2%}", f"{best_seconds:.2f}", theirs
-        row(name, optimum, *cells, f"{peer_seconds:.2f}", verdict(met))
+        is_solved = best.energy + offset <= optimum + 1e-3 and best_seconds <= 10
+        target(f"{name}, best: the optimum in 10 s", is_solved)
+        if number < 5:
+            is_near = quick.energy + offset <= 1.01 * optimum and seconds <= peer_seconds + 0.1
+            target(f"{name}, balanced: within 1%, in toulbar2's time", is_near)
 
 
 def photomontage(folder: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The Middlebury benchmark's `family`: a seam costs the difference over the edges' strength."""
+    """Pose the benchmark's `family`, where a seam costs the difference over the edges' strength."""
     photos = np.array([cv2.imread(str(path)) for path in sorted(folder.glob("small*"))], np.float32)
     strokes, count = np.asarray(cv2.imread(str(folder / "familydatacost.png")))[..., 2], len(photos)
     unary = FORBIDDEN * (strokes[..., None] // 20 != np.arange(count)) * (strokes < 255)[..., None]
@@ -90,7 +85,7 @@ def photomontage(folder: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         plain = maximum_filter(void, (1, 1, 3)) | np.isin(
             np.arange(void.shape[2]), (0, void.shape[2] - 1)
         )
-        own = np.zeros((*void.shape[1:], count, count), np.int32)
+        seams = np.zeros((*void.shape[1:], count, count), np.int32)
         for i, j in zip(*np.nonzero(1 - np.eye(count)), strict=True):
             apart = np.linalg.norm(turned[i] - turned[j], axis=2)
             seam = np.float32(100) * (np.trunc(apart[:-1] + apart[1:]) + 1)
@@ -98,20 +93,22 @@ def photomontage(folder: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
                 cost = np.minimum(
                     seam / np.where(plain[i] | plain[j], 1, (edge[i] + edge[j]) / 2), FORBIDDEN
                 )
-            own[..., i, j] = np.where(void[i] | void[j], FORBIDDEN, cost) * ~(
+            seams[..., i, j] = np.where(void[i] | void[j], FORBIDDEN, cost) * ~(
                 blank[i, :-1] & blank[j, 1:]
             )
-        tables.append((own if turned is photos else own.swapaxes(0, 1)).reshape(-1, count, count))
+        tables.append(
+            (seams if turned is photos else seams.swapaxes(0, 1)).reshape(-1, count, count)
+        )
     return unary.reshape(-1, count), lattice(*strokes.shape), np.concatenate(tables[::-1])
 
 
 def plain_expansion(unary: np.ndarray, edges: np.ndarray, tables: np.ndarray) -> np.ndarray:
-    """Three sweeps on PyMaxflow, truncated where they must be."""
-    nodes, each, (a, b) = np.arange(len(unary)), np.arange(len(edges)), edges.T
+    """Run three sweeps of expansion on PyMaxflow, with moves truncated where they must be."""
+    nodes, edge, (a, b) = np.arange(len(unary)), np.arange(len(edges)), edges.T
     labels = np.zeros(len(unary), int)
     for alpha in 3 * list(range(unary.shape[1])):
-        neither, both = tables[each, labels[a], labels[b]], tables[:, alpha, alpha]
-        only_a, only_b = tables[each, alpha, labels[b]], tables[each, labels[a], alpha]
+        neither, both = tables[edge, labels[a], labels[b]], tables[:, alpha, alpha]
+        only_a, only_b = tables[edge, alpha, labels[b]], tables[edge, labels[a], alpha]
         price = (
             unary[:, alpha] - unary[nodes, labels] + np.bincount(a, only_a - neither, len(nodes))
         )
@@ -126,18 +123,15 @@ def plain_expansion(unary: np.ndarray, edges: np.ndarray, tables: np.ndarray) ->
 
 
 def montage(data: Path) -> None:
-    heading("Photomontage", "Solver", "Energy", "Seconds", "Target")
+    table("photomontage", "The `family` photomontage", "Energy", "Seconds")
     arrays = photomontage(data / "photomontage")
     labels, peer_seconds = timed(partial(plain_expansion, *arrays))
-    row(
-        "PyMaxflow",
-        f"{hstcut.Problem.pairwise(*arrays).energy(labels):,.0f}",
-        f"{peer_seconds:.1f}",
-        "",
-    )
-    found, seconds = timed(lambda: hstcut.solve(hstcut.Problem.pairwise(*arrays)), 3)
-    met = verdict(found.energy <= 185_540 and seconds <= peer_seconds / 2)
-    row("`balanced`", f"{found.energy:,.0f}", f"{seconds:.1f}", f"185,540 in half the time: {met}")
+    peer_energy = hstcut.Problem.pairwise(*arrays).energy(labels)
+    row("Three sweeps of expansion on PyMaxflow", f"{peer_energy:,.0f}", f"{peer_seconds:.1f}")
+    result, seconds = timed(lambda: hstcut.solve(hstcut.Problem.pairwise(*arrays)), 2)
+    row("`balanced`", f"{result.energy:,.0f}", f"{seconds:.1f}")
+    is_met = result.energy <= peer_energy and seconds <= peer_seconds / 2
+    target("photomontage: PyMaxflow's energy in half its time", is_met)
 
 
 def main() -> None:

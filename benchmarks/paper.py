@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 import hstcut
 from benchmarks.instances import STEREO, ingest_middlebury
-from benchmarks.markdown import heading, row, verdict
+from benchmarks.markdown import row, table, target
 from hstcut.applications.arrays.synthetic import CASES, synthetic_problem
 
 METHODS = (
@@ -32,7 +32,6 @@ PUBLISHED = np.array(
         [47998, 51641, np.nan, np.nan, np.nan],
         [47850, 51587, 48146, 47538, 46651],
         [47823, 51413, 48146, 47382, 46638],
-        [np.nan] * 5,
     ]
 )
 
@@ -55,23 +54,23 @@ def table_1(arguments: argparse.Namespace) -> None:
         runs.append(_compared(store, METHODS, arguments.workers))
     energy, seconds = (np.stack([run[name] for run in runs], 1) for name in ("energy", "seconds"))
     mean = energy.mean(-1)
-    heading(f"Mean energy (and seconds) of {arguments.count} instances", "Method", *CASES)
+    table("paper-energy", "Method", *CASES)
     for method, values, times in zip(METHODS, mean, seconds.mean(-1), strict=True):
         pairs = zip(values, times, strict=True)
         row(f"`{method}`", *("" if np.isnan(e) else f"{e:,.0f} ({t:.2f})" for e, t in pairs))
-    heading("Energy over expansion's: ours (and the paper's)", "Method", *CASES)
+    table("paper-ratios", "Method", *CASES)
     for k, method in list(enumerate(METHODS))[1:]:
         pairs = zip(mean[k] / mean[0], PUBLISHED[k] / PUBLISHED[0], strict=True)
         cells = (f"{_cell(a, '.4f')} ({_cell(b, '.4f')})".removesuffix(" ()") for a, b in pairs)
         row(f"`{method}`", *cells)
     plain, refined = METHODS.index("paper"), METHODS.index("paper+em")
     below = (mean[plain] < mean[:2]).all()
-    print(f"\n`paper` below expansion and swap in all five cases: {verdict(below)}")
-    print(f"EM never above plain: {verdict((energy[refined] <= energy[plain]).all())}")
+    target("paper: below expansion and swap in all five cases", below)
+    target("paper+em: never above paper", (energy[refined] <= energy[plain]).all())
 
 
 def images(arguments: argparse.Namespace) -> None:
-    heading("Energy (and seconds) on images", "Instance", *(f"`{m}`" for m in IMAGE_METHODS))
+    table("paper-images", "Instance", *(f"`{m}`" for m in IMAGE_METHODS))
     for name in ("tsukuba", "teddy", "penguin", "house", "RubberWhale"):
         store = arguments.out / f"{name}.zarr"
         if name == "RubberWhale" and not store.exists():
@@ -89,11 +88,7 @@ def trees(arguments: argparse.Namespace) -> None:
     figure = Figure(figsize=(10, 3.8), dpi=100, layout="constrained")
     left, right = figure.subplots(1, 2)
     count = min(arguments.count, 5)
-    heading(
-        f"Energy above the bound (and distortion), by trees; {count} instances",
-        "Case",
-        *map(str, TREES),
-    )
+    table("paper-trees", "Above the bound (and distortion), by trees", *map(str, TREES))
     for case in CASES:
         excess, distortion = np.zeros((2, len(TREES)))
         for index in range(count):

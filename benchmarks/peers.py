@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import gco
 import numpy as np
@@ -16,8 +16,14 @@ Value = TypeVar("Value")
 DECIMALS = 100
 
 
+class Run(NamedTuple):
+    energy: float
+    gap: float
+    seconds: float
+
+
 def timed(call: Callable[[], Value], repeats: int = 1) -> tuple[Value, float]:
-    """The call's value and the median of its CPU seconds."""
+    """Return the call's value and the median of its CPU seconds."""
     seconds = []
     for _ in range(repeats):
         start = time.process_time()
@@ -27,12 +33,12 @@ def timed(call: Callable[[], Value], repeats: int = 1) -> tuple[Value, float]:
 
 
 def move_for(grid: Grid) -> str:
-    """The peers' expansion needs a metric."""
+    """Choose the peers' move. Their expansion needs a metric."""
     return "expansion" if is_metric(np.array(grid.distance)) else "swap"
 
 
-def run_gco(given: Grid | Graph, move: str, cycles: int = -1) -> np.ndarray:
-    unary, edges, distance, weights = given.graph() if isinstance(given, Grid) else given
+def run_gco(problem: Grid | Graph, move: str, cycles: int = -1) -> np.ndarray:
+    unary, edges, distance, weights = problem.graph() if isinstance(problem, Grid) else problem
     scale = 1 if all((part == part.round()).all() for part in (weights, distance)) else DECIMALS
     solver = gco.GCO()
     solver.create_general_graph(*unary.shape, False)
@@ -41,12 +47,12 @@ def run_gco(given: Grid | Graph, move: str, cycles: int = -1) -> np.ndarray:
     # Rounding up keeps the triangle inequality.
     solver.set_smooth_cost(np.ceil(distance * scale).astype(np.intc))
     getattr(solver, move)(cycles)
-    found = solver.get_labels()
+    labels = solver.get_labels()
     solver.destroy_graph()
-    return found
+    return labels
 
 
-def run_fastmin(grid: Grid, move: str) -> np.ndarray:
-    """PyMaxflow has no edge weights, so this takes only grids whose weights are all equal."""
-    solve = fastmin.aexpansion_grid if move == "expansion" else fastmin.abswap_grid
-    return solve(grid.unary.astype(np.float64), grid.distance * grid.vertical[0, 0])
+def run_fastmin(grid: Grid) -> np.ndarray:
+    """Run PyMaxflow's expansion, on a grid whose weights are all equal."""
+    unary, binary = grid.unary.astype(np.float64), grid.distance * grid.vertical[0, 0]
+    return fastmin.aexpansion_grid(unary, binary)

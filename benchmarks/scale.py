@@ -17,7 +17,7 @@ from tempfile import TemporaryDirectory
 
 import psutil
 
-from benchmarks.markdown import heading, row, verdict
+from benchmarks.markdown import row, table, target
 from benchmarks.throughput import HSTCUT, command
 from hstcut.applications.arrays.synthetic import generate
 from hstcut.solver.kernels.warmup import compile_kernels
@@ -79,28 +79,21 @@ def main() -> None:
     with TemporaryDirectory() as first, TemporaryDirectory() as second:
         few, many = measure(Path(first), count), measure(Path(second), GROWTH * count)
 
-    def growth(what: str, before: float, after: float, unit: str, most: float) -> None:
-        figures = (f"{before:.1f} {unit}", f"{after:.1f} {unit}", f"{after / before:.2f} times")
-        row(what, *figures, f"at most {most:g} times", verdict(after <= most * before))
-
-    sizes = (f"{count:,}", f"{GROWTH * count:,}")
-    heading("Instances of 8x8x4, one worker", "What", *sizes, "Growth", "Target", "Findings")
-    growth("Time", few.seconds, many.seconds, "s", MOST_TIME)
+    table("scale", "What", f"{count:,} instances", f"{GROWTH * count:,} instances")
+    row("The run (s)", f"{few.seconds:.1f}", f"{many.seconds:.1f}")
+    target(f"{MOST_TIME:g} times the time", many.seconds <= MOST_TIME * few.seconds)
     for role in ROLES:
         before, after = few.peak_bytes[role] / 1e6, many.peak_bytes[role] / 1e6
-        growth(f"Memory of the {role}", before, after, "MB", MOST_MEMORY)
+        row(f"The {role}'s peak memory (MB)", f"{before:.0f}", f"{after:.0f}")
+        target(f"{MOST_MEMORY:g} times the {role}'s memory", after <= MOST_MEMORY * before)
+    for role in ("driver", "scheduler"):
+        row(f"The {role}'s CPU time (s)", *(f"{run.cpu_seconds[role]:.1f}" for run in (few, many)))
     for what, waits in {
         "`status`": (few.status, many.status),
-        "Rerun with nothing to do": (few.rerun, many.rerun),
+        "A rerun with nothing to do": (few.rerun, many.rerun),
     }.items():
-        figures = (f"{wait:.1f} s" for wait in waits)
-        row(what, *figures, "", f"at most {MOST_WAIT:g} s", verdict(max(waits) <= MOST_WAIT))
-
-    # The difference between the two runs leaves start-up out.
-    heading("CPU cost", "Process", "For each instance")
-    for role in ("scheduler", "driver"):
-        each = (many.cpu_seconds[role] - few.cpu_seconds[role]) / ((GROWTH - 1) * count)
-        row(role, f"{1e3 * each:.2f} ms")
+        row(f"{what} (s)", *(f"{wait:.1f}" for wait in waits))
+        target(f"{what}: {MOST_WAIT:g} s", max(waits) <= MOST_WAIT)
 
 
 if __name__ == "__main__":

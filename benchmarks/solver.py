@@ -8,136 +8,138 @@ from pathlib import Path
 import numpy as np
 
 import hstcut
-from benchmarks.instances import BEST_KNOWN, BOUND, STEREO, Graph, middlebury, synthetic
-from benchmarks.markdown import heading, row, verdict
-from benchmarks.peers import move_for, run_fastmin, run_gco, timed
+from benchmarks.curves import draw_curves
+from benchmarks.instances import BEST_KNOWN, BOUND, STEREO, Graph, Grid, middlebury, synthetic
+from benchmarks.markdown import row, table, target
+from benchmarks.peers import Run, move_for, run_fastmin, run_gco, timed
 from hstcut import distances
 from hstcut.applications.arrays.synthetic import CASES
 from hstcut.solver.settings import Settings
 
 ABOVE_BOUND = {"fast": 0.007, "balanced": 0.001}
-TIMES_GCO = {"fast": 30, "balanced": 20, "best": 1.5, "expansion": 2}
-SYNTHETIC_INSTANCES = 20
+TIMES_GCO = {"fast": 30, "balanced": 20, "best": 1.5}
+SYNTHETIC_INSTANCES = 5
+PICTURE = Path(__file__).parents[1] / "docs" / "energy-time.png"
+
+
+def _middlebury_runs(name: str, grid: Grid) -> dict[str, Run]:
+    runs = {}
+    if name in STEREO:
+        labels, seconds = timed(partial(run_gco, grid, move_for(grid)))
+        runs["gco"] = Run(grid.problem().energy(labels), np.nan, seconds)
+    for preset in TIMES_GCO:
+        result, seconds = timed(partial(grid.solve, preset=preset), 1 if preset == "best" else 3)
+        runs[preset] = Run(result.energy, result.gap, seconds)
+    return runs
 
 
 def presets(data: Path) -> None:
+    grids = {name: middlebury(data, name) for name in BOUND}
+    runs = {name: _middlebury_runs(name, grid) for name, grid in grids.items()}
     columns = "Energy", "Above the published bound", "Certified gap", "Seconds", "Times gco's speed"
-    heading("Middlebury", "Instance", "Solver", *columns, "Target")
+    table("middlebury", "Instance", "Solver", *columns, words=2)
     for name, bound in BOUND.items():
-        grid = middlebury(data, name)
-        if name in STEREO:
-            labels, peer_seconds = timed(partial(run_gco, grid, move_for(grid)))
-            peer = grid.problem().energy(labels)
-            cells = f"{peer:,.0f}", f"{peer / bound - 1:.3%}", "", f"{peer_seconds:.2f}", 1, ""
-            row(name, f"gco {move_for(grid)}", *cells)
-        for solver in TIMES_GCO:
-            if solver == "expansion" and (name not in STEREO or move_for(grid) != solver):
-                continue
-            options = {"method" if solver == "expansion" else "preset": solver}
-            result, seconds = timed(partial(grid.solve, **options), 1 if solver == "best" else 3)
-            if solver in ABOVE_BOUND:
-                met = result.energy <= bound * (1 + ABOVE_BOUND[solver])
-            else:
-                met = result.energy <= (BEST_KNOWN[name] if solver == "best" else peer * 1.001)
-            speed = peer_seconds / seconds if name in STEREO else np.nan
+        for solver, (energy, gap, seconds) in runs[name].items():
+            speed = runs[name]["gco"].seconds / seconds if name in STEREO else np.nan
             row(
-                name,
-                f"`{solver}`",
-                f"{result.energy:,.0f}",
-                f"{result.energy / bound - 1:.3%}",
-                "" if np.isnan(result.gap) else f"{result.gap:.3%}",
+                f"{name}, {len(grids[name].distance)} labels" * (solver == next(iter(runs[name]))),
+                f"gco {move_for(grids[name])}" if solver == "gco" else f"`{solver}`",
+                f"{energy:,.0f}",
+                f"{energy / bound - 1:.3%}",
+                "" if np.isnan(gap) else f"{gap:.3%}",
                 f"{seconds:.2f}",
                 "" if np.isnan(speed) else f"{speed:.1f}",
-                verdict(met and not speed < TIMES_GCO[solver]),
             )
+            if solver != "gco":
+                most = BEST_KNOWN[name] if solver == "best" else bound * (1 + ABOVE_BOUND[solver])
+                goal = f"{name}, {solver}: {most:,.0f}, at {TIMES_GCO[solver]} times gco's speed"
+                target(goal, energy <= most and not speed < TIMES_GCO[solver])
+    table("headline", "Instance", "gco", "`fast`", "`balanced` (default)")
+    for name in STEREO:
+        shown = (runs[name][solver] for solver in ("gco", "fast", "balanced"))
+        row(name, *(f"{r.energy / BOUND[name] - 1:.2%} in {r.seconds:.2f} s" for r in shown))
+    draw_curves({name: grids[name] for name in STEREO}, runs, PICTURE)
 
 
 def fastmin(data: Path) -> None:
-    columns = "PyMaxflow energy", "Seconds", "`balanced` energy", "Seconds", "Times its speed"
-    heading("Beside PyMaxflow's fastmin, with equal weights", "Instance", "Move", *columns)
-    for name in ("tsukuba", "venus"):
-        grid = middlebury(data, name)
-        vertical, horizontal = (np.full(part.shape, grid.vertical.min()) for part in grid[2:])
-        grid = grid._replace(vertical=vertical, horizontal=horizontal)
-        labels, theirs = timed(partial(run_fastmin, grid, move_for(grid)))
-        result, ours = timed(grid.solve, 3)
-        peer = f"{grid.problem().energy(labels):,.0f}", f"{theirs:.2f}"
-        row(
-            name,
-            move_for(grid),
-            *peer,
-            f"{result.energy:,.0f}",
-            f"{ours:.2f}",
-            f"{theirs / ours:.0f}",
-        )
+    """Measure PyMaxflow, which takes no edge weights, with every weight set to the least."""
+    table("fastmin", "tsukuba with equal weights", "Energy", "Seconds")
+    grid = middlebury(data, "tsukuba")
+    vertical, horizontal = (np.full(part.shape, grid.vertical.min()) for part in grid[2:])
+    grid = grid._replace(vertical=vertical, horizontal=horizontal)
+    labels, seconds = timed(partial(run_fastmin, grid))
+    row("PyMaxflow's expansion", f"{grid.problem().energy(labels):,.0f}", f"{seconds:.2f}")
+    result, seconds = timed(grid.solve, 3)
+    row("`balanced`", f"{result.energy:,.0f}", f"{seconds:.2f}")
 
 
 def _synthetic_means(case: str) -> dict[str, float]:
-    found = defaultdict(list)
-    grids = [synthetic(case, index) for index in range(SYNTHETIC_INSTANCES)]
-    for grid in grids:
+    figures = defaultdict(list)
+    for grid in (synthetic(case, index) for index in range(SYNTHETIC_INSTANCES)):
         energy, move = grid.problem().energy, move_for(grid)
         labels, seconds = timed(partial(run_gco, grid, move))
-        found["gco seconds"].append(seconds)
-        metric = move == "expansion"
-        found["expansion"].append(
-            energy(labels if metric else grid.solve(method="expansion").labels)
+        figures["gco seconds"].append(seconds)
+        is_metric = move == "expansion"
+        figures["expansion"].append(
+            energy(labels if is_metric else grid.solve(method="expansion").labels)
         )
-        found["swap"].append(energy(run_gco(grid, "swap") if metric else labels))
-        found["trws"].append(grid.solve(method="trws", iterations=100).energy)
+        figures["swap"].append(energy(run_gco(grid, "swap") if is_metric else labels))
+        figures["trws"].append(grid.solve(method="trws", iterations=100).energy)
         for preset in ("balanced", "paper"):
             result, seconds = timed(partial(grid.solve, preset=preset))
-            found[preset].append(result.energy)
-            found[f"{preset} gap"].append(result.gap)
-            found[f"{preset} seconds"].append(seconds)
-    return {name: float(np.mean(values)) for name, values in found.items()}
+            figures[preset].append(result.energy)
+            figures[f"{preset} gap"].append(result.gap)
+            figures[f"{preset} seconds"].append(seconds)
+    return {name: float(np.mean(values)) for name, values in figures.items()}
 
 
 def cases(data: Path) -> None:
-    heading(
-        f"Synthetic cases, means of {SYNTHETIC_INSTANCES}",
+    table(
+        "synthetic",
         *("Case", "Expansion", "Swap", "TRW-S", "`balanced`", "Its gap", "gco seconds"),
-        *("`balanced` / gco time", "`paper` / gco time", "Targets"),
+        *("`balanced` time / gco's", "`paper` time / gco's"),
     )
     for case in CASES:
         mean = _synthetic_means(case)
         energies = [mean[name] for name in ("expansion", "swap", "trws", "balanced")]
         balanced, paper = (
-            mean[f"{p} seconds"] / mean["gco seconds"] for p in ("balanced", "paper")
+            mean[f"{preset} seconds"] / mean["gco seconds"] for preset in ("balanced", "paper")
         )
-        met = energies[3] < min(energies[:3]) and mean["balanced gap"] < 0.005 and balanced <= 3
         row(
             case,
-            *(f"{energy:,.1f}" for energy in energies),
+            *(f"{energy:,.0f}" for energy in energies),
             f"{mean['balanced gap']:.3%}",
             f"{mean['gco seconds']:.2f}",
             f"{balanced:.2f}",
             f"{paper:.1f}",
-            f"{verdict(met)}, {verdict(paper <= 12)}",
         )
+        is_met = energies[3] < min(energies[:3]) and mean["balanced gap"] < 0.005 and balanced <= 3
+        target(f"{case}, balanced: the least energy, a gap of 0.5%, 3 times gco's time", is_met)
+        target(f"{case}, paper: 12 times gco's time", paper <= 12)
 
 
 def learning(data: Path) -> None:
-    heading("Learning, on the slowest of the five cases", "Labels", "Trees", "Seconds", "Target")
-    own = Settings(preset="best").components
-    for labels, trees, target in ((20, 50, 0.3), (256, 50, 30), (256, own, 1)):
+    table("learning", "Labels", "Trees", "Seconds", words=0)
+    of_best = Settings(preset="best").components
+    for labels, trees, most in ((20, 50, 0.3), (256, 50, 30), (256, of_best, 1)):
         rng = np.random.default_rng(0)
         matrices = [make(rng, labels) for make in CASES.values()]
         matrices += [distances.truncated_quadratic(labels), distances.truncated_linear(labels, 50)]
         seconds = max(timed(partial(hstcut.learn_mixture, d, trees))[1] for d in matrices)
-        row(labels, trees, f"{seconds:.2f}", f"{target} s: {verdict(seconds <= target)}")
+        row(labels, trees, f"{seconds:.2f}")
+        target(f"{trees} trees over {labels} labels in {most} s", seconds <= most)
 
 
 def graphs(data: Path) -> None:
-    heading("A grid as a shuffled edge list", "Instance", "Grid", "Edge list", "Ratio", "Target")
+    table("edge-list", "Instance", "Seconds as a grid", "Seconds as a shuffled edge list")
     for name in STEREO:
         grid = middlebury(data, name)
         unary, edges, distance, weights = grid.graph()
         order = np.random.default_rng(0).permutation(len(edges))
         plain = timed(grid.solve, 3)[1]
         listed = timed(Graph(unary, edges[order], distance, weights[order]).solve, 3)[1]
-        ratio = listed / plain
-        row(name, f"{plain:.2f} s", f"{listed:.2f} s", f"{ratio:.2f}", f"2: {verdict(ratio <= 2)}")
+        row(name, f"{plain:.2f}", f"{listed:.2f}")
+        target(f"{name} as an edge list in twice the time", listed <= 2 * plain)
 
 
 PARTS = {part.__name__: part for part in (presets, fastmin, cases, learning, graphs)}

@@ -13,9 +13,9 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt, gaussian_filter
 
 import hstcut
-from benchmarks.markdown import heading, row, verdict
+from benchmarks.markdown import row, table, target
 from benchmarks.peers import timed
-from benchmarks.stereo_sets import SETS, Pair, ingested, pairs, pairs_of
+from benchmarks.stereo_sets import KEPT_BACK, SETS, Pair, ingested, pairs, pairs_of
 from hstcut.applications.register.measures import flow_measures
 from hstcut.applications.registry import open_corpus
 from hstcut.applications.stereo.stages.left_right_check import fill_from_background
@@ -40,7 +40,7 @@ print(time.process_time() - start, open("/proc/self/status").read().split("VmHWM
 def semi_global(
     left: np.ndarray, right: np.ndarray, disparities: int, mode: int = cv2.STEREO_SGBM_MODE_HH
 ) -> np.ndarray:
-    """StereoSGBM with its blind left border padded. Negative where it gives no answer."""
+    """Run StereoSGBM with its blind left border padded. Where it has no answer, return -1."""
     count, channels = -(-disparities // 16) * 16, left.shape[2]
     first, second = (np.pad(view, ((0, 0), (count, 0), (0, 0)), "edge") for view in (left, right))
     matcher = cv2.StereoSGBM.create(
@@ -62,46 +62,50 @@ def filled(disparity: np.ndarray) -> np.ndarray:
 
 
 def wrong(disparity: np.ndarray, pair: Pair, limit: float) -> np.ndarray:
-    """For each pixel with truth."""
+    """Tell, for each pixel that has truth, whether it is off by more than `limit`."""
     return ~(np.abs(disparity - pair.truth) <= limit)[np.isfinite(pair.truth)]
 
 
 def accuracy(data: Path, store: Path) -> None:
-    columns = "Preset", "Errors (%)", "SGBM's", "Share", "Seconds", "Times 3WAY's", "Sure (%)"
-    heading("Errors and time", "Data", *columns, "Of those, wrong (%)", "Target")
-    for name, (limit, _, fitted, targets) in SETS.items():
+    columns = "Errors (%)", "SGBM's (%)", "Ratio", "Seconds", "Times 3WAY's", "Sure (%)"
+    table("stereo", "Data", "Preset", *columns, "Of those, wrong (%)", words=2)
+    for name, (title, limit, _, most_errors) in SETS.items():
         frames = pairs_of(data, name, store)
-        is_fitted = np.zeros(len(frames), bool)
-        is_fitted[fitted] = True
-        for preset, target in targets.items():
+        for preset, most in most_errors.items():
             hstcut.stereo(*frames[0][:3], preset)
             scores = np.array([_score(pair, preset, limit) for pair in frames])
-            parts = {name: scores} | {"kept back": scores[~is_fitted]}
-            for part, rows in filter(lambda item: len(item[1]), parts.items()):
-                ours, theirs, seconds, peer_seconds, sure, sure_wrong = rows.mean(axis=0)
-                share, times = ours / theirs, seconds / peer_seconds
-                met = (
-                    share <= target and times <= TIMES[preset] and sure >= 65 and sure_wrong <= 2.5
-                )
-                figures = ours, theirs, share, seconds, times, sure, sure_wrong
-                goal = f"{target}, {TIMES[preset]} times, 65, 2.5: {verdict(met)}" * (part == name)
-                row(part, preset, *(f"{figure:.2f}" for figure in figures), goal)
+            share, times, sure, sure_wrong = _score_row(title, preset, scores)
+            target(f"{name}, {preset}: {most} of SGBM's errors", share <= most)
+            target(f"{name}, {preset}: {TIMES[preset]} times 3WAY's time", times <= TIMES[preset])
+            target(f"{name}, {preset}: 65% sure, 2.5% wrong", sure >= 65 and sure_wrong <= 2.5)
+            if name in KEPT_BACK:
+                _score_row(f"{title}, kept back", preset, scores[KEPT_BACK[name]])
+
+
+def _score_row(title: str, preset: str, scores: np.ndarray) -> tuple[float, ...]:
+    """Print the means over some pairs, and return the figures that have targets."""
+    errors, peer_errors, seconds, peer_seconds, sure, sure_wrong = scores.mean(axis=0)
+    share, times = errors / peer_errors, seconds / peer_seconds
+    figures = errors, peer_errors, share, seconds, times, sure, sure_wrong
+    styles = ".1f", ".1f", ".2f", ".1f", ".0f", ".0f", ".1f"
+    row(title, f"`{preset}`", *map(format, figures, styles))
+    return share, times, sure, sure_wrong
 
 
 def _score(pair: Pair, preset: str, limit: float) -> tuple[float, ...]:
     result, seconds = timed(partial(hstcut.stereo, *pair[:3], preset, threads=1))
     peer_seconds = timed(partial(semi_global, *pair[:3], cv2.STEREO_SGBM_MODE_SGBM_3WAY))[1]
     errors = wrong(result.disparity.values, pair, limit)
-    theirs = wrong(filled(semi_global(*pair[:3])), pair, limit)
+    peer_errors = wrong(filled(semi_global(*pair[:3])), pair, limit)
     is_sure = result.confidence.values[np.isfinite(pair.truth)] >= SURE
-    ours, peer, sure, sure_wrong = (
-        100 * v.mean() for v in (errors, theirs, is_sure, errors[is_sure])
+    rate, peer_rate, sure, sure_wrong = (
+        100 * v.mean() for v in (errors, peer_errors, is_sure, errors[is_sure])
     )
-    return ours, peer, seconds, peer_seconds, sure, sure_wrong
+    return rate, peer_rate, seconds, peer_seconds, sure, sure_wrong
 
 
 def simulated_priors(pair: Pair) -> dict[str, dict[str, Any]]:
-    """From the truth: a noisy sensor's 2% of the pixels, a blurred network, and one turned over."""
+    """Make priors from the truth: a noisy sensor's 2%, a blurred network's, and a wrong one."""
     rng, shape, is_known = np.random.default_rng(1), pair.truth.shape, np.isfinite(pair.truth)
     samples = pair.truth + rng.normal(0, 0.25, shape)
     samples = np.where(rng.random(shape) < 0.03, rng.uniform(1, pair.disparities, shape), samples)
@@ -117,7 +121,7 @@ def simulated_priors(pair: Pair) -> dict[str, dict[str, Any]]:
 
 def priors(data: Path, store: Path) -> None:
     targets = {"sparse": 0.35, "relative": 0.5, "wrong": 1.1}
-    heading("Errors with a simulated prior, over those without", "Data", *targets, "Target")
+    table("priors", "Data", *(f"{kind.capitalize()} prior" for kind in targets))
     for name in list(SETS)[:2]:
         errors = [
             [
@@ -127,12 +131,13 @@ def priors(data: Path, store: Path) -> None:
             for pair in pairs_of(data, name, store)
         ]
         *shares, _ = np.mean(errors, axis=0) / np.mean(errors, axis=0)[-1]
-        met = verdict(bool((np.array(shares) <= list(targets.values())).all()))
-        row(name, *(f"{share:.2f}" for share in shares), f"{list(targets.values())}: {met}")
+        row(SETS[name].title, *(f"{share:.2f}" for share in shares))
+        for (kind, most), share in zip(targets.items(), shares, strict=True):
+            target(f"{name}, {kind} prior: {most} of the errors", share <= most)
 
 
 def flicker(maps: list[np.ndarray], frames: list[Pair], folder: Path) -> float:
-    """The percentage of pixels whose error changes by more than 1 along the true motion."""
+    """Return the percentage of pixels whose error changes by more than 1 along the true motion."""
     errors, changes = [np.float32(d - pair.truth) for d, pair in zip(maps, frames, strict=True)], []
     y, x = np.indices(maps[0].shape, np.float32)
     for number, path in enumerate(sorted(folder.glob("flow_lcam_front/*.png"))[: len(maps) - 1]):
@@ -148,39 +153,41 @@ def flicker(maps: list[np.ndarray], frames: list[Pair], folder: Path) -> float:
 
 def video(data: Path, store: Path) -> None:
     frames, folder = list(pairs(ingested(data, "tartanair", store))), data / "tartanair"
-    peer = flicker([filled(semi_global(*pair[:3])) for pair in frames], frames, folder)
-    columns = "Temporal", "Errors (%)", "Flicker (%)", "Share", "Seconds", "Target"
-    heading(f"Video, where SGBM flickers by {peer:.2f}%", "Preset", *columns)
+    peer_maps = [filled(semi_global(*pair[:3])) for pair in frames]
+    peer_errors = 100 * np.mean(
+        [wrong(*both, 1).mean() for both in zip(peer_maps, frames, strict=True)]
+    )
+    peer_flicker = flicker(peer_maps, frames, folder)
+    table("temporal", "TartanAir", "Errors (%)", "Flicker (%)", "Seconds")
+    row("SGBM", f"{peer_errors:.1f}", f"{peer_flicker:.1f}", "")
     for preset in TIMES:
-        plain = np.inf, np.inf
+        figures = []
         for temporal in (False, True):
             corpus = open_corpus(ingested(data, "tartanair", store, temporal=temporal))
             solve = partial(solve_instance, corpus, settings=Settings(preset=preset))
             solve(1)
-            found, seconds = zip(
+            answers, seconds = zip(
                 *(timed(partial(solve, k)) for k in range(len(corpus))), strict=True
             )
-            maps = [answer["disparity"] for answer in found]
-            own, time = flicker(maps, frames, folder), float(np.mean(seconds))
-            errors = float(np.mean([answer["bad_1"] for answer in found]))
-            met = verdict(own <= 0.6 * peer and errors <= plain[0] and time <= 2 * plain[1])
-            figures = (f"{figure:.2f}" for figure in (errors, own, own / peer, time))
-            row(
-                preset, temporal, *figures, f"0.6, no more errors, twice the time: {met}" * temporal
-            )
-            plain = errors, time
+            changes = flicker([answer["disparity"] for answer in answers], frames, folder)
+            errors = np.mean([answer["bad_1"] for answer in answers])
+            figures.append((errors, changes, np.mean(seconds)))
+            row(f"`{preset}`" + " with `--temporal`" * temporal, *(f"{v:.1f}" for v in figures[-1]))
+        most = figures[0][0], 0.6 * peer_flicker, 2 * figures[0][2]
+        goal = f"temporal, {preset}: no more errors, 0.6 of SGBM's flicker, twice the time"
+        target(goal, (np.array(figures[1]) <= most).all())
 
 
 def measured(small: Path, store: Path, preset: str) -> tuple[float, float]:
-    """CPU seconds, and the peak in GB."""
+    """Solve in a process of its own, and return the CPU seconds and the peak memory in GB."""
     command = [sys.executable, "-c", MEASURED, str(small), str(store), preset]
     seconds, kilobytes = map(float, subprocess.check_output(command).split())
     return seconds, kilobytes * 1024 / 1e9
 
 
 def large(data: Path, store: Path) -> None:
-    """The time of SGBM's 3WAY mode at 4K is scaled from the smaller frame."""
-    heading("Large frames", "Size", "Preset", "Seconds", "Times SGBM's", "Peak (GB)", "Target")
+    """Measure HD and 4K. The time of SGBM's 3WAY mode at 4K is scaled from the smaller frame."""
+    table("large-frames", "Size and disparities", "Preset", "Seconds", "Peak memory (GB)", words=2)
     scene, small = data / "middlebury-2014Q" / "Motorcycle", store.with_name("small.zarr")
     hstcut.ingest_stereo(scene, None, small, overwrite=True)
     views, per_cost = next(pairs(small))[:2], 0.0
@@ -197,27 +204,14 @@ def large(data: Path, store: Path) -> None:
         for preset, multiple in TIMES.items():
             seconds, peak = measured(small, store, preset)
             times = seconds / (per_cost * costs)
-            met = f"{multiple} times, {most} GB: {verdict(times <= multiple and peak <= most)}"
-            row(
-                f"{width} x {height} x {count}",
-                preset,
-                f"{seconds:.1f}",
-                f"{times:.1f}",
-                f"{peak:.2f}",
-                met,
-            )
+            row(f"{width} x {height}, {count}", f"`{preset}`", f"{seconds:.1f}", f"{peak:.1f}")
+            target(f"{height} rows, {preset}: {multiple} times 3WAY's time", times <= multiple)
+            target(f"{height} rows, {preset}: {most} GB", peak <= most)
 
 
 def registration(data: Path, store: Path) -> None:
-    heading(
-        "Registration under `balanced`",
-        "Data",
-        "Radius",
-        "Endpoint error",
-        "DIS's",
-        "Seconds",
-        "Peak (GB)",
-    )
+    columns = "Radius", "Endpoint error", "DIS's", "Seconds", "Peak memory (GB)"
+    table("registration", "Data", *columns)
     whale, small = data / "flow" / "RubberWhale", store.with_name("small.zarr")
     for radius in (5, 64):
         hstcut.ingest_register(whale, None, small, radius=radius, overwrite=True)
@@ -227,7 +221,9 @@ def registration(data: Path, store: Path) -> None:
         )
         search: Any = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
         peer = flow_measures(search.calc(first, second, start), corpus.source.read("truth", 0))
-        errors = (each["endpoint_error"] for each in (solve_instance(corpus, 0, Settings()), peer))
+        errors = (
+            measures["endpoint_error"] for measures in (solve_instance(corpus, 0, Settings()), peer)
+        )
         row(
             "RubberWhale",
             radius,
@@ -236,7 +232,7 @@ def registration(data: Path, store: Path) -> None:
         )
     frames = data / "kitti-sequence" / "image_l"
     hstcut.ingest_register(frames, None, store, radius=64, frames="0:2", overwrite=True)
-    row("KITTI", 64, "", "", *(f"{v:.2f}" for v in measured(small, store, "balanced")))
+    row("Two KITTI frames", 64, "", "", *(f"{v:.2f}" for v in measured(small, store, "balanced")))
 
 
 def main() -> None:

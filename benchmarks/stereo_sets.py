@@ -13,19 +13,21 @@ from hstcut.applications.registry import open_corpus
 
 
 class StereoSet(NamedTuple):
+    title: str
     limit: float  # the error in pixels that counts
     disparities: int | None
-    fitted: slice  # of its pairs. The others are kept back
     errors: dict[str, float]  # the most under each preset, as a share of SGBM's
 
 
 SETS = {
-    "middlebury-2014Q": StereoSet(1, None, slice(None), {"fast": 0.65, "balanced": 0.5}),
-    "middlebury-2006": StereoSet(1, 80, slice(0, None, 2), {"fast": 0.6, "balanced": 0.45}),
-    "kitti2012": StereoSet(3, 128, slice(0, None, 2), {"fast": 0.53, "balanced": 0.47}),
-    "eth3d": StereoSet(1, 64, slice(None), {"fast": 0.3, "balanced": 0.25}),
-    "tartanair": StereoSet(1, 64, slice(None), {"fast": 0.6, "balanced": 0.53}),
+    "middlebury-2014Q": StereoSet("Middlebury 2014", 1, None, {"fast": 0.65, "balanced": 0.5}),
+    "middlebury-2006": StereoSet("Middlebury 2006", 1, 80, {"fast": 0.6, "balanced": 0.45}),
+    "kitti2012": StereoSet("KITTI 2012", 3, 128, {"fast": 0.53, "balanced": 0.47}),
+    "eth3d": StereoSet("ETH3D", 1, 64, {"fast": 0.3, "balanced": 0.25}),
+    "tartanair": StereoSet("TartanAir", 1, 64, {"fast": 0.6, "balanced": 0.53}),
 }
+# The pairs that neither the defaults nor the confidence were fitted to.
+KEPT_BACK = {"middlebury-2006": slice(1, None, 2)}
 
 
 class Pair(NamedTuple):
@@ -54,7 +56,7 @@ def pairs(store: Path) -> Iterator[Pair]:
 
 
 def pairs_of(data: Path, name: str, store: Path) -> list[Pair]:
-    """The scenes of 2006 have no mask, so the right view's truth tells what is occluded."""
+    """Read a set. The scenes of 2006 have no mask, so the right view's truth tells occlusion."""
     frames = list(pairs(ingested(data, name, store)))
     for pair, path in zip(frames, sorted((data / name).glob("*/disp5.png")), strict=False):
         other = np.asarray(cv2.imread(str(path), cv2.IMREAD_GRAYSCALE)) / 3

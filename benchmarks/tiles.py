@@ -14,11 +14,10 @@ import xarray as xr
 from scipy.ndimage import zoom
 
 import hstcut
-from benchmarks.markdown import heading, row, verdict
+from benchmarks.markdown import row, table, target
 from hstcut.solver.kernels.warmup import compile_kernels
 
 LABELS, LIMIT = 8, 1e9
-SIGNALS = {"clear": 0.25, "faint": 0.05}  # by which the true label is cheaper, beside noise of 1
 PATCH = 128  # pixels across a patch of one label, roughly
 
 
@@ -34,7 +33,7 @@ def write_grid(store: Path, side: int, signal: float) -> None:
 
 
 def watched(*arguments: object) -> tuple[float, float]:
-    """Wall seconds of a command, and the largest peak resident size of any of its processes."""
+    """Return a command's wall seconds, and the largest peak resident size of its processes."""
     command = [sys.executable, "-m", "hstcut.cli.main", *map(str, arguments)]
     started, peak = time.perf_counter(), 0
     with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as root:
@@ -49,36 +48,42 @@ def watched(*arguments: object) -> tuple[float, float]:
     return time.perf_counter() - started, peak
 
 
-def measure(side: int, name: str) -> None:
+def measure(side: int, signal: float) -> None:
     columns = "Tile", "Above the whole's energy", "Certified gap", "Seconds", "Largest process (MB)"
-    heading(f"{side} x {side} x {LABELS}, {name} patches, wall clock", "Run", *columns, "Target")
+    table("tiles", f"{side} x {side} x {LABELS}", *columns)
     with tempfile.TemporaryDirectory() as folder:
-        write_grid(store := Path(folder, "input.zarr"), side, SIGNALS[name])
+        write_grid(store := Path(folder, "input.zarr"), side, signal)
         energies, times = [], []
-        for run, workers in (("whole", 1), ("1GB, one worker", 1), ("1GB, two workers", 2)):
-            limit = () if run == "whole" else ("--memory-limit", int(LIMIT))
+        for run, workers in (("Whole", 1), ("In 1 GB, one worker", 1), ("In 1 GB, two workers", 2)):
+            limit = () if run == "Whole" else ("--memory-limit", int(LIMIT))
             flags = "--workers", workers, "--dashboard", "none", *limit
             seconds, peak = watched("run", store, results := Path(folder, run + ".zarr"), *flags)
-            found = hstcut.open_results(results).isel(instance=0)
-            energies.append(float(found.energy))
+            result = hstcut.open_results(results).isel(instance=0)
+            energies.append(float(result.energy))
             times.append(seconds)
             above = energies[-1] / energies[0] - 1
-            figures = int(found.tile) or "", f"{above:.4%}", f"{float(found.gap):.3%}"
-            met = verdict(peak <= LIMIT and above <= 2e-4) if limit else ""
-            row(run, *figures, f"{seconds:.1f}", f"{peak / 1e6:.0f}", met)
+            figures = int(result.tile) or "", f"{above:.4%}", f"{float(result.gap):.3%}"
+            row(run, *figures, f"{seconds:.1f}", f"{peak / 1e6:.0f}")
+            if limit:
+                target(f"{run}: within the limit, and 0.02%", peak <= LIMIT and above <= 2e-4)
         seconds, peak = watched("verify", results, "--workers", 1)
-        row("`verify`", "", "", "", f"{seconds:.1f}", f"{peak / 1e6:.0f}", verdict(peak <= LIMIT))
-    ratio = times[1] / times[2]
-    print(f"\nTwo workers are {ratio:.2f} times as fast as one (1.7: {verdict(ratio >= 1.7)})")
+        row("`verify`", "", "", "", f"{seconds:.1f}", f"{peak / 1e6:.0f}")
+    target("verify: within the limit", peak <= LIMIT)
+    target("tiles: two workers 1.7 times as fast as one", times[1] >= 1.7 * times[2])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("side", type=int, nargs="?", default=4096)
-    side = parser.parse_args().side
+    parser.add_argument(
+        "--signal",
+        type=float,
+        default=0.25,
+        help="by how much the true label is cheaper, beside noise of 1; 0.05 is ten times the work",
+    )
+    arguments = parser.parse_args()
     compile_kernels()
-    for name in SIGNALS:
-        measure(side, name)
+    measure(arguments.side, arguments.signal)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ VIEWS = 12  # that see each face of a mesh
 
 
 def _nearest(rng: Rng, points: np.ndarray, sites: int) -> np.ndarray:
-    """The cell of each point of the unit square, among those of random sites."""
+    """Return the cell of each point of the unit square, among the cells of random sites."""
     return KDTree(rng.random((sites, 2))).query(points)[1]
 
 
@@ -48,7 +48,7 @@ def strokes(rng: Rng, side: int, *, image: bool) -> Graph:
 
 
 def sparse_depth(rng: Rng, side: int = 200) -> Graph:
-    """A smooth surface over 64 labels, measured at 1% of the pixels."""
+    """Pose a smooth surface over 64 labels, which is measured at 1% of the pixels."""
     depth = np.rint(zoom(rng.uniform(0, 63, (4, 4)), side / 4).clip(0, 63)).ravel()
     unary = np.zeros((side * side, 64))
     known = rng.choice(len(unary), len(unary) // 100, replace=False)
@@ -69,24 +69,24 @@ def thousands_of_labels(rng: Rng, side: int = 24, labels: int = 4000) -> Graph:
 
 
 def cloud(rng: Rng, count: int = 10_000) -> Graph:
-    """Points that are joined to some 45 others."""
+    """Pose points that are each joined to about 45 others."""
     points = rng.random((count, 2))
     edges = KDTree(points).query_pairs(np.sqrt(45 / np.pi / count), output_type="ndarray")
     return _even(_favouring(rng, _nearest(rng, points, 40) % 10, 10, 25), edges, 3)
 
 
 def faces(rng: Rng, count: int, labels: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Texturing a mesh: the (face, view) costs of the nearest cameras, those, and the edges."""
+    """Return a mesh's (face, view) costs of texturing, the views' cameras, and its edges."""
     mesh = Delaunay(rng.random((count // 2, 2)))
-    own, side = np.nonzero(mesh.neighbors > np.arange(len(mesh.neighbors))[:, None])
+    face, side = np.nonzero(mesh.neighbors > np.arange(len(mesh.neighbors))[:, None])
     centres = mesh.points[mesh.simplices].mean(axis=1)
     away, cameras = KDTree(rng.random((labels, 2))).query(centres, VIEWS)
     costs = np.rint(15 * np.sqrt(labels) * away) + rng.integers(41, size=away.shape)
-    return costs, cameras, np.c_[own, mesh.neighbors[own, side]]
+    return costs, cameras, np.c_[face, mesh.neighbors[face, side]]
 
 
 def dense_mesh(rng: Rng, labels: int = 300) -> Graph:
-    """With a large cost in place of candidates."""
+    """Pose the texturing of a mesh, with a large cost in place of candidates."""
     costs, cameras, edges = faces(rng, 20_000, labels)
     unary = np.full((len(costs), labels), 1e5)
     unary[np.arange(len(costs))[:, None], cameras] = costs
@@ -94,11 +94,11 @@ def dense_mesh(rng: Rng, labels: int = 300) -> Graph:
 
 
 FAMILIES: dict[str, Callable[[Rng], Graph]] = {
-    "strokes on an image, 600 x 600 x 8": partial(strokes, side=600, image=True),
-    "strokes on nothing, 500 x 500 x 8": partial(strokes, side=500, image=False),
-    "depth at 1% of 200 x 200 x 64": sparse_depth,
-    "faint data, 400 x 400 x 8": faint_data,
-    "24 x 24 x 4,000": thousands_of_labels,
+    "Strokes on an image, 600² x 8 labels": partial(strokes, side=600, image=True),
+    "Strokes on nothing, 500² x 8": partial(strokes, side=500, image=False),
+    "Depth known at 1% of 200², x 64": sparse_depth,
+    "Faint data, 400² x 8": faint_data,
+    "24² x 4,000": thousands_of_labels,
     "10,000 points x 10": cloud,
-    "20,000 faces, 12 of 300, dense": dense_mesh,
+    "20,000 faces x 300, most forbidden": dense_mesh,
 }
