@@ -8,7 +8,7 @@ BIN := $(VENV)/bin
 PARALLEL := --numprocesses 3 --dist loadfile
 QUICK := tests/solver tests/formats tests/datasets tests/applications tests/test_layers.py
 
-.PHONY: demo test test-quick test-faults lint bench paper clean
+.PHONY: demo test test-quick test-faults lint docs bench bench-tuning paper clean
 
 demo: $(VENV)/.base
 	$(BIN)/hstcut demo
@@ -27,18 +27,17 @@ lint: $(VENV)/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: $(VENV)/.docs
+	mkdir -p build
+	$(BIN)/typer hstcut.cli.main utils docs --name hstcut --output build/commands.md
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --keep-going docs build/site
+	@echo "The manual is in build/site/index.html"
+
 bench: $(VENV)/.bench
-	$(BIN)/python -m benchmarks.solver $(DATA)
-	$(BIN)/python -m benchmarks.families
-	$(BIN)/python -m benchmarks.pairwise $(DATA)
-	$(BIN)/python -m benchmarks.cuts $(DATA)
-	$(BIN)/python -m benchmarks.curves $(DATA) docs/energy-time.png
-	$(BIN)/python -m benchmarks.tiles
-	$(BIN)/python -m benchmarks.footprint $(DATA)
-	$(BIN)/python -m benchmarks.throughput
-	$(BIN)/python -m benchmarks.scale
-	$(BIN)/python -m benchmarks.footage
-	$(BIN)/python -m benchmarks.stereo $(DATA)
+	$(BIN)/python -m benchmarks $(DATA)
+
+bench-tuning: $(VENV)/.bench
+	$(BIN)/python -m benchmarks $(DATA) segmentation
 
 paper: $(VENV)/.base
 	$(BIN)/python -m benchmarks.paper $(DATA) build/paper --count $(COUNT)
@@ -54,6 +53,6 @@ $(VENV)/.base: pyproject.toml
 	$(BIN)/python -m compileall -q hstcut
 	touch $@
 
-$(VENV)/.test $(VENV)/.bench: $(VENV)/.%: $(VENV)/.base
+$(VENV)/.test $(VENV)/.docs $(VENV)/.bench: $(VENV)/.%: $(VENV)/.base
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	touch $@
