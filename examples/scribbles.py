@@ -9,7 +9,7 @@ import hstcut
 
 image = data.coffee()
 strokes = np.full(image.shape[:2], -1)  # the label of each painted pixel, and otherwise -1
-strokes[20:300, 15:25] = strokes[30:380, 560:570] = strokes[388:396, 420:560] = 0  # the table
+strokes[20:380, 15:25] = strokes[30:380, 560:570] = strokes[2:8, 100:500] = 0  # the table
 strokes[135:150, 235:345] = 1  # the coffee
 strokes[50:58, 240:340] = strokes[80:125, 180:188] = 2  # the inside of the cup
 strokes[190:290, 105:115] = strokes[350:358, 220:310] = strokes[170:240, 450:458] = 3  # the saucer

@@ -14,7 +14,8 @@ COMMAND = r"(?m)^(?:.*<<END\n(?s:.*?)^END|.+)$"  # a line, or a here-document
 def follow(page, folder):
     """Run every block of the page in `folder`, and return what they printed."""
     printed = ""
-    for language, code in re.findall(r"```(sh|python)\n(.*?)```", (DOCS / page).read_text(), re.S):
+    text = (DOCS / page).read_text("utf-8")
+    for language, code in re.findall(r"```(sh|python)\n(.*?)```", text, re.S):
         for ran in _commands(code, folder) if language == "sh" else [run_python(code, cwd=folder)]:
             assert ran.returncode == 0, ran.stderr
             printed += ran.stdout

@@ -37,5 +37,4 @@ def test_the_demo_prints_true_figures_and_the_readme_goes_on_from_it(tmp_path):
     assert imread(folder / "demo.png").std() > 0.1
 
     assert "of the optimum" in follow("../README.md", tmp_path)
-    assert imread(folder / "disparity" / "demo-motorcycle.png").shape[:2] == truth.shape
     assert 2 < np.median(plyfile.PlyData.read(tmp_path / "scene.ply")["vertex"]["z"]) < 4

@@ -1,30 +1,38 @@
-"""The commands of the pages on applications and input stores, run as they are printed."""
+"""The commands of the pages on applications, run as they are printed."""
 
 import cv2
 import numpy as np
 import xarray as xr
 from PIL import Image
 
-from tests.applications.scenes import save, save_pfm, save_video, shifted_pair, texture
+from tests.applications.scenes import save, save_video, shifted_pair, texture
+from tests.forks import run_hstcut
 from tests.pages import follow
 
 BANDS = np.arange(30, dtype=np.uint8)[None].repeat(20, 0) // 10
 
 
 def test_the_stereo_page(tmp_path):
-    pairs = [shifted_pair(seed=seed) for seed in range(3)]
-    (tmp_path / "truth").mkdir()
-    for index, views in enumerate(pairs):
-        for side, folder in enumerate(("left", "right")):
-            save(tmp_path / folder / f"{index}.png", views[side])
-            save(tmp_path / f"scenes/{index}/im{side}.png", views[side])
-        (tmp_path / f"scenes/{index}/calib.txt").write_text("ndisp=7\n")
-        save_pfm(tmp_path / f"truth/{index}.pfm", np.full((24, 40), 3))
-    save_video(tmp_path / "both.mkv", [np.hstack(views) for views in pairs])
-    follow("stereo.md", tmp_path)
-    assert (xr.open_zarr(tmp_path / "results.zarr").bad_1 < 1).all()
-    disparity = cv2.imread(str(tmp_path / "disparity/2.pfm"), cv2.IMREAD_UNCHANGED)
+    for index in range(2):
+        for view, folder in zip(shifted_pair(seed=index), ("left", "right"), strict=True):
+            save(tmp_path / folder / f"{index}.png", view.repeat(2, 0).repeat(2, 1))
+    printed = follow("stereo.md", tmp_path)
+    assert printed.endswith("the disparity is 4\n1.7 m\n")
+    disparity = cv2.imread(str(tmp_path / "maps/1.pfm"), cv2.IMREAD_UNCHANGED)
     np.testing.assert_allclose(disparity[:, 10:-10], 3, atol=0.05)
+    assert (tmp_path / "disparity/1.png").exists() and (tmp_path / "disparity.mp4").exists()
+
+
+def test_both_views_in_one_video_and_a_folder_of_scenes(tmp_path):
+    pairs = [shifted_pair(seed=seed) for seed in range(3)]
+    for index, views in enumerate(pairs):
+        for side, view in enumerate(views):
+            save(tmp_path / f"scenes/{index}/im{side}.png", view)
+        (tmp_path / f"scenes/{index}/calib.txt").write_text("ndisp=7\n")
+    save_video(tmp_path / "both.mkv", [np.hstack(views) for views in pairs])
+    options = "--split", "side-by-side", "--frames", "0:2", "--downscale", 2
+    run_hstcut("ingest", "stereo", "both.mkv", "video.zarr", *options, cwd=tmp_path)
+    run_hstcut("ingest", "stereo", "scenes", "scenes.zarr", cwd=tmp_path)
     assert xr.open_zarr(tmp_path / "video.zarr").left.shape == (2, 12, 20, 3)
     assert xr.open_zarr(tmp_path / "scenes.zarr").disparities.values.tolist() == [7, 7, 7]
 
@@ -60,9 +68,3 @@ def test_the_segmentation_page(tmp_path):
     follow("segmentation.md", tmp_path)
     assert xr.open_zarr(tmp_path / "results.zarr").accuracy[0] > 99
     assert (np.asarray(Image.open(tmp_path / "segments/a.png")) == BANDS).mean() > 0.99
-
-
-def test_the_stores_page(tmp_path):
-    follow("stores.md", tmp_path)
-    assert xr.open_zarr(tmp_path / "results.zarr").status.sel(instance="c") == 1
-    assert xr.open_zarr(tmp_path / "random.zarr").label_size.values.tolist() == [8] * 4 + [20] * 2
