@@ -29,7 +29,9 @@ lint: $(VENV)/.test
 
 docs: $(VENV)/.docs
 	mkdir -p build
-	$(BIN)/typer hstcut.cli.main utils docs --name hstcut --output build/commands.md
+	$(BIN)/typer hstcut.cli.main utils docs --name hstcut --output build/all-commands.md
+	@# The page has an introduction of its own.
+	sed -n '/^## /,$$p' build/all-commands.md >build/commands.md
 	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --keep-going docs build/site
 	@echo "The manual is in build/site/index.html"
 

@@ -26,7 +26,9 @@ FUNCTIONS = {name: value for name, value in PUBLIC.items() if not inspect.isclas
 
 def test_the_tutorial(tmp_path):
     printed = follow("tutorial.md", tmp_path)
-    shown = re.search(r"^Result\(energy=\d+\.\d\d", (DOCS / "tutorial.md").read_text("utf-8"), re.M)[0]
+    shown = re.search(
+        r"^Result\(energy=\d+\.\d\d", (DOCS / "tutorial.md").read_text("utf-8"), re.M
+    )[0]
     assert shown in printed and imread(tmp_path / "one.png").std() > 0.1
     areas = (xr.open_zarr(tmp_path / "results.zarr").labels == 2).sum(["y", "x"])
     np.testing.assert_allclose(areas, np.pi * np.arange(5, 45) ** 2, rtol=0.02, atol=15)

@@ -26,11 +26,15 @@ def say(line: str, error: bool = False) -> None:
     print(printable(line), file=sys.stderr if error else sys.stdout)
 
 
+def instances(count: int) -> str:
+    return f"{count} instance{'' if count == 1 else 's'}"
+
+
 def print_summary(summary: Summary, shard: str | None = None) -> None:
     counts = f"{summary.done} done, {summary.failed} failed, {summary.pending} pending"
     state = "; a run is writing it" if summary.running else ""
     part = f" in shard {shard}" if shard else ""
-    say(f"{summary.results}: {summary.instances} instances{part}, {counts}{state}")
+    say(f"{summary.results}: {instances(summary.instances)}{part}, {counts}{state}")
     figures = {
         "energy": (summary.mean_energy, ",.10g"),
         "lower bound": (summary.mean_lower_bound, ",.10g"),

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from hstcut.cli import run_options
-from hstcut.cli.printing import print_causes, print_json, say
+from hstcut.cli.printing import instances, print_causes, print_json, say
 from hstcut.cli.progress import watching
 from hstcut.pipeline.options import split
 from hstcut.pipeline.workforce import Workforce
@@ -37,7 +37,7 @@ def verify(
     else:
         right = findings.checked - len(findings.wrong)
         print(
-            f"{findings.instances} instances: {right} right, {len(findings.wrong)} wrong, "
+            f"{instances(findings.instances)}: {right} right, {len(findings.wrong)} wrong, "
             f"{findings.failed} failed, {findings.pending} pending"
         )
         print_causes("wrong", findings.wrong)
