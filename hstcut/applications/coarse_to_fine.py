@@ -60,7 +60,7 @@ class Level(ABC):
     def candidates(self, coarse: Beliefs | None = None) -> Candidates:
         """Choose each pixel's labels from the beliefs at half size, computed unless passed in."""
         coarse = coarse or self.halved().beliefs()
-        return pyramid.finer(
+        return pyramid.finer_candidates(
             coarse,
             self.children(),
             self.shape,

@@ -151,7 +151,7 @@ class Corpus(ABC):
         """Return an instance's problem, with the notes that `interpret` needs."""
         return Posed(self.problem(index), {})
 
-    def suited(self, settings: Settings) -> Settings:
+    def adapted_settings(self, settings: Settings) -> Settings:
         """Return the settings, adapted to this model's problems."""
         return settings
 

@@ -24,7 +24,7 @@ def choose(models: Mapping[str, Model], name: str, **changes: Any) -> Model:
     return replace(models[name], **plain)
 
 
-def later(default: Any, implied: Callable[[Mapping[str, Any]], Any] | None = None) -> Any:
+def added_field(default: Any, implied: Callable[[Mapping[str, Any]], Any] | None = None) -> Any:
     """Declare a field that earlier releases did not record.
 
     A store without it means `default`, or what `implied` makes of the parameters that it has. That

@@ -58,12 +58,12 @@ class Beliefs(NamedTuple):
     near: Candidates  # the labels that are almost as good
 
 
-def only(labels: np.ndarray) -> Candidates:
+def single_candidates(labels: np.ndarray) -> Candidates:
     """Return `labels` as each pixel's only candidate, which is enough to compute their energy."""
     return Candidates(labels.shape, np.arange(labels.size + 1), labels.astype(LABEL).ravel())
 
 
-def every(shape: tuple[int, ...], count: int) -> Candidates:
+def all_candidates(shape: tuple[int, ...], count: int) -> Candidates:
     """Return candidates that give each pixel all `count` labels."""
     pixels = shape[0] * shape[1]
     labels = np.tile(np.arange(count, dtype=LABEL), pixels)
@@ -88,7 +88,7 @@ def _run_messages(problem: Problem, iterations: int) -> VectorPassing:
     return passing
 
 
-def finer(
+def finer_candidates(
     coarse: Beliefs,
     children: np.ndarray,
     shape: tuple[int, ...],

@@ -14,7 +14,7 @@ from typer.core import TyperGroup
 
 import hstcut
 from hstcut.errors import InputError, RunError, printable
-from hstcut.pipeline.progress import logged
+from hstcut.pipeline.progress import log_line
 
 # In workflow order. Module `hstcut.cli.VERB` has a function VERB, or a Typer `app` of sub-verbs.
 VERBS = (
@@ -84,13 +84,13 @@ def _stop(number: int, _frame: FrameType | None) -> None:
 
 
 def _as_one_line(message: Warning | str, *_: object) -> str:
-    return logged(f"warning: {message}") + "\n"
+    return log_line(f"warning: {message}") + "\n"
 
 
 class _Warnings(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         # Standard error is looked up each time, since a progress bar takes its place.
-        print(logged(record.getMessage()), file=sys.stderr)
+        print(log_line(record.getMessage()), file=sys.stderr)
 
 
 def main() -> None:

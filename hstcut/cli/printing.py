@@ -10,7 +10,7 @@ from collections import Counter
 from typing import TYPE_CHECKING, Any
 
 from hstcut.errors import printable
-from hstcut.pipeline.progress import by_build, in_words
+from hstcut.pipeline.progress import by_build, format_bytes
 
 if TYPE_CHECKING:
     from hstcut.datasets.results.summary import Summary
@@ -84,8 +84,10 @@ def print_forecast(forecast: Forecast) -> None:
     if forecast.batched:
         print(f"batched    {forecast.batched} small instances, many to a task")
     print(f"mixtures   {forecast.mixtures} to learn")
-    limit = in_words(forecast.memory_limit)
-    print(f"memory     {in_words(forecast.memory)} on a worker for the largest instance", end="")
+    limit = format_bytes(forecast.memory_limit)
+    print(
+        f"memory     {format_bytes(forecast.memory)} on a worker for the largest instance", end=""
+    )
     print(f" (limit: {limit})" if forecast.memory_limit < float("inf") else "")
     if forecast.workers is not None:
         print(f"workers    {forecast.workers} on this machine")

@@ -9,7 +9,7 @@ from rich import progress
 from rich.console import Console
 
 from hstcut.errors import RunError, printable
-from hstcut.pipeline.progress import Counts, Lines, Progress, logged
+from hstcut.pipeline.progress import Counts, Lines, Progress, log_line
 
 
 class _Bar:
@@ -66,7 +66,7 @@ def display(what_stays: str = "Finished instances are saved") -> Iterator[Progre
         with watching() as shown:
             yield shown
     except (KeyboardInterrupt, SystemExit):
-        print(logged(f"Stopped. {_resume(what_stays)}"), file=sys.stderr)
+        print(log_line(f"Stopped. {_resume(what_stays)}"), file=sys.stderr)
         raise
     except RunError as error:
         error.add_note(_resume(what_stays))

@@ -69,14 +69,16 @@ def stereo(
     from hstcut.applications.stereo.inputs.ingest import StereoOptions
     from hstcut.outputs.limits import Limits
     from hstcut.pipeline.session import checked_settings
-    from hstcut.pipeline.stereo_files import Wanted, stereo_to_files
+    from hstcut.pipeline.stereo_files import OutputRequest, stereo_to_files
 
     left, right, arguments = paths[0], paths[1] if len(paths) == 3 else None, context.params
     options: Any = {
         name: arguments[name] for name in StereoOptions.__annotations__ if name in arguments
     }
     wanted, (of_solver, where) = (
-        Wanted(paths[-1], format, variable, fps, Limits(min_confidence, max_depth), overwrite),
+        OutputRequest(
+            paths[-1], format, variable, fps, Limits(min_confidence, max_depth), overwrite
+        ),
         split_options(arguments),
     )
     with display() as progress:

@@ -98,7 +98,7 @@ def is_unused(folder: Folder, job: str) -> bool:
     return names == [CLAIM] and all(OWN_KEY.fullmatch(key) for key in folder.files(CLAIM))
 
 
-def outlast(folder: Folder, names: Sequence[str], notice: Callable[[str], None]) -> None:
+def wait_for_release(folder: Folder, names: Sequence[str], notice: Callable[[str], None]) -> None:
     """Wait until the holders of these claims are known to be gone. Raise Busy if one is alive."""
     watched = {}
     for name in names:
@@ -165,7 +165,7 @@ class Claim:
             _held.add(self.token)
             stack.callback(self._release)
             if not self.folder.put_new(self._key, self._content()):
-                outlast(self.folder, [self.name], self._notice)
+                wait_for_release(self.folder, [self.name], self._notice)
                 # If two processes get here at once, the one that writes later keeps the claim.
                 self._write()
                 time.sleep(SETTLE_SECONDS)
@@ -208,7 +208,7 @@ class Claim:
             return
         ending = f"-of-{self._shard[1]}" if self._shard else CLAIM
         rivals = [name for name in shard_claims(self.folder) if not name.endswith(ending)]
-        outlast(self.folder, rivals + [CLAIM] * bool(self._shard), self._notice)
+        wait_for_release(self.folder, rivals + [CLAIM] * bool(self._shard), self._notice)
         self.folder.delete(key for name in rivals for key in self.folder.files(name))
 
     def _write(self) -> None:

@@ -24,7 +24,7 @@ from zarr.buffer import cpu
 from zarr.storage import LocalStore
 
 from hstcut.datasets.location import Location, absolute, is_local
-from hstcut.datasets.retry import patiently
+from hstcut.datasets.retry import with_retries
 from hstcut.errors import InputError
 
 ROOT = "zarr.json"
@@ -75,32 +75,32 @@ class Folder:
         # Without this, s3fs first asks for the size, to see whether it should read in parts.
         options = {"max_concurrency": 1} if self._reads_in_parts else {}
         try:
-            return patiently(self._fs.cat_file, self._path(key), start=start, end=end, **options)
+            return with_retries(self._fs.cat_file, self._path(key), start=start, end=end, **options)
         except _ABSENT:
             return None
 
     def put(self, key: str, content: bytes) -> None:
         """Write a key atomically, also if two processes put the same key."""
         if self.local:
-            patiently(self._disk.set_sync, key, cpu.Buffer.from_bytes(content))
+            with_retries(self._disk.set_sync, key, cpu.Buffer.from_bytes(content))
             return
         # Object stores have no folders: making one there would create a misspelt bucket.
         if not self._fs.async_impl:
             self._fs.makedirs(self._path(key).rpartition("/")[0], exist_ok=True)
-        patiently(self._fs.pipe_file, self._path(key), content)
+        with_retries(self._fs.pipe_file, self._path(key), content)
 
     def sync(self, keys: Iterable[str]) -> None:
         """Wait until these keys would survive a power cut. In an object store they already do."""
         paths = [Path(self.root, key) for key in keys] if self.local else []
         folders = {up for path in paths for up in path.parents if up.is_relative_to(self.root)}
         for path in (*paths, *sorted(folders)):
-            patiently(_fsync, path)
+            with_retries(_fsync, path)
 
     def replace(self, key: str, content: bytes) -> None:
         """Write a key atomically and durably: a power cut leaves the old or the new content."""
         if not self.local:
             return self.put(key, content)
-        patiently(_replace, Path(self.root, key), content)
+        with_retries(_replace, Path(self.root, key), content)
 
     def put_new(self, key: str, content: bytes) -> bool:
         """Write a key unless it exists, and return whether this call created it.
@@ -120,15 +120,15 @@ class Folder:
         return True
 
     def exists(self, key: str = "") -> bool:
-        return patiently(self._fs.exists, self._path(key))
+        return with_retries(self._fs.exists, self._path(key))
 
     def is_file(self) -> bool:
-        return patiently(self._fs.isfile, self.root)
+        return with_retries(self._fs.isfile, self.root)
 
     def names(self, key: str = "") -> list[str]:
         """Return the sorted names of the files and folders directly inside `key`."""
         try:
-            paths = patiently(self._fs.ls, self._path(key), detail=False)
+            paths = with_retries(self._fs.ls, self._path(key), detail=False)
         except _ABSENT:
             return []
         inside = (
@@ -139,8 +139,8 @@ class Folder:
     def files(self, name: str) -> dict[str, float]:
         """Return every key below `name`, with its modification time on the file system's clock."""
         if self.local:
-            return patiently(lambda: dict(_local_files(self.root, name)))
-        listing, top = patiently(self._fs.find, self._path(name), detail=True), self._path(name)
+            return with_retries(lambda: dict(_local_files(self.root, name)))
+        listing, top = with_retries(self._fs.find, self._path(name), detail=True), self._path(name)
         return {
             name + path.strip("/").removeprefix(top.strip("/")): _seconds(info)
             for path, info in listing.items()
@@ -183,7 +183,7 @@ class Folder:
                 Path(target.root, key).parent.mkdir(parents=True, exist_ok=True)
                 Path(self.root, key).replace(Path(target.root, key))
             else:
-                patiently(self._fs.cp_file, self._path(key), target._path(key))
+                with_retries(self._fs.cp_file, self._path(key), target._path(key))
         self.delete([ROOT, *keys])
         self.remove_if_empty()
 
@@ -204,7 +204,7 @@ class Folder:
 
     def _unlink(self, key: str) -> None:
         with suppress(*_ABSENT):
-            patiently(self._fs.rm_file, self._path(key))
+            with_retries(self._fs.rm_file, self._path(key))
 
     def _path(self, key: str) -> str:
         return f"{self.root}/{key}" if key else self.root

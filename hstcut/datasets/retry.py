@@ -14,7 +14,7 @@ TOO_MANY_REQUESTS = 429
 FILE_IN_USE = (5, 32)
 
 
-def patiently(call: Callable[..., T], *arguments: Any, **options: Any) -> T:
+def with_retries(call: Callable[..., T], *arguments: Any, **options: Any) -> T:
     """Return `call(*arguments, **options)`, retrying with backoff after a transient fault."""
     for pause in PAUSES:
         try:

@@ -70,7 +70,7 @@ class Clip:
 
 
 @dataclass(frozen=True)
-class Sequence:
+class FrameSequence:
     """The frames of one argument, from images or from videos."""
 
     origin: str
@@ -108,7 +108,7 @@ class Sequence:
 
 def open_frames(
     source: Frames, role: str, *, arrays: bool = False, whole: bool = False
-) -> Sequence:
+) -> FrameSequence:
     """List the frames of a file, a folder, a glob or an array. `role` names it in messages.
 
     With `arrays`, a folder's array files (.npy, .pfm, .flo and so on) count even beside images.
@@ -120,7 +120,7 @@ def open_frames(
             [partial(as_raster, values, origin)] if whole else array_frames(values, origin)
         )
         addresses = [Address(MEMORY, "", (load,)) for load in loads]
-        return Sequence(origin, _numbered(role, addresses), single=True)
+        return FrameSequence(origin, _numbered(role, addresses), single=True)
     if not os.fspath(source):
         raise InputError(f"the {role} path is empty: give a file, a folder or a glob")
     path = Path(source).expanduser()
@@ -141,7 +141,7 @@ def file_frame(path: Path, name: str) -> Frame:
     return Frame(unicodedata.normalize("NFC", name), Address(FILE, str(path)))
 
 
-def recorded_frames(recording: Recording, topics: list[str]) -> list[Sequence]:
+def recorded_frames(recording: Recording, topics: list[str]) -> list[FrameSequence]:
     """Return a sequence for each topic, timed by the headers' stamps or else by recording time."""
     path, listed = recording.path, recording.messages(topics)
     stem = _stem(path.resolve().name)
@@ -150,7 +150,7 @@ def recorded_frames(recording: Recording, topics: list[str]) -> list[Sequence]:
         for messages in listed.values()
     )
     return [
-        Sequence(
+        FrameSequence(
             f"{topic} in {path}",
             [
                 Frame(
@@ -215,7 +215,9 @@ def _named(files: list[Path], root: Path) -> dict[str, Path]:
     return {name: by_name[name] for name in names}
 
 
-def _sequence(origin: str, files: dict[str, Path], whole: bool, single: bool = False) -> Sequence:
+def _sequence(
+    origin: str, files: dict[str, Path], whole: bool, single: bool = False
+) -> FrameSequence:
     frames, clips = [], []
     for name, path in files.items():
         addresses = [Address(FILE, str(path))]
@@ -234,7 +236,7 @@ def _sequence(origin: str, files: dict[str, Path], whole: bool, single: bool = F
         frames += _numbered(name, addresses)
     if times := times_in([frame.name for frame in frames]):
         frames = [frame._replace(time=time) for frame, time in zip(frames, times, strict=True)]
-    return Sequence(origin, frames, clips, single)
+    return FrameSequence(origin, frames, clips, single)
 
 
 def _numbered(name: str, addresses: list[Address]) -> list[Frame]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from hstcut.errors import InputError
 from hstcut.formats.addresses import BAG
-from hstcut.formats.frames import Frame, Sequence, file_frame
+from hstcut.formats.frames import Frame, FrameSequence, file_frame
 from hstcut.formats.times import natural_key
 
 log = logging.getLogger("hstcut")
@@ -24,7 +24,9 @@ SHARED = ("mask",)  # may give one file for all frames
 VIEWS = ("right", "second")  # may not have frames to spare either
 
 
-def pair(leading: Sequence, **others: Sequence | None) -> Iterator[tuple[Frame, Row | None]]:
+def pair(
+    leading: FrameSequence, **others: FrameSequence | None
+) -> Iterator[tuple[Frame, Row | None]]:
     """Yield each leading frame with a row of its partner in each role.
 
     The row is None if a role that may not leave frames out has no frame at that time.
@@ -48,7 +50,9 @@ def pair(leading: Sequence, **others: Sequence | None) -> Iterator[tuple[Frame, 
 class _ByPosition:
     """A matcher that pairs each leading frame with the next of `frames`."""
 
-    def __init__(self, leading: Sequence, other: Sequence, frames: Iterable[Frame | None]) -> None:
+    def __init__(
+        self, leading: FrameSequence, other: FrameSequence, frames: Iterable[Frame | None]
+    ) -> None:
         self._leading, self._other, self._frames, self._count = leading, other, iter(frames), 0
 
     def partner(self, frame: Frame) -> Frame | None:
@@ -64,7 +68,7 @@ class _ByPosition:
     def report(self) -> None:
         pass
 
-    def _unequal(self, shorter: Sequence, longer: Sequence) -> InputError:
+    def _unequal(self, shorter: FrameSequence, longer: FrameSequence) -> InputError:
         return InputError(
             f"{shorter.origin} ends after {self._count} frames, but {longer.origin} goes on: frame "
             f"{self._count} has no partner. If no earlier frame is missing, take those with "
@@ -75,7 +79,9 @@ class _ByPosition:
 class _ByTime:
     """A matcher of frames less than half a step apart. `shift` is added to the other's times."""
 
-    def __init__(self, leading: Sequence, other: Sequence, step: float, shift: float) -> None:
+    def __init__(
+        self, leading: FrameSequence, other: FrameSequence, step: float, shift: float
+    ) -> None:
         self._leading, self._other, self._reach, self._shift = leading, other, step / 2, shift
         self._frames = iter(other)
         self._next: Frame | None = None  # read, but later than the last leading frame
@@ -105,14 +111,14 @@ class _ByTime:
             _report(self._leading, self._lacking, self._other, self._spare)
 
 
-def _never_together(leading: Sequence, other: Sequence, reach: float) -> InputError:
+def _never_together(leading: FrameSequence, other: FrameSequence, reach: float) -> InputError:
     return InputError(
         f"no frame of {leading.origin} is within {reach:.3g} s of one of {other.origin}: check "
         "that they were recorded together"
     )
 
 
-def _report(leading: Sequence, lacking: int, other: Sequence, spare: int) -> None:
+def _report(leading: FrameSequence, lacking: int, other: FrameSequence, spare: int) -> None:
     if lacking or spare:
         log.warning(
             "Skipped %d frames with no partner at their time: %d of %s and %d of %s",
@@ -120,7 +126,7 @@ def _report(leading: Sequence, lacking: int, other: Sequence, spare: int) -> Non
         )
 
 
-def _matcher(leading: Sequence, other: Sequence, role: str) -> _ByPosition | _ByTime:
+def _matcher(leading: FrameSequence, other: FrameSequence, role: str) -> _ByPosition | _ByTime:
     if other.is_one_frame and role in SHARED:
         return _ByPosition(leading, other, repeat(other.frames[0]))
     if other.shift is not None:
@@ -142,7 +148,7 @@ def _matcher(leading: Sequence, other: Sequence, role: str) -> _ByPosition | _By
     )
 
 
-def _by_time(leading: Sequence, other: Sequence, role: str) -> list[Frame | None] | None:
+def _by_time(leading: FrameSequence, other: FrameSequence, role: str) -> list[Frame | None] | None:
     """Pair messages, or files that are named by time. Return None if no two times are close."""
     times, other_times = (
         np.array([f.time for f in side.frames], float) for side in (leading, other)
@@ -168,7 +174,7 @@ def _by_time(leading: Sequence, other: Sequence, role: str) -> list[Frame | None
     return [other.frames[k] if near else None for k, near in zip(nearest, close, strict=True)]
 
 
-def _step(side: Sequence) -> float:
+def _step(side: FrameSequence) -> float:
     times = np.array([frame.time for frame in side.frames], float)
     return side.clips[0].video.step if side.clips else _usual_step(times)
 
@@ -184,7 +190,7 @@ def _nearest(times: np.ndarray, among: np.ndarray) -> np.ndarray:
     return order[np.searchsorted((among[order][1:] + among[order][:-1]) / 2, times)]
 
 
-def _by_name(leading: Sequence, other: Sequence, role: str) -> list[Frame | None]:
+def _by_name(leading: FrameSequence, other: FrameSequence, role: str) -> list[Frame | None]:
     frames, other_frames = leading.frames, other.frames
     partners = _match(frames, other_frames)
     lacking = [frame for frame, partner in zip(frames, partners, strict=True) if partner is None]
@@ -204,17 +210,17 @@ def _by_name(leading: Sequence, other: Sequence, role: str) -> list[Frame | None
 
 
 def _clip_by_clip(
-    leading: Sequence, others: dict[str, Sequence]
+    leading: FrameSequence, others: dict[str, FrameSequence]
 ) -> Iterator[tuple[Frame, Row | None]]:
     """Pair folders of videos by name, and then the frames of each pair of videos by time."""
 
-    def files(side: Sequence) -> Sequence:
+    def files(side: FrameSequence) -> FrameSequence:
         listed = [file_frame(clip.video.path, clip.name) for clip in side.clips]
         return replace(side, frames=listed, clips=[]) if listed else side
 
-    def opened(side: Sequence, file: Frame) -> Sequence:
+    def opened(side: FrameSequence, file: Frame) -> FrameSequence:
         clips = [clip for clip in side.clips if clip.name == file.name]
-        return Sequence(str(file.path), [] if clips else [file], clips, single=True)
+        return FrameSequence(str(file.path), [] if clips else [file], clips, single=True)
 
     for file, row in pair(files(leading), **{role: files(side) for role, side in others.items()}):
         if row is not None:

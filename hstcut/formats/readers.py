@@ -15,7 +15,7 @@ from hstcut.formats.images.codecs import mpo_views
 from hstcut.formats.images.raster import Raster
 from hstcut.formats.images.read import frames_in, named, open_video, read_raster
 from hstcut.formats.video.decoder import ChangedVideo, Decoder
-from hstcut.formats.video.listing import Way
+from hstcut.formats.video.listing import SeekPath
 
 OPEN_FILES = 6
 RECENT, RECENT_BYTES = 4, 64 << 20  # rasters to cache, since a frame may be in two instances
@@ -75,7 +75,7 @@ class Readers:
             if raster is None:
                 raise SourceError(f"{path} has changed at frame {place[-1]} of {place[0]}")
             return raster
-        way = Way(*place)
+        way = SeekPath(*place)
         try:
             return self._opened(_decoder, path, version, way.stream).raster(way, address.digest)
         except ChangedVideo:

@@ -9,7 +9,7 @@ from itertools import islice
 import numpy as np
 
 from hstcut.errors import InputError
-from hstcut.formats.frames import Sequence
+from hstcut.formats.frames import FrameSequence
 from hstcut.formats.readers import Readers
 
 MOST_FRAMES, BANDS = 900, 24  # frames, and bands of rows, that are compared in each view
@@ -18,7 +18,7 @@ FEWEST_SHARED = 8  # frames that the views must share at an offset
 CLEAR, UNLIKELY = 1.3, 4.5
 
 
-def offset_between(left: Sequence, right: Sequence) -> float:
+def offset_between(left: FrameSequence, right: FrameSequence) -> float:
     """Return the seconds to add to the right view's times. Both must have times."""
     (times, changes), (other_times, other_changes) = map(_changes, (left, right))
     step = min(float(np.median(np.diff(t))) if len(t) > 1 else 0 for t in (times, other_times))
@@ -39,7 +39,7 @@ def offset_between(left: Sequence, right: Sequence) -> float:
     return float(np.median(apart.ravel()[lags == best]))
 
 
-def _changes(view: Sequence) -> tuple[np.ndarray, np.ndarray]:
+def _changes(view: FrameSequence) -> tuple[np.ndarray, np.ndarray]:
     """Return the frames' times, and (frame, band) the second difference of each band's brightness.
 
     That removes a steady drift, which is alike at every lag. Each frame's values are normalised, so
@@ -58,7 +58,7 @@ def _changes(view: Sequence) -> tuple[np.ndarray, np.ndarray]:
     return np.array(times[1:-1], float), changes / (sizes + np.median(sizes) + 1e-9)
 
 
-def _unclear(left: Sequence, right: Sequence, cause: str) -> InputError:
+def _unclear(left: FrameSequence, right: FrameSequence, cause: str) -> InputError:
     return InputError(
         f"cannot find the offset between {left.origin} and {right.origin}, as {cause}: give "
         "--offset in seconds"

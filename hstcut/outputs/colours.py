@@ -69,7 +69,7 @@ def _from_hsv(
     return np.rint(255 * colours).astype(np.uint8)
 
 
-def spread(indices: np.ndarray, count: int) -> list[int]:
+def evenly_spaced(indices: np.ndarray, count: int) -> list[int]:
     """Return at most `count` of `indices`, evenly spaced."""
     places = np.linspace(0, len(indices) - 1, min(count, len(indices)))
     return indices[places.round().astype(int)].tolist()

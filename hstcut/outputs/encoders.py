@@ -51,7 +51,7 @@ def _points(
     solutions.check_input(index)
     corpus, row, answer = solutions.corpus, int(solutions.rows[index]), solutions.answer(index)
     offset = corpus.geometry(row).get("projection", {}).get("offset", 0.0)
-    is_point = limits.kept_as_points(answer, offset)
+    is_point = limits.within_as_points(answer, offset)
     if not is_point.any():
         warn("A point cloud is empty: --min-confidence 0 --max-depth inf keeps every point")
     confidence = answer["confidence"][is_point] if "confidence" in answer else None

@@ -43,7 +43,7 @@ class Limits:
                     "none of them: leave it out"
                 )
 
-    def kept(self, pictures: dict[str, np.ndarray]) -> np.ndarray:
+    def within(self, pictures: dict[str, np.ndarray]) -> np.ndarray:
         """Return which pixels are within the limits that are set, or True for all."""
         mask: np.ndarray = np.array(True)
         if self.min_confidence:
@@ -52,10 +52,10 @@ class Limits:
             mask = mask & (pictures["depth"] <= self.max_depth)
         return mask
 
-    def kept_as_points(self, pictures: dict[str, np.ndarray], offset: float) -> np.ndarray:
+    def within_as_points(self, pictures: dict[str, np.ndarray], offset: float) -> np.ndarray:
         """Return which pixels a point cloud keeps. Disparity plus `offset` is the parallax."""
         disparity = pictures["disparity"]
-        mask = self.kept(pictures) & np.isfinite(pictures["depth"])
+        mask = self.within(pictures) & np.isfinite(pictures["depth"])
         if self.min_confidence is None and "confidence" in pictures:
             mask &= pictures["confidence"] >= DOUBTFUL
         if self.max_depth is None:

@@ -17,7 +17,7 @@ def write_reproducer(path: Path, solutions: Solutions, index: int) -> None:
     attrs, corpus, row = solutions.attrs, solutions.corpus, int(solutions.rows[index])
     notes = {
         "name": solutions.names[index],
-        "settings": json.dumps(asdict(corpus.suited(Settings(**attrs["settings"])))),
+        "settings": json.dumps(asdict(corpus.adapted_settings(Settings(**attrs["settings"])))),
         "hstcut_version": attrs["hstcut_version"],
         "error": solutions.errors[index],
     }

@@ -168,7 +168,7 @@ class Solutions:
     def within(self, limits: Limits, variable: str, index: int) -> np.ndarray:
         """Return one solved instance's values, with NaN at the pixels beyond the limits."""
         answer = self.answer(index)
-        mask = limits.kept(answer)
+        mask = limits.within(answer)
         return answer[variable] if mask.all() else np.where(mask, answer[variable], np.nan)
 
     def answer(self, index: int) -> dict[str, np.ndarray]:

@@ -33,7 +33,7 @@ def plain_context(settings: Settings, notes: Mapping[str, np.ndarray]) -> Contex
 
 def solve_instance(corpus: Corpus, index: int, settings: Settings) -> dict[str, Any]:
     """Solve one instance in this process, and return the answer that a run's tasks give."""
-    settings, (problem, notes) = corpus.suited(settings), corpus.pose(index)
+    settings, (problem, notes) = corpus.adapted_settings(settings), corpus.pose(index)
     result = solve_with(problem, settings)
     del problem
     return answer_of(corpus, index, result, plain_context(settings, notes))

@@ -60,7 +60,7 @@ def _fault(results: Results, corpus: Corpus, claimed: Claimed) -> str | None:
         return "its input is not the one that was solved (the fingerprint differs)"
     labels = answer["labels"]
     try:
-        if cause := corpus.source.misplaced(index):
+        if cause := corpus.source.mismatch_with_ingest(index):
             return f"its input is wrong: {cause}. Ingest it again, with --overwrite"
         if not labels.size:
             return "its chunk of labels is missing"

@@ -7,7 +7,7 @@ from functools import cache
 
 from hstcut.applications.corpus import Corpus, GridCorpus, as_grids
 from hstcut.applications.pyramid import MOST_CANDIDATES
-from hstcut.pipeline.progress import in_words
+from hstcut.pipeline.progress import format_bytes
 from hstcut.solver.memory import general_bytes, peak_bytes
 from hstcut.solver.settings import Settings
 from hstcut.solver.tiles.tiling import Tiling
@@ -126,6 +126,6 @@ def too_large(need: Need, limit: float) -> str:
         cure = "use smaller tiles, smaller chunks in the input store, or a smaller instance"
     how = f" in tiles of {need.tile}" if need.tile else ""
     return (
-        f"needs about {in_words(need.alone)} of memory{how}, but a worker has {in_words(limit)}: "
-        f"give workers more memory, or {cure}"
+        f"needs about {format_bytes(need.alone)} of memory{how}, but a worker has "
+        f"{format_bytes(limit)}: give workers more memory, or {cure}"
     )

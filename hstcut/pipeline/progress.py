@@ -66,7 +66,7 @@ class Lines:
         self._due = 0.0
 
     def notice(self, message: str) -> None:
-        print(logged(message), file=sys.stderr, flush=True)
+        print(log_line(message), file=sys.stderr, flush=True)
 
     def update(self, counts: Counts) -> None:
         finished = counts.done + counts.failed == counts.total
@@ -117,13 +117,13 @@ class DistinctWarnings:
                 logging.getLogger("hstcut").warning("%s", warning)
 
 
-def logged(message: str) -> str:
+def log_line(message: str) -> str:
     """Escape a message into one line, and put the time before it unless stderr is a terminal."""
     stamp = "" if sys.stderr.isatty() else time.strftime("%Y-%m-%d %H:%M:%S ")
     return stamp + printable(message)
 
 
-def in_words(size: float) -> str:
+def format_bytes(size: float) -> str:
     """Format a number of bytes as MB or GB."""
     if size == math.inf:
         return "no limit"

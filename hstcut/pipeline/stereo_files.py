@@ -19,7 +19,7 @@ from hstcut.datasets.location import FILE_ENDING
 from hstcut.datasets.results.store import read_root
 from hstcut.datasets.results.summary import Summary
 from hstcut.errors import Conflict, InputError
-from hstcut.outputs.colours import SCALE_SAMPLE, spread
+from hstcut.outputs.colours import SCALE_SAMPLE, evenly_spaced
 from hstcut.outputs.ledger import Ledger
 from hstcut.outputs.limits import Limits
 from hstcut.outputs.paths import file_stems, local_path, names_folder
@@ -45,7 +45,7 @@ WORK_ENDING = ".hstcut"
 
 
 @dataclass(frozen=True)
-class Wanted:
+class OutputRequest:
     """The output that the user asked for, in the terms of `export`."""
 
     out: str
@@ -69,7 +69,7 @@ def stereo_to_files(
     right: str | None,
     disparities: int | None,
     options: StereoOptions,
-    wanted: Wanted,
+    wanted: OutputRequest,
     settings: Settings,
     where: ClusterOptions,
     progress: Progress,
@@ -161,7 +161,7 @@ class _Output:
     """OUT, and the results that it is made from, which may also hold earlier frames."""
 
     def __init__(
-        self, index: Index, target: Target, wanted: Wanted, work: Path, is_single: bool
+        self, index: Index, target: Target, wanted: OutputRequest, work: Path, is_single: bool
     ) -> None:
         self._names, self._fps = [entry.name for entry in index.entries], wanted.fps
         self._inputs = {
@@ -234,7 +234,7 @@ class _Output:
 
     @cached_property
     def _sample(self) -> list[int]:
-        return spread(np.array(self._indices), SCALE_SAMPLE)
+        return evenly_spaced(np.array(self._indices), SCALE_SAMPLE)
 
     def _new_exporter(self) -> Exporter:
         solutions = Solutions(self.results)

@@ -24,7 +24,7 @@ from hstcut.datasets.inputs.source import digest
 from hstcut.errors import InputError, opening_on_worker
 from hstcut.pipeline.chores import Chore, ThisProcess
 from hstcut.pipeline.clusters.cluster import Cluster
-from hstcut.pipeline.dispatch.crew import hired
+from hstcut.pipeline.dispatch.crew import worker_crew
 from hstcut.pipeline.progress import Progress
 
 SAMPLED, MOST_TRIED = 3, 24  # instances of each size; and in all, if those all fail
@@ -121,7 +121,7 @@ class _Surveyor:
             return
         batch_of = int if self._corpus.location else self._corpus.instance
         crew = (
-            hired(self._cluster, self._chore, batch_of, self._progress, len(due), 0, 1)
+            worker_crew(self._cluster, self._chore, batch_of, self._progress, len(due), 0, 1)
             if self._cluster
             else ThisProcess(self._chore, batch_of)
         )

@@ -90,7 +90,7 @@ class OpenJob:
             self.corpus = open_corpus(fields["input"], posing)
             self.results = Results(fields["results"], writable=True)
         self.corpus.label_dims = self.results.dims["labels"][1:]  # unknown for a user's function
-        self.settings = self.corpus.suited(Settings(**fields["settings"]))
+        self.settings = self.corpus.adapted_settings(Settings(**fields["settings"]))
         self.check_claim()
         self._mixtures: OrderedDict[int, tuple[Mixture, int]] = OrderedDict()
         self._unstored: dict[int, Mixture] = {}  # by the digest of the distance

@@ -97,6 +97,8 @@ class Workforce:
     ) -> Crew:
         """Return a crew of the cluster's workers, however small the job is."""
         self.warm_up()
-        from hstcut.pipeline.dispatch.crew import hired
+        from hstcut.pipeline.dispatch.crew import worker_crew
 
-        return hired(self.cluster, chore, batch_of, progress, batches, peak_bytes, longest_stretch)
+        return worker_crew(
+            self.cluster, chore, batch_of, progress, batches, peak_bytes, longest_stretch
+        )

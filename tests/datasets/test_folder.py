@@ -84,6 +84,6 @@ def test_only_passing_faults_are_tried_again(monkeypatch, fault, passes):
     monkeypatch.setattr(retry, "PAUSES", (0, 0, 0))
     twice, always = mock.Mock(side_effect=[fault, fault, "read"]), mock.Mock(side_effect=fault)
     with pytest.raises(OSError):
-        retry.patiently(always)
+        retry.with_retries(always)
     assert always.call_count == (4 if passes else 1)
-    assert not passes or retry.patiently(twice) == "read"
+    assert not passes or retry.with_retries(twice) == "read"

@@ -13,7 +13,7 @@ from hstcut.datasets.folder import Folder
 from hstcut.datasets.inputs.index import StoredIndex
 from hstcut.formats.addresses import MEMORY, VIDEO, Address
 from hstcut.formats.images.pictures import Stretch
-from hstcut.formats.video.listing import BY_PLAYING, Way
+from hstcut.formats.video.listing import BY_PLAYING, SeekPath
 
 # The options with which entries are read, as JSON. The key "learned" holds what was inferred from
 # the frames themselves, which is no part of an instance's identity.
@@ -34,7 +34,7 @@ class Entry(NamedTuple):
     def unseekable(self) -> str | None:
         """Return the path of a video of this entry that can only be read from its start, if any."""
         videos = (address for address in self.frames.values() if address.reader == VIDEO)
-        return next((v.path for v in videos if Way(*v.place).how == BY_PLAYING), None)
+        return next((v.path for v in videos if SeekPath(*v.place).how == BY_PLAYING), None)
 
 
 class Link(NamedTuple):

@@ -25,7 +25,7 @@ from hstcut.datasets.inputs.reading import reading_of
 from hstcut.datasets.location import Location
 from hstcut.errors import InputError
 from hstcut.formats.addresses import MEMORY, SIDECAR, Address, file_digest
-from hstcut.formats.frames import Frame, Sequence
+from hstcut.formats.frames import Frame, FrameSequence
 from hstcut.formats.images.pictures import Contrast, Stretch
 from hstcut.formats.pairing import Row
 from hstcut.formats.readers import Readers
@@ -101,7 +101,7 @@ class Indexer:
         stretch = self._stored_stretch(self._held[name]) if name in self._held else None
         return Entry(name, stamped, time, stretch)
 
-    def recipe(self, entries: list[Entry], *sequences: Sequence | None, **options: Any) -> Any:
+    def recipe(self, entries: list[Entry], *sequences: FrameSequence | None, **options: Any) -> Any:
         """Return the recipe for reading the entries. The deep `sequences` share one stretch."""
         if not entries:
             raise InputError("there is nothing to store: no chosen frame has a partner")
@@ -132,7 +132,7 @@ class Indexer:
             return None
         return Stretch(*old.read("stretch", index).tolist())
 
-    def _stretches(self, entries: list[Entry], sequences: list[Sequence]) -> list[Any]:
+    def _stretches(self, entries: list[Entry], sequences: list[FrameSequence]) -> list[Any]:
         """Choose the stretches that deep frames share. An append continues with the store's."""
         known = self._learned.get("stretches", [])
         is_alone = all(sequence.is_one_frame for sequence in sequences) and self.old is None
@@ -163,7 +163,7 @@ class Indexer:
         return next((recipe["learned"] for recipe in reversed(list(recipes))), {})
 
 
-def _first_of_each_kind(sequence: Sequence) -> list[Frame]:
+def _first_of_each_kind(sequence: FrameSequence) -> list[Frame]:
     """Return the first frame of each file extension, as their bit depths may differ."""
     by_ending = {Path(f.address.path).suffix: f for f in reversed(sequence.frames)}
     return [*reversed(by_ending.values()), *(next(iter(clip)) for clip in sequence.clips[:1])]

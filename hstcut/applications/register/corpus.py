@@ -9,7 +9,7 @@ from scipy.ndimage import map_coordinates
 from hstcut.applications.adjusting import SHARE, SMALLEST, Adjustable, Span
 from hstcut.applications.corpus import Context, Corpus, Drawing
 from hstcut.applications.parameters import restore
-from hstcut.applications.pyramid import only
+from hstcut.applications.pyramid import single_candidates
 from hstcut.applications.register.levels import RegisterLevel
 from hstcut.applications.register.measures import FLOW_MEASURES, flow_measures
 from hstcut.applications.register.models import RegisterModel
@@ -66,7 +66,7 @@ class RegisterCorpus(Corpus):
         if not self._model.coarse_to_fine:
             return super().energy(index, answer)
         labels = answer["labels"]
-        return self._level(index).listed_problem(only(labels)).energy(labels)
+        return self._level(index).listed_problem(single_candidates(labels)).energy(labels)
 
     def interpret(self, index: int, labels: np.ndarray, context: Context) -> dict[str, np.ndarray]:
         first, second = (self.source.read(name, index) for name in ("first", "second"))

@@ -16,7 +16,7 @@ from hstcut.applications.parameters import choose
 from hstcut.applications.register.models import DENSE_UP_TO, REGISTER_MODELS
 from hstcut.datasets.location import Location
 from hstcut.errors import InputError
-from hstcut.formats.frames import Frame, Frames, Sequence, open_frames
+from hstcut.formats.frames import Frame, Frames, FrameSequence, open_frames
 from hstcut.formats.images.raster import Raster
 from hstcut.formats.pairing import Row, pair
 from hstcut.formats.truth import true_flow
@@ -80,14 +80,14 @@ def _has_flow(frames: Frames) -> bool:
     )
 
 
-def _without_images(flows: Sequence) -> Sequence:
+def _without_images(flows: FrameSequence) -> FrameSequence:
     """Keep only the .flo files, if there are any. Middlebury puts images in the same folder."""
     flo = [frame for frame in flows.frames if frame.path and frame.path.suffix.lower() == ".flo"]
     return replace(flows, frames=flo or flows.frames)
 
 
 def _consecutive(
-    sequence: Sequence, flows: Sequence | None, indexer: Indexer
+    sequence: FrameSequence, flows: FrameSequence | None, indexer: Indexer
 ) -> Iterator[tuple[Frame, Row]]:
     """Pair each selected frame but the last with the next one, as its `second`."""
     steps: Iterator[tuple[Frame, Frame]] = pairwise(indexer.select(sequence))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hstcut.applications.contrast import contrast_weights
-from hstcut.applications.parameters import later
+from hstcut.applications.parameters import added_field
 from hstcut.errors import InputError
 from hstcut.solver.energy import distances, metric
 from hstcut.solver.energy.metric import Distance
@@ -28,7 +28,7 @@ class RegisterModel:
     edge_scale: float = 10.0
     floor: float = 1.0  # share of the weight that is left across the strongest edge
     subpixel: bool = False
-    coarse_to_fine: bool = later(False)
+    coarse_to_fine: bool = added_field(False)
 
     def __post_init__(self) -> None:
         most = MAX_RADIUS if self.name == "default" else MAX_DENSE_RADIUS

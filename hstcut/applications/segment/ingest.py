@@ -21,7 +21,7 @@ from hstcut.datasets.location import Location
 from hstcut.errors import InputError
 from hstcut.formats.addresses import MAP, MEMORY, Address
 from hstcut.formats.class_distances import read_table
-from hstcut.formats.frames import SURVEYED, Frame, Frames, Sequence, open_frames
+from hstcut.formats.frames import SURVEYED, Frame, Frames, FrameSequence, open_frames
 from hstcut.formats.images.pictures import check_same_size
 from hstcut.formats.images.raster import Raster
 from hstcut.formats.limits import MAX_LABELS, check_declared
@@ -103,14 +103,14 @@ def _encoding(options: SegmentOptions) -> Encoding:
     return Encoding(options.get("class_axis"), logits, scale and float(scale), classes)
 
 
-def _surveyed(maps: Sequence) -> Iterator[Raster]:
+def _surveyed(maps: FrameSequence) -> Iterator[Raster]:
     """Yield maps from all over the sequence, since one faint map does not show the encoding."""
     for frame in maps.frames[:: -(-len(maps.frames) // SURVEYED) or 1][1:]:
         with suppress(InputError):
             yield frame.load()
 
 
-def _images(images: Frames, maps: Sequence, volume: bool) -> Sequence:
+def _images(images: Frames, maps: FrameSequence, volume: bool) -> FrameSequence:
     """Open the guide images. A file's pages are its bands, unless it alone serves several maps."""
     whole = open_frames(images, "image", arrays=volume, whole=True)
     is_stack = (
@@ -188,7 +188,7 @@ def _as_tall_image(raster: Raster, origin: str, space: tuple[int, ...]) -> Raste
     return replace(raster, values=values.reshape(space[0] * space[1], space[2], -1), masked=None)
 
 
-def _unstacked(sequence: Sequence, encoding: Encoding, volumes: bool) -> Sequence:
+def _unstacked(sequence: FrameSequence, encoding: Encoding, volumes: bool) -> FrameSequence:
     """Split a single file of several maps or volumes into frames, which pair by position."""
     if not sequence.is_one_frame:
         return sequence

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from hstcut.applications.parameters import later
+from hstcut.applications.parameters import added_field
 
 
 @dataclass(frozen=True)
@@ -12,13 +12,15 @@ class SegmentModel:
     weight: float
     floor: float  # share of the weight that is left across the strongest edge
     least_probability: float = 1e-6  # keeps a classifier's certainty from forbidding a class
-    contrast: float = later(1.0)  # the step that counts as an edge, over the image's usual one
-    class_costs: Sequence[float] = later(())  # added to the cost of each class
+    contrast: float = added_field(
+        1.0
+    )  # the step that counts as an edge, over the image's usual one
+    class_costs: Sequence[float] = added_field(())  # added to the cost of each class
     # How strongly far pixels of like colour vote, how far in pixels, and how alike in grey levels.
-    far_weight: float = later(0.0)
-    far_reach: float = later(30.0)
-    far_colour: float = later(12.0)
-    follows_spacing: bool = later(False)  # whether thick slices are tied less
+    far_weight: float = added_field(0.0)
+    far_reach: float = added_field(30.0)
+    far_colour: float = added_field(12.0)
+    follows_spacing: bool = added_field(False)  # whether thick slices are tied less
 
 
 SEGMENT_MODELS = {

@@ -117,7 +117,7 @@ class StereoCorpus(Corpus):
         fields = self.geometry(index).get("projection")
         return Projection.from_json(fields) if fields else None
 
-    def suited(self, settings: Settings) -> Settings:
+    def adapted_settings(self, settings: Settings) -> Settings:
         is_chosen = settings.method != "hst" or settings.gap is not None
         is_chosen |= bool(settings.iterations or settings.trees or settings.refine)
         if is_chosen or not self._model.coarse_to_fine:
@@ -145,7 +145,7 @@ class StereoCorpus(Corpus):
         if not all(np.isfinite(answer[name]).all() for name in NOTES if name in self.outputs):
             return np.nan
         pair = self._as_posed(index, pair, answer)
-        chosen = pyramid.only(along_rows(labels, projection))
+        chosen = pyramid.single_candidates(along_rows(labels, projection))
         return StereoLevel(pair, self._model, projection).listed_problem(chosen).energy(labels)
 
     def interpret(self, index: int, labels: np.ndarray, context: Context) -> dict[str, Any]:

@@ -41,7 +41,7 @@ def along_disparity(
     return _tracked(brightness(left), brightness(right), starts)
 
 
-def anywhere(left: np.ndarray, right: np.ndarray) -> Matches:
+def match_corners(left: np.ndarray, right: np.ndarray) -> Matches:
     """Match corners wherever they lie. The views are uint8 (y, x, channel)."""
     factor = math.ceil(math.sqrt(left.shape[0] * left.shape[1] / MOST_PIXELS))
     greys = [brightness(shrunk(view, factor)) for view in (left, right)]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hstcut.applications.contrast import contrast_weights, squared_steps
-from hstcut.applications.parameters import choose, later
+from hstcut.applications.parameters import added_field, choose
 from hstcut.errors import InputError
 
 
@@ -26,7 +26,7 @@ class StereoModel:
     gradient_weight: float = 0.0
     gradient_cap: float = 0.0
     # Slopes of about this many grey levels may be noise that both views share: see census.py.
-    shared_noise: float = later(0.0)
+    shared_noise: float = added_field(0.0)
 
     weight: float
     truncation: float
@@ -42,13 +42,13 @@ class StereoModel:
     min_disparity: int = 0
     subpixel: bool = True
     left_right_check: bool = False
-    calibrated: bool = later(False)  # whether there is depth
-    temporal: bool = later(False)
-    prior: str = later("")  # what the store's prior is, if it has one: disparity or relative
+    calibrated: bool = added_field(False)  # whether there is depth
+    temporal: bool = added_field(False)
+    prior: str = added_field("")  # what the store's prior is, if it has one: disparity or relative
     # Whether a pixel has candidates from a solve at half size, or else every disparity. Such a
     # model also gets aligned rows, surfaces, confidence and warnings. Stores that do not record
     # this have it exactly if their cost is the default model's.
-    coarse_to_fine: bool = later(False, lambda recorded: recorded["cost"] == "layered-census")
+    coarse_to_fine: bool = added_field(False, lambda recorded: recorded["cost"] == "layered-census")
 
     @property
     def has_surfaces(self) -> bool:

@@ -81,7 +81,7 @@ class NativeSource(Source):
                 recorded[index] = self.digest_of(index)
         return recorded
 
-    def misplaced(self, index: int) -> str | None:
+    def mismatch_with_ingest(self, index: int) -> str | None:
         """Say why an instance's data is not what was ingested under its name, or return None.
 
         Chunks modified since the ingest count as the user's edits, unless they now hold the data of

@@ -12,7 +12,7 @@ from hstcut.datasets.inputs.source import Source
 PLAIN_ENDINGS = (".png", ".jpg", ".jpeg", ".bmp", ".pgm", ".ppm", ".npy", ".pfm", ".flo")
 
 
-class Reading(NamedTuple):
+class ReadingRules(NamedTuple):
     """The rules by which one format of store reads files."""
 
     since: int  # the format that introduced these rules, which the store records
@@ -29,12 +29,12 @@ class Reading(NamedTuple):
         return self == FORMAT_1 and not is_plain
 
 
-FORMAT_1 = Reading(1, False, False, False, False, False, False)
-FORMAT_2 = Reading(2, True, True, True, True, False, False)
+FORMAT_1 = ReadingRules(1, False, False, False, False, False, False)
+FORMAT_2 = ReadingRules(2, True, True, True, True, False, False)
 TODAY = FORMAT_2._replace(since=3, keeps_bands=True, records_misfit=True)
 READINGS = {reading.since: reading for reading in (FORMAT_1, FORMAT_2, TODAY)}
 
 
-def reading_of(store: Source | None) -> Reading:
+def reading_of(store: Source | None) -> ReadingRules:
     """Return the rules of a store that is appended to, or of a new store if given None."""
     return TODAY if store is None else READINGS[store.attrs.get("reading", FORMAT_1.since)]

@@ -161,7 +161,7 @@ class Source(ABC):
         """Return the bytes that a worker needs for reading, besides the arrays that it asks for."""
         return 0
 
-    def misplaced(self, index: int) -> str | None:
+    def mismatch_with_ingest(self, index: int) -> str | None:
         """Say why an instance's data is not what was ingested under its name, or return None."""
         return None
 

@@ -5,13 +5,13 @@ import numpy as np
 from hstcut.errors import InputError
 from hstcut.formats.calibration.fields import Fields, joined
 from hstcut.formats.calibration.rig import (
+    FrameFacts,
     Lens,
     Rig,
-    Shot,
-    both,
     camera_matrix,
     common_size,
     lens_of,
+    two_camera_files,
 )
 
 
@@ -21,13 +21,13 @@ def fits(file: Fields) -> bool:
     return bool(has_intrinsics or camera.find("T_BS"))
 
 
-def read(files: list[Fields], shot: Shot) -> Rig:
+def read(files: list[Fields], shot: FrameFacts) -> Rig:
     if files[0].find("cam0"):
         chain = joined(files)
         origin, cameras = chain.origin, (chain.within("cam0"), chain.within("cam1"))
         pose = _chained(*cameras)
     else:
-        cameras = both(files, "EuRoC's sensor.yaml")
+        cameras = two_camera_files(files, "EuRoC's sensor.yaml")
         origin = " with ".join(camera.origin for camera in cameras)
         first, second = (camera.matrix("T_BS", shape=(4, 4)) for camera in cameras)
         pose = np.linalg.pinv(second) @ first  # T_BS maps a sensor's frame to the body's

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from hstcut.errors import InputError
 from hstcut.formats.calibration.fields import Fields, joined
-from hstcut.formats.calibration.rig import MILLIMETRE, Rig, Shot, rectified_rig
+from hstcut.formats.calibration.rig import MILLIMETRE, FrameFacts, Rig, rectified_rig
 from hstcut.formats.text import read_text
 
 
@@ -14,7 +14,7 @@ def fits(file: Fields) -> bool:
     return name is not None and not isinstance(file.values[name], dict)
 
 
-def read(files: list[Fields], shot: Shot) -> Rig:
+def read(files: list[Fields], shot: FrameFacts) -> Rig:
     """Read the rig. `baseline` is in millimetres, and `doffs` the principal points' offset in x."""
     fields = joined(files)
     matrix = fields.matrix("cam0")

@@ -4,7 +4,7 @@ import numpy as np
 
 from hstcut.errors import InputError
 from hstcut.formats.calibration.fields import Fields, joined
-from hstcut.formats.calibration.rig import METRES, Lens, Rig, Shot, Size, pose_of
+from hstcut.formats.calibration.rig import METRES, FrameFacts, Lens, Rig, Size, pose_of
 
 FISHEYE = 1  # as a cameraType
 USUAL_SOCKETS = {"leftCameraSocket": 1, "rightCameraSocket": 2}
@@ -14,7 +14,7 @@ def fits(file: Fields) -> bool:
     return isinstance(file.values.get("cameradata"), list)
 
 
-def read(files: list[Fields], shot: Shot) -> Rig:
+def read(files: list[Fields], shot: FrameFacts) -> Rig:
     fields = joined(files)
     listed = (item for item in fields.values["cameradata"] if isinstance(item, list))
     cameras = Fields(fields.origin, {f"camera {item[0]}": item[1] for item in listed if item[1:]})

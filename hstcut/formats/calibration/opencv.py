@@ -18,9 +18,9 @@ from hstcut.errors import InputError
 from hstcut.formats.calibration.fields import Fields, joined
 from hstcut.formats.calibration.rig import (
     METRES,
+    FrameFacts,
     Lens,
     Rig,
-    Shot,
     Size,
     View,
     camera_matrix,
@@ -28,7 +28,7 @@ from hstcut.formats.calibration.rig import (
     lens_of,
     pose_of,
     rectified_rig,
-    straight,
+    rectified_views,
 )
 
 # The first of each list is that of OpenCV's own stereo_calib sample.
@@ -53,11 +53,13 @@ def fits(file: Fields) -> bool:
     return named.has_lenses or bool(named.has(PROJECTION, 1) or named.fields.find(*parts))
 
 
-def read(files: list[Fields], shot: Shot) -> Rig:
+def read(files: list[Fields], shot: FrameFacts) -> Rig:
     named = _Names(joined(list(map(_flat, _with_sides(files)))))
     fields, size, unit = named.fields, _size(named), named.word("WorldUnits")
     if not named.has_lenses and named.has(PROJECTION, 1):
-        rig = Rig(fields.origin, size, views=straight(named.projection(0), named.projection(1)))
+        rig = Rig(
+            fields.origin, size, views=rectified_views(named.projection(0), named.projection(1))
+        )
     elif not named.has_lenses and fields.find("Q"):
         rig = _of_q(fields, size)
     else:

@@ -4,9 +4,9 @@ import numpy as np
 
 from hstcut.formats.calibration.fields import Fields, joined
 from hstcut.formats.calibration.rig import (
+    FrameFacts,
     Lens,
     Rig,
-    Shot,
     View,
     camera_matrix,
     lens_of,
@@ -18,7 +18,7 @@ def fits(file: Fields) -> bool:
     return bool(file.find("Camera.fx", "Camera1.fx", "LEFT.K"))
 
 
-def read(files: list[Fields], shot: Shot) -> Rig:
+def read(files: list[Fields], shot: FrameFacts) -> Rig:
     fields = joined(files)
     if fields.find("LEFT.K"):
         return _with_rectification(fields)

@@ -6,7 +6,7 @@ from pathlib import Path
 from hstcut.errors import InputError
 from hstcut.formats.calibration import kalibr, kitti, middlebury, oak, opencv, orbslam, ros, zed
 from hstcut.formats.calibration.files import read_fields
-from hstcut.formats.calibration.rig import Rig, Shot
+from hstcut.formats.calibration.rig import FrameFacts, Rig
 
 # Each has `fits(file)` and `read(files, shot)`. The first that fits a file is its format.
 FORMATS = {
@@ -21,7 +21,7 @@ FORMATS = {
 }
 
 
-def read_rig(paths: Sequence[Path], shot: Shot) -> Rig:
+def read_rig(paths: Sequence[Path], shot: FrameFacts) -> Rig:
     files, kinds = list(map(read_fields, paths)), []
     for file in files:
         kinds.append(next((name for name, form in FORMATS.items() if form.fits(file)), ""))

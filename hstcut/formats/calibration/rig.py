@@ -21,7 +21,7 @@ METRES |= {"meters": 1.0, "centimeters": 0.01, "millimeters": MILLIMETRE, "inche
 OFF_CENTRE = 0.2
 
 
-class Shot(NamedTuple):
+class FrameFacts(NamedTuple):
     """What is known of a pair of frames, by which to choose among a file's sizes or cameras."""
 
     size: Size
@@ -137,7 +137,7 @@ def pose_of(rotation: np.ndarray, translation: np.ndarray) -> np.ndarray:
     return np.vstack([np.column_stack([rotation, translation]), [0, 0, 0, 1]])
 
 
-def straight(first: np.ndarray, second: np.ndarray) -> tuple[View, View]:
+def rectified_views(first: np.ndarray, second: np.ndarray) -> tuple[View, View]:
     """Return the views of images that are rectified already, from their (3, 4) projections."""
     return View(np.eye(3), first), View(np.eye(3), second)
 
@@ -152,7 +152,7 @@ def rectified_rig(
     first = np.column_stack([matrix, np.zeros(3)])
     second = first.copy()
     second[0, 2:] += offset, -matrix[0, 0] * baseline
-    return Rig(origin, size, views=straight(first, second))
+    return Rig(origin, size, views=rectified_views(first, second))
 
 
 def left_first(files: Sequence[Fields], name: Callable[[Fields], str]) -> tuple[Fields, Fields]:
@@ -161,7 +161,7 @@ def left_first(files: Sequence[Fields], name: Callable[[Fields], str]) -> tuple[
     return (files[1], files[0]) if sides == [{"right"}, {"left"}] else (files[0], files[1])
 
 
-def both(files: list[Fields], kind: str) -> tuple[Fields, Fields]:
+def two_camera_files(files: list[Fields], kind: str) -> tuple[Fields, Fields]:
     """Return the two files of a format that has one for each camera, refusing any other count."""
     if len(files) != 2:
         raise InputError(

@@ -4,14 +4,14 @@ from pathlib import Path
 
 from hstcut.formats.calibration.fields import Fields
 from hstcut.formats.calibration.rig import (
+    FrameFacts,
     Lens,
     Rig,
-    Shot,
     View,
-    both,
     common_size,
     left_first,
     lens_of,
+    two_camera_files,
 )
 
 
@@ -20,9 +20,9 @@ def fits(file: Fields) -> bool:
     return bool(saved or (file.find("K") and file.find("P")))
 
 
-def read(files: list[Fields], shot: Shot) -> Rig:
+def read(files: list[Fields], shot: FrameFacts) -> Rig:
     """Read the rig. ROS gives the baseline in the right camera's projection, OAK in the left's."""
-    cameras = both(files, "the ROS camera_info")
+    cameras = two_camera_files(files, "the ROS camera_info")
     first, second = left_first(cameras, lambda file: Path(file.origin).name)
     left_view, right_view = _view(first), _view(second)
     if not right_view.projection[:2, 3].any():

@@ -5,7 +5,7 @@ from scipy.spatial.transform import Rotation
 
 from hstcut.errors import InputError
 from hstcut.formats.calibration.fields import Fields, joined
-from hstcut.formats.calibration.rig import MILLIMETRE, Lens, Rig, Shot, camera_matrix, pose_of
+from hstcut.formats.calibration.rig import MILLIMETRE, FrameFacts, Lens, Rig, camera_matrix, pose_of
 
 MODES = {
     (3840, 2160): "4K",
@@ -23,7 +23,7 @@ def fits(file: Fields) -> bool:
     return bool(file.find(*(f"LEFT_CAM_{mode}" for mode in MODES.values())))
 
 
-def read(files: list[Fields], shot: Shot) -> Rig:
+def read(files: list[Fields], shot: FrameFacts) -> Rig:
     fields = joined(files)
     modes = {size: mode for size, mode in MODES.items() if fields.find(f"LEFT_CAM_{mode}")}
     if shot.size not in modes:

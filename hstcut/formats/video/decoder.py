@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 from hstcut.formats.images.raster import Raster
 from hstcut.formats.video.container import Video, raster_of
-from hstcut.formats.video.listing import BY_PLAYING, BY_TIME, REORDERED, Way, chained, played
+from hstcut.formats.video.listing import BY_PLAYING, BY_TIME, REORDERED, SeekPath, chained, played
 
 NEAR = 8  # a frame up to this many ahead is reached by decoding on, without a seek
 MARGIN = 1.0  # seconds. A seek may land late, since some containers go by the time of decoding
@@ -25,10 +25,10 @@ class Decoder:
     def __init__(self, video: Video) -> None:
         self._video = video
         self._frames: Generator[Decoded, None, None] | None = None
-        self._way: Way | None = None  # of the frame that was given last
+        self._way: SeekPath | None = None  # of the frame that was given last
         self._may_scan = True
 
-    def raster(self, way: Way, digest: int | None) -> Raster:
+    def raster(self, way: SeekPath, digest: int | None) -> Raster:
         """Return the frame. Raise ChangedVideo unless it has this digest, if one is given."""
         fault: Exception = ChangedVideo()
         for frames in self._attempts(way):
@@ -46,7 +46,7 @@ class Decoder:
         self._may_scan = False
         raise fault
 
-    def _attempts(self, way: Way) -> Iterator[Generator[Decoded, None, None]]:
+    def _attempts(self, way: SeekPath) -> Iterator[Generator[Decoded, None, None]]:
         """Yield streams of decoded frames that may reach this frame, the cheapest first."""
         if self._frames is not None and self._is_ahead(way):
             yield self._frames
@@ -62,7 +62,7 @@ class Decoder:
                 from_the_first = way._replace(target=0, key_number=0)
                 yield self._decoded(from_the_first, back=None, from_any_key=True)
 
-    def _is_ahead(self, way: Way) -> bool:
+    def _is_ahead(self, way: SeekPath) -> bool:
         """Return whether decoding on from the last frame is the quickest way to this one."""
         last = self._way
         if last is None or last.how != way.how or way.number <= last.number:
@@ -83,7 +83,7 @@ class Decoder:
                 yield 1 << 62, None, error
 
     def _decoded(
-        self, way: Way, back: float | None, from_any_key: bool = False
+        self, way: SeekPath, back: float | None, from_any_key: bool = False
     ) -> Generator[Decoded, None, None]:
         """Decode from the way's key frame on, after seeking to `back` seconds before it.
 
@@ -116,7 +116,7 @@ class Decoder:
         self,
         track: Any,
         packets: Iterator[Any],
-        way: Way,
+        way: SeekPath,
         digests: dict[int, int | Exception],
         from_any_key: bool,
     ) -> Iterator[Any]:
@@ -166,7 +166,7 @@ def _with_digests(packets: Iterator[Any]) -> Iterator[tuple[Any, int]]:
         yield packet, (digest := chained(digest, packet))
 
 
-def _from_key(packets: Iterator[Any], way: Way, any_key: bool) -> Iterator[Any]:
+def _from_key(packets: Iterator[Any], way: SeekPath, any_key: bool) -> Iterator[Any]:
     """Yield the packets from the way's key frame on, or none if that is not found."""
     beyond = 0
     for packet in packets:

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 from hstcut.formats.video.clock import muxer_shift, reorder_depth, sound_delay
 from hstcut.formats.video.container import Video
-from hstcut.formats.video.truncation import broken_promise
+from hstcut.formats.video.truncation import truncation_of
 
 # How a frame is identified after a seek: by its presentation time, or by counting. If neither can
 # be trusted, the video is played from its start.
@@ -25,7 +25,7 @@ REORDERED = 32  # no codec shows a frame further than this from where it is stor
 PROBED = 3  # frames that are decoded, to see that they are the ones listed
 
 
-class Way(NamedTuple):
+class SeekPath(NamedTuple):
     """How to get to one frame. Stamps are in the stream's own units."""
 
     stream: int
@@ -37,7 +37,7 @@ class Way(NamedTuple):
 
 
 class Listed(NamedTuple):
-    way: Way
+    way: SeekPath
     time: float  # seconds
     digest: int  # of the packets from the last key packet on
 
@@ -119,7 +119,7 @@ class Listing:
         except (self.video.av.FFmpegError, EOFError) as error:
             self._damage = error
         else:
-            self._damage = broken_promise(self.video.path, track, count, end)
+            self._damage = truncation_of(self.video.path, track, count, end)
 
     def _by_time(self, packets: Iterator[tuple[Any, int]], track: Any) -> Iterator[Listed]:
         key, last, number = None, None, 0
@@ -128,7 +128,7 @@ class Listing:
                 raise _Unlistable  # the clock jumps back, as where two files were joined
             key, last = stamp if is_key else key, stamp
             if key is not None and is_shown:
-                way = Way(self.video.stream, BY_TIME, number, key, stamp)
+                way = SeekPath(self.video.stream, BY_TIME, number, key, stamp)
                 yield Listed(way, float(stamp * track.time_base), digest)
                 number += 1
 
@@ -143,14 +143,14 @@ class Listing:
         """
         delay, step = reorder_depth(track), self.video.step
         keys: deque[tuple[int, int]] = deque(maxlen=2)  # the stamp and number of each
-        waiting: deque[tuple[Way, int]] = deque()
+        waiting: deque[tuple[SeekPath, int]] = deque()
         time = lead = 0.0
         for number, (packet, digest) in enumerate(packets):
             if packet.dts is None or not (keys or packet.is_keyframe):
                 raise _Unlistable
             if packet.is_keyframe:
                 keys.append((packet.dts, number))
-            way = Way(self.video.stream, BY_COUNT, number, keys[0][0], keys[-1][1], keys[0][1])
+            way = SeekPath(self.video.stream, BY_COUNT, number, keys[0][0], keys[-1][1], keys[0][1])
             waiting.append((way, digest))
             earlier, time = time, float(packet.dts * track.time_base)
             if number == 0:
@@ -183,7 +183,7 @@ class Listing:
                         time = frame.time
                     elif number:
                         time += video.step
-                    yield Listed(Way(video.stream, BY_PLAYING, number), time, digest)
+                    yield Listed(SeekPath(video.stream, BY_PLAYING, number), time, digest)
                     number += 1
             except video.av.FFmpegError as error:
                 self._damage = error

@@ -7,7 +7,7 @@ from typing import IO, Any
 EBML = b"\x1aE\xdf\xa3"
 
 
-def broken_promise(path: Path, track: Any, packets: int, end: float) -> str | None:
+def truncation_of(path: Path, track: Any, packets: int, end: float) -> str | None:
     """Say what the header promises beyond the `packets` found, which last until `end`, or None.
 
     Headers also count frames that an edit list hides, or that were dropped. So a file counts as cut

@@ -15,7 +15,7 @@ from hstcut.datasets.location import Location
 from hstcut.datasets.results.store import FAILED
 from hstcut.datasets.results.summary import SOLVER_FIGURES
 from hstcut.errors import InputError
-from hstcut.outputs.colours import spread
+from hstcut.outputs.colours import evenly_spaced
 from hstcut.outputs.paths import local_path, names_folder, writing
 from hstcut.outputs.report.gallery import panels
 from hstcut.outputs.report.plots import histogram, over_time
@@ -75,7 +75,7 @@ def _contents(solutions: Solutions) -> dict[str, Any]:
     ranking = next((name for name in known if name in figures), "energy")
     warned = [index for index, text in enumerate(solutions.warnings) if text]
     worst = _worst(solutions.figures[ranking], described[ranking])
-    sample = spread(np.setdiff1d(solutions.done, worst + warned[:SHOWN]), SHOWN)
+    sample = evenly_spaced(np.setdiff1d(solutions.done, worst + warned[:SHOWN]), SHOWN)
     plotted = [name for name in dict.fromkeys(["gap", "seconds", ranking]) if name in finite]
     along = [name for name in dict.fromkeys([*plotted, "mean_confidence"]) if name in finite]
 

@@ -59,7 +59,7 @@ class DispatchedCrew:
         return [Task((self._name, self._count), self._chore.do, self._batch_of(unit))]
 
 
-def hired(
+def worker_crew(
     cluster: Cluster,
     chore: Chore[Any],
     batch_of: Callable[[Unit], Any],

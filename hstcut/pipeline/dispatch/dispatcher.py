@@ -11,7 +11,7 @@ from distributed import KilledWorker
 
 from hstcut.errors import RunError
 from hstcut.pipeline.clusters.cluster import Cluster, Worker
-from hstcut.pipeline.dispatch.line import Line
+from hstcut.pipeline.dispatch.line import WaitingLine
 from hstcut.pipeline.dispatch.submissions import Cancelled, Stranded, Submissions
 from hstcut.pipeline.dispatch.workers import Workers
 from hstcut.pipeline.memory import Need, together, too_large
@@ -34,7 +34,7 @@ class Dispatcher:
     Each instance is offered to one worker, so that its costs stay where they were built and the
     worker's memory can be budgeted. Dask may still move tasks to a worker that has nothing to do.
     `later` counts the work that is yet to be added, for which workers should keep coming.
-    `longest_stretch` is that of the `Line`.
+    `longest_stretch` is that of the `WaitingLine`.
     """
 
     def __init__(
@@ -49,7 +49,7 @@ class Dispatcher:
     ) -> None:
         self._workers, self._needs, self._build, self._later = workers, dict(needs), build, later
         self._submissions = Submissions(cluster)
-        self._waiting = Line(needs, longest_stretch)
+        self._waiting = WaitingLine(needs, longest_stretch)
         self._suspects: deque[Unit] = deque()  # may have killed a worker, so will run alone
         self._attempts: Counter[Unit] = Counter()
         self._isolating = False

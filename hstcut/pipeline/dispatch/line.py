@@ -7,7 +7,7 @@ from itertools import filterfalse
 from hstcut.pipeline.outcome import Unit
 
 
-class Line:
+class WaitingLine:
     """The queue of waiting units. A `longest_stretch` above 1 gives workers consecutive ones.
 
     A worker then decodes each frame of a video once, and has a frame's neighbours at hand.

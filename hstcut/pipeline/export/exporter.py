@@ -15,7 +15,7 @@ from hstcut.applications.ingest.entries import digest_of
 from hstcut.datasets.results.store import DONE, PENDING
 from hstcut.errors import InputError
 from hstcut.formats.video.encoding import join_stretches, library
-from hstcut.outputs.colours import SCALE_SAMPLE, SCALED, Palette, palette_spanning, spread
+from hstcut.outputs.colours import SCALE_SAMPLE, SCALED, Palette, evenly_spaced, palette_spanning
 from hstcut.outputs.encoders import is_painted
 from hstcut.outputs.ledger import WHOLE, Stamp
 from hstcut.outputs.limits import Limits
@@ -160,7 +160,7 @@ class Exporter:
         known = ledger.recall("ranges") or {}
         wanted = {
             int(solutions.rows[index]): f"{self._variable}:{solutions.checksums[index]}"
-            for index in sample or spread(np.array(done), SCALE_SAMPLE)
+            for index in sample or evenly_spaced(np.array(done), SCALE_SAMPLE)
         }
         batches = [Scale(row, drawing) for row, key in wanted.items() if key not in known]
         for result in self._run_batches(batches, self._seconds * len(batches)):

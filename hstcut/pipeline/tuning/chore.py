@@ -59,7 +59,7 @@ class TrialChore(Chore[Corpus]):
         return outcomes
 
     def _tallies(self, corpus: Corpus, index: int, is_unsolved: bool) -> np.ndarray:
-        settings, (problem, notes) = corpus.suited(self.settings), corpus.pose(index)
+        settings, (problem, notes) = corpus.adapted_settings(self.settings), corpus.pose(index)
         if is_unsolved:
             labels = cheapest_labels(model_of(problem)).reshape(problem.shape)
         else:

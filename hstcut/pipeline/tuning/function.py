@@ -30,7 +30,7 @@ from hstcut.datasets.results.store import DATASET_COPY
 from hstcut.errors import InputError
 from hstcut.outputs.paths import local_path, writing
 from hstcut.outputs.tuning import Tuned
-from hstcut.pipeline.dispatch.crew import hired
+from hstcut.pipeline.dispatch.crew import worker_crew
 from hstcut.pipeline.memory import estimate
 from hstcut.pipeline.options import RunOptions, refuse_unknown, split
 from hstcut.pipeline.progress import Progress, progress_for
@@ -166,7 +166,7 @@ def tune_corpus(
         chore = TrialChore(source, completed, measure, settings, regions, uuid.uuid4().hex)
         with errors.writing(work.location):
             journal.add({IDENTITY: digest})
-        return hired(workforce.cluster, chore, batch_of, progress, 4 * len(indices), peak, 1)
+        return worker_crew(workforce.cluster, chore, batch_of, progress, 4 * len(indices), peak, 1)
 
     progress.notice(
         f"Tuning {', '.join(space)}: {budget} trials on {len(indices)} of {len(corpus)} instances"

@@ -7,7 +7,7 @@ import pytest
 import hstcut
 from hstcut.applications.registry import open_corpus
 from hstcut.formats.calibration.read import read_rig
-from hstcut.formats.calibration.rig import Shot
+from hstcut.formats.calibration.rig import FrameFacts
 from tests.applications.scenes import boxed_pair, save, solved, stored
 from tests.applications.stereo.rigs import DISTANCE, Rig
 
@@ -132,4 +132,4 @@ def test_the_squares_of_a_real_chessboard_are_one_unit_wide(tmp_path, shared_dat
 def test_a_comment_in_any_code_page_is_passed_over(tmp_path):
     [file] = Rig().kalibr(tmp_path)
     file.write_bytes("# 較正\r\n".encode("cp932") + file.read_bytes().replace(b": ", b":\xa0"))
-    assert read_rig([file], Shot((200, 150))).size == (200, 150)
+    assert read_rig([file], FrameFacts((200, 150))).size == (200, 150)

@@ -22,7 +22,7 @@ def test_dense_listed_and_fractional_costs_agree(name, first, missing_share):
     pair = Pair(texture(24, 30), texture(24, 30, 1), missing if missing_share else None, first, 9)
     cost = matching_cost(pair, MODELS[name])
     dense = cost.dense()
-    np.testing.assert_array_equal(dense.ravel(), cost.listed(pyramid.every((24, 30), 9)))
+    np.testing.assert_array_equal(dense.ravel(), cost.listed(pyramid.all_candidates((24, 30), 9)))
     between = cost.at(np.full((24, 30), first + 4.25, np.float32))
     np.testing.assert_allclose(between, 0.75 * dense[..., 4] + 0.25 * dense[..., 5], atol=1e-4)
     assert not dense[missing[0]].any()

@@ -13,7 +13,7 @@ import yaml
 
 import hstcut
 from hstcut.formats.calibration.read import read_rig
-from hstcut.formats.calibration.rig import Shot
+from hstcut.formats.calibration.rig import FrameFacts
 from tests.applications.scenes import boxed_pair, save, save_video, solved, stored, texture
 from tests.applications.stereo.rigs import DISTANCE, Rig
 
@@ -83,7 +83,7 @@ FILES = {
 
 @pytest.mark.parametrize("name", FILES)
 def test_each_way_of_saving_gives_the_same_rig(tmp_path, name):
-    rig = read_rig([saved(tmp_path / name, FILES[name])], Shot(RIG.size))
+    rig = read_rig([saved(tmp_path / name, FILES[name])], FrameFacts(RIG.size))
     np.testing.assert_allclose([lens.matrix for lens in rig.lenses], [K1, K2], atol=1e-6)
     np.testing.assert_allclose([lens.distortion[:4] for lens in rig.lenses], [D[:4]] * 2)
     np.testing.assert_allclose(rig.pose, RIG.pose, atol=1e-6)
@@ -194,7 +194,7 @@ ALIASES = "a0: &a0 [1]\n" + "".join(f"a{k + 1}: &a{k + 1} [{f'*a{k},' * 9}]\n" f
 def test_files_that_are_unsafe_or_endless_are_refused(tmp_path, content, message):
     (tmp_path / "rig").write_bytes(content)
     with pytest.raises(hstcut.InputError, match=message):
-        read_rig([tmp_path / "rig"], Shot(RIG.size))
+        read_rig([tmp_path / "rig"], FrameFacts(RIG.size))
 
 
 @pytest.mark.parametrize(

@@ -15,13 +15,20 @@ from hstcut.applications.ingest.maker import Views, downscaled
 from hstcut.applications.stereo.inputs.projection import projection_of
 from hstcut.applications.stereo.inputs.readings import Verdict, readings_of, verdict_on
 from hstcut.applications.stereo.inputs.rectify import Rectifier
-from hstcut.applications.stereo.matches import anywhere
+from hstcut.applications.stereo.matches import match_corners
 from hstcut.errors import InputError
 from hstcut.formats.addresses import Address
 from hstcut.formats.calibration import ros
 from hstcut.formats.calibration.fields import Fields
 from hstcut.formats.calibration.read import read_rig
-from hstcut.formats.calibration.rig import METRES, Rig, Shot, Size, camera_matrix, rectified_rig
+from hstcut.formats.calibration.rig import (
+    METRES,
+    FrameFacts,
+    Rig,
+    Size,
+    camera_matrix,
+    rectified_rig,
+)
 from hstcut.formats.frames import Frame
 
 log = logging.getLogger("hstcut")
@@ -99,24 +106,24 @@ class Cameras:
         for entry in (alike[place] for place in sorted(places)):
             with suppress(InputError):  # it fails again, by its name, when its turn comes
                 if _shot(entry, views := raw_views(entry)) == shot:
-                    samples.append(anywhere(*views.images))
+                    samples.append(match_corners(*views.images))
         verdict = verdict_on(rig, shot.size, samples)
         if verdict.changes and not verdict.misfit:
             changes = " and ".join(verdict.changes)
             log.warning("%s is read %s, which the frames fit", rig.origin, changes)
         return {_key(files, shot): verdict}
 
-    def _verdict(self, files: tuple[Address, ...], shot: Shot) -> Verdict:
+    def _verdict(self, files: tuple[Address, ...], shot: FrameFacts) -> Verdict:
         return Verdict(*self._verdicts.get(_key(files, shot), ()))
 
-    def _new_rectifier(self, files: tuple[Address, ...], shot: Shot) -> Rectifier | None:
+    def _new_rectifier(self, files: tuple[Address, ...], shot: FrameFacts) -> Rectifier | None:
         if (rig := self._rig(files, shot)) is None:
             return None
         changes = tuple(self._verdict(files, shot).changes)
         chosen = next((r.rig for r in readings_of(rig) if r.changes == changes), rig)
         return Rectifier(chosen, shot.size)
 
-    def _rig(self, files: tuple[Address, ...], shot: Shot) -> Rig | None:
+    def _rig(self, files: tuple[Address, ...], shot: FrameFacts) -> Rig | None:
         """Return the frames' rig, or None if they have none.
 
         A faulty file that the user did not name only gives a warning. EuRoC's is an error, as its
@@ -146,7 +153,7 @@ class Cameras:
             raise InputError(f"the format of {rig.origin} fixes its unit: leave out --unit")
         return rig.in_metres(self._unit) if self._unit else rig
 
-    def _recorded_rig(self, shot: Shot) -> Rig:
+    def _recorded_rig(self, shot: FrameFacts) -> Rig:
         """Read the rig from `camera_info`, and refuse the zero baseline of an uncalibrated one."""
         assert self._camera_info is not None
         rig = ros.read([Fields(info["topic"], info) for info in self._camera_info], shot)
@@ -167,14 +174,14 @@ def _files_of(entry: Entry) -> tuple[Address, ...]:
     return tuple(file for role, file in entry.frames.items() if role.startswith("calibration"))
 
 
-def _key(files: tuple[Address, ...], shot: Shot) -> str:
+def _key(files: tuple[Address, ...], shot: FrameFacts) -> str:
     """Name a calibration by its content, and by the frames that it is read for."""
     return " ".join(map(str, [*(file.digest for file in files), *shot.size, shot.camera]))
 
 
-def _shot(entry: Entry, views: Views) -> Shot:
+def _shot(entry: Entry, views: Views) -> FrameFacts:
     height, width, channels = views.images[0].shape
-    return Shot((width, height), _kitti_camera(_left_file(entry), channels))
+    return FrameFacts((width, height), _kitti_camera(_left_file(entry), channels))
 
 
 def _left_file(entry: Entry) -> Path | None:

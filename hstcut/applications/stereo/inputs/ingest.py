@@ -25,7 +25,7 @@ from hstcut.applications.stereo.inputs.views import offset_by, open_views
 from hstcut.applications.stereo.models import EARLIER_DEFAULT, StereoModel, choose_stereo_model
 from hstcut.datasets.location import Location
 from hstcut.errors import InputError
-from hstcut.formats.frames import Frame, Frames, Sequence, open_frames
+from hstcut.formats.frames import Frame, Frames, FrameSequence, open_frames
 from hstcut.formats.pairing import pair
 from hstcut.solver.energy import checks
 
@@ -185,7 +185,7 @@ def _model(options: StereoOptions, indexer: Indexer) -> StereoModel:
 
 def _sides(
     left: Frames, right: Frames | None, options: StereoOptions, indexer: Indexer
-) -> dict[str, Sequence]:
+) -> dict[str, FrameSequence]:
     """Return the sequences of the views, and of any truth, mask and prior, by role."""
     truth, scale, mask = options.get("truth"), options.get("truth_scale"), options.get("truth_mask")
     if scale is not None and not 0 < scale < math.inf:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from hstcut.errors import InputError
-from hstcut.formats.frames import Frame, Sequence, file_frame, open_frames
+from hstcut.formats.frames import Frame, FrameSequence, file_frame, open_frames
 from hstcut.formats.times import natural_key
 
 log = logging.getLogger("hstcut")
@@ -30,7 +30,7 @@ MIDDLEBURY_EXTRAS = {
 }
 
 
-def find_layout(folder: Path, scaled: bool) -> dict[str, Sequence]:
+def find_layout(folder: Path, scaled: bool) -> dict[str, FrameSequence]:
     """Return sequences for `left` and `right`, and for `truth` and `visible` where they exist.
 
     The result is empty if the folder has no known layout. Integer truth counts only if `scaled`.
@@ -70,7 +70,7 @@ def range_file(left: Path | None) -> Path | None:
     return None
 
 
-def _kitti(folder: Path) -> dict[str, Sequence]:
+def _kitti(folder: Path) -> dict[str, FrameSequence]:
     for left, right in KITTI_VIEWS:
         if (folder / left).is_dir() and (folder / right).is_dir():
             truth, visible, depth = (
@@ -91,7 +91,7 @@ def _kitti(folder: Path) -> dict[str, Sequence]:
     return {}
 
 
-def _middlebury(folder: Path, scaled: bool) -> dict[str, Sequence]:
+def _middlebury(folder: Path, scaled: bool) -> dict[str, FrameSequence]:
     scenes = [folder] if _scene(folder) else _subfolders(folder)
     frames: dict[str, list[Frame]] = {}
     unscaled = []
@@ -106,7 +106,7 @@ def _middlebury(folder: Path, scaled: bool) -> dict[str, Sequence]:
             "The truth %s is passed over: to use it, give --truth-scale to `hstcut ingest stereo`",
             unscaled[0],
         )
-    return {role: Sequence(str(folder), role_frames) for role, role_frames in frames.items()}
+    return {role: FrameSequence(str(folder), role_frames) for role, role_frames in frames.items()}
 
 
 def _subfolders(folder: Path) -> list[Path]:

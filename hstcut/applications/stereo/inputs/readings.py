@@ -10,7 +10,7 @@ import numpy as np
 from hstcut.applications.stereo.inputs.rectify import rectified_points
 from hstcut.applications.stereo.matches import FEWEST, USUAL_WIDTH, Matches
 from hstcut.errors import InputError
-from hstcut.formats.calibration.rig import Rig, Size, View, pose_of, straight
+from hstcut.formats.calibration.rig import Rig, Size, View, pose_of, rectified_views
 
 # Rows are off by a median of at most 1.3 pixels under the real calibrations that fit, and by 3.4 or
 # more under those that do not.
@@ -39,7 +39,7 @@ def readings_of(rig: Rig) -> Iterator[Reading]:
         for changes, placed, handicap in _placings(lens.rig):
             yield Reading(lens.changes + changes, placed, lens.handicap * handicap)
     if rig.lenses and rig.views and not rig.rectified_size:
-        views = straight(*(view.projection for view in rig.views))
+        views = rectified_views(*(view.projection for view in rig.views))
         already = "for frames that are already rectified"
         yield Reading((already,), replace(rig, lenses=None, views=views), UNUSUAL)
 

@@ -16,7 +16,7 @@ from hstcut.errors import InputError
 from hstcut.formats.addresses import VIEW, Address
 from hstcut.formats.bags.recording import Recording, is_recording
 from hstcut.formats.bags.topics import checked_topic, stereo_topics
-from hstcut.formats.frames import Clip, Frame, Frames, Sequence, open_frames, recorded_frames
+from hstcut.formats.frames import Clip, Frame, Frames, FrameSequence, open_frames, recorded_frames
 from hstcut.formats.images.codecs import mpo_views
 from hstcut.formats.synchronise import offset_between
 from hstcut.formats.video.container import Video
@@ -31,7 +31,7 @@ def open_views(
     split: str | None,
     scaled: bool,
     topics: tuple[str | None, str | None],
-) -> dict[str, Sequence]:
+) -> dict[str, FrameSequence]:
     """Return the views, and any truth that a known layout has, as sequences by role.
 
     `scaled` says that truth in whole numbers can be used.
@@ -70,7 +70,9 @@ def open_views(
     return {"left": first, "right": second}
 
 
-def offset_by(left: Sequence, right: Sequence | None, offset: float | str) -> Sequence:
+def offset_by(
+    left: FrameSequence, right: FrameSequence | None, offset: float | str
+) -> FrameSequence:
     """Return the right view, which was started `offset` seconds after the left one, or `auto`."""
     if right is None:
         raise InputError("with --split both views are of one moment: leave out --offset")
@@ -107,7 +109,7 @@ def halved(views: Views, split: str, origin: str) -> Views:
 
 def _recorded(
     path: Path, right: Frames | None, split: str | None, topics: tuple[str | None, str | None]
-) -> dict[str, Sequence]:
+) -> dict[str, FrameSequence]:
     """Return the views in a ROS recording, by role."""
     if right is not None or (split and (topics[1] or not topics[0])):
         raise InputError(
@@ -124,7 +126,7 @@ def _recorded(
     return dict(zip(("left", "right"), recorded_frames(recording, list(chosen)), strict=True))
 
 
-def _both_in_one(sequence: Sequence) -> dict[str, Sequence]:
+def _both_in_one(sequence: FrameSequence) -> dict[str, FrameSequence]:
     """Return both views of MPO photographs or of two-stream videos by role, or else nothing."""
     for clip in sequence.clips:
         if clip.video.is_multiview():

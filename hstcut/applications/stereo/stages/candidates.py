@@ -15,4 +15,4 @@ def run(scene: Scene) -> None:
     if pair.can_halve:
         scene.candidates = StereoLevel(pair, scene.model).candidates(scene.coarse)
     else:
-        scene.candidates = pyramid.every(pair.shape, pair.count)
+        scene.candidates = pyramid.all_candidates(pair.shape, pair.count)

@@ -93,7 +93,9 @@ def _over_pixels(
     """Return each pixel's plane, chosen among those of the blocks nearby."""
     keep = len(planes)  # the label with which a pixel keeps its own value
     children = np.column_stack([np.arange(keep + 1), np.full(keep + 1, keep)])
-    candidates = pyramid.finer(coarse, children, pair.shape, factor=BLOCK, reach=effort.reach)
+    candidates = pyramid.finer_candidates(
+        coarse, children, pair.shape, factor=BLOCK, reach=effort.reach
+    )
     costs = np.empty(len(candidates.label), np.float32)
     by_rows(_fill_pixels, pair.shape[0], *terms, planes, candidates.start, candidates.label, costs)
     weights = contrast_weights(pair.left, WEIGHT, EDGE_SCALE, FLOOR)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hstcut.applications.stereo.fitting import robust_fit
-from hstcut.applications.stereo.matches import FEWEST, USUAL_WIDTH, anywhere
+from hstcut.applications.stereo.matches import FEWEST, USUAL_WIDTH, match_corners
 from hstcut.applications.stereo.pair import Pair
 from hstcut.applications.stereo.stages.alignment import quadratic
 from hstcut.applications.stereo.stages.disparity_range import FURTHEST, TEXTURED, sure_matches
@@ -60,7 +60,7 @@ def _unmatched_share(scene: Scene) -> float:
 def _row_warning(scene: Scene) -> str:
     """Return a warning if rows are off in a pattern that a lens or a moved camera explains."""
     pair = scene.pair
-    if len((matches := anywhere(pair.left, pair.right)).left) < FEWEST:
+    if len((matches := match_corners(pair.left, pair.right)).left) < FEWEST:
         return ""
     pixel, (across, down) = max(1, pair.shape[1] / USUAL_WIDTH), (matches.left / pair.shape[::-1]).T
     basis, disparity = quadratic(down, across), (matches.left - matches.right)[:, :1]
