@@ -46,7 +46,7 @@ def families(seeds: int) -> None:
     table("families", "Family", "gco seconds", *columns)
     for name, make in FAMILIES.items():
         runs = np.array([_beside_gco(make(np.random.default_rng(seed))) for seed in range(seeds)])
-        styles = ".1f", *["+.2%", ".2f", ".1%"] * len(MOST)
+        styles = ".1f", *["+z.2%", ".2f", ".1%"] * len(MOST)
         row(name, *map(format, runs.mean(axis=0), styles))
         worst = runs[:, 1:].max(axis=0).reshape(len(MOST), -1)[:, :2]
         for (preset, most), figures in zip(MOST.items(), worst, strict=True):

@@ -1,9 +1,10 @@
 """What a frame of stereo video costs the driver, the workers and the disk, and what an hour takes.
 
-python -m benchmarks.footage [--frames 4] [--height 1080] [--preset fast]
+python -m benchmarks.footage [--frames 8] [--height 1080] [--preset fast]
 
 Two H.264 videos pan over the Motorcycle pair, and go through `hstcut stereo` to a video of depth.
 The command runs on these frames and on ten times as many, so that its start-up cancels out.
+With fewer than 8, some of the driver's costs for the first frames do not cancel.
 """
 
 import argparse
@@ -83,7 +84,7 @@ def measure(frames: int, height: int, preset: str) -> tuple[Spent, Spent, int]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--frames", type=int, default=4, help="in the shorter run")
+    parser.add_argument("--frames", type=int, default=8, help="in the shorter run")
     parser.add_argument("--height", type=int, default=1080)
     parser.add_argument("--preset", default="fast")
     options = parser.parse_args()
@@ -123,7 +124,7 @@ def main() -> None:
     for count in (10, 200, 2000):
         alone, sharded = max(workers / count, driver), max(workers, min(count, 40) * driver) / count
         hours = (f"{HOUR * seconds / 3600:.1f}" for seconds in (alone, sharded))
-        row(f"{count:,}", *hours, f"{stored / sharded / 1e6:.0f}")
+        row(f"{count:,}", *hours, f"{stored / sharded / 1e6:,.0f}")
 
 
 if __name__ == "__main__":

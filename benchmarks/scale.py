@@ -1,6 +1,6 @@
 """Time and memory of `hstcut run` over few and many tiny instances, and the cost of one.
 
-python -m benchmarks.scale [--count 2000]
+python -m benchmarks.scale [--count 1000]
 
 The scheduler runs as a process of its own, with Dask's defaults, so that it is measured apart.
 """
@@ -73,7 +73,7 @@ def measure(folder: Path, count: int) -> Measured:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=2000, help="instances in the smaller run")
+    parser.add_argument("--count", type=int, default=1000, help="instances in the smaller run")
     count = parser.parse_args().count
     compile_kernels()
     with TemporaryDirectory() as first, TemporaryDirectory() as second:

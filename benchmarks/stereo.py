@@ -4,6 +4,7 @@ import argparse
 import subprocess
 import sys
 import tempfile
+import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -121,6 +122,7 @@ def simulated_priors(pair: Pair) -> dict[str, dict[str, Any]]:
 
 def priors(data: Path, store: Path) -> None:
     targets = {"sparse": 0.35, "relative": 0.5, "wrong": 1.1}
+    warnings.filterwarnings("ignore", "the prior is not used")  # as the wrong one should not be
     table("priors", "Data", *(f"{kind.capitalize()} prior" for kind in targets))
     for name in list(SETS)[:2]:
         errors = [

@@ -62,7 +62,7 @@ def measure(side: int, signal: float) -> None:
             energies.append(float(result.energy))
             times.append(seconds)
             above = energies[-1] / energies[0] - 1
-            figures = int(result.tile) or "", f"{above:.4%}", f"{float(result.gap):.3%}"
+            figures = int(result.tile) or "", f"{above:z.4%}", f"{float(result.gap):.3%}"
             row(run, *figures, f"{seconds:.1f}", f"{peak / 1e6:.0f}")
             if limit:
                 target(f"{run}: within the limit, and 0.02%", peak <= LIMIT and above <= 2e-4)
