@@ -11,4 +11,4 @@ def test_a_point_cloud_leaves_out_doubts_the_far_distance_and_streaks_unless_tol
     pictures = {"disparity": disparity, "confidence": confidence, "depth": 9 / disparity}
     assert np.flatnonzero(Limits().within_as_points(pictures, 0)).tolist() == [3, 5, 9]
     assert Limits(0, math.inf).within_as_points(pictures, 0).all()
-    assert Limits().kept(pictures).all()
+    assert Limits().within(pictures).all()

@@ -105,7 +105,8 @@ def test_a_small_map_is_enlarged_keeps_its_place_and_is_pooled(tmp_path):
         0
     ]
     with rasterio.open(*hstcut.export(tmp_path / "r", tmp_path / "out", format="tiff")) as result:
-        assert result.crs == "EPSG:32633" and result.transform == PLACE * PLACE.scale(0.5)
+        assert result.crs == "EPSG:32633"
+        assert result.transform == rasterio.Affine(5, 0, 5e5, 0, -5, 4e6)
     measures = summarize(tmp_path / "r").measures
     for name, given in (("pooled_mean_iou", labels), ("classifier_pooled_mean_iou", alone)):
         pairs = [(given == k, k == CLASSES) for k in range(3)]
