@@ -2,17 +2,16 @@
 
 import gc
 import logging
-import signal
 import sys
 import warnings
 from importlib import import_module
-from types import FrameType
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperGroup
 
 import hstcut
+from hstcut.cli.stopping import stop_on_signals
 from hstcut.errors import InputError, RunError, printable
 from hstcut.pipeline.progress import log_line
 
@@ -32,7 +31,6 @@ VERBS = (
     "compile",
 )
 REFUSED = 2
-SIGNALLED = 128
 
 
 class _InWorkflowOrder(TyperGroup):
@@ -78,11 +76,6 @@ for _verb in VERBS:
         app.command(_verb)(getattr(_module, _verb))
 
 
-def _stop(number: int, _frame: FrameType | None) -> None:
-    # Unwinding lets every command save or remove what it was writing, as after Ctrl-C.
-    raise SystemExit(SIGNALLED + number)
-
-
 def _as_one_line(message: Warning | str, *_: object) -> str:
     return log_line(f"warning: {message}") + "\n"
 
@@ -95,9 +88,7 @@ class _Warnings(logging.Handler):
 
 def main() -> None:
     """Run the command line; refusals print one message and exit with status 2."""
-    signal.signal(signal.SIGTERM, _stop)
-    # A shell starts background jobs with SIGINT ignored; `kill -INT` should still stop them.
-    signal.signal(signal.SIGINT, signal.default_int_handler)
+    stop_on_signals()
     warnings.formatwarning = _as_one_line  # type: ignore[assignment]
     logging.getLogger("hstcut").addHandler(_Warnings())
     try:
