@@ -52,9 +52,11 @@ class _CompileNotice(event.Listener):
             print("hstcut: compiling kernels for this CPU (once; under a minute)", file=sys.stderr)
 
     def on_end(self, compilation: Any) -> None:
-        cache = compilation.data["dispatcher"]._cache
-        if compilation.is_failed and isinstance(cache, KernelCache):
-            cache.turn.close()
+        dispatcher = compilation.data["dispatcher"]
+        # The event's `is_failed` cannot be used: it is true when compiling has succeeded.
+        is_compiled = tuple(compilation.data["args"]) in dispatcher.signatures
+        if not is_compiled and isinstance(dispatcher._cache, KernelCache):
+            dispatcher._cache.turn.close()
 
 
 event.register("numba:compile", _CompileNotice())

@@ -6,13 +6,15 @@ import os
 import re
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
 import pytest
+from numba import TypingError
 from numba.core import config
 
-from hstcut.solver.kernels import turns, vectors
+from hstcut.solver.kernels import cache, turns, vectors
 from hstcut.solver.kernels.digest import code_digest
 from hstcut.solver.messages.sweep import _ramp as sweep
 
@@ -155,6 +157,21 @@ def test_processes_that_start_together_compile_a_kernel_once(package):
     processes = [subprocess.Popen([sys.executable, "-c", script], **options) for _ in range(3)]
     printed = sorted(process.communicate()[0] for process in processes)
     assert printed == ["106 0\n", "106 0\n", "106 1\n"]
+
+
+def test_a_turn_lasts_until_the_kernel_is_saved_or_has_failed(package, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(package.parent))
+    held, write_first = [], cache.write_first
+
+    def locks():
+        return len(list(package.parent.glob("*.lock")))
+
+    monkeypatch.setattr(cache, "write_first", lambda *a: held.append(locks()) or write_first(*a))
+    imported_anew()
+    assert held == [1, 1] and locks() == 0
+    with pytest.raises(TypingError):
+        sys.modules["edited.callers"].caller(1)
+    assert locks() == 0
 
 
 def test_a_turn_that_is_never_given_up_is_outwaited(tmp_path, monkeypatch):
