@@ -11,7 +11,7 @@ import typer
 from typer.core import TyperGroup
 
 import hstcut
-from hstcut.cli.stopping import stop_on_signals
+from hstcut.cli.stopping import stopping_on_signals
 from hstcut.errors import InputError, RunError, printable
 from hstcut.pipeline.progress import log_line
 
@@ -88,11 +88,11 @@ class _Warnings(logging.Handler):
 
 def main() -> None:
     """Run the command line; refusals print one message and exit with status 2."""
-    stop_on_signals()
     warnings.formatwarning = _as_one_line  # type: ignore[assignment]
     logging.getLogger("hstcut").addHandler(_Warnings())
     try:
-        app(prog_name="hstcut")
+        with stopping_on_signals():
+            app(prog_name="hstcut")
     except (InputError, RunError, OSError) as error:
         for line in (f"error: {error}", *getattr(error, "__notes__", ())):
             print(printable(line), file=sys.stderr)

@@ -8,6 +8,7 @@ from typing import Any
 from rich import progress
 from rich.console import Console
 
+from hstcut.cli.stopping import signal_behind
 from hstcut.errors import RunError, printable
 from hstcut.pipeline.progress import Counts, Lines, Progress, log_line
 
@@ -65,11 +66,11 @@ def display(what_stays: str = "Finished instances are saved") -> Iterator[Progre
     try:
         with watching() as shown:
             yield shown
-    except (KeyboardInterrupt, SystemExit):
-        print(log_line(f"Stopped. {_resume(what_stays)}"), file=sys.stderr)
-        raise
-    except RunError as error:
-        error.add_note(_resume(what_stays))
+    except BaseException as error:
+        if signal_behind(error):
+            print(log_line(f"Stopped. {_resume(what_stays)}"), file=sys.stderr)
+        elif isinstance(error, RunError):
+            error.add_note(_resume(what_stays))
         raise
 
 

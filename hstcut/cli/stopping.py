@@ -5,30 +5,45 @@ import os
 import signal
 import sys
 import time
-from types import FrameType
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 SIGNALLED = 128  # plus the signal's number is the exit status
 RETRY_SECONDS = 0.05
 
 
-class Terminated(SystemExit):
-    """The process has received SIGTERM."""
+class Terminated(KeyboardInterrupt):
+    """The process has received SIGTERM, which is handled as Ctrl-C is."""
 
 
-_SIGNALS = {Terminated: signal.SIGTERM, KeyboardInterrupt: signal.SIGINT}
+_SIGNALS: dict[type, int] = {Terminated: signal.SIGTERM, KeyboardInterrupt: signal.SIGINT}
 
 
-def stop_on_signals() -> None:
-    """Make SIGTERM and SIGINT unwind the main thread, wherever they find it."""
+@contextmanager
+def stopping_on_signals() -> Iterator[None]:
+    """Make SIGTERM and SIGINT unwind the block, wherever they find it, and end the process."""
     signal.signal(signal.SIGTERM, _terminate)
     # A shell starts background jobs with SIGINT ignored; `kill -INT` should still stop them.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     sys.unraisablehook = _retry_lost_signal
+    try:
+        yield
+    except BaseException as error:
+        if number := signal_behind(error):
+            sys.exit(SIGNALLED + number)
+        raise
 
 
-def _terminate(number: int, _frame: FrameType | None) -> None:
-    raise Terminated(SIGNALLED + number)
+def signal_behind(error: BaseException | None) -> int | None:
+    """Return the signal that led to an error, if any: interrupted code may fail as it cleans up."""
+    while error is not None and type(error) not in _SIGNALS:
+        error = error.__context__
+    return None if error is None else _SIGNALS[type(error)]
+
+
+def _terminate(*_: object) -> None:
+    raise Terminated
 
 
 def _retry_lost_signal(unraisable: Any) -> None:

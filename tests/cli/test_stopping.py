@@ -1,45 +1,56 @@
+"""A signal stops a command cleanly, in whatever code it arrives."""
+
 import signal
 
 import pytest
 
 from tests.forks import run_python
 
-SIGNALLED_IN_A_CALLBACK = """
+COMMAND = """
 import gc, signal, sys, time
-from hstcut.cli.stopping import stop_on_signals
+from hstcut.applications.user_functions import user_function
+from hstcut.cli.main import app, main
+from hstcut.cli.progress import display
 
-def callback(*_):
-    gc.callbacks.clear()
-    signal.raise_signal(int(sys.argv[1]))
+def send():
+    signal.raise_signal(int(sys.argv[2]))
 
-stop_on_signals()
-try:
-    gc.callbacks.append(callback)
+def in_a_collection():
+    gc.callbacks.append(lambda *_: gc.callbacks.clear() or send())
     gc.collect()
     time.sleep(30)
-except BaseException as error:
-    print(type(error).__name__, *error.args)
+
+def in_code_that_cannot_clean_up():
+    try:
+        send()
+    finally:
+        del {}["never set"]
+
+def in_a_users_function():
+    user_function(send, "problem")()
+
+def in_a_finalizer_that_fails():
+    type("Faulty", (), {"__del__": lambda _: 1 / 0})()
+
+@app.command()
+def run(number: int, place: str):
+    with display():
+        globals()[place]()
+
+main()
 """
-FAULTY_FINALIZER = """
-from hstcut.cli.stopping import stop_on_signals
-
-class Faulty:
-    def __del__(self):
-        raise ValueError("still reported")
-
-stop_on_signals()
-Faulty()
-"""
 
 
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=lambda number: number.name)
 @pytest.mark.parametrize(
-    ("number", "printed"),
-    [(signal.SIGTERM, "Terminated 143\n"), (signal.SIGINT, "KeyboardInterrupt\n")],
+    "place", ["send", "in_a_collection", "in_code_that_cannot_clean_up", "in_a_users_function"]
 )
-def test_a_signal_during_garbage_collection_still_stops_the_command(number, printed):
-    done = run_python(SIGNALLED_IN_A_CALLBACK, int(number))
-    assert (done.stdout, done.stderr) == (printed, "")
+def test_a_signal_gives_its_status_and_says_how_to_resume(number, place):
+    done = run_python(COMMAND, "run", int(number), place)
+    assert done.returncode == 128 + number
+    assert done.stderr.count("\n") == 1 and "run the same command again" in done.stderr
 
 
 def test_other_errors_in_finalizers_are_reported_as_usual():
-    assert "ValueError: still reported" in run_python(FAULTY_FINALIZER).stderr
+    done = run_python(COMMAND, "run", 0, "in_a_finalizer_that_fails")
+    assert done.returncode == 0 and "ZeroDivisionError" in done.stderr
