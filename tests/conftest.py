@@ -3,6 +3,9 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from hstcut.pipeline.clusters import local
+from tests import forks, supervisors
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
@@ -20,4 +23,11 @@ def private_ledgers(tmp_path_factory):
     """Exports note their files in the user's cache, which the tests leave alone."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def forked_supervisors():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(local, "_spawn", lambda: supervisors.spawn(forks.supervisor_server()))
         yield

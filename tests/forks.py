@@ -1,15 +1,32 @@
 """Commands in new processes that share their imports, which take longer than most commands."""
 
+import atexit
 import multiprocessing
 import os
+import shutil
+import socket
 import sys
 import tempfile
+from functools import cache
 from pathlib import Path
 from subprocess import CompletedProcess
+
+from hstcut.pipeline.clusters import local
+from tests import supervisors
 
 PATIENCE = 180  # seconds; a first run compiles
 _context = multiprocessing.get_context("forkserver")
 _context.set_forkserver_preload([__name__, "tests.preloaded"])
+
+
+@cache
+def supervisor_server():
+    """Start the server that forks supervisors, and return the address of its socket."""
+    folder = tempfile.mkdtemp()
+    atexit.register(shutil.rmtree, folder)
+    with socket.create_server(f"{folder}/socket", family=socket.AF_UNIX) as listener:
+        _context.Process(target=supervisors.serve, args=(listener,), daemon=True).start()
+        return listener.getsockname()
 
 
 def run_hstcut(*arguments, cwd=None):
@@ -21,7 +38,7 @@ def run_python(code, *arguments, cwd=None):
     with tempfile.TemporaryDirectory() as folder:
         streams = Path(folder, "out"), Path(folder, "err")
         words = ["-c", *map(str, arguments)]
-        setting = Path(cwd or ".").resolve(), dict(os.environ), streams
+        setting = Path(cwd or ".").resolve(), dict(os.environ), streams, supervisor_server()
         process = _context.Process(target=_main, args=(code, words, *setting))
         process.start()
         process.join(PATIENCE)
@@ -30,7 +47,8 @@ def run_python(code, *arguments, cwd=None):
         return CompletedProcess(words, process.exitcode, *(path.read_text() for path in streams))
 
 
-def _main(code, words, folder, variables, streams):
+def _main(code, words, folder, variables, streams, server):
+    local._spawn = lambda: supervisors.spawn(server)
     os.chdir(folder)
     os.environ.clear()
     os.environ.update(variables)

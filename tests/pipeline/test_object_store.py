@@ -10,7 +10,7 @@ from hstcut.datasets.inputs.writer import Instance, Layout, write_store
 from hstcut.errors import InputError
 from tests.outputs.runs import solved
 from tests.pipeline.corpora import assert_equals_solve, synthetic
-from tests.pipeline.processes import HSTCUT, Process, environment, hstcut, until
+from tests.pipeline.processes import HSTCUT, Process, hstcut, until
 
 s3fs = pytest.importorskip("s3fs")
 pytest.importorskip("moto.server")
@@ -60,7 +60,7 @@ def test_a_run_on_s3_is_exclusive_resumes_and_verifies(tmp_path, results, probe,
         assert until(done) < 20
         second = hstcut("run", STORE, RESULTS, *flags)
         assert second.returncode == 2 and "another run" in second.stderr
-    assert hstcut("run", STORE, RESULTS, *flags, env=environment()).returncode == 0
+    assert hstcut("run", STORE, RESULTS, *flags).returncode == 0
     assert hstcut("verify", RESULTS).returncode == 0
     s3.get(RESULTS, str(results), recursive=True)
     assert_equals_solve(store, results)
