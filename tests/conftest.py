@@ -4,7 +4,8 @@ import pytest
 from hypothesis import settings
 
 from hstcut.pipeline.clusters import local
-from tests import forks, supervisors
+from tests.forks import supervisor_server
+from tests.supervisors import ForkedSupervisor
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -29,5 +30,5 @@ def private_ledgers(tmp_path_factory):
 @pytest.fixture(scope="session", autouse=True)
 def forked_supervisors():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(local, "_spawn", lambda: supervisors.spawn(forks.supervisor_server()))
+        patch.setattr(local, "_spawn", lambda: ForkedSupervisor(supervisor_server()))
         yield

@@ -29,16 +29,16 @@ def supervisor_server():
         return listener.getsockname()
 
 
-def run_hstcut(*arguments, cwd=None):
-    return run_python("from hstcut.cli.main import main; main()", *arguments, cwd=cwd)
+def run_hstcut(*arguments, **options):
+    return run_python("from hstcut.cli.main import main; main()", *arguments, **options)
 
 
-def run_python(code, *arguments, cwd=None):
+def run_python(code, *arguments, cwd=None, env=None):
     """As `subprocess.run` of `python -c`, with its output captured as text."""
     with tempfile.TemporaryDirectory() as folder:
         streams = Path(folder, "out"), Path(folder, "err")
         words = ["-c", *map(str, arguments)]
-        setting = Path(cwd or ".").resolve(), dict(os.environ), streams, supervisor_server()
+        setting = Path(cwd or ".").resolve(), dict(env or os.environ), streams, supervisor_server()
         process = _context.Process(target=_main, args=(code, words, *setting))
         process.start()
         process.join(PATIENCE)
@@ -48,10 +48,8 @@ def run_python(code, *arguments, cwd=None):
 
 
 def _main(code, words, folder, variables, streams, server):
-    local._spawn = lambda: supervisors.spawn(server)
-    os.chdir(folder)
-    os.environ.clear()
-    os.environ.update(variables)
+    local._spawn = lambda: supervisors.ForkedSupervisor(server)
+    supervisors.enter(folder, variables)
     for descriptor, path in enumerate(streams, 1):
         os.dup2(os.open(path, os.O_WRONLY | os.O_CREAT), descriptor)
     sys.argv, sys.path[:0] = words, [str(folder)]

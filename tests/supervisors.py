@@ -1,7 +1,7 @@
 """Supervisors of local workers, forked from a process that has already done their imports.
 
 The imports take longer than most runs in the tests. A command that is started with `subprocess`
-still starts its supervisor as it does for a user, and so does a run that configures Dask.
+still starts its supervisor as it does for a user.
 """
 
 import json
@@ -17,18 +17,19 @@ import dask
 import psutil
 
 from hstcut.environment import with_our_modules
-from hstcut.pipeline.clusters import local, supervisor
-
-_spawn_anew = local._spawn
+from hstcut.pipeline.clusters import supervisor
 
 
-def spawn(server):
-    """Stand in for `local._spawn`. `server` is the address of the socket that `serve` has."""
-    return _spawn_anew() if any(name.startswith("DASK_") for name in os.environ) else _Fork(server)
+def enter(folder, variables):
+    """Give a fork its folder and its variables, in place of those that its server started with."""
+    os.chdir(folder)
+    os.environ.clear()
+    os.environ.update(variables)
+    dask.config.refresh()
 
 
-class _Fork:
-    """As much of `subprocess.Popen` as `LocalWorkers` uses."""
+class ForkedSupervisor:
+    """Stands in for `local._spawn`, with as much of `subprocess.Popen` as `LocalWorkers` uses."""
 
     def __init__(self, server):
         (its_input, orders), (errors, its_errors) = os.pipe(), os.pipe()
@@ -74,9 +75,6 @@ def _supervise(channel):
     with channel, channel.makefile("rw") as lines:
         folder, variables = json.loads(lines.readline())
         print(os.getpid(), file=lines)
-    os.chdir(folder)
-    os.environ.clear()
-    os.environ.update(variables)
+    enter(folder, variables)
     sys.path[:] = variables["PYTHONPATH"].split(os.pathsep)
-    dask.config.refresh()  # the server may have started under a test's variables
     supervisor.main()

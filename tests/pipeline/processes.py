@@ -25,13 +25,13 @@ def environment(**more):
     return os.environ | {"PATH": path} | {name: str(value) for name, value in more.items()}
 
 
-def hstcut(*arguments, cwd=None, **options):
+def hstcut(*arguments, cwd=None, env=None, **options):
     """With `options` for `subprocess.run`, the command gets an interpreter of its own."""
     if options:
-        options |= {"capture_output": True, "text": True, "timeout": PATIENCE, "cwd": cwd}
-        done = subprocess.run([*HSTCUT, *map(str, arguments)], **options)
+        options |= {"capture_output": True, "text": True, "timeout": PATIENCE}
+        done = subprocess.run([*HSTCUT, *map(str, arguments)], cwd=cwd, env=env, **options)
     else:
-        done = run_hstcut(*arguments, cwd=cwd)
+        done = run_hstcut(*arguments, cwd=cwd, env=env)
     assert "Traceback" not in done.stderr, done.stderr
     return done
 
