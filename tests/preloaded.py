@@ -3,6 +3,7 @@
 import gc
 
 import distributed.dashboard.scheduler  # noqa: F401
+import s3fs  # noqa: F401
 
 import hstcut.applications.ingest.linked
 import hstcut.applications.stereo.corpus

@@ -1,6 +1,4 @@
 import re
-import subprocess
-import sys
 
 import numpy as np
 import plyfile
@@ -10,6 +8,7 @@ from matplotlib.image import imread
 from skimage.data import stereo_motorcycle
 
 import hstcut
+from tests.forks import run_hstcut
 from tests.outputs.runs import solved
 from tests.pages import follow
 
@@ -19,8 +18,7 @@ def test_the_demo_prints_true_figures_and_the_readme_goes_on_from_it(tmp_path):
     for name in ("stereo", "synthetic"):
         hstcut.generate("metric", folder / f"demo-{name}.zarr", count=1, size=3, labels=2)
         solved(folder / f"demo-{name}.zarr", folder / f"demo-{name}-results.zarr")
-    command = [sys.executable, "-m", "hstcut.cli.main", "demo"]
-    ran = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    ran = run_hstcut("demo", cwd=tmp_path)
     assert ran.returncode == 0, ran.stderr
 
     printed = {
