@@ -128,3 +128,14 @@ def test_neighbours_of_a_single_row_are_asked_without_a_fault(tmp_path):
     rows = np.stack([texture(1, 50, seed) for seed in range(3)])
     hstcut.ingest_stereo(rows, rows, tmp_path / "s", disparities=4, temporal=True)
     assert np.abs(solved(tmp_path / "s", 1)["disparity"]).max() < 0.6
+
+
+@pytest.mark.parametrize(("frame", "downscale"), [(2, 2), (0, 3), (6, 2)])
+def test_a_view_that_is_a_frame_late_is_warned_of_even_if_partly_realigned(
+    shared_data, frame, downscale
+):
+    left, right = (sorted(shared_data.glob(f"kitti-sequence/image_{side}/*")) for side in "lr")
+    options = {"preset": "fast", "downscale": downscale}
+    assert hstcut.stereo(left[frame], right[frame], **options).warning == ""
+    with pytest.warns(UserWarning, match=r"pixels apart.*one moment"):
+        hstcut.stereo(left[frame], right[frame + 1], **options)

@@ -17,9 +17,9 @@ QUICK_EXCESS = 0.06  # the further share of pixels that a left-right check at ha
 SUSPECT, AT_THE_END = 0.22, 0.02
 HOPELESS, FEW_PIXELS = 0.4, 20  # the unmatched share that no sound pair has, unless it is tiny
 ALLOWANCE = 0.15  # added to that if patches agreed on the rows' offset
-# Nine matches in ten are within half this many pixels of their row in sound pairs. Where a moving
-# camera's right view is a frame late, they are not within it.
-ROWS_OFF = 1.0
+# The rows are blamed for poor matching if one match in ten is this many pixels off its row, at the
+# usual width. Sound rigs reach 1.3, and a car's view that is a frame late has at least 2.7.
+ROWS_OFF = 2.0
 OUT_OF_RANGE, SWAPPED = 0.15, 0.8  # shares of the pixels whose disparity is sure
 
 
@@ -65,11 +65,15 @@ def _row_warning(scene: Scene) -> str:
     pixel, (across, down) = max(1, pair.shape[1] / USUAL_WIDTH), (matches.left / pair.shape[::-1]).T
     basis, disparity = quadratic(down, across), (matches.left - matches.right)[:, :1]
     basis = np.hstack([basis, basis[:, :3] * disparity / (disparity.std() + 1)])
-    rise = matches.rise / pixel
+    undone = quadratic(*(matches.right / pair.shape[::-1]).T[::-1]) @ scene.row_offset
+    rise = (matches.rise + undone) / pixel  # as in the views that were given
     is_explained = np.abs(robust_fit(basis, rise, 1.0, (4, 2, 1, 0.5, 0.3, 0.3), 1e-3)[1]) < 0.5
-    if is_explained.mean() < 0.5 or (off := np.percentile(abs(rise[is_explained]), 90)) < ROWS_OFF:
+    if is_explained.mean() < 0.5:
         return ""
-    return f"the rows of the two views are up to {pixel * off:.1f} pixels apart, {_cure(scene)}"
+    off = pixel * np.percentile(abs(rise[is_explained]), 90)
+    if off < max(1, ROWS_OFF * pair.shape[1] / USUAL_WIDTH):
+        return ""
+    return f"the rows of the two views are up to {off:.1f} pixels apart, {_cure(scene)}"
 
 
 def _cure(scene: Scene) -> str:
