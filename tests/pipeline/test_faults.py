@@ -1,6 +1,7 @@
 """Faults against the real command, its workers and its disk."""
 
 import json
+import math
 import os
 import random
 import resource
@@ -180,9 +181,11 @@ def small_disk(tmp_path):
 
 @pytest.mark.faults
 def test_a_disk_that_fills_at_any_point_stays_readable_and_resumable(tmp_path, small_disk):
-    (folder, remount), store = small_disk, synthetic(tmp_path, 200)
+    (folder, remount), store = small_disk, synthetic(tmp_path, 200, size=80)
+    assert hstcut("run", store, tmp_path / "whole.zarr", *LEAN).returncode == 0
+    needed = sum(4 * math.ceil(f.stat().st_size / 4096) for f in tmp_path.glob("whole.zarr/*/*"))
     results, done = folder / "results.zarr", set()
-    for kilobytes in (4, 40, 104, 120, 300, 600):
+    for kilobytes in (4, 40, 104, 120, 3 * needed // 4, needed - 8):
         remount(f"size={kilobytes}k")
         full = hstcut("run", store, results, *LEAN)
         assert full.returncode == 2 and "No space left" in full.stderr, full.stderr
