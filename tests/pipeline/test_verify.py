@@ -42,8 +42,9 @@ def test_damage_to_any_chunk_is_found_and_mended(store, results, cluster, damage
         chunks = chunk_files(results / variable)
         content = chunks[0].read_bytes()
         chunks[0].unlink() if damage == "missing" else chunks[0].write_bytes(content[:-3] + b"abc")
-        findings = verify(results, Silent(), reset=True)
+        findings = verify(results, Silent())
         assert findings.wrong or findings.damaged, variable
+        verify(results, Silent(), reset=True)
         solve_all(store, results, cluster)
         findings = verify(results, Silent())
         assert (findings.checked, findings.wrong, findings.damaged) == (4, [], {}), variable
