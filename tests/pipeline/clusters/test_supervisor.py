@@ -8,18 +8,13 @@ import psutil
 import pytest
 from distributed import Client, LocalCluster
 
+from tests.pipeline.processes import are_gone
+
 SUPERVISOR = """
 from hstcut.pipeline.clusters import supervisor
 supervisor.FORKS = False
 supervisor.main()
 """
-
-
-def is_gone(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 @pytest.mark.parametrize("ending", ["the driver's pipe closes", "the supervisor is killed"])
@@ -38,6 +33,6 @@ def test_a_spawned_worker_joins_and_ends_with_its_driver_or_supervisor(ending):
         family = parent.children()
         parent.kill() if "killed" in ending else parent.stdin.close()
         deadline = time.monotonic() + 30
-        while not all(map(is_gone, family)) and time.monotonic() < deadline:
+        while not are_gone(family) and time.monotonic() < deadline:
             time.sleep(0.05)
-        assert family and all(map(is_gone, family))
+        assert family and are_gone(family)
