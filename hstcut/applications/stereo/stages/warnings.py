@@ -18,7 +18,8 @@ SUSPECT, AT_THE_END = 0.22, 0.02
 HOPELESS, FEW_PIXELS = 0.4, 20  # the unmatched share that no sound pair has, unless it is tiny
 ALLOWANCE = 0.15  # added to that if patches agreed on the rows' offset
 # The rows are blamed for poor matching if one match in ten is this many pixels off its row, at the
-# usual width. Sound rigs reach 1.3, and a car's view that is a frame late has at least 2.7.
+# usual width. Sound rigs reach 1.3, and a car's view that is a frame late has at least 2.7. The
+# limit is in proportion to the width, but never under one pixel.
 ROWS_OFF = 2.0
 OUT_OF_RANGE, SWAPPED = 0.15, 0.8  # shares of the pixels whose disparity is sure
 
@@ -65,7 +66,8 @@ def _row_warning(scene: Scene) -> str:
     pixel, (across, down) = max(1, pair.shape[1] / USUAL_WIDTH), (matches.left / pair.shape[::-1]).T
     basis, disparity = quadratic(down, across), (matches.left - matches.right)[:, :1]
     basis = np.hstack([basis, basis[:, :3] * disparity / (disparity.std() + 1)])
-    undone = quadratic(*(matches.right / pair.shape[::-1]).T[::-1]) @ scene.row_offset
+    right_across, right_down = (matches.right / pair.shape[::-1]).T
+    undone = quadratic(right_down, right_across) @ scene.row_offset  # by the alignment
     rise = (matches.rise + undone) / pixel  # as in the views that were given
     is_explained = np.abs(robust_fit(basis, rise, 1.0, (4, 2, 1, 0.5, 0.3, 0.3), 1e-3)[1]) < 0.5
     if is_explained.mean() < 0.5:
